@@ -1,0 +1,45 @@
+"""A project and a warehouse of the first release, under today's package."""
+
+import csv
+
+import pytest
+
+from tests.releases.released import NAMES, WAREHOUSE, first_project, lost_columns, rows, run
+
+NOTES = "from planning.notes order by all"
+HISTORIES = ("lm_runs", "lm_fit_history", "lm_parameter_history")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return first_project(tmp_path, with_warehouse=True)
+
+
+def test_the_old_warehouse_opens_whole_and_is_not_changed(project):
+    before = (project / WAREHOUSE).read_bytes()
+    assert "Range review in May" in run(project, "query", NOTES)
+    assert "House blend" in run(
+        project, "query", "from marts.lm_what_if_removed('Coffee', 'House blend')"
+    )
+    run(project, "report", "--output", "report.html")
+    assert "Coffee" in (project / "report.html").read_text()
+    run(project, "export", "--format", "csv", "--output", "out")
+    for table, columns in NAMES["tables"].items():
+        if table.startswith("marts."):
+            with (project / "out" / f"{table.removeprefix('marts.')}.csv").open() as file:
+                header, *exported = csv.reader(file)
+            assert header == list(columns)
+            assert [(len(exported),)] == rows(project / WAREHOUSE, f"select count(*) from {table}")
+    assert (project / WAREHOUSE).read_bytes() == before
+
+
+def test_the_old_project_builds_on_its_history(project):
+    def kept():
+        history = (f"from marts.{name} where run_number <= 2 order by all" for name in HISTORIES)
+        return [rows(project / WAREHOUSE, query) for query in (NOTES, *history)]
+
+    before = kept()
+    run(project, "build")
+    assert kept() == before and all(before)
+    assert rows(project / WAREHOUSE, "select max(run_number) from marts.lm_runs") == [(3,)]
+    assert lost_columns(project / WAREHOUSE) == set()
