@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pulp
 
-from lmsql.estimate.design import Array, Design
-from lmsql.estimate.forms import Form
-from lmsql.estimate.lm import LmProblem
-from lmsql.estimate.market import Market, Prediction
-from lmsql.estimate.problem import Problem
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.model.design import Array, Design
+from lmsql.estimate.model.forms import Form
+from lmsql.estimate.model.market import Market, Prediction
+from lmsql.estimate.model.problem import Problem
 from lmsql.estimate.proof.process import SolverError
 from lmsql.estimate.proof.solvers import Limits, solve_mip
 from lmsql.simulate.choices import Instance

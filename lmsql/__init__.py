@@ -1,19 +1,23 @@
 """Estimate arrivals, lost sales and stock-out costs from sales alone."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lmsql.errors import DataError, LmsqlError, OptionError
+from lmsql.moved import MovedModules
 
 if TYPE_CHECKING:
-    from lmsql.plugin.api import Fit, fit
+    from lmsql.groups.api import Fit, fit
     from lmsql.plugin.functions import register
 
 __version__ = "0.1.0"
 __all__ = ["DataError", "Fit", "LmsqlError", "OptionError", "fit", "register"]
 
 # Loaded on first use, so that the command line starts without pandas or DuckDB.
-_LAZY = {"Fit": "lmsql.plugin.api", "fit": "lmsql.plugin.api", "register": "lmsql.plugin.functions"}
+_LAZY = {"Fit": "lmsql.groups.api", "fit": "lmsql.groups.api", "register": "lmsql.plugin.functions"}
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -30,8 +30,8 @@ def build_warehouse(
     """
     from lmsql.cli.project_options import demand_plugin
     from lmsql.workflow.errors import BuildError
-    from lmsql.workflow.project import Project
-    from lmsql.workflow.runner import Request, run_project
+    from lmsql.workflow.project.settings import Project
+    from lmsql.workflow.run.runner import Request, run_project
 
     project = Project.load(project_dir, target=target, vars=vars)
     if path:
@@ -61,7 +61,7 @@ def lmsql_warehouse_path(
 def lmsql_warehouse(lmsql_warehouse_path: Path) -> Iterator[DuckDBPyConnection]:
     """A read-only connection to that warehouse, with the lm_* SQL functions."""
     from lmsql import register
-    from lmsql.workflow.warehouse import open_warehouse
+    from lmsql.workflow.warehouse.published import open_warehouse
 
     with open_warehouse(lmsql_warehouse_path) as connection:
         register(connection)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import lmsql
-from lmsql.frames.options import OPTION_NAMES
+from lmsql.options.definitions import OPTION_NAMES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -46,7 +46,7 @@ def diff(
 
     Fractional numbers agree if |new - old| <= atol + rtol * |old|. All else must be equal.
     """
-    from lmsql.workflow.diff import DiffOptions, compare_warehouses, list_tables
+    from lmsql.workflow.show.diff import DiffOptions, compare_warehouses, list_tables
 
     if not tables and any(
         schema == "marts" for path in (old, new) for schema, _ in list_tables(path)

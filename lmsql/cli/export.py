@@ -48,7 +48,7 @@ def export(
 ) -> None:
     """Copy the marts, or those named, to files or to PostgreSQL."""
     from lmsql.export.marts import find_marts
-    from lmsql.workflow.warehouse import open_warehouse
+    from lmsql.workflow.warehouse.published import open_warehouse
 
     if any("://" in name for name in names):
         raise click.UsageError("Give the address after --to.")

@@ -14,7 +14,7 @@ import click
 
 if TYPE_CHECKING:
     from lmsql.workflow import Project
-    from lmsql.workflow.session import Plugin
+    from lmsql.workflow.warehouse.session import Plugin
 
 Command = Callable[..., Any]
 
@@ -78,7 +78,7 @@ def load_project(
 def demand_plugin() -> Plugin:
     """All that the workflow is told about the rest of lmsql."""
     from lmsql.plugin import connection
-    from lmsql.workflow.session import Plugin
+    from lmsql.workflow.warehouse.session import Plugin
 
     return Plugin(
         module="lmsql.plugin.dbt",

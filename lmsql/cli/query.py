@@ -26,7 +26,7 @@ from lmsql.cli.project_options import demand_plugin, load_project, project_optio
 @project_options
 def query(sql: str, form: str, limit: int | None, **location: Any) -> None:
     """Run SQL on the warehouse, read-only. `-` reads the SQL from standard input."""
-    from lmsql.workflow.queries import print_query
+    from lmsql.workflow.show.queries import print_query
 
     if sql == "-":
         sql = sys.stdin.read().removeprefix("\ufeff")

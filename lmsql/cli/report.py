@@ -28,7 +28,7 @@ def report(output: Path | None, title: str | None, top: int, **location: Any) ->
     """Write one HTML page of the results, which works offline."""
     from lmsql.export.staging import staged
     from lmsql.report.page import render_report
-    from lmsql.workflow.warehouse import open_warehouse
+    from lmsql.workflow.warehouse.published import open_warehouse
 
     project = load_project(**location)
     path = output or project.artifacts_path / "report.html"

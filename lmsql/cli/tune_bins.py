@@ -74,7 +74,7 @@ def _backtest(project: Project, size: str, holdout_days: int | None, path: Path)
 
 
 def _run(project: Project, select: str, path: Path, **settings: Any) -> None:
-    from lmsql.workflow.runner import Request, run_project
+    from lmsql.workflow.run.runner import Request, run_project
 
     settings_file = copy(project.settings)
     settings_file["target-path"] = str(path.parent / "target")  # spares the last build's artefacts

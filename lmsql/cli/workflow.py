@@ -75,8 +75,8 @@ _inline = click.option("--inline", metavar="SQL", help="SQL with Jinja, in place
 
 
 def _run(command: str, *, quiet: bool, **options: Any) -> None:
-    from lmsql.workflow.results import tally
-    from lmsql.workflow.runner import Request, run_project
+    from lmsql.workflow.run.results import tally
+    from lmsql.workflow.run.runner import Request, run_project
 
     if quiet:
         logging.getLogger("lmsql").setLevel(logging.WARNING)
@@ -138,9 +138,9 @@ def compile(
     **location: Any,
 ) -> None:
     """Write each model's final SQL under target/compiled."""
-    from lmsql.workflow.parser import parse_project
-    from lmsql.workflow.previews import compile_nodes, inline_node
-    from lmsql.workflow.selection import select_nodes
+    from lmsql.workflow.parse.parser import parse_project
+    from lmsql.workflow.parse.selection import select_nodes
+    from lmsql.workflow.show.previews import compile_nodes, inline_node
 
     manifest = parse_project(load_project(**location), "compile", full_refresh)
     chosen = [inline_node(manifest, inline)] if inline else select_nodes(manifest, select, exclude)
@@ -178,10 +178,10 @@ def ls(
     **location: Any,
 ) -> None:
     """List the models, seeds, sources and tests."""
-    from lmsql.workflow.artifacts import scrubbed, write_manifest
-    from lmsql.workflow.parser import parse_project
-    from lmsql.workflow.scope import describe_node
-    from lmsql.workflow.selection import select_nodes, selector_of
+    from lmsql.workflow.parse.parser import parse_project
+    from lmsql.workflow.parse.scope import describe_node
+    from lmsql.workflow.parse.selection import select_nodes, selector_of
+    from lmsql.workflow.run.artifacts import scrubbed, write_manifest
 
     manifest = parse_project(load_project(**location), "list")
     for node in sorted(select_nodes(manifest, select, exclude), key=lambda node: node.unique_id):
@@ -210,9 +210,9 @@ def show(
     **location: Any,
 ) -> None:
     """Preview a model's rows without building it."""
-    from lmsql.workflow.parser import parse_project
-    from lmsql.workflow.previews import inline_node, show_node
-    from lmsql.workflow.selection import select_nodes
+    from lmsql.workflow.parse.parser import parse_project
+    from lmsql.workflow.parse.selection import select_nodes
+    from lmsql.workflow.show.previews import inline_node, show_node
 
     if bool(select) == bool(inline):
         raise click.UsageError("Give one of --select and --inline.")
@@ -235,8 +235,8 @@ def debug(threads: int | None, **location: Any) -> None:
     """Check the project, the profile and the connection."""
     import duckdb
 
-    from lmsql.workflow.parser import parse_project
-    from lmsql.workflow.runner import reading
+    from lmsql.workflow.parse.parser import parse_project
+    from lmsql.workflow.run.runner import reading
 
     say(f"lmsql {__version__}, Python {sys.version.split()[0]}, DuckDB {duckdb.__version__}")
     project, plugin = load_project(**location), demand_plugin()
@@ -264,10 +264,10 @@ def docs(
 
     Prints those of MODELS, or all, and writes the same as a page, target/index.html.
     """
-    from lmsql.workflow.catalog import describe_models
-    from lmsql.workflow.catalog_pages import as_text, write_html
-    from lmsql.workflow.parser import parse_project
-    from lmsql.workflow.selection import select_nodes
+    from lmsql.workflow.parse.parser import parse_project
+    from lmsql.workflow.parse.selection import select_nodes
+    from lmsql.workflow.show.catalog import describe_models
+    from lmsql.workflow.show.catalog_pages import as_text, write_html
 
     if models[:1] == ("serve",):
         raise click.UsageError("No server is needed: run `lmsql docs`, and open target/index.html.")

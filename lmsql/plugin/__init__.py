@@ -1,1 +1,1 @@
-"""The ways into the estimator: from Python, from SQL, and from dbt models."""
+"""The ways in from DuckDB and dbt: SQL functions, and the work of the Python models."""

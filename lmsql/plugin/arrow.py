@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import pyarrow as pa
 
-from lmsql.frames.tables import BIN, COUNT, FLAG, NUMBER, TEXT
+from lmsql.results.tables import BIN, COUNT, FLAG, NUMBER, TEXT
 
 _TYPES = {TEXT: pa.string(), NUMBER: pa.float64(), COUNT: pa.int64(), FLAG: pa.bool_()}
 

@@ -9,9 +9,9 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from lmsql.errors import OptionError, did_you_mean
-from lmsql.frames import option_values
-from lmsql.frames.options import Options
-from lmsql.parallel.compute import Compute, parse_compute
+from lmsql.groups.compute import Compute, parse_compute
+from lmsql.options import values as option_values
+from lmsql.options.definitions import Options
 from lmsql.plugin.functions import explain_error, needs_plugin, register
 
 __all__ = [
@@ -76,5 +76,5 @@ def check_vars(project_vars: Mapping[str, Any]) -> None:
 
 def interrupt() -> None:
     """Stop the fits that other threads run, and their workers."""
-    if dispatch := sys.modules.get("lmsql.parallel.dispatch"):
+    if dispatch := sys.modules.get("lmsql.groups.dispatch"):
         dispatch.interrupt()

@@ -14,8 +14,8 @@ from typing import Any
 import duckdb
 
 from lmsql.errors import did_you_mean
-from lmsql.frames.options import OPTION_NAMES
-from lmsql.frames.tables import BIN, COLUMNS, TEXT
+from lmsql.options.definitions import OPTION_NAMES
+from lmsql.results.tables import BIN, COLUMNS, TEXT
 
 FUNCTIONS = {
     "lm_fit": "fits",

@@ -8,16 +8,16 @@ from typing import Any
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.errors import OptionError
-from lmsql.frames.batch import check_columns
-from lmsql.frames.options import Options, parse_options
-from lmsql.frames.tables import PUBLISHED
-from lmsql.parallel.dispatch import Dispatcher
-from lmsql.parallel.task import Overrides
-from lmsql.parallel.version import estimator_version
+from lmsql.groups.across import missing_groups, pools_of, share_overrides, with_pooling
+from lmsql.groups.batch import check_columns
+from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.task import Overrides
+from lmsql.groups.version import estimator_version
+from lmsql.options.definitions import Options, parse_options
 from lmsql.plugin.connection import config_of
-from lmsql.plugin.groups import missing_groups, pools_of, share_overrides, with_pooling
 from lmsql.plugin.result_tables import ResultTables, This
 from lmsql.plugin.stored_bins import StoredBins
+from lmsql.results.tables import PUBLISHED
 
 _log = logging.getLogger(__name__)
 

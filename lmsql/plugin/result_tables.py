@@ -12,11 +12,11 @@ import duckdb
 import pandas as pd
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-from lmsql.frames.tables import COLUMNS, TEXT
 from lmsql.plugin.arrow import schema_of
 from lmsql.plugin.spool import Spool
 from lmsql.plugin.stored_bins import StoredBins, of_groups
 from lmsql.quoting import identifier
+from lmsql.results.tables import COLUMNS, TEXT
 
 # The rows of these kinds carry the fingerprint of what they were fitted from.
 _MARKED = ("fits", "evidence")

@@ -10,13 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from lmsql.errors import LmsqlError
-from lmsql.frames.batch import check_columns
-from lmsql.frames.options import Options, parse_options
-from lmsql.frames.tables import COLUMNS
-from lmsql.plugin.api import fit_frame
+from lmsql.groups.api import fit_frame
+from lmsql.groups.batch import check_columns
+from lmsql.options.definitions import Options, parse_options
 from lmsql.plugin.arrow import schema_of, to_frame, to_record_batch
 from lmsql.plugin.connection import parse_config
 from lmsql.plugin.functions import FUNCTIONS
+from lmsql.results.tables import COLUMNS
 
 REMEMBERED_BYTES = 256 * 2**20
 """Older results are forgotten past this size; the latest stays whatever its size."""

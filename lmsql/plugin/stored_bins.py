@@ -11,9 +11,9 @@ import pyarrow as pa
 from duckdb import ColumnExpression, DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.errors import DataError
-from lmsql.frames.options import Options
-from lmsql.parallel.task import Overrides, Task
-from lmsql.parallel.version import estimator_version
+from lmsql.groups.task import Overrides, Task
+from lmsql.groups.version import estimator_version
+from lmsql.options.definitions import Options
 from lmsql.plugin.arrow import to_frame
 from lmsql.quoting import identifier
 

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 
 from lmsql.errors import LmsqlError
-from lmsql.frames.tables import BIN, COLUMNS
+from lmsql.results.tables import BIN, COLUMNS
 
 Row = dict[str, Any]
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from lmsql.frames.options import OPTION_NAMES
+from lmsql.options.definitions import OPTION_NAMES
 from tests.models.building import ROOT, build, totals
 
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from lmsql.parallel.task import Task
+from lmsql.groups.task import Task
 from tests.plugin.projects import SEARCH, lmsql
 
 

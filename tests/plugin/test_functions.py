@@ -7,11 +7,11 @@ import duckdb
 import pytest
 
 import lmsql
-from lmsql.frames.tables import BIN, COLUMNS
 from lmsql.plugin import scalar
 from lmsql.plugin.connection import configure_connection
 from lmsql.plugin.functions import FUNCTIONS, explain_error, needs_plugin
-from tests.parallel.shelves import QUICK, simulate_bins
+from lmsql.results.tables import BIN, COLUMNS
+from tests.groups.shelves import QUICK, simulate_bins
 
 ARGUMENTS = "features := ['price'], solver := 'search'"
 BINS = simulate_bins(3)

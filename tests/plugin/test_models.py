@@ -5,12 +5,12 @@ import duckdb
 import pytest
 
 import lmsql
-from lmsql.frames.tables import COLUMNS
-from lmsql.parallel import task
+from lmsql.groups import task
 from lmsql.plugin import stored_bins
 from lmsql.plugin.connection import check_vars, configure_connection
 from lmsql.plugin.models import fit_groups, known_before
-from tests.parallel.shelves import QUICK, simulate_bins
+from lmsql.results.tables import COLUMNS
+from tests.groups.shelves import QUICK, simulate_bins
 
 BINS = simulate_bins(6, n_bins=16)
 FUTURE = simulate_bins(6, n_bins=2, seed=1).drop(columns="sales").assign(scenario="baseline")

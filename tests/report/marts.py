@@ -1,6 +1,6 @@
 """Small marts with figures that are easy to check by eye."""
 
-from lmsql.frames.tables import BIN, COLUMNS, PUBLISHED
+from lmsql.results.tables import BIN, COLUMNS, PUBLISHED
 
 # "vague" has the figures that `show_unidentified` lets into the marts: all of them begin 777.
 _ROWS = """

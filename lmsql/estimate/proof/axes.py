@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from lmsql.estimate.curvature import Curvature
-from lmsql.estimate.design import Array
-from lmsql.estimate.lm import LmProblem
-from lmsql.estimate.lm_objective import LmObjective
+from lmsql.estimate.descent.curvature import Curvature
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.lm.objective import LmObjective
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.boxes import Box
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 
 
 @dataclass(frozen=True)

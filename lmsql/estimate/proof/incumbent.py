@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from lmsql.estimate.design import Array
-from lmsql.estimate.lm import LmProblem, Solution
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.lm.loss import LmProblem, Solution
+from lmsql.estimate.lm.search import polish
+from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof.settings import NEGLIGIBLE, ProofSettings
-from lmsql.estimate.search import polish
 
 _REAL_GAIN = 1e-4
 """As a share of the objective. A smaller one would let rounding move the answer along a valley."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.program import Program
 from lmsql.estimate.proof.softplus import under_chords
 

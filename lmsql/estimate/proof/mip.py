@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pulp
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.process import SolverError
 from lmsql.estimate.proof.program import Program, Terms
 from lmsql.estimate.proof.solvers import MipAnswer

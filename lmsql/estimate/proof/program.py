@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmsql.estimate import alternating
-from lmsql.estimate.lm import LmProblem, Solution
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.lm import alternating
+from lmsql.estimate.lm.loss import LmProblem, Solution
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.lp import LpSolver
 from lmsql.estimate.proof.process import SolverError

@@ -9,8 +9,8 @@ Constraints cannot break it, since they restrict the coefficients and not u.
 
 import numpy as np
 
-from lmsql.estimate.design import Array
-from lmsql.estimate.lm import LmProblem
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.axes import Axes
 from lmsql.estimate.proof.boxes import Box
 

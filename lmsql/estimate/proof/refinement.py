@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.mip import Sos2Model
 from lmsql.estimate.proof.process import SolverError

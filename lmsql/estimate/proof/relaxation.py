@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lmsql.estimate.constraints import TOLERANCE
-from lmsql.estimate.design import Array
-from lmsql.estimate.enclosure import Region
-from lmsql.estimate.lm import LmProblem
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.model.constraints import TOLERANCE
+from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.enclosure import Region
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof.axes import Axes, within_bins
 from lmsql.estimate.proof.boxes import Box
 from lmsql.estimate.proof.incumbent import Incumbent

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmsql.estimate.curvature import Curvature
-from lmsql.estimate.design import Array
-from lmsql.estimate.lm import LmProblem
-from lmsql.estimate.problem import Problem
+from lmsql.estimate.descent.curvature import Curvature
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.lm.relative_shares import fit_shares
+from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.problem import Problem
 from lmsql.estimate.proof.lp import LARGEST_VARIABLE
-from lmsql.estimate.relative_shares import fit_shares
 
 
 def share_bound(lm: LmProblem, start: Array, deadline: float) -> float:

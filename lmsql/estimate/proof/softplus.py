@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import entr, expit
 
-from lmsql.estimate.design import Array
+from lmsql.estimate.model.design import Array
 from lmsql.estimate.proof.program import Curves, Rows, Terms
 
 _STRAIGHT = 16.0

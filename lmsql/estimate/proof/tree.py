@@ -9,8 +9,8 @@ from functools import reduce
 import highspy
 import numpy as np
 
-from lmsql.estimate.design import Array
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof.boxes import Box
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.lp import LpAnswer, LpSolver

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from lmsql.estimate.constraints import ArrivalsCeiling, Constraint, LostShareRange
-from lmsql.estimate.design import Design
-from lmsql.estimate.forms import Form
-from lmsql.estimate.lm import LmProblem, Solution
-from lmsql.estimate.market import Market, Prediction
-from lmsql.estimate.problem import Problem
+from lmsql.estimate.lm.loss import LmProblem, Solution
+from lmsql.estimate.model.constraints import ArrivalsCeiling, Constraint, LostShareRange
+from lmsql.estimate.model.design import Design
+from lmsql.estimate.model.forms import Form
+from lmsql.estimate.model.market import Market, Prediction
+from lmsql.estimate.model.problem import Problem
 from lmsql.estimate.proof import ProofSettings
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.relaxation import Relaxation

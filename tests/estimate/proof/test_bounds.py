@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
-from lmsql.estimate.enclosure import Region
-from lmsql.estimate.lm import Solution
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.lm.loss import Solution
+from lmsql.estimate.lm.search import search
+from lmsql.estimate.model.enclosure import Region
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof import ProofSettings, prove, relative_gap, root_bound
 from lmsql.estimate.proof.boxes import Box
 from lmsql.estimate.proof.lp import LpSolver
 from lmsql.estimate.proof.share_bound import share_bound
-from lmsql.estimate.search import search
 from tests.estimate.proof.instances import (
     RESTRICTIONS,
     altered,

@@ -11,8 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from lmsql.estimate.lm.search import search
 from lmsql.estimate.proof import ProofSettings, prove, prover, relative_gap
-from lmsql.estimate.search import search
 from tests.estimate.proof.instances import simulate
 
 HANG = 'trap "" TERM INT; sleep 300 & echo $$ $! > "$PIDS.new"; mv "$PIDS.new" "$PIDS"; wait'
@@ -134,7 +134,7 @@ def test_nothing_outlives_a_python_that_is_killed(scratch, fake, tmp_path, endin
     code = """
 import signal
 from lmsql.estimate.proof import ProofSettings, prove
-from lmsql.estimate.search import search
+from lmsql.estimate.lm.search import search
 from tests.estimate.proof.instances import simulate
 signal.signal(signal.SIGINT, signal.default_int_handler)
 lm, _ = simulate(0, products=3)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from lmsql.estimate.lm.search import search
 from lmsql.estimate.proof import ProofSettings, prove, refinement, relative_gap
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.mip import Sos2Model
@@ -15,7 +16,6 @@ from lmsql.estimate.proof.relaxation import Relaxation
 from lmsql.estimate.proof.softplus import place_knots
 from lmsql.estimate.proof.solvers import Limits, solve_mip
 from lmsql.estimate.proof.tree import Tree
-from lmsql.estimate.search import search
 from tests.estimate.proof.instances import relaxed, simulate
 
 

@@ -4,10 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmsql.estimate.constraints import LostShareRange
-from lmsql.estimate.forms import Linear
-from lmsql.estimate.lm import Solution
-from lmsql.estimate.market import Prediction
+from lmsql.estimate.lm.loss import Solution
+from lmsql.estimate.lm.search import search
+from lmsql.estimate.model.constraints import LostShareRange
+from lmsql.estimate.model.forms import Linear
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof import (
     ProofSettings,
     prove,
@@ -17,7 +18,6 @@ from lmsql.estimate.proof import (
     suits_mip,
     suits_root_bound,
 )
-from lmsql.estimate.search import search
 from tests.estimate.proof.instances import RESTRICTIONS, altered, restricted, simulate
 
 

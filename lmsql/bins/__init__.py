@@ -1,0 +1,1 @@
+"""A table of bins, checked and laid out as arrays."""

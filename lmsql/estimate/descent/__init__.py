@@ -1,0 +1,1 @@
+"""The damped Gauss–Newton descent that every estimator shares."""

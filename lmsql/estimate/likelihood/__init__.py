@@ -1,0 +1,1 @@
+"""The Poisson likelihood: a second estimator, and the source of every interval."""

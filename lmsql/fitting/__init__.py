@@ -1,0 +1,1 @@
+"""One group's fit, interval and verdict."""

@@ -1,0 +1,1 @@
+"""From history and future offers to sales."""

@@ -1,1 +1,0 @@
-"""Options, and the passage between DataFrames and the estimators."""

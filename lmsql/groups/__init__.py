@@ -1,0 +1,1 @@
+"""Many groups at once: `lmsql.fit`, batches, and where they run."""

@@ -1,0 +1,31 @@
+"""Where groups are fitted. None of this changes an answer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from lmsql.errors import OptionError
+from lmsql.options import values as option_values
+
+MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Compute:
+    workers: int | None = None
+    """Local processes. None is one per core, started only for work that repays it."""
+    scheduler: str | None = None
+    """Address of a Dask scheduler, used instead of local processes."""
+
+
+def parse_compute(workers: Any = None, scheduler: Any = None) -> Compute:
+    """Check users' values. Empty text means unset, as `env_var('NAME', '')` gives it."""
+    count = None
+    if workers not in (None, "", "auto"):
+        count = option_values.whole(1, MOST_WORKERS)("workers", workers)
+    if scheduler in (None, ""):
+        return Compute(count)
+    if not isinstance(scheduler, str):
+        raise OptionError(f"scheduler must be an address like tcp://host:8786, not {scheduler!r}.")
+    if count is not None:
+        raise OptionError("Set workers or scheduler, not both: a cluster has its own workers.")
+    return Compute(scheduler=scheduler)

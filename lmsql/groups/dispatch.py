@@ -1,0 +1,186 @@
+"""Cuts work into batches of groups, and sees every group through to a row."""
+
+import logging
+import math
+import weakref
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+from lmsql.groups.batch import Batch
+from lmsql.groups.compute import Compute
+from lmsql.groups.task import Outcome, Task
+from lmsql.groups.workers.pool import Pool
+from lmsql.groups.workers.progress import Progress
+from lmsql.options.definitions import Options
+
+BATCH_SECONDS = 1.0
+BATCH_ROWS = 40_000  # keeps a batch to a few megabytes
+WORTH_A_POOL_SECONDS = 3.0  # starting workers takes about half of this
+CRASHED = (
+    "The worker process died twice while fitting this group alone, from a crash or from lack of "
+    "memory. Try solver: search, longer bins or fewer products."
+)
+
+_log = logging.getLogger(__name__)
+_open: "weakref.WeakSet[Dispatcher]" = weakref.WeakSet()
+
+
+def interrupt() -> None:
+    """Raise KeyboardInterrupt in the fits of every thread; Python raises it in the main one."""
+    for dispatcher in list(_open):
+        dispatcher.interrupted = True
+
+
+@dataclass(frozen=True)
+class _Piece:
+    position: int
+    """Of its first group among all the groups of the run."""
+    task: Task
+    died_alone: bool = False
+
+
+class _Backlog:
+    """Hands out pieces that take about BATCH_SECONDS, reading a task only when it is needed."""
+
+    def __init__(self, tasks: Iterable[Task], n_groups: int, options: Options) -> None:
+        self.groups_left = n_groups
+        self._n_groups = n_groups
+        self._tasks = iter(tasks)
+        self._task: Task | None = None
+        self._offset = 0
+        self._retries: deque[_Piece] = deque()
+        # A guess, until the first piece is timed.
+        proves = options.solver != "search" and options.estimator != "poisson"
+        self.seconds_per_group = 0.4 if proves else 0.02
+        self._groups_timed = self._seconds_timed = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.groups_left or self._retries)
+
+    def take(self, shares: int) -> _Piece:
+        """At most 1/shares of what is left, so that workers finish together."""
+        if self._retries:
+            return self._retries.popleft()
+        if self._task is None or self._offset == len(self._task.groups):
+            self._task, self._offset = next(self._tasks), 0
+        rows_per_group = len(self._task.bins) / len(self._task.groups)
+        size = min(
+            BATCH_SECONDS / self.seconds_per_group,
+            BATCH_ROWS / max(rows_per_group, 1),
+            self.groups_left / shares,
+        )
+        part = self._task.part(self._offset, self._offset + math.ceil(size))
+        piece = _Piece(self._n_groups - self.groups_left, part)
+        self._offset += len(part.groups)
+        self.groups_left -= len(part.groups)
+        return piece
+
+    def timed(self, piece: _Piece, seconds: float) -> None:
+        self._groups_timed = 0.8 * self._groups_timed + len(piece.task.groups)
+        self._seconds_timed = 0.8 * self._seconds_timed + max(seconds, 1e-6)
+        self.seconds_per_group = self._seconds_timed / self._groups_timed
+
+    def retry(self, piece: _Piece) -> None:
+        """Each group of the piece again, alone, so that a fatal one takes no other with it."""
+        count = len(piece.task.groups)
+        self._retries.extend(
+            _Piece(piece.position + index, piece.task.part(index, index + 1), count == 1)
+            for index in range(count)
+        )
+
+
+class Dispatcher:
+    """Use in a `with` block: workers start when first needed and end with the block."""
+
+    def __init__(self, compute: Compute) -> None:
+        self.interrupted = False
+        self._compute = compute
+        self._pool: Pool | None = None
+
+    def __enter__(self) -> Self:
+        _open.add(self)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        _open.discard(self)
+        if self._pool is not None:
+            self._pool.close()
+
+    def run(
+        self, tasks: Iterable[Task], n_groups: int, options: Options, label: str
+    ) -> Iterator[tuple[int, Batch]]:
+        """Batches as they finish, each with the position of its first group.
+
+        `tasks` hold `n_groups` groups in all. They are read as workers fall free, and no more
+        than two batches a worker are under way, so memory does not grow with their number.
+        """
+        backlog = _Backlog(tasks, n_groups, options)
+        progress = Progress(label, n_groups)
+        while backlog and self._pool is None and self._stays_here(backlog):
+            self._stop_if_interrupted()
+            piece = backlog.take(shares=1)
+            outcome = piece.task.run()
+            backlog.timed(piece, outcome.seconds)
+            progress.advance(len(piece.task.groups))
+            yield piece.position, outcome.batch
+        if backlog:
+            self._pool = self._pool or self._start_pool()
+            yield from self._run_on(self._pool, backlog, progress)
+
+    def _stays_here(self, backlog: _Backlog) -> bool:
+        if self._compute.scheduler:
+            return False
+        if self._compute.workers:
+            return self._compute.workers == 1
+        seconds = backlog.groups_left * backlog.seconds_per_group
+        return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or _cores() == 1
+
+    def _start_pool(self) -> Pool:
+        if self._compute.scheduler:
+            from lmsql.groups.workers.cluster import ClusterPool
+
+            return ClusterPool(self._compute.scheduler)
+        from lmsql.groups.workers.local import LocalPool
+
+        return LocalPool(self._compute.workers or _cores())
+
+    def _run_on(
+        self, pool: Pool, backlog: _Backlog, progress: Progress
+    ) -> Iterator[tuple[int, Batch]]:
+        under_way: dict[Future[Outcome], _Piece] = {}
+        while backlog or under_way:
+            self._stop_if_interrupted()
+            places = 2 * pool.size()
+            while backlog and len(under_way) < places:
+                piece = backlog.take(shares=places)
+                under_way[pool.submit(piece.task)] = piece
+            finished, _ = wait(under_way, timeout=0.2, return_when=FIRST_COMPLETED)
+            progress.advance(0)
+            for future in finished:
+                piece = under_way.pop(future)
+                try:
+                    batch, seconds = future.result()
+                    backlog.timed(piece, seconds)
+                except pool.death:
+                    if not piece.died_alone:
+                        _log.warning("A worker died. Its groups are fitted again, one by one.")
+                        backlog.retry(piece)
+                        continue
+                    batch = piece.task.failed(CRASHED)
+                progress.advance(len(piece.task.groups))
+                yield piece.position, batch
+
+    def _stop_if_interrupted(self) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+
+@cache
+def _cores() -> int:
+    from loky import cpu_count  # honours affinity and a container's quota
+
+    return cpu_count()

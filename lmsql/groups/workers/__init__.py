@@ -1,0 +1,1 @@
+"""Processes that fit groups: on this machine, or on a Dask cluster."""

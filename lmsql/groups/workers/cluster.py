@@ -1,0 +1,95 @@
+"""Workers of a Dask cluster."""
+
+import time
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from lmsql.errors import LmsqlError
+from lmsql.groups.task import Outcome, Task
+from lmsql.groups.version import estimator_version
+from lmsql.groups.workers.pool import WorkersUnavailable
+
+CONNECT_SECONDS = 10.0
+WITHOUT_WORKERS_SECONDS = 300.0  # long enough for a cluster that starts machines on demand
+_LOST = "Lost the Dask scheduler. Start it and try again."
+
+
+class ClusterPool:
+    death: type[BaseException]
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client, KilledWorker
+        except ImportError:
+            raise WorkersUnavailable(
+                'A scheduler needs the dask extra: run pip install ".[dask]" in a clone of lmsql.'
+            ) from None
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise WorkersUnavailable(
+                f"Cannot reach the Dask scheduler: {error}. Start it, or unset scheduler."
+            ) from None
+        self.death = KilledWorker
+        self._threads = 0
+        self._counted_at = -float("inf")
+        self._staffed_at = time.monotonic()
+
+    def size(self) -> int:
+        now = time.monotonic()
+        if now - self._counted_at > 1:
+            self._counted_at = now
+            self._threads = self._count_threads()
+            if self._threads:
+                self._staffed_at = now
+            elif now - self._staffed_at > WITHOUT_WORKERS_SECONDS:
+                raise WorkersUnavailable(
+                    f"The Dask scheduler has had no worker for {WITHOUT_WORKERS_SECONDS:g} s. "
+                    "Start some with: dask worker ADDRESS --nworkers auto --nthreads 1"
+                )
+        return max(self._threads, 1)
+
+    def submit(self, task: Task) -> Future[Outcome]:
+        # Not Dask's own executor: its futures never end if fetching a result fails.
+        outcome: Future[Outcome] = Future()
+        try:
+            remote = self._client.submit(_run, task, estimator_version(), pure=False)
+        except Exception:
+            self._count_threads()  # raises our own error if the scheduler has gone
+            raise
+        remote.add_done_callback(partial(self._relay, outcome))
+        return outcome
+
+    def close(self) -> None:
+        self._client.close()  # the scheduler then forgets our tasks
+
+    def _relay(self, outcome: Future[Outcome], remote: Any) -> None:
+        try:
+            outcome.set_result(remote.result())
+        except (LmsqlError, self.death) as error:
+            outcome.set_exception(error)
+        except BaseException as error:
+            lost = remote.cancelled() or self._client.status != "running"
+            cause = (
+                f"The Dask cluster could not run a batch: {error!r}. "
+                "Its scheduler and workers need the same lmsql as this process."
+            )
+            outcome.set_exception(WorkersUnavailable(_LOST if lost else cause))
+
+    def _count_threads(self) -> int:
+        try:
+            if self._client.status == "running":
+                return sum(self._client.nthreads().values())
+        except OSError:
+            pass
+        raise WorkersUnavailable(_LOST)
+
+
+def _run(task: Task, driver_version: str) -> Outcome:
+    if estimator_version() != driver_version:
+        raise WorkersUnavailable(
+            f"A Dask worker has lmsql {estimator_version()} and this process {driver_version}. "
+            "Install the same one on both."
+        )
+    return task.run()

@@ -1,0 +1,1 @@
+"""The options of a fit: their names, defaults and checks."""

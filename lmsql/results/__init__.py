@@ -1,0 +1,1 @@
+"""From a group's fit to rows of the result tables."""

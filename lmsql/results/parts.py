@@ -1,0 +1,291 @@
+"""A fitted group's rows in each result table. Each method is named for its table."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from lmsql.estimate.likelihood.covariance import WIDEST_SPREAD
+from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.market import TINY, Prediction
+from lmsql.fitting import pooling
+from lmsql.fitting.estimators import zero_share
+from lmsql.fitting.knowledge import door_counts
+from lmsql.fitting.restrictions import label
+from lmsql.fitting.steps import Fitted
+from lmsql.fitting.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict, judge
+from lmsql.results.elasticities import elasticities
+from lmsql.results.stockouts import Stockouts
+
+Part = dict[str, Any]
+"""Columns as arrays, or as one value for all rows. `bin` holds codes."""
+
+_RESIDUALS_REPORTED = 60
+_RIVAL_SPREADS = 0.35, 1.5
+"""Standard errors of a rival's log attraction past which its part is weak, then unidentified."""
+
+
+class Results:
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, self._group, self._prediction = fitted, fitted.group, fitted.prediction
+        self._history, self._market = fitted.group.history, fitted.prediction.market
+
+    @cached_property
+    def _lm_log_odds(self) -> Array | None:
+        lm = self._fitted.estimate.lm
+        return lm.exact(self._prediction)[1][lm.size_weight > 0] if lm else None
+
+    @cached_property
+    def _lost_sales(self) -> Array:
+        """LM's own imputation, or the expected number where LM has none that fits the facts."""
+        lm, market, lost = self._fitted.estimate.lm, self._market, self._prediction.lost_sales
+        constraints = self._group.problem.constraints
+        if lm and market.substitution and not any(c.binds(self._prediction) for c in constraints):
+            used, imputed = lm.size_weight > 0, lost.copy()
+            imputed[used] = np.exp(lm.log_total[used] + self._lm_log_odds) * market.exposure[used]
+            if all(limit.allows_imputed(imputed, market.bin_sales) for limit in constraints):
+                lost = imputed
+        if self._group.options.arrivals_ceiling:
+            counts = door_counts(self._history, self._group.options)[self._group.bins]
+            capped = np.minimum(lost, counts - market.bin_sales)
+            # Other bins take up what was cut, so that a known lost share still holds.
+            room = np.minimum(counts - market.bin_sales - capped, capped)
+            lost = capped + room * min((lost - capped).sum() / (room.sum() + TINY), 1)
+        return lost
+
+    @cached_property
+    def _lost_share(self) -> float:
+        return float(self._lost_sales.sum() / (self._lost_sales + self._market.bin_sales).sum())
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return judge(self._fitted, self._lost_share, self._lm_log_odds)
+
+    @cached_property
+    def _listed(self) -> Array:
+        listed = self._history.listed * self._history.number("listed_share", 1.0)
+        return np.maximum(self._group.cut(listed).clip(0, 1), self._market.availability)
+
+    @cached_property
+    def _stockouts(self) -> Stockouts:
+        return Stockouts(self._prediction, self._listed)
+
+    @cached_property
+    def _lost_revenue(self) -> Array:
+        lost = self._group.padded(self._stockouts.lost)
+        return np.where(lost > 0, lost * self._history.price, 0)
+
+    def _stockout_range(self, estimate: float) -> tuple[float, float]:
+        """Over the lost share's interval, widened by the other coefficients and by chance."""
+        if not self._stockouts.any:
+            return 0.0, 0.0
+        doubt = self._fitted.doubt
+        covariance, market = doubt.at_optimum, doubt.problem.market
+        best = Stockouts(covariance.prediction, self._listed)
+        centre, gradient = best.lost_by_bin.sum(), best.gradient()
+        level = covariance.prediction.lost_sales_gradient(np.ones(len(market.exposure)))
+        by_gradient, by_level = covariance.times(np.stack([gradient, level], axis=1)).T
+        variance = gradient @ by_gradient
+        if level @ by_level > 0:
+            variance -= (gradient @ by_level) ** 2 / (level @ by_level)
+        chance = 1.96**2 * (max(variance, 0) + covariance.dispersion * centre)
+        ends = [
+            Stockouts(Prediction(market, end.coefficients), self._listed).lost_by_bin.sum()
+            for end in (doubt.profile.low, doubt.profile.high)
+        ]
+        low = centre - np.sqrt(max(centre - min(ends), 0) ** 2 + chance)
+        high = centre + np.sqrt(max(max(ends) - centre, 0) ** 2 + chance)
+        return max(min(low, estimate), 0.0), max(high, estimate)
+
+    @cached_property
+    def _root(self) -> Array:
+        """Columns whose product with their transpose is the coefficients' covariance."""
+        doubt = self._fitted.doubt
+        narrow = doubt.root(self._fitted.estimate.lm)
+        root = np.zeros((len(self._prediction.coefficients), narrow.shape[1]))
+        root[doubt.kept] = narrow * (doubt.problem.lower < doubt.problem.upper)[:, None]
+        return root
+
+    @cached_property
+    def _rival_verdict(self) -> str:
+        """Whether lost sales can be split between the rivals and no purchase."""
+        market = self._market
+        if not market.has_rivals:
+            return IDENTIFIED
+        spread = np.linalg.norm(self._root[market.design.intercepts[market.rival]], axis=1).max()
+        verdicts = [IDENTIFIED, WEAK, UNIDENTIFIED]
+        overall = verdicts.index(self._verdict.identification)
+        return verdicts[max(overall, int(np.searchsorted(_RIVAL_SPREADS, spread)))]
+
+    @cached_property
+    def _rival_sales(self) -> Array:
+        """(rivals, bins)."""
+        offered = self._prediction.offered[self._market.rival]
+        return self._lost_sales * offered / (1 + offered.sum(axis=0))
+
+    def _message(self) -> str:
+        group, verdict = self._group, self._verdict
+        notes = [verdict.reason] * bool(verdict.reason) + group.notes
+        notes += [
+            f"The constraint from {limit.name} binds."
+            for limit in group.problem.constraints
+            if limit.binds(self._prediction)
+        ]
+        if self._rival_verdict not in (IDENTIFIED, verdict.identification):
+            notes.append(
+                f"The split of lost sales between competitors and no purchase is "
+                f"{self._rival_verdict}: it needs more change in their prices or availability."
+            )
+        if group.pool:
+            notes.append(f"Pooled among {group.pool.n_groups:,} groups of {group.pool.name!r}.")
+        elif group.options.pool_by:
+            notes.append("No other fitted group shares its pool, so it was not pooled.")
+        return " ".join(notes)
+
+    def fits(self) -> Part:
+        estimate, verdict, options = self._fitted.estimate, self._verdict, self._group.options
+        objective, bound = estimate.solution.objective, estimate.solution.bound
+        lost = float(self._stockouts.lost_by_bin.sum())
+        low, high = self._stockout_range(lost)
+        return {
+            "status": "ok",
+            "message": self._message(),
+            "estimator": estimate.estimator,
+            "solver": estimate.solver,
+            "objective": objective,
+            "bound": bound,
+            "gap": None if bound is None else _gap(objective, bound),
+            "lost_share": self._lost_share,
+            "lost_share_low": verdict.low,
+            "lost_share_high": verdict.high,
+            "identification": verdict.identification,
+            "at_boundary": verdict.at_boundary,
+            "sales": self._history.sales.sum(),
+            "stockout_lost_sales": lost,
+            "stockout_lost_sales_low": low,
+            "stockout_lost_sales_high": high,
+            "stockout_lost_revenue": self._lost_revenue.sum(),
+            "dispersion": self._fitted.doubt.at_optimum.dispersion,
+            "attraction": options.attraction,
+            "market_size": options.market_size,
+            "zero_sales": estimate.zero_sales,
+            "n_bins": len(self._group.bins),
+            "n_products": int((~self._market.rival).sum()),
+            "zero_share": zero_share(self._group),
+        }
+
+    def parameters(self) -> Part:
+        encoding = self._group.encoding
+        estimate = encoding.to_user(self._prediction.coefficients[:, None])[:, 0]
+        spread = np.linalg.norm(self._root, axis=1)
+        error = np.linalg.norm(encoding.to_user(self._root), axis=1)
+        return {
+            "part": np.where(encoding.in_arrivals, "arrival", "choice"),
+            "product_id": encoding.product_id,
+            "term": encoding.term,
+            "estimate": np.where(self._group.idle, np.nan, estimate),
+            # No figure for what was not estimated, or where the data sets no limit at all.
+            "std_error": np.where((spread == 0) | (spread > WIDEST_SPREAD / 10), np.nan, error),
+        }
+
+    def market(self) -> Part:
+        padded, sales = self._group.padded, self._history.sales.sum(axis=0)
+        lost, to_rivals = padded(self._lost_sales), padded(self._rival_sales.sum(axis=0))
+        if self._rival_verdict == UNIDENTIFIED != self._verdict.identification:
+            to_rivals = to_rivals * np.nan
+        return {
+            "bin": self._history.bin_codes,
+            "sales": sales,
+            "expected_arrivals": padded(self._prediction.arrivals),
+            "arrivals": sales + lost,
+            "lost_sales": lost,
+            "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
+            "lost_to_no_purchase": lost - to_rivals,
+            "lost_to_competitors": to_rivals,
+            "stockout_lost_sales": padded(self._stockouts.lost_by_bin),
+            "identification": self._verdict.identification,
+        }
+
+    def demand(self) -> Part:
+        history, stockouts, padded = self._history, self._stockouts, self._group.padded
+        bins, choices = np.nonzero((history.listed & ~history.rival[:, None]).T)
+        recaptured = padded(stockouts.recaptured)
+        turned_away = padded(stockouts.turned_away)
+        panels = {
+            "available": history.availability > 0,
+            "sales": history.sales,
+            "expected_sales": padded(self._prediction.sales),
+            "primary_demand": history.sales - recaptured + turned_away,
+            "recaptured_sales": recaptured,
+            "stockout_lost_sales": padded(stockouts.lost),
+            "stockout_lost_revenue": self._lost_revenue,
+        }
+        ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
+        return ids | {name: panel[choices, bins] for name, panel in panels.items()}
+
+    def competitors(self) -> Part | None:
+        group, rival = self._group, self._market.rival
+        if not self._market.has_rivals:
+            return None
+        bins, rivals = np.nonzero(group.cut(self._history.listed)[rival].T)
+        sales = self._rival_sales[rivals, bins]
+        return {
+            "bin": self._history.bin_codes[group.bins[bins]],
+            "competitor_id": group.encoding.ids[rival][rivals],
+            "lost_sales": sales,
+            "share": sales / (self._lost_sales + self._market.bin_sales + TINY)[bins],
+            "identification": self._rival_verdict,
+        }
+
+    def elasticities(self) -> Part:
+        return elasticities(self._fitted)
+
+    def size_profile(self) -> Part | None:
+        if self._market.substitution:
+            return None
+        sales = self._market.sales.sum(axis=1)
+        return {
+            "product_id": self._group.encoding.ids,
+            "share": self._prediction.attraction[:, 0],
+            "sales_share": sales / sales.sum(),
+        }
+
+    def lost_share_profile(self) -> Part | None:
+        if not self._market.substitution:
+            return None
+        profile, limit = self._fitted.doubt.profile, self._group.problem.log_odds_limit
+        reach = np.linspace(0, 1.5, 7)
+        ends, best = (profile.low.log_odds, profile.high.log_odds), profile.best.log_odds
+        points = np.unique(
+            np.concatenate([best + (end - best) * reach for end in ends]).clip(-limit, limit)
+        )
+        return {"lost_share": expit(points), "deviance": profile.curve(points)}
+
+    def evidence(self) -> Part:
+        group, encoding, parameters = self._group, self._group.encoding, self.parameters()
+        slopes = encoding.is_slope & ~encoding.in_arrivals & np.isfinite(parameters["std_error"])
+        expected = self._prediction.sales.sum(axis=0)
+        recent = np.flatnonzero(expected > 0)[-_RESIDUALS_REPORTED:]
+        missed = (self._market.bin_sales - expected)[recent] / np.sqrt(expected[recent])
+        missed -= missed.mean()
+        bins = self._history.rows.bin_values[self._history.bin_codes[group.bins[recent]]]
+        terms = [pooling.LOST_SHARE] * len(pooling.LOG_ODDS)
+        terms += [pooling.RESIDUAL + name for name in bins.astype(str)]
+        errors = np.append(np.full(len(terms), np.nan), parameters["std_error"][slopes])
+        terms += [label(encoding, position) for position in np.flatnonzero(slopes).tolist()]
+        deviances = self._fitted.doubt.profile.curve(pooling.LOG_ODDS)
+        estimates = [deviances, missed / (missed.std() + TINY), parameters["estimate"][slopes]]
+        blank = np.full(len(terms) - len(deviances), np.nan)
+        return {
+            "term": np.array(terms, dtype=object),
+            "lost_share": np.append(expit(pooling.LOG_ODDS), blank),
+            "estimate": np.concatenate(estimates),
+            "std_error": errors,
+        }
+
+
+def _gap(objective: float, bound: float) -> float:
+    from lmsql.estimate.proof import relative_gap  # already loaded wherever there is a bound
+
+    return relative_gap(objective, bound)

@@ -1,0 +1,144 @@
+"""dbt's selector syntax: `a`, `+a`, `a+2`, `@a`, `tag:t`, paths, unions and intersections."""
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from lmsql.errors import did_you_mean
+from lmsql.workflow.errors import ProjectError, UnsupportedFeature
+from lmsql.workflow.parse.graph import ancestors, children_of, in_order, reachable
+from lmsql.workflow.parse.nodes import Manifest, Node
+
+log = logging.getLogger(__name__)
+
+_SELECTOR = re.compile(
+    r"(?P<at>@)?(?:(?P<up>\d*)\+)?(?:(?P<method>[\w.]+):)?(?P<value>.*?)(?:\+(?P<down>\d*))?"
+)
+_LACKING = {
+    *("state", "result", "source_status", "exposure", "metric", "group", "access", "version"),
+    *("saved_query", "semantic_model", "selector"),
+}
+
+
+def select_nodes(
+    manifest: Manifest, select: Sequence[str] = (), exclude: Sequence[str] = ()
+) -> list[Node]:
+    """The chosen nodes, parents first. A test is chosen, or left out, with any of its parents."""
+    selector = _Selector(manifest)
+    chosen = selector.union(select, required=True) if select else set(selector.nodes)
+    chosen -= selector.union(exclude, required=False)
+    return [node for node in in_order(selector.nodes) if node in chosen]
+
+
+class _Selector:
+    def __init__(self, manifest: Manifest) -> None:
+        self.nodes = list(manifest.nodes.values())
+        self._root = manifest.project.root
+        self._children = children_of(self.nodes)
+
+    def union(self, selectors: Sequence[str], *, required: bool) -> set[Node]:
+        chosen: set[Node] = set()
+        for word in " ".join(selectors).split():
+            chosen |= set.intersection(*(self._expand(part, required) for part in word.split(",")))
+        return chosen
+
+    def _expand(self, selector: str, required: bool) -> set[Node]:
+        parts = _SELECTOR.fullmatch(selector)
+        assert parts  # every group is optional
+        value = parts["value"]
+        is_path = "/" in value or "\\" in value or value.endswith((".sql", ".py", ".csv", ".yml"))
+        matches = self._matcher(parts["method"] or ("path" if is_path else "fqn"), value)
+        seeds = set(filter(matches, self.nodes))
+        if not seeds:
+            known = {tag for node in self.nodes for tag in node.tags}
+            if parts["method"] != "tag":
+                known = {part for node in self.nodes for part in node.fqn}
+            message = f"The selector {selector!r} matches nothing.{did_you_mean(value, known)}"
+            if required:
+                raise ProjectError(message)
+            log.warning("%s", message)
+        found = set(seeds)
+        if parts["up"] is not None:
+            found |= ancestors(seeds, int(parts["up"]) if parts["up"] else None)
+        if parts["down"] is not None or parts["at"]:
+            depth = int(parts["down"]) if parts["down"] else None
+            found |= reachable(seeds, self._children.__getitem__, depth)
+        if parts["at"]:
+            found |= ancestors(found)
+        return found | {child for node in found for child in self._children[node] if child.is_test}
+
+    def _matcher(self, method: str, value: str) -> Callable[[Node], bool]:
+        methods: dict[str, Callable[[Node], bool]] = {
+            "fqn": lambda node: (
+                node.kind != "source"
+                and (fnmatchcase(node.name, value) or _matches_fqn(node.fqn, value))
+            ),
+            "tag": lambda node: any(fnmatchcase(tag, value) for tag in node.tags),
+            "path": lambda node: self._matches_path(node, value),
+            "file": lambda node: value in (node.path.name, node.path.stem),
+            "package": lambda node: value in ("this", node.fqn[0]),
+            "resource_type": lambda node: node.kind == value,
+            "source": lambda node: node.kind == "source" and _matches_fqn(_source_fqn(node), value),
+            "test_type": lambda node: value in _test_types(node),
+            "test_name": lambda node: node.generic is not None and node.generic.name == value,
+            "unit_test": lambda node: (
+                node.kind == "unit_test" and _matches_fqn((node.fqn[0], node.name), value)
+            ),
+        }
+        if method.startswith("config."):
+            return lambda node: _matches_config(node, method.split(".")[1:], value)
+        if method in _LACKING:
+            raise UnsupportedFeature(f"`{method}:` selector")
+        if method not in methods:
+            raise ProjectError(f"There is no selector {method!r}.{did_you_mean(method, methods)}")
+        return methods[method]
+
+    def _matches_path(self, node: Node, value: str) -> bool:
+        wanted = Path(value.replace("\\", "/"))
+        if wanted.is_relative_to(self._root):
+            wanted = wanted.relative_to(self._root)
+        return node.path.name == value or any(
+            path == wanted or fnmatchcase(path.as_posix(), wanted.as_posix())
+            for path in (node.path, *node.path.parents)
+        )
+
+
+def _matches_fqn(fqn: Sequence[str], dotted: str) -> bool:
+    """Whether the dotted name starts `fqn`, with or without the project's name."""
+    parts = dotted.split(".")
+    return any(
+        len(parts) <= len(names) and all(map(fnmatchcase, names, parts)) for names in (fqn, fqn[1:])
+    )
+
+
+def _matches_config(node: Node, keys: list[str], value: str) -> bool:
+    found: object = (
+        {"severity": "error" if node.kind == "test" else None}
+        | node.config
+        | {"materialized": node.materialized}
+    )
+    for key in keys:
+        found = found.get(key) if isinstance(found, dict) else None
+    options = found if isinstance(found, list) else [found]
+    return value.lower() in (str(option).lower() for option in options)
+
+
+def _test_types(node: Node) -> tuple[str, ...]:
+    if node.kind == "test":
+        return ("data", "generic" if node.generic else "singular")
+    return ("unit",) if node.kind == "unit_test" else ()
+
+
+def selector_of(node: Node) -> str:
+    """A selector for this node alone, as `dbt ls` prints it."""
+    if node.kind == "source":
+        return f"source:{'.'.join(_source_fqn(node))}"
+    if node.kind == "unit_test":
+        return f"unit_test:{node.fqn[0]}.{node.name}"
+    return ".".join(node.fqn)
+
+
+def _source_fqn(node: Node) -> tuple[str, ...]:
+    return (node.fqn[0], *node.fqn[-2:])

@@ -1,0 +1,1 @@
+"""Runs the nodes in order, and records what became of each."""

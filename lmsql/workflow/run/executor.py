@@ -1,0 +1,161 @@
+"""Runs one node of any kind, and turns whatever goes wrong into its result."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import duckdb
+
+from lmsql.errors import LmsqlError
+from lmsql.workflow.errors import BuildError
+from lmsql.workflow.interruption import stop_on_signal
+from lmsql.workflow.parse import python_models
+from lmsql.workflow.parse.nodes import Manifest, Node
+from lmsql.workflow.parse.scope import Scope
+from lmsql.workflow.parse.sql_analysis import locate_error
+from lmsql.workflow.project.files import write_text
+from lmsql.workflow.redaction import scrub
+from lmsql.workflow.run import materialize
+from lmsql.workflow.run.data_tests import run_data_test
+from lmsql.workflow.run.results import Result
+from lmsql.workflow.run.seeds import seed_query
+from lmsql.workflow.run.unit_tests import UnitTest
+from lmsql.workflow.warehouse.session import Connection, Database
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+_LONGEST_FILE_NAME = 120
+
+
+class Executor:
+    def __init__(self, manifest: Manifest, database: Database) -> None:
+        self._manifest = manifest
+        self._database = database
+
+    def run(self, node: Node, cursor: Connection) -> Result:
+        started = time.perf_counter()
+        try:
+            result = self._run(node, cursor)
+        except LmsqlError as error:
+            result = Result(node, "error", str(error))
+        except (duckdb.Error, OSError) as error:
+            result = Result(node, "error", f"{node.origin}: {error}")
+        if result.status == "error":
+            with suppress(duckdb.Error):  # an aborted transaction would fail the cursor's next node
+                cursor.execute("rollback")
+        return replace(result, seconds=time.perf_counter() - started)
+
+    def compile(self, node: Node, cursor: Connection) -> str:
+        """The node's final code, which is also written under target/compiled."""
+        node.compiled = (
+            node.code if node.is_python else Scope(self._manifest, node, cursor).compile()
+        )
+        write_text(self.compiled_path(node), scrub(node.compiled))
+        return node.compiled
+
+    def compiled_path(self, node: Node) -> Path:
+        project = self._manifest.project
+        path = project.artifacts_path / "compiled" / project.name
+        path = path.joinpath(*(part for part in node.path.parts if part not in ("..", "/")))
+        if node.generic:
+            name = node.name if len(node.name) < _LONGEST_FILE_NAME else node.unique_id[-10:]
+            return path / f"{name.replace('/', '_')}.sql"
+        return path
+
+    def execute(self, node: Node, sql: str, work: Callable[[str], Value]) -> Value:
+        """Call `work`, which puts one line before the SQL, and place any error in the file."""
+        try:
+            return work(sql)
+        except duckdb.Error as error:
+            message = self._database.plugin.explain_error(sql, str(error))
+            message = message.removeprefix("Invalid Input Error: ")  # from error('...') in SQL
+            if isinstance(error, duckdb.OutOfMemoryException):
+                raise BuildError(
+                    f"{node.origin}: {message.splitlines()[0]}\nIn profiles.yml, under `settings`, "
+                    "raise `memory_limit` or lower `threads`."
+                ) from None
+            compiled = self.compiled_path(node)
+            if compiled.is_relative_to(root := self._manifest.project.root):
+                compiled = compiled.relative_to(root)
+            raise BuildError(locate_error(node, sql, message, str(compiled), shift=1)) from None
+
+    def run_hook(
+        self, node: Node, cursor: Connection, code: str, origin: str, **names: object
+    ) -> None:
+        sql = Scope(self._manifest, node, cursor).render_hook(code, origin, **names)
+        try:
+            if sql.strip():
+                cursor.execute(sql)
+        except duckdb.Error as error:
+            raise BuildError(f"{origin}: {error}") from None
+
+    def _run(self, node: Node, cursor: Connection) -> Result:
+        self._run_hooks(node, cursor, "pre_hook")
+        step = self._test if node.is_test else self._build
+        result = self._database.memory.retrying(node.name, lambda: step(node, cursor))
+        self._run_hooks(node, cursor, "post_hook")
+        return result
+
+    def _test(self, node: Node, cursor: Connection) -> Result:
+        if node.kind == "unit_test":
+            return UnitTest(self._manifest, node, cursor).run(self.execute)
+        sql = self.compile(node, cursor)
+        return self.execute(node, sql, lambda query: run_data_test(cursor, node, query))
+
+    def _build(self, node: Node, cursor: Connection) -> Result:
+        scope = Scope(self._manifest, node, cursor)
+        incremental = scope.is_incremental()
+        with self._query(scope, cursor, incremental) as (writer, sql):
+            kind = self._kind(node, sql)
+
+            def write(query: str) -> int | None:
+                if incremental:
+                    return materialize.add_rows(writer, node, query)
+                return materialize.create(writer, node.relation, kind, query)
+
+            rows = self.execute(node, sql, write)
+        materialize.persist_docs(cursor, node, kind)
+        return Result(node, "success", "incremental" if incremental else kind, rows)
+
+    def _kind(self, node: Node, sql: str) -> str:
+        if node.materialized != "view":
+            return "table"
+        if self._database.plugin.is_needed_by(sql):
+            log.warning(
+                "%s is built as a table, since a view that calls a plugin's functions fails in "
+                "other clients. Set materialized='table' to say so.",
+                node.origin,
+            )
+            return "table"
+        return "view"
+
+    def _run_hooks(self, node: Node, cursor: Connection, key: str) -> None:
+        for code in node.config.get(key, []):
+            self.run_hook(node, cursor, code, f"{node.origin}, {key}")
+
+    @contextmanager
+    def _query(
+        self, scope: Scope, cursor: Connection, incremental: bool
+    ) -> Iterator[tuple[Connection, str]]:
+        """The query for a model's or seed's rows, and the cursor on which it works."""
+        node = scope.node
+        if node.kind == "seed":
+            with self._database.cursor() as reader:
+                yield reader, seed_query(reader, node, self._manifest.project.root)
+            return
+        sql = self.compile(node, cursor)
+        if not node.is_python:
+            yield cursor, sql
+            return
+        # Its own cursor, so that its temporary tables go with it. A stream that is read through
+        # that cursor must be written through another.
+        with self._database.cursor() as session, stop_on_signal(session.cursor()) as other:
+            rows = python_models.run_model(scope, session, incremental=incremental)
+            writer = session if isinstance(rows, duckdb.DuckDBPyRelation) else other
+            writer.register("lmsql_model_rows", rows)
+            yield writer, "from lmsql_model_rows"

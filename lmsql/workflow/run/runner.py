@@ -1,0 +1,186 @@
+"""`build`, `run`, `seed` and `test`, from a project to a published warehouse."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from lmsql.quoting import identifier
+from lmsql.workflow.errors import ProjectError
+from lmsql.workflow.interruption import interruptible
+from lmsql.workflow.parse.nodes import Manifest, Node
+from lmsql.workflow.parse.parser import parse_project
+from lmsql.workflow.parse.selection import select_nodes
+from lmsql.workflow.project.settings import Project
+from lmsql.workflow.run.artifacts import write_junit, write_manifest, write_run_results
+from lmsql.workflow.run.executor import Executor
+from lmsql.workflow.run.progress import Progress
+from lmsql.workflow.run.results import Result
+from lmsql.workflow.run.scheduler import Scheduler
+from lmsql.workflow.warehouse.draft import draft_of
+from lmsql.workflow.warehouse.published import open_warehouse
+from lmsql.workflow.warehouse.session import (
+    SAFE_CONFIG,
+    Connection,
+    Database,
+    Plugin,
+    relation_type,
+)
+
+log = logging.getLogger(__name__)
+
+_KINDS = {
+    "build": {"seed", "model", "test", "unit_test"},
+    "run": {"model"},
+    "seed": {"seed"},
+    "test": {"test", "unit_test"},
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    command: str = "build"
+    select: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    threads: int | None = None
+    full_refresh: bool = False
+    fail_fast: bool = False
+    keep_failed: bool = False
+    junit: Path | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    results: list[Result]
+    seconds: float
+    published: bool
+    kept: Path | None
+    """Where the failed build was saved, if that was asked for."""
+
+    @property
+    def failures(self) -> list[Result]:
+        return [result for result in self.results if result.failed]
+
+
+def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
+    started = time.perf_counter()
+    with interruptible() as check_interrupt:
+        manifest = parse_project(project, request.command, request.full_refresh)
+        plugin.check_vars(project.vars)
+        nodes = [
+            node
+            for node in select_nodes(manifest, request.select, request.exclude)
+            if node.kind in _KINDS[request.command] and node.materialized != "ephemeral"
+        ]
+        run = _Run(manifest, nodes, request, check_interrupt)
+        published, kept = False, None
+        if not nodes:
+            log.warning("There is nothing to %s.", request.command)
+            results = []
+        elif request.command == "test":
+            with reading(project, plugin) as database:
+                results = run.nodes_only(database)
+        else:
+            with (
+                draft_of(project.target) as draft,
+                chdir(project.root),
+                _temporary_files_in(draft.scratch),
+            ):
+                results = run.with_hooks(Database(draft.connection, project.target, plugin))
+                check_interrupt()
+                if published := not any(result.failed for result in results):
+                    draft.publish()
+                elif request.keep_failed:
+                    kept = project.artifacts_path / "failed" / project.warehouse_path.name
+                    draft.save_as(kept)
+    seconds = time.perf_counter() - started
+    write_manifest(manifest)
+    write_run_results(manifest, results, seconds, request.command)
+    if request.junit:
+        write_junit(request.junit, results, seconds, request.command)
+    return Outcome(results, seconds, published, kept)
+
+
+@contextmanager
+def reading(project: Project, plugin: Plugin, *, may_be_absent: bool = False) -> Iterator[Database]:
+    """The published warehouse, read-only, with the project folder as working directory."""
+    target = project.target
+    with tempfile.TemporaryDirectory(prefix="lmsql-") as spill, chdir(project.root):
+        config = {"temp_directory": spill} | target.config_options
+        if may_be_absent and not target.path.exists():
+            connection = duckdb.connect(config=SAFE_CONFIG | config)
+            connection.execute(f"attach if not exists ':memory:' as {identifier(target.database)}")
+        else:
+            connection = open_warehouse(target.path, config)
+        with connection:
+            yield Database(connection, target, plugin)
+
+
+@contextmanager
+def _temporary_files_in(folder: Path) -> Iterator[None]:
+    """Have models' temporary files made where the next build clears them, even after a kill."""
+    previous, tempfile.tempdir = tempfile.tempdir, str(folder)
+    try:
+        yield
+    finally:
+        tempfile.tempdir = previous
+
+
+@dataclass(frozen=True)
+class _Run:
+    manifest: Manifest
+    nodes: list[Node]
+    request: Request
+    check_interrupt: Callable[[], None]
+
+    def with_hooks(self, database: Database) -> list[Result]:
+        schemas = sorted({str(node.relation.schema) for node in self.nodes if not node.is_test})
+        executor = Executor(self.manifest, database)
+        with database.cursor() as cursor:
+            # Here and not with each model: two threads that create one schema collide.
+            for schema in schemas:
+                cursor.execute(f"create schema if not exists {identifier(schema)}")
+
+            def run_hooks(moment: str, results: list[Result]) -> list[Result]:
+                names = {"results": results, "schemas": schemas}
+                for hook in self.manifest.hooks[moment]:
+                    try:
+                        executor.run_hook(hook, cursor, hook.code, hook.origin, **names)
+                    except ProjectError as error:
+                        return [Result(hook, "error", str(error))]
+                return []
+
+            if failed := run_hooks("on-run-start", []):
+                return failed
+            results = self.nodes_only(database)
+            if any(result.failed for result in results):
+                return results  # the draft is dropped, and the hooks may need what is missing
+            return results + run_hooks("on-run-end", results)
+
+    def nodes_only(self, database: Database) -> list[Result]:
+        executor = Executor(self.manifest, database)
+
+        def run(node: Node, cursor: Connection) -> Result:
+            if absent := self._absent_parent(node, cursor):
+                return Result(node, "skipped", f"{absent.name} is neither built nor selected")
+            result = executor.run(node, cursor)
+            self.check_interrupt()
+            return result
+
+        threads = self.request.threads or self.manifest.project.target.threads
+        with Progress(len(self.nodes)) as progress:
+            scheduler = Scheduler(self.nodes, run, progress, fail_fast=self.request.fail_fast)
+            return scheduler.run(database, threads)
+
+    def _absent_parent(self, node: Node, cursor: Connection) -> Node | None:
+        """`build --select x` also picks the tests that compare x with models never built."""
+        others = [parent for parent in node.parents if parent not in self.nodes]
+        if node.kind != "test" or others == node.parents:
+            return None
+        stored = (other for other in others if other.materialized not in ("source", "ephemeral"))
+        return next((other for other in stored if not relation_type(cursor, other.relation)), None)

@@ -1,0 +1,107 @@
+"""Runs nodes in order on several threads, and skips what depends on a failure."""
+
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import duckdb
+
+from lmsql.workflow.parse.graph import prerequisites
+from lmsql.workflow.parse.nodes import Node
+from lmsql.workflow.run.progress import Progress
+from lmsql.workflow.run.results import Result
+from lmsql.workflow.warehouse.session import Connection, Database
+
+
+class Scheduler:
+    """The calling thread is one of the workers, and the only one that takes Python models.
+
+    So Ctrl-C reaches them, and two that each use every core do not run at once.
+    """
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        run: Callable[[Node, Connection], Result],
+        progress: Progress,
+        *,
+        fail_fast: bool = False,
+    ) -> None:
+        self._waiting = list(nodes)
+        self._needs = prerequisites(nodes)
+        self._run = run
+        self._progress = progress
+        self._fail_fast = fail_fast
+        self._changed = threading.Condition()
+        self._done: dict[Node, Result] = {}
+        self._blamed: dict[Node, Node] = {}
+        """Each node that failed, or was skipped for a failure -> the node that failed."""
+        self._crash: BaseException | None = None
+
+    def run(self, database: Database, threads: int) -> list[Result]:
+        cursors = [database.cursor() for _ in range(max(1, min(threads, len(self._waiting))))]
+        helpers = [
+            threading.Thread(target=self._work, args=(cursor, False), daemon=True)
+            for cursor in cursors[1:]
+        ]
+        try:
+            for helper in helpers:
+                helper.start()
+            self._work(cursors[0], True)
+            for helper in helpers:
+                while helper.is_alive() and not self._crash:
+                    helper.join(0.1)
+        except BaseException as error:
+            self._crash = error
+        while self._crash and any(helper.is_alive() for helper in helpers):
+            database.plugin.interrupt()
+            for helper, cursor in zip(helpers, cursors[1:], strict=True):
+                with suppress(duckdb.Error):
+                    cursor.interrupt()
+                helper.join(0.05)
+        for cursor in cursors:
+            cursor.close()
+        if self._crash:
+            raise self._crash
+        return list(self._done.values())
+
+    def _work(self, cursor: Connection, takes_python: bool) -> None:
+        try:
+            while node := self._take(takes_python):
+                self._progress.started(node)
+                result = self._run(node, cursor)
+                with self._changed:
+                    if not self._crash:
+                        self._finish(result, node if result.failed else None)
+        except BaseException as error:
+            with self._changed:
+                self._crash = self._crash or error
+                self._changed.notify_all()
+
+    def _take(self, takes_python: bool) -> Node | None:
+        with self._changed:
+            while self._waiting and not self._crash:
+                ready = (
+                    node
+                    for node in self._waiting
+                    if self._needs[node] <= self._done.keys()
+                    and (takes_python or not node.is_python)
+                )
+                if (node := next(ready, None)) is None:
+                    self._changed.wait(0.5)
+                    continue
+                self._waiting.remove(node)
+                causes = (
+                    c for n, c in self._blamed.items() if self._fail_fast or n in self._needs[node]
+                )
+                if (cause := next(causes, None)) is None:
+                    return node
+                self._finish(Result(node, "skipped", f"{cause.name} failed"), cause)
+        return None
+
+    def _finish(self, result: Result, blamed: Node | None) -> None:
+        self._done[result.node] = result
+        if blamed:
+            self._blamed[result.node] = blamed
+        self._progress.finished(result)
+        self._changed.notify_all()

@@ -1,0 +1,1 @@
+"""Commands that read and change nothing: query, show, docs and diff."""

@@ -1,0 +1,9 @@
+version: 2
+
+models:
+  - name: int_set_aside
+    description: Transactions that are no sales, by group and reason.
+  - name: int_quality_counts
+    description: The counts in lm_data_quality.
+  - name: int_verdicts
+    description: For each fitted group, which of its figures the marts may show.

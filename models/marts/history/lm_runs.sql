@@ -1,0 +1,27 @@
+{{ config(materialized='incremental', incremental_strategy='append', full_refresh=false) }}
+
+with groups as (
+
+    select
+        count(*) as n_groups,
+        count(*) filter (where status = 'failed') as n_failed
+    from {{ ref('fit_results') }}
+    where kind = 'fits'
+
+)
+
+select
+    {% if is_incremental() -%}
+    (select coalesce(max(run_number), 0) + 1 from {{ this }})
+    {%- else -%}
+    1::bigint
+    {%- endif %} as run_number,
+    '{{ invocation_id }}' as invocation_id,
+    timestamp '{{ run_started_at.strftime("%Y-%m-%d %H:%M:%S") }}' as built_at,
+    run.lmsql_version,
+    run.options,
+    groups.n_groups,
+    run.n_fitted,
+    groups.n_failed
+from {{ ref('fit_all_bins') }} as run
+cross join groups

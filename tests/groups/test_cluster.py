@@ -1,0 +1,62 @@
+"""A cluster's troubles. tests/plugin/test_project.py fits on one, and kills a worker."""
+
+import socket
+import threading
+
+import pytest
+
+import lmsql
+from lmsql.groups.task import Task
+from lmsql.groups.workers import cluster
+from lmsql.groups.workers.pool import WorkersUnavailable
+from tests.groups.faults import make_task
+from tests.groups.shelves import QUICK, simulate_bins
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def empty_cluster():
+    with distributed.LocalCluster(
+        n_workers=0, processes=True, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as started:
+        yield started
+
+
+def fit_on(address):
+    return lmsql.fit(simulate_bins(2), scheduler=address, **QUICK)
+
+
+def test_a_scheduler_that_is_not_there_is_an_error_and_no_fallback(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(WorkersUnavailable, match="Cannot reach the Dask scheduler"):
+            fit_on(f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_a_cluster_with_no_worker_is_not_waited_on_for_ever(empty_cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "WITHOUT_WORKERS_SECONDS", 0.5)
+    with pytest.raises(WorkersUnavailable, match="no worker"):
+        fit_on(empty_cluster.scheduler_address)
+
+
+def test_a_scheduler_that_goes_mid_run_is_an_error(empty_cluster, monkeypatch):
+    closing = threading.Thread(target=empty_cluster.close)
+    submit = cluster.ClusterPool.submit
+
+    def submit_then_close(pool, task):
+        future = submit(pool, task)
+        if closing.ident is None:
+            closing.start()
+        return future
+
+    monkeypatch.setattr(cluster.ClusterPool, "submit", submit_then_close)
+    with pytest.raises(WorkersUnavailable, match="Lost the Dask scheduler"):
+        fit_on(empty_cluster.scheduler_address)
+    closing.join()
+
+
+def test_a_worker_with_another_estimator_fits_nothing():
+    with pytest.raises(WorkersUnavailable, match=r"this process 0\.0\.1\+abc"):
+        cluster._run(make_task(Task, 1), "0.0.1+abc")
