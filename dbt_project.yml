@@ -27,7 +27,7 @@ models:
       +materialized: table
       +persist_docs: {relation: true, columns: true}
 
-# docs/models.md lists the project's vars, and docs/options.md the options of the fit, which are
+# docs/reference/models.md lists the project's vars, and docs/reference/options.md the options of the fit, which are
 # vars too. Until `transactions` names a file, the project builds the sample shop.
 vars:
   bin: week  # hour, day, week, month, 3 days, ...

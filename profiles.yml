@@ -1,4 +1,4 @@
-# Where each target builds its warehouse, and where its groups are fitted (docs/scale.md).
+# Where each target builds its warehouse, and where its groups are fitted (docs/how-to/scale.md).
 lmsql:
   target: dev
   outputs:

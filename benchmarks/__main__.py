@@ -1,4 +1,7 @@
-"""Run the benchmarks, and write their tables into docs/benchmarks.md."""
+"""Run the benchmarks, and write each one's tables into its page in docs/benchmarks.
+
+A topic is a module of this folder with a `TITLE` and a `run(settings)` that returns tables.
+"""
 
 import os
 import platform
@@ -15,38 +18,16 @@ import psutil
 
 from benchmarks.harness import Settings
 
-PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
-TOPICS = {
-    "accuracy": "Accuracy and intervals",
-    "proofs": "Proofs",
-    "experiments": "The paper's experiments",
-    "large": "The paper's large instances",
-    "real_frat": "Breakfast at the Frat",
-    "real_fresh_retail": "FreshRetailNet",
-    "real_known_answers": "Real data with a known answer",
-    "complete_journey": "Complete Journey",
-    "scale": "Many groups",
-    "hundred_thousand_groups": "100,000 groups",
-    "sql_stage": "The SQL models",
-    "ingest": "Reading files",
-    "limits": "Large groups",
-    "workflow": "The workflow runner",
-    "report": "The report",
-}
-_INTRODUCTION = """# Benchmarks
-
-`make benchmarks ARGS="--data FOLDER"` writes this page, in over an hour.
-`python -m benchmarks TOPIC` reruns one section, and `--quick` prints a small run without writing.
-`FOLDER` holds the public data sets that the sections on real data name; they are not part of this
-repository. "The paper" is Subramanian and Harsha, "Demand Modeling in the Presence of Unobserved
-Lost Sales", which ran CPLEX on eight cores. In the sections on accuracy, proofs and the paper's
-experiments and large instances, our seconds are one core's CPU time for a whole `lmsql.fit` call,
-solver processes included.
-"""
+PAGES = Path(__file__).parent.parent / "docs" / "benchmarks"
+TOPICS = sorted(
+    module.stem
+    for module in Path(__file__).parent.glob("*.py")
+    if re.search(r"^TITLE = ", module.read_text(), flags=re.MULTILINE)
+)
 
 
 @click.command()
-@click.argument("topics", nargs=-1, type=click.Choice(list(TOPICS)))
+@click.argument("topics", nargs=-1, type=click.Choice(TOPICS))
 @click.option(
     "--quick", is_flag=True, help="Small sizes and few seeds. Prints, and writes nothing."
 )
@@ -59,28 +40,18 @@ def main(topics: tuple[str, ...], quick: bool, data: Path | None) -> None:
         failed = [topic for topic in topics or TOPICS if subprocess.call([*command, topic])]
         sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
     (topic,) = topics
+    module = import_module(f"benchmarks.{topic}")
     with tempfile.TemporaryDirectory() as scratch:
         settings = Settings(quick, data and data.resolve(), Path(scratch))
-        tables = import_module(f"benchmarks.{topic}").run(settings)
+        tables = module.run(settings)
     if not tables:
         click.echo(f"{topic} needs --data, and was skipped.")
         return
     section = "\n".join(table.markdown() for table in tables)
     click.echo(section)
     if not quick:
-        _write(topic, section)
-
-
-def _write(topic: str, section: str) -> None:
-    pieces = re.split(r"^## (.*)\n", PAGE.read_text() if PAGE.exists() else "", flags=re.MULTILINE)
-    sections = dict(zip(pieces[1::2], pieces[2::2], strict=True))
-    sections[TOPICS[topic]] = f"Topic `{topic}`, on {_machine()}.\n\n{section}"
-    body = (
-        f"## {title}\n\n{sections[title].strip()}\n"
-        for title in TOPICS.values()
-        if title in sections
-    )
-    PAGE.write_text("\n".join([_INTRODUCTION, *body]))
+        heading = f"# {module.TITLE}\n\nTopic `{topic}`, on {_machine()}.\n\n"
+        (PAGES / f"{topic}.md").write_text(heading + section)
 
 
 def _machine() -> str:

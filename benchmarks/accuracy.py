@@ -10,6 +10,8 @@ from benchmarks.scoring import median_error, percent, score
 from lmsql.simulate import paper
 from lmsql.simulate.choices import Instance
 
+TITLE = "Accuracy and intervals"
+
 _STANDARD = {"binary": paper.binary, "five": paper.five, "hotel": paper.hotel}
 
 

@@ -8,6 +8,8 @@ from typing import Any
 from benchmarks.harness import Settings, Table, measure_command, verdict
 from benchmarks.real_projects import Build, build
 
+TITLE = "Complete Journey"
+
 _PREPARE = Path(__file__).parents[1] / "examples" / "complete_journey" / "prepare.py"
 _QUICK_CATEGORIES = ("BACON", "BERRIES", "EGGS")
 

@@ -10,6 +10,8 @@ from benchmarks.scoring import Score, mean_of, median_error, percent, score
 from lmsql.simulate import paper
 from lmsql.simulate.choices import Instance
 
+TITLE = "The paper's experiments"
+
 
 def run(settings: Settings) -> list[Table]:
     def seeds(count: int) -> range:

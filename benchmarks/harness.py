@@ -33,7 +33,7 @@ class Table:
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
         grid = "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
-        return f"### {self.title}\n\n{self.method}\n\n{grid}\n"
+        return f"## {self.title}\n\n{self.method}\n\n{grid}\n"
 
 
 def _cell(value: Any) -> str:

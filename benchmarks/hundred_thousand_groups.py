@@ -9,6 +9,8 @@ import shutil
 from benchmarks.harness import Settings, Table
 from benchmarks.scale import SEARCH, SHOP, ShopProject
 
+TITLE = "100,000 groups"
+
 DISK_GB = 50
 CLUSTER_CORES = (16, 64, 256)
 

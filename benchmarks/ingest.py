@@ -14,6 +14,8 @@ import sys, time, duckdb
 from pathlib import Path
 from lmsql.ingest.load import load_source
 from lmsql.ingest.spec import parse_spec
+
+TITLE = "Reading files"
 reader, file, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
 config = {"storage_compatibility_version": "v1.0.0"}
 connection = duckdb.connect(folder / "load.duckdb", config=config)

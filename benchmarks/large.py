@@ -12,6 +12,8 @@ from benchmarks.scoring import Score, mean_of, percent, score, wmape
 from lmsql.simulate import paper
 from lmsql.simulate.choices import Instance
 
+TITLE = "The paper's large instances"
+
 _HELD_OUT = 100
 _LM = {"estimator": "lm", "solver": "search"}
 

@@ -10,6 +10,8 @@ import lmsql
 from benchmarks.harness import Settings, Table, timed
 from lmsql.simulate import paper
 
+TITLE = "Large groups"
+
 # Products, bins, features of each product.
 _SIZES = {
     "Usual": (10, 150, 3),

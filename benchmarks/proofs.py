@@ -9,6 +9,8 @@ from benchmarks.proofs_printed import solve_printed
 from benchmarks.scoring import Score, mean_of, percent, score, wmape
 from lmsql.simulate import paper
 
+TITLE = "Proofs"
+
 _STANDARD = {"binary": paper.binary, "five": paper.five, "hotel": paper.hotel}
 _SETTING_4 = {"estimator": "lm", "epsilon": 1e-6, "knots": 10, "knot_spacing": "uniform"}
 _COMPARED = ["Paper: WMAPE, lost / sold", "Paper, s", "Our WMAPE", "Our seconds", "Proved"]

@@ -9,6 +9,8 @@ import lmsql
 from benchmarks.harness import Settings, Table, verdict
 from benchmarks.real_projects import Build, build, write_sources
 
+TITLE = "Breakfast at the Frat"
+
 _WEEKS, _HELD_OUT = 156, 26
 _PROMOTIONS = ["feature", "display"]
 _PER_PRODUCT_POOLED = {

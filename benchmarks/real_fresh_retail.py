@@ -7,6 +7,8 @@ from scipy.special import xlogy
 from benchmarks.harness import Settings, Table
 from benchmarks.real_projects import Build, build, write_sources
 
+TITLE = "FreshRetailNet"
+
 _HELD_OUT_DAYS = 14
 
 # The data set rescales its sales, which come in steps of 0.1; a step is taken as one unit. It

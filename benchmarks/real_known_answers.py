@@ -8,6 +8,8 @@ import pandas as pd
 import lmsql
 from benchmarks.harness import Settings, Table, verdict
 
+TITLE = "Real data with a known answer"
+
 # A conditional logit with room intercepts, by xlogit 0.2.7.
 _XLOGIT_PRICE, _XLOGIT_ERROR = -0.013039, 0.0052
 

@@ -11,6 +11,8 @@ from benchmarks.browser import launch
 from benchmarks.harness import Settings, Table, measure_command, timed
 from benchmarks.real_projects import LMSQL, build
 
+TITLE = "The report"
+
 _MARTS = ("fits", "market", "demand", "forecast", "elasticities", "lost_share_profile", "backtest")
 
 

@@ -14,6 +14,8 @@ from benchmarks.real_projects import LMSQL
 from lmsql.simulate.shop import Shop
 from lmsql.simulate.shop_files import write_shop
 
+TITLE = "Many groups"
+
 SHOP = (
     "Each group is 104 weeks × 8 products from `lmsql simulate --grain week`, with offers, "
     "promotions and stock-outs. A build is `lmsql build` in a project from `lmsql init`: Parquet "

@@ -15,6 +15,8 @@ from lmsql.simulate.shop_files import write_shop
 
 BARE = """
 import pathlib, sys, time, duckdb
+
+TITLE = "The SQL models"
 started = time.perf_counter()
 duckdb.execute('''
     create table bins as

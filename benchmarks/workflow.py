@@ -14,6 +14,8 @@ import duckdb
 from benchmarks.harness import Settings, Table, measure_command, timed, verdict
 from benchmarks.real_projects import LMSQL
 
+TITLE = "The workflow runner"
+
 DBT = [sys.executable, "-c", "from dbt.cli.main import cli; cli()"]
 
 

@@ -12,7 +12,7 @@ import lmsql
 from lmsql.options.definitions import OPTION_NAMES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_worked_examples_run_and_every_fit_in_them_succeeds(monkeypatch):
@@ -24,13 +24,15 @@ def test_the_worked_examples_run_and_every_fit_in_them_succeeds(monkeypatch):
         return result
 
     monkeypatch.setattr(lmsql, "fit", recording, raising=False)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/examples.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/examples.md").read_text(), re.DOTALL
+    )
     exec("\n".join(blocks), {})
     assert len(statuses) > 20 and set(statuses) == {"ok"}
 
 
 def test_every_option_is_documented():
-    page = (ROOT / "docs/options.md").read_text()
+    page = (ROOT / "docs/reference/options.md").read_text()
     assert [name for name in OPTION_NAMES if f"`{name}`" not in page] == []
 
 
@@ -39,7 +41,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", page.read_text()):
         target = page.parent / path if path else page

@@ -1,1 +1,1 @@
-"""Users' files and tables, read into typed tables. docs/files.md states the rules."""
+"""Users' files and tables, read into typed tables. docs/reference/files.md states the rules."""

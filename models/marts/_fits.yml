@@ -4,7 +4,7 @@ models:
   - name: lm_fits
     description: One row per group, fitted or not, with how far its figures can be believed.
     data_tests:
-      # Add gap_within_tolerance here to insist on proofs (docs/marts.md).
+      # Add gap_within_tolerance here to insist on proofs (docs/reference/marts.md).
       - unidentified_share_under:
           arguments: {max_share: 0.5}
           config: {severity: warn}

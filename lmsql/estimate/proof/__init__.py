@@ -1,4 +1,4 @@
-"""Lower bounds on the exact LM loss. docs/solvers.md explains the method."""
+"""Lower bounds on the exact LM loss. docs/explanation/solvers.md explains the method."""
 
 from lmsql.estimate.proof.prover import prove, root_bound, suits_mip, suits_root_bound
 from lmsql.estimate.proof.settings import ProofSettings, relative_gap
