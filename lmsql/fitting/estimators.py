@@ -119,7 +119,8 @@ class LossMinimisation(Likelihood):
         return Estimate(problem, solution, "lm", solver, lm, self._rule)
 
     def _proved(self, lm: LmProblem, solution: Solution) -> tuple[str, Solution]:
-        from lmsql.estimate.lm import alternating, proof  # a plain search need not load the solvers
+        from lmsql.estimate import proof  # a plain search need not load the solvers
+        from lmsql.estimate.lm import alternating
 
         options, notes, solver = self.group.options, self.group.notes, self.group.options.solver
         if solver == "auto":
