@@ -8,6 +8,7 @@ from typing import Any
 
 import duckdb
 
+from lmsql.contract import FIRST_RELEASE, mention_upgrade, refuse_newer
 from lmsql.errors import OptionError
 from lmsql.ingest.groups import align_groups
 from lmsql.ingest.load import Reading, load_source
@@ -23,12 +24,15 @@ def load_sources(
     this: Any,
     settings: duckdb.DuckDBPyRelation,
     models: duckdb.DuckDBPyRelation,
+    contract: int = FIRST_RELEASE,
 ) -> duckdb.DuckDBPyRelation:
     """Make `loaded_<source>` beside the model `this`, and say how each file was read.
 
     A model could return the rows instead, but they would then be copied a second time, and
     a fast read that fails could not be tried again carefully.
     """
+    refuse_newer(contract)
+    mention_upgrade(contract)
     specs = _specs(settings, dict(models.fetchall()))
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
     readings: dict[str, list[Reading]] = {}

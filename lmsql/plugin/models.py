@@ -7,6 +7,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
+from lmsql.contract import FIRST_RELEASE, results_for
 from lmsql.errors import OptionError
 from lmsql.groups.across import missing_groups, pools_of, share_overrides, with_pooling
 from lmsql.groups.batch import check_columns
@@ -17,7 +18,7 @@ from lmsql.options.definitions import Options, parse_options
 from lmsql.plugin.connection import config_of
 from lmsql.plugin.result_tables import ResultTables, This
 from lmsql.plugin.stored_bins import StoredBins
-from lmsql.results.tables import PUBLISHED
+from lmsql.results.tables import COLUMNS, PUBLISHED
 
 _log = logging.getLogger(__name__)
 
@@ -33,11 +34,14 @@ def fit_groups(
     options_json: DuckDBPyRelation,
     tables: Collection[str] = PUBLISHED,
     check_names: bool = True,
+    contract: int = FIRST_RELEASE,
 ) -> DuckDBPyRelation:
     """Bring the tables `<this>__<kind>` up to date, and return one row about this run.
 
     `check_names` is for bins that hold all groups: it holds group_options and market_share to them.
     """
+    expected = results_for(contract, COLUMNS)
+    tables = [kind for kind in tables if kind in expected]
     [(text,)] = options_json.fetchall()
     given = json.loads(text)
     options = parse_options(given)
@@ -48,7 +52,8 @@ def fit_groups(
     if check_names:
         _check_names(options, shares, stored.groups, config.missing_groups)
 
-    results = ResultTables(session, this, stored, [*tables, "evidence"], is_incremental)
+    columns = {kind: expected[kind] for kind in (*tables, "evidence")}
+    results = ResultTables(session, this, stored, columns, is_incremental)
     overrides = share_overrides(shares, stored.groups)
     with Dispatcher(config.compute) as dispatcher:
 

@@ -38,7 +38,7 @@ class ResultTables:
         session: DuckDBPyConnection,
         this: This,
         stored: StoredBins,
-        kinds: Collection[str],
+        kinds: Mapping[str, Mapping[str, str]],
         is_incremental: bool,
     ) -> None:
         self._session = session
@@ -48,7 +48,8 @@ class ResultTables:
         }
         folder = _warehouse_folder(session)
         self._spools = {
-            kind: Spool(schema_of(_columns(kind), stored.bin_type), folder) for kind in kinds
+            kind: Spool(schema_of(_marked(kind, columns), stored.bin_type), folder)
+            for kind, columns in kinds.items()
         }
         self._kept: dict[str, list[str]] = {kind: [] for kind in _MARKED}
         self._reusable = is_incremental and all(map(self._has_same_columns, kinds))
@@ -108,8 +109,8 @@ class ResultTables:
         return (old.columns, old.types) == (new.columns, new.types)
 
 
-def _columns(kind: str) -> dict[str, str]:
-    return {**COLUMNS[kind], "fingerprint": TEXT} if kind in _MARKED else COLUMNS[kind]
+def _marked(kind: str, columns: Mapping[str, str]) -> Mapping[str, str]:
+    return {**columns, "fingerprint": TEXT} if kind in _MARKED else columns
 
 
 def _warehouse_folder(session: DuckDBPyConnection) -> Path | None:

@@ -11,4 +11,5 @@ def model(dbt, session):
         future=dbt.ref("int_future_bins"),
         market_share=dbt.ref("stg_market_share"),
         options_json=dbt.ref("int_fit_options").select("options"),
+        contract=2,
     )

@@ -14,4 +14,5 @@ def model(dbt, session):
         options_json=dbt.ref("int_fit_options").select("backtest_options"),
         tables=["fits", "forecast"],
         check_names=False,  # only some groups are backtested
+        contract=2,
     )

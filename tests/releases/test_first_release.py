@@ -1,12 +1,19 @@
 """A project and a warehouse of the first release, under today's package."""
 
 import csv
+import re
 
 import pytest
 
+from lmsql.contract import CONTRACT
+from tests.releases.golden import ROOT
 from tests.releases.released import NAMES, WAREHOUSE, first_project, lost_columns, rows, run
 
 NOTES = "from planning.notes order by all"
+READ_WITH_A_STAR = """
+    select table_name, column_name, data_type from duckdb_columns()
+    where table_name like 'loaded_%' or table_name like 'fit_%_bins__%' order by 1, column_index
+"""
 HISTORIES = ("lm_runs", "lm_fit_history", "lm_parameter_history")
 
 
@@ -36,10 +43,24 @@ def test_the_old_warehouse_opens_whole_and_is_not_changed(project):
 def test_the_old_project_builds_on_its_history(project):
     def kept():
         history = (f"from marts.{name} where run_number <= 2 order by all" for name in HISTORIES)
-        return [rows(project / WAREHOUSE, query) for query in (NOTES, *history)]
+        return [rows(project / WAREHOUSE, query) for query in (NOTES, READ_WITH_A_STAR, *history)]
 
     before = kept()
-    run(project, "build")
+    assert run(project, "build").count("lmsql upgrade") == 1
     assert kept() == before and all(before)
     assert rows(project / WAREHOUSE, "select max(run_number) from marts.lm_runs") == [(3,)]
     assert lost_columns(project / WAREHOUSE) == set()
+
+
+def test_a_project_newer_than_the_package_is_refused(tmp_path):
+    run(tmp_path, "init", ".")
+    model = tmp_path / "models/sources/source_files.py"
+    model.write_text(model.read_text().replace(f"contract={CONTRACT}", f"contract={CONTRACT + 1}"))
+    said = run(tmp_path, "build", exit_code=1)
+    assert "written by a newer lmsql" in said and "Traceback" not in said
+    assert not (tmp_path / WAREHOUSE).exists()
+
+
+def test_todays_models_all_pass_todays_contract():
+    code = "".join(path.read_text() for path in (ROOT / "models").rglob("*.py"))
+    assert set(re.findall(r"contract=(\d+)", code)) == {str(CONTRACT)}
