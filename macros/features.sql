@@ -2,7 +2,7 @@
 {% macro lm_built_in_features() %}
     {% set year_angle = '2 * pi() * (dayofyear(middle) - 1) / 365.25' %}
     {# Fitted to part of a year, a season runs wild in the rest. Only a user can ask for that. #}
-    {% set season_applies = 'true' if 'season_sin' in lm_named_columns(history='weeks') else 'sells_all_year' %}
+    {% set season_applies = 'true' if 'season_sin' in lm_named_columns(defaults=false) else 'sells_all_year' %}
     {% set cycle_weeks = lm_number('life_cycle_weeks', 1, 5200) %}
     {# w / wmax of the paper, where w is 1 in the group's first week. #}
     {% set cycle_share = 'least(1, (age_days / 7 % ' ~ cycle_weeks ~ ' + ' ~ lm_bin().hours ~ ' / 168) / ' ~ cycle_weeks ~ ')' %}

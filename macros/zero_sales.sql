@@ -30,12 +30,11 @@
 
 {# The var zero_sales, or the group's own, as SQL over group_id. #}
 {% macro lm_zero_sales_rule() -%}
-    {%- set given = lm_given_options() -%}
     case
-    {%- for group_id, own in given.get('group_options', {}).items() if 'zero_sales' in own %}
+    {%- for group_id, own in lm_group_options().items() if 'zero_sales' in own %}
         when group_id = {{ lm_text(group_id) }} then {{ lm_text((own['zero_sales'] or 'auto') | lower) }}
     {%- endfor %}
-        when true then {{ lm_text(given.get('zero_sales', 'auto') | lower) }}
+        when true then {{ lm_text((var('zero_sales', none) or 'auto') | lower) }}
     end
 {%- endmacro %}
 

@@ -83,6 +83,7 @@ def demand_plugin() -> Plugin:
     return Plugin(
         module="lmsql.plugin.dbt",
         configure_connection=connection.configure_connection,
+        var_names=connection.VAR_NAMES,
         check_vars=connection.check_vars,
         explain_error=connection.explain_error,
         is_needed_by=connection.needs_plugin,

@@ -142,7 +142,7 @@ def compile(
     from lmsql.workflow.parse.selection import select_nodes
     from lmsql.workflow.show.previews import compile_nodes, inline_node
 
-    manifest = parse_project(load_project(**location), "compile", full_refresh)
+    manifest = parse_project(load_project(**location), demand_plugin(), "compile", full_refresh)
     chosen = [inline_node(manifest, inline)] if inline else select_nodes(manifest, select, exclude)
     nodes = [node for node in chosen if node.kind in ("model", "test", "operation")]
     compile_nodes(manifest, demand_plugin(), nodes)
@@ -183,7 +183,7 @@ def ls(
     from lmsql.workflow.parse.selection import select_nodes, selector_of
     from lmsql.workflow.run.artifacts import scrubbed, write_manifest
 
-    manifest = parse_project(load_project(**location), "list")
+    manifest = parse_project(load_project(**location), demand_plugin(), "list")
     for node in sorted(select_nodes(manifest, select, exclude), key=lambda node: node.unique_id):
         if kinds and node.kind not in kinds:
             continue
@@ -216,7 +216,7 @@ def show(
 
     if bool(select) == bool(inline):
         raise click.UsageError("Give one of --select and --inline.")
-    manifest = parse_project(load_project(**location), "show", full_refresh)
+    manifest = parse_project(load_project(**location), demand_plugin(), "show", full_refresh)
     chosen = [inline_node(manifest, inline)] if inline else select_nodes(manifest, select, exclude)
     nodes = [node for node in chosen if node.kind in ("model", "seed", "operation")]
     nodes = nodes or [node for node in chosen if node.kind == "test"]
@@ -245,7 +245,7 @@ def debug(threads: int | None, **location: Any) -> None:
     say(f"Profile    {target.profiles_file}")
     say(f"Target     {target.name}, schema {target.schema}, threads {threads or target.threads}")
     say(f"Warehouse  {target.path}{'' if target.path.exists() else ' (not built yet)'}")
-    nodes = parse_project(project, "debug").nodes.values()
+    nodes = parse_project(project, demand_plugin(), "debug").nodes.values()
     plugin.check_vars(project.vars)
     models = sum(node.kind == "model" for node in nodes)
     say(f"Files      OK: {models} models, {sum(node.is_test for node in nodes)} tests")
@@ -272,7 +272,7 @@ def docs(
     if models[:1] == ("serve",):
         raise click.UsageError("No server is needed: run `lmsql docs`, and open target/index.html.")
     named = models[1:] if models[:1] == ("generate",) else models  # as in `dbt docs generate`
-    manifest = parse_project(load_project(**location), "docs")
+    manifest = parse_project(load_project(**location), demand_plugin(), "docs")
     nodes = select_nodes(manifest, (*named, *select), exclude)
     entries = describe_models(manifest, demand_plugin(), nodes)
     say("\n\n".join(map(as_text, entries)))

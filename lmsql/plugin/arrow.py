@@ -26,7 +26,7 @@ def to_frame(table: pa.Table, *, compact: bool = False) -> pd.DataFrame:
 
 
 def schema_of(columns: Mapping[str, str], bin_type: pa.DataType) -> pa.Schema:
-    """The Arrow form of an entry of `frames.tables.COLUMNS`."""
+    """The Arrow form of an entry of `results.tables.COLUMNS`."""
     types = {**_TYPES, BIN: bin_type}
     return pa.schema([(name, types[kind]) for name, kind in columns.items()])
 

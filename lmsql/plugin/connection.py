@@ -11,10 +11,11 @@ from duckdb import DuckDBPyConnection
 from lmsql.errors import OptionError, did_you_mean
 from lmsql.groups.compute import Compute, parse_compute
 from lmsql.options import values as option_values
-from lmsql.options.definitions import Options
+from lmsql.options.definitions import OPTION_NAMES, Options
 from lmsql.plugin.functions import explain_error, needs_plugin, register
 
 __all__ = [
+    "VAR_NAMES",
     "check_vars",
     "config_of",
     "configure_connection",
@@ -23,6 +24,9 @@ __all__ = [
     "needs_plugin",
     "parse_config",
 ]
+
+VAR_NAMES = OPTION_NAMES
+"""The vars that Python reads, and no SQL model needs to know of."""
 
 _KEYS = ("workers", "scheduler", "missing_groups")
 

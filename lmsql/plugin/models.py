@@ -14,10 +14,11 @@ from lmsql.groups.batch import check_columns
 from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.task import Overrides
 from lmsql.groups.version import estimator_version
-from lmsql.options.definitions import Options, parse_options
+from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 from lmsql.plugin.connection import config_of
 from lmsql.plugin.result_tables import ResultTables, This
 from lmsql.plugin.stored_bins import StoredBins
+from lmsql.plugin.variables import project_vars
 from lmsql.results.tables import COLUMNS, PUBLISHED
 
 _log = logging.getLogger(__name__)
@@ -44,6 +45,9 @@ def fit_groups(
     tables = [kind for kind in tables if kind in expected]
     [(text,)] = options_json.fetchall()
     given = json.loads(text)
+    if contract == FIRST_RELEASE:  # its SQL passes on only the options that it knew of
+        given = project_vars(session, OPTION_NAMES) | given
+        text = json.dumps(given)
     options = parse_options(given)
     check_columns(bins.columns, options)
     config = config_of(session)

@@ -1,17 +1,8 @@
 """Project vars reach the models and the fit."""
 
-import re
-
 import pandas as pd
 
-from lmsql.options.definitions import OPTION_NAMES
-from tests.models.building import ROOT, build, totals
-
-
-def test_every_option_of_the_fit_is_a_var():
-    source = (ROOT / "macros/options.sql").read_text()
-    listed = re.search(r"for name in \[(.*?)\] if var", source, re.DOTALL)[1]
-    assert set(re.findall(r"'(\w+)'", listed)) == set(OPTION_NAMES)
+from tests.models.building import build, totals
 
 
 def test_dates_shares_and_quarantine(tmp_path):

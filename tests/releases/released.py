@@ -6,6 +6,7 @@ project built twice, plus a table made by hand, planning.notes. Neither may ever
 
 import json
 import lzma
+import os
 import subprocess
 import sys
 import tarfile
@@ -29,7 +30,8 @@ def first_project(folder, with_warehouse=False):
 
 def run(folder, *arguments, program="lmsql", exit_code=0):
     command = [Path(sys.executable).with_name(program), *map(str, arguments)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    environment = os.environ | {"DO_NOT_TRACK": "1"}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == exit_code, done.stdout + done.stderr
     return done.stdout + done.stderr
 

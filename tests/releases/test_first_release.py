@@ -1,6 +1,7 @@
 """A project and a warehouse of the first release, under today's package."""
 
 import csv
+import json
 import re
 
 import pytest
@@ -64,3 +65,20 @@ def test_a_project_newer_than_the_package_is_refused(tmp_path):
 def test_todays_models_all_pass_todays_contract():
     code = "".join(path.read_text() for path in (ROOT / "models").rglob("*.py"))
     assert set(re.findall(r"contract=(\d+)", code)) == {str(CONTRACT)}
+
+
+@pytest.mark.parametrize("program", ["lmsql", "dbt"])
+def test_an_option_that_the_old_sql_does_not_know_reaches_the_fit(tmp_path, program):
+    pytest.importorskip(program)
+    listing = first_project(tmp_path) / "macros/options.sql"
+    listing.write_text(listing.read_text().replace("'estimator',", ""))
+    flags = ["--select", "+fit_all_bins", "--vars", "{estimator: em}"]
+    assert "nothing reads" not in run(tmp_path, "run", *flags, program=program)
+    ran = rows(tmp_path / WAREHOUSE, "select distinct estimator from fit.fit_all_bins__fits")
+    assert ran == [("em",)]
+
+
+def test_every_released_var_is_still_read(tmp_path):
+    run(tmp_path, "init", ".")
+    unset = json.dumps(dict.fromkeys(NAMES["vars"]))
+    assert "nothing reads" not in run(tmp_path, "ls", "--vars", unset)

@@ -22,6 +22,7 @@ from lmsql.workflow.project.templates import located
 from lmsql.workflow.project.variables import check_all_read
 from lmsql.workflow.project.yaml_files import read_yaml
 from lmsql.workflow.warehouse.relation import Relation
+from lmsql.workflow.warehouse.session import Plugin
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,9 @@ _AFTER_FROM = re.compile(
 )
 
 
-def parse_project(project: Project, command: str = "parse", full_refresh: bool = False) -> Manifest:
+def parse_project(
+    project: Project, plugin: Plugin, command: str = "parse", full_refresh: bool = False
+) -> Manifest:
     _name_lacking_features(project)
     run_names = {
         "invocation_id": str(uuid.uuid4()),
@@ -50,7 +53,7 @@ def parse_project(project: Project, command: str = "parse", full_refresh: bool =
     in_order(manifest.nodes.values())  # refuses a cycle
     code = [node.code for node in drafts] + list({m.file_text for m in manifest.macros.values()})
     code += [str(node.properties) for node in drafts if node.kind == "unit_test"]
-    check_all_read(project.var_origins, project.vars_read, code)
+    check_all_read(project.var_origins, {*project.vars_read, *plugin.var_names}, code)
     return manifest
 
 

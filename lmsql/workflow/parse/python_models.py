@@ -7,6 +7,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from lmsql.errors import LmsqlError
+from lmsql.quoting import as_json
 from lmsql.workflow.errors import BuildError, ProjectError
 from lmsql.workflow.parse.scope import Scope
 from lmsql.workflow.warehouse.session import Connection
@@ -66,6 +67,8 @@ def run_model(scope: Scope, session: Connection, *, incremental: bool) -> Any:
         this=node.relation,
         is_incremental=incremental,
     )
+    # A Python model has no `var`, so what it calls can read them here.
+    session.execute("set variable project_vars = ?", [as_json(scope.manifest.project.vars)])
     # Dataclasses in the model look their module up by name.
     module = sys.modules[node.unique_id] = ModuleType(node.unique_id)
     module.__file__ = str(node.path)

@@ -70,7 +70,7 @@ class Outcome:
 def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
     started = time.perf_counter()
     with interruptible() as check_interrupt:
-        manifest = parse_project(project, request.command, request.full_refresh)
+        manifest = parse_project(project, plugin, request.command, request.full_refresh)
         plugin.check_vars(project.vars)
         nodes = [
             node

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ class Plugin:
     module: str = ""
     """Its name under `plugins:` in a profile."""
     configure_connection: Callable[[Connection, Mapping[str, Any]], object] = lambda *_: None
+    var_names: Collection[str] = ()
+    """The vars that it reads itself, so that no model need mention them."""
     check_vars: Callable[[Mapping[str, Any]], object] = lambda _: None
     explain_error: Callable[[str, str], str] = lambda _, message: message
     """From SQL and DuckDB's error, a better message."""

@@ -13,5 +13,7 @@ models:
     description: What each scenario changes, by choice and future bin.
   - name: int_future_bins
     description: The offers to forecast, for the baseline and each scenario.
+  - name: int_fit_facts
+    description: What the default options depend on, such as how long the history is.
   - name: int_fit_options
     description: One row with the options of the fit as JSON, after the defaults that depend on the data.

@@ -1,0 +1,39 @@
+"""The project's vars, for Python models, which have no `var()`.
+
+Jinja cannot list vars, so SQL could pass on only those that its own release knew of.
+"""
+
+import json
+import sys
+from collections.abc import Iterable
+from types import SimpleNamespace
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from lmsql.quoting import as_json
+
+_PACKAGE = "lmsql"
+
+
+def project_vars(session: DuckDBPyConnection, names: Iterable[str]) -> dict[str, Any]:
+    """Those of `names` that are set, as JSON values, under our runner or under dbt."""
+    [(text,)] = session.execute("select getvariable('project_vars')").fetchall()
+    values = json.loads(text or as_json(_from_dbt(names)))
+    return {name: values[name] for name in names if values.get(name) is not None}
+
+
+def _from_dbt(names: Iterable[str]) -> dict[str, Any]:
+    factory = sys.modules.get("dbt.adapters.factory")
+    adapter = factory and factory.FACTORY.adapters.get("duckdb")
+    if not adapter:
+        return {}
+    from dbt.context.providers import RuntimeVar
+    from dbt.context.target import generate_target_context
+
+    config = adapter.config
+    package = _PACKAGE if _PACKAGE in config.load_dependencies() else config.project_name
+    node: Any = SimpleNamespace(package_name=package, name=package)
+    context = generate_target_context(config, config.cli_vars)
+    var = context["var"] = RuntimeVar(context, config, node)
+    return {name: var(name, None) for name in names}
