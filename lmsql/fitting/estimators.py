@@ -156,7 +156,7 @@ def _part_bin_offset(pilot: Prediction) -> Array | float:
         return 0.0
     if not market.substitution:
         return np.log(market.availability + TINY)
-    lost = np.maximum(1 - pilot.won_share, 1e-12) / (1 + pilot.offered[market.rival].sum(axis=0))
+    lost = np.maximum(1 - pilot.won_share, 1e-12) / pilot.outside_attraction
     offset = np.log(pilot.share / lost + TINY) - pilot.log_attraction
     return np.where(((market.availability > 0) & (market.availability < 1)).any(axis=0), offset, 0)
 

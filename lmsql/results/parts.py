@@ -121,8 +121,7 @@ class Results:
     @cached_property
     def _rival_sales(self) -> Array:
         """(rivals, bins)."""
-        offered = self._prediction.offered[self._market.rival]
-        return self._lost_sales * offered / (1 + offered.sum(axis=0))
+        return self._lost_sales * self._prediction.rival_parts[self._market.rival]
 
     def _message(self) -> str:
         group, verdict = self._group, self._verdict

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY, Market, Prediction
+from lmsql.estimate.model.shares import attraction_beside, total_attraction
 
 
 class Stockouts:
@@ -69,7 +70,7 @@ def _won_share(prediction: Prediction) -> Array:
     if not (market.has_part_bins and market.substitution):
         return prediction.won_share
     part, attraction, offered = market.availability, prediction.attraction, prediction.offered
-    rest = 1 + np.maximum(offered.sum(axis=0) - offered, 0)
-    usual = 1 / (1 + offered.sum(axis=0))
+    rest = attraction_beside(offered)
+    usual = 1 / total_attraction(offered)
     no_purchase = usual + (part / (rest + attraction) + (1 - part) / rest - usual).sum(axis=0)
     return 1 - no_purchase - prediction.share[market.rival].sum(axis=0)

@@ -64,7 +64,7 @@ class LmProblem:
         by_share = self.log_share - prediction.log_attraction
         market = self.problem.market
         if market.has_rivals:
-            by_share += np.log1p(prediction.offered[market.rival].sum(axis=0))
+            by_share += np.log(prediction.outside_attraction)
         return by_share, prediction.log_rate - self.log_total
 
     def exact(self, prediction: Prediction) -> tuple[float, Array]:

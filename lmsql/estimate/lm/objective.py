@@ -93,15 +93,10 @@ class LmObjective:
         )
         return market.design.gradient(self.by_index, self.by_arrival), curvature
 
-    def _rival_parts(self, prediction: Prediction) -> Array:
-        """Panel: each rival's part of the lost sales."""
-        offered = prediction.offered * self._market.rival[:, None]
-        return offered / (1 + offered.sum(axis=0))
-
     def _through_odds(self, prediction: Prediction, by_odds: Array) -> Array:
         """Turn derivatives by our products' log-odds into derivatives by β·x."""
         if self._market.has_rivals:
-            by_odds = by_odds - self._rival_parts(prediction) * by_odds.sum(axis=0)
+            by_odds = by_odds - prediction.rival_parts * by_odds.sum(axis=0)
         return by_odds if prediction.slope is None else by_odds * prediction.slope
 
     def aim(self, point: LmPoint, step: Array) -> None:
@@ -110,7 +105,7 @@ class LmObjective:
         if prediction.slope is not None:
             odds *= prediction.slope
         if self._market.has_rivals:
-            odds -= (self._rival_parts(prediction) * odds).sum(axis=0)
+            odds -= (prediction.rival_parts * odds).sum(axis=0)
         rate = prediction.through_rate(design.arrival_index(step))
         coupled = self._link * rate - (self._weight_now * odds).sum(axis=0)
         self._u_step = self._own_step + coupled * self._inverse

@@ -9,6 +9,7 @@ from scipy.special import logsumexp, softmax
 
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import Prediction
+from lmsql.estimate.model.shares import total_attraction
 
 _WIDEST = 30.0
 """A change in an index beyond which an enclosure says nothing."""
@@ -76,7 +77,7 @@ def log_lost_sales(region: Region, bins: Array) -> Enclosure:
 
 def _log_total(region: Region, attraction: Array) -> tuple[Array, Array, Array]:
     """ln(1 + Σ attraction) by bin, its gradient by β·x, and the most it can exceed its tangent."""
-    total = 1 + attraction.sum(axis=0)
+    total = total_attraction(attraction)
     shares = attraction / total
     slopes = region.choice * (attraction > 0)[..., None]
     slopes = np.concatenate([slopes, np.zeros_like(slopes[:1])])
@@ -108,6 +109,6 @@ def _part_bins(region: Region, least: Array, most: Array) -> tuple[Array, Array]
     for own, others in ((least, most), (most, least)):
         offered = others * market.availability
         rest = (1 - np.eye(len(offered))) @ offered
-        lost = 1 + offered[market.rival].sum(axis=0)
+        lost = total_attraction(offered[market.rival])
         ends.append(np.log1p((part * own * (own / (1 + rest + own))).sum(axis=0) / lost))
     return ends[0], ends[1]

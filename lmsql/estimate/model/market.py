@@ -7,6 +7,7 @@ import numpy as np
 
 from lmsql.estimate.model.design import Array, Design
 from lmsql.estimate.model.forms import Form
+from lmsql.estimate.model.shares import attraction_faced, shares, total_attraction
 
 TINY = 1e-300
 _LARGEST_LOG = 200.0  # keeps exp() finite at the wild points that a line search tries
@@ -97,15 +98,19 @@ class Prediction:
 
     @cached_property
     def _inverse_total(self) -> Array:
-        """1 ÷ the total attraction that a choice faces while it is itself on offer.
-
-        A choice on offer for part of a bin sells at its full attraction for that part. Scaling
-        its attraction alone would overstate its sales, and bend the estimate of market size.
-        """
-        total = 1 + self.offered.sum(axis=0)
         if self.market.has_part_bins:
-            total = total + (self.attraction - self.offered)
-        return 1 / total
+            return 1 / attraction_faced(self.attraction, self.offered)
+        return 1 / total_attraction(self.offered)
+
+    @cached_property
+    def outside_attraction(self) -> Array:
+        """By bin: of the rivals and of buying nothing."""
+        return total_attraction(self.offered[self.market.rival])
+
+    @cached_property
+    def rival_parts(self) -> Array:
+        """Panel: each rival's part of the lost sales."""
+        return shares(self.offered * self.market.rival[:, None])
 
     @cached_property
     def share(self) -> Array:
