@@ -30,7 +30,8 @@
     {% for own in [{}] + lm_group_options().values() | list %}
         {% for option in options %}
             {% set value = own[option] if option in own else var(option, none) %}
-            {% for entry in ['auto'] if value is none else [value] if value is string or value is not iterable else value %}
+            {% set listed = ['auto'] if value is none else [value] if value is string or value is not iterable else value %}
+            {% for entry in listed %}
                 {% set name = entry | string %}
                 {% do names.extend(auto.get(option, []) if name == 'auto' else shorthands.get(name, [name])) %}
             {% endfor %}

@@ -29,11 +29,11 @@ def _from_dbt(names: Iterable[str]) -> dict[str, Any]:
     if not adapter:
         return {}
     from dbt.context.providers import RuntimeVar
-    from dbt.context.target import generate_target_context
+    from dbt.context.target import TargetContext
 
     config = adapter.config
     package = _PACKAGE if _PACKAGE in config.load_dependencies() else config.project_name
-    node: Any = SimpleNamespace(package_name=package, name=package)
-    context = generate_target_context(config, config.cli_vars)
+    node: Any = SimpleNamespace(package_name=package, name=package)  # vars may be scoped to it
+    context = TargetContext(config.to_target_dict(), config.cli_vars).to_dict()
     var = context["var"] = RuntimeVar(context, config, node)
     return {name: var(name, None) for name in names}

@@ -23,7 +23,7 @@ def first_project(folder, with_warehouse=False):
     with tarfile.open(FROZEN / "project.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     if with_warehouse:
-        packed = (FROZEN / "warehouse.duckdb.xz").read_bytes()
+        packed = (FROZEN / "warehouse.xz").read_bytes()
         (folder / WAREHOUSE).write_bytes(lzma.decompress(packed))
     return folder
 

@@ -71,11 +71,11 @@ def test_todays_models_all_pass_todays_contract():
 def test_an_option_that_the_old_sql_does_not_know_reaches_the_fit(tmp_path, program):
     pytest.importorskip(program)
     listing = first_project(tmp_path) / "macros/options.sql"
-    listing.write_text(listing.read_text().replace("'estimator',", ""))
-    flags = ["--select", "+fit_all_bins", "--vars", "{estimator: em}"]
+    listing.write_text(listing.read_text().replace("'solver',", ""))
+    flags = ["--select", "+fit_all_bins", "--vars", "{solver: search, estimator: lm}"]
     assert "nothing reads" not in run(tmp_path, "run", *flags, program=program)
-    ran = rows(tmp_path / WAREHOUSE, "select distinct estimator from fit.fit_all_bins__fits")
-    assert ran == [("em",)]
+    ran = rows(tmp_path / WAREHOUSE, "select distinct solver from fit.fit_all_bins__fits")
+    assert ran == [("search",)]
 
 
 def test_every_released_var_is_still_read(tmp_path):
