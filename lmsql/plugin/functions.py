@@ -15,14 +15,7 @@ import duckdb
 
 from lmsql.errors import did_you_mean
 from lmsql.options.definitions import OPTION_NAMES
-from lmsql.results.tables import BIN, COLUMNS, TEXT
-
-FUNCTIONS = {
-    "lm_fit": "fits",
-    "lm_parameters": "parameters",
-    "lm_market": "market",
-    "lm_demand": "demand",
-}
+from lmsql.results.tables import BIN, COLUMNS, FUNCTIONS, TEXT
 
 _adding = threading.Lock()
 

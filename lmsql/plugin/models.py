@@ -15,7 +15,7 @@ from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.task import Overrides
 from lmsql.groups.version import estimator_version
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
-from lmsql.plugin.connection import config_of
+from lmsql.plugin.config import config_of
 from lmsql.plugin.result_tables import ResultTables, This
 from lmsql.plugin.stored_bins import StoredBins
 from lmsql.plugin.variables import project_vars

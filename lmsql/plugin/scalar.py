@@ -14,9 +14,8 @@ from lmsql.groups.api import fit_frame
 from lmsql.groups.batch import check_columns
 from lmsql.options.definitions import Options, parse_options
 from lmsql.plugin.arrow import schema_of, to_frame, to_record_batch
-from lmsql.plugin.connection import parse_config
-from lmsql.plugin.functions import FUNCTIONS
-from lmsql.results.tables import COLUMNS
+from lmsql.plugin.config import parse_config
+from lmsql.results.tables import COLUMNS, FUNCTIONS
 
 REMEMBERED_BYTES = 256 * 2**20
 """Older results are forgotten past this size; the latest stays whatever its size."""

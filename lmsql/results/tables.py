@@ -113,3 +113,11 @@ COLUMNS: dict[str, dict[str, str]] = {
 }
 
 PUBLISHED = tuple(name for name in COLUMNS if name != "evidence")
+
+FUNCTIONS = {
+    "lm_fit": "fits",
+    "lm_parameters": "parameters",
+    "lm_market": "market",
+    "lm_demand": "demand",
+}
+"""The SQL table functions, and the table that each returns."""

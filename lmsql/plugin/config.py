@@ -1,0 +1,43 @@
+"""The plugin's settings in profiles.yml."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from lmsql.errors import OptionError, did_you_mean
+from lmsql.groups.compute import Compute, parse_compute
+from lmsql.options import values as option_values
+
+_KEYS = ("workers", "scheduler", "missing_groups")
+
+
+@dataclass(frozen=True)
+class PluginConfig:
+    """The `config:` of the plugin's entry in profiles.yml."""
+
+    compute: Compute
+    missing_groups: str
+    """`error` or `warn`, when group_options or market_share name a group that has no bins."""
+
+
+def parse_config(config: Mapping[str, Any]) -> PluginConfig:
+    try:
+        for key in config.keys() - _KEYS:
+            hint = did_you_mean(str(key), _KEYS) or f" Its settings are {', '.join(_KEYS)}."
+            raise OptionError(f"there is no setting {key!r}.{hint}")
+        missing = config.get("missing_groups") or "error"
+        return PluginConfig(
+            parse_compute(config.get("workers"), config.get("scheduler")),
+            option_values.one_of("error", "warn")("missing_groups", missing),
+        )
+    except OptionError as error:
+        raise OptionError(f"In profiles.yml, config of lmsql.plugin.dbt: {error}") from None
+
+
+def config_of(connection: DuckDBPyConnection) -> PluginConfig:
+    """What `configure_connection` was given; the defaults if it was never called."""
+    [(text,)] = connection.execute("select getvariable('lmsql_config')").fetchall()
+    return parse_config(json.loads(text or "{}"))
