@@ -58,7 +58,7 @@ _MOVED = {
     "parallel.compute": "groups.compute",
     "parallel.dispatch": "groups.dispatch",
     "parallel.local": "groups.workers.local",
-    "parallel.pool": "groups.workers.pool",
+    "parallel.pool": "groups.workers.interface",
     "parallel.progress": "groups.workers.progress",
     "parallel.task": "groups.task",
     "parallel.version": "groups.version",

@@ -13,7 +13,7 @@ from typing import Self
 from lmsql.groups.batch import Batch
 from lmsql.groups.compute import Compute
 from lmsql.groups.task import Outcome, Task
-from lmsql.groups.workers.pool import Pool
+from lmsql.groups.workers.interface import Workers
 from lmsql.groups.workers.progress import Progress
 from lmsql.options.definitions import Options
 
@@ -99,7 +99,7 @@ class Dispatcher:
     def __init__(self, compute: Compute) -> None:
         self.interrupted = False
         self._compute = compute
-        self._pool: Pool | None = None
+        self._workers: Workers | None = None
 
     def __enter__(self) -> Self:
         _open.add(self)
@@ -107,8 +107,8 @@ class Dispatcher:
 
     def __exit__(self, *exception: object) -> None:
         _open.discard(self)
-        if self._pool is not None:
-            self._pool.close()
+        if self._workers is not None:
+            self._workers.close()
 
     def run(
         self, tasks: Iterable[Task], n_groups: int, options: Options, label: str
@@ -120,7 +120,7 @@ class Dispatcher:
         """
         backlog = _Backlog(tasks, n_groups, options)
         progress = Progress(label, n_groups)
-        while backlog and self._pool is None and self._stays_here(backlog):
+        while backlog and self._workers is None and self._stays_here(backlog):
             self._stop_if_interrupted()
             piece = backlog.take(shares=1)
             outcome = piece.task.run()
@@ -128,8 +128,8 @@ class Dispatcher:
             progress.advance(len(piece.task.groups))
             yield piece.position, outcome.batch
         if backlog:
-            self._pool = self._pool or self._start_pool()
-            yield from self._run_on(self._pool, backlog, progress)
+            self._workers = self._workers or self._start_workers()
+            yield from self._run_on(self._workers, backlog, progress)
 
     def _stays_here(self, backlog: _Backlog) -> bool:
         if self._compute.scheduler:
@@ -139,25 +139,25 @@ class Dispatcher:
         seconds = backlog.groups_left * backlog.seconds_per_group
         return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or _cores() == 1
 
-    def _start_pool(self) -> Pool:
+    def _start_workers(self) -> Workers:
         if self._compute.scheduler:
-            from lmsql.groups.workers.cluster import ClusterPool
+            from lmsql.groups.workers.cluster import ClusterWorkers
 
-            return ClusterPool(self._compute.scheduler)
-        from lmsql.groups.workers.local import LocalPool
+            return ClusterWorkers(self._compute.scheduler)
+        from lmsql.groups.workers.local import LocalWorkers
 
-        return LocalPool(self._compute.workers or _cores())
+        return LocalWorkers(self._compute.workers or _cores())
 
     def _run_on(
-        self, pool: Pool, backlog: _Backlog, progress: Progress
+        self, workers: Workers, backlog: _Backlog, progress: Progress
     ) -> Iterator[tuple[int, Batch]]:
         under_way: dict[Future[Outcome], _Piece] = {}
         while backlog or under_way:
             self._stop_if_interrupted()
-            places = 2 * pool.size()
+            places = 2 * workers.size()
             while backlog and len(under_way) < places:
                 piece = backlog.take(shares=places)
-                under_way[pool.submit(piece.task)] = piece
+                under_way[workers.submit(piece.task)] = piece
             finished, _ = wait(under_way, timeout=0.2, return_when=FIRST_COMPLETED)
             progress.advance(0)
             for future in finished:
@@ -165,7 +165,7 @@ class Dispatcher:
                 try:
                     batch, seconds = future.result()
                     backlog.timed(piece, seconds)
-                except pool.death:
+                except workers.death:
                     if not piece.died_alone:
                         _log.warning("A worker died. Its groups are fitted again, one by one.")
                         backlog.retry(piece)

@@ -1,3 +1,4 @@
+{# One row per backtested group, and per row of its forecast. #}
 {{ config(materialized='view') }}
 
 {%- set fitted = ref('fit_training_bins') %}

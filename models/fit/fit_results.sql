@@ -1,3 +1,4 @@
+{# One row per row of any result table. #}
 {{ config(materialized='view') }}
 
 {%- set fitted = ref('fit_all_bins') %}

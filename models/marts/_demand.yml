@@ -31,7 +31,7 @@ models:
     columns:
       - *group_id
       - *bin
-      - {name: product_id, description: "The product, or (other) for the pool of rare ones."}
+      - {name: product_id, description: "The product, or (other) for all the rare ones together."}
       - {name: available, description: Whether it was on the shelf for any part of the bin.}
       - {name: sales, description: Units sold.}
       - {name: expected_sales, description: Units that the model expects with the shelf as it was.}

@@ -11,7 +11,7 @@ models:
       - &bin
         name: bin
         description: Start of the bin, in local time.
-      - {name: product_id, description: "The product, or (other) for the pool of rare ones."}
+      - {name: product_id, description: "The product, or (other) for all the rare ones together."}
       - {name: available, description: Whether the scenario has it on the shelf.}
       - {name: price, description: The price that the forecast assumes.}
       - {name: expected_sales, description: Units expected.}

@@ -1,3 +1,4 @@
+{# One row per group and model. #}
 -- Sales from an empty shelf say nothing of a forecast of demand, so those rows are not scored.
 with scored as materialized (
     select predictions.*, actual.sales, count(lmsql) over (partition by group_id) > 0 as was_fitted

@@ -1,3 +1,4 @@
+{# One row per group, bin and rival. #}
 select
     group_id,
     bin::timestamp as bin,

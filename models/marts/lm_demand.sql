@@ -1,3 +1,4 @@
+{# One row per group, bin and listed product. #}
 with demand as not materialized (
     select
         group_id,

@@ -1,3 +1,4 @@
+{# One row per group. #}
 -- A product without a price was fitted at a stand-in, which must not count as revenue.
 with stand_ins as (
     select group_id, sum(stockout_lost_revenue) as stand_in_revenue

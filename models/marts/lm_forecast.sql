@@ -1,3 +1,4 @@
+{# One row per scenario, group, future bin and product. #}
 select
     scenario,
     group_id,

@@ -1,3 +1,4 @@
+{# One row per group and bin. #}
 select
     group_id,
     bin::timestamp as bin,

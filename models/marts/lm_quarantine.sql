@@ -1,3 +1,4 @@
+{# One row per unreadable row. #}
 {%- for source in ['transactions', 'offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
 select '{{ source }}' as source, _error as error
 from {{ ref('source_' ~ source) }}

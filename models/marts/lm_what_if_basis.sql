@@ -1,3 +1,4 @@
+{# One row per group, future bin and choice. #}
 {{ config(post_hook="{{ lm_create_what_if_macros(this, ref('lm_parameters')) }}") }}
 
 -- depends_on: {{ ref('lm_parameters') }}

@@ -1,3 +1,4 @@
+{# One row per source. #}
 -- Python models can only ref a fixed name, so sources given as {model: name} are looked up here.
 {{ config(materialized='table') }}
 

@@ -1,3 +1,4 @@
+{# One row per row of the source offers. #}
 {{ config(materialized='view') }}
 
 select * from {{ adapter.quote(ref('source_files').schema) }}.loaded_offers

@@ -1,3 +1,4 @@
+{# One row. #}
 {{ config(materialized='table') }}
 
 {#- Read here so that a bad value stops the build before any file is loaded. -#}

@@ -1,3 +1,4 @@
+{# One row per row of the calendar. #}
 {%- set open_type = lm_column_types('calendar').get('is_open') -%}
 
 select

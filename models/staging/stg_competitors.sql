@@ -1,3 +1,4 @@
+{# One row per row of competitors. #}
 with named as (
     select
         *,

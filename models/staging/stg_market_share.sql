@@ -1,3 +1,4 @@
+{# One row per readable row of market_share. #}
 select
     group_id,
     valid_from,

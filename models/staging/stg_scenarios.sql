@@ -1,3 +1,4 @@
+{# One row per row of scenarios. #}
 {%- for feature in lm_features('calendar') if feature.name | lower in lm_column_types('scenarios') %}
     {% do exceptions.raise_compiler_error(
         'The scenarios have a column ' ~ tojson(feature.name) ~ ', but a scenario cannot change a feature '

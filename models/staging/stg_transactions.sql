@@ -1,3 +1,4 @@
+{# One row per row of transactions. #}
 select
     coalesce(group_id, 'all') as group_id,
     product_id,

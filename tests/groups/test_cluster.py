@@ -8,7 +8,7 @@ import pytest
 import lmsql
 from lmsql.groups.task import Task
 from lmsql.groups.workers import cluster
-from lmsql.groups.workers.pool import WorkersUnavailable
+from lmsql.groups.workers.interface import WorkersUnavailable
 from tests.groups.faults import make_task
 from tests.groups.shelves import QUICK, simulate_bins
 
@@ -43,7 +43,7 @@ def test_a_cluster_with_no_worker_is_not_waited_on_for_ever(empty_cluster, monke
 
 def test_a_scheduler_that_goes_mid_run_is_an_error(empty_cluster, monkeypatch):
     closing = threading.Thread(target=empty_cluster.close)
-    submit = cluster.ClusterPool.submit
+    submit = cluster.ClusterWorkers.submit
 
     def submit_then_close(pool, task):
         future = submit(pool, task)
@@ -51,7 +51,7 @@ def test_a_scheduler_that_goes_mid_run_is_an_error(empty_cluster, monkeypatch):
             closing.start()
         return future
 
-    monkeypatch.setattr(cluster.ClusterPool, "submit", submit_then_close)
+    monkeypatch.setattr(cluster.ClusterWorkers, "submit", submit_then_close)
     with pytest.raises(WorkersUnavailable, match="Lost the Dask scheduler"):
         fit_on(empty_cluster.scheduler_address)
     closing.join()

@@ -12,7 +12,7 @@ import pytest
 
 from lmsql.groups.compute import Compute
 from lmsql.groups.task import Task
-from lmsql.groups.workers.pool import WorkersUnavailable
+from lmsql.groups.workers.interface import WorkersUnavailable
 from tests.groups.faults import ALWAYS_FATAL, Fatal, make_task, run_task
 from tests.groups.shelves import assert_same_rows
 

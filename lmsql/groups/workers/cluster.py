@@ -8,14 +8,14 @@ from typing import Any
 from lmsql.errors import LmsqlError
 from lmsql.groups.task import Outcome, Task
 from lmsql.groups.version import estimator_version
-from lmsql.groups.workers.pool import WorkersUnavailable
+from lmsql.groups.workers.interface import WorkersUnavailable
 
 CONNECT_SECONDS = 10.0
 WITHOUT_WORKERS_SECONDS = 300.0  # long enough for a cluster that starts machines on demand
 _LOST = "Lost the Dask scheduler. Start it and try again."
 
 
-class ClusterPool:
+class ClusterWorkers:
     death: type[BaseException]
 
     def __init__(self, address: str) -> None:

@@ -13,7 +13,7 @@ class WorkersUnavailable(LmsqlError):
     exit_code = 1
 
 
-class Pool(Protocol):
+class Workers(Protocol):
     death: type[BaseException]
     """What a future raises when its worker died under it."""
 

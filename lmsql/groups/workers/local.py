@@ -16,7 +16,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from lmsql.groups.task import Outcome, Task
 from lmsql.groups.workers import worker
-from lmsql.groups.workers.pool import WorkersUnavailable
+from lmsql.groups.workers.interface import WorkersUnavailable
 
 # Set before the libraries load, or each reserves threads and buffers for every core.
 _ONE_THREAD = dict.fromkeys(
@@ -25,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(
 _STARTS = 3
 
 
-class LocalPool:
+class LocalWorkers:
     death: type[BaseException] = BrokenProcessPool
 
     def __init__(self, workers: int) -> None:

@@ -17,7 +17,7 @@ def start(driver: int, scratch: Path) -> None:
     global _on_interrupt
     # Ctrl-C reaches every process of the terminal; an idle worker would print a traceback.
     _on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tempfile.tempdir = str(scratch)  # so a killed solver's files go when the pool's do
+    tempfile.tempdir = str(scratch)  # so a killed solver's files go when the workers' do
     threading.Thread(target=_end_with, args=(driver, scratch), daemon=True).start()
 
 

@@ -1,3 +1,4 @@
+{# One row per group (or all groups) and slot. #}
 {%- set features = lm_features('calendar') -%}
 
 with entries as (

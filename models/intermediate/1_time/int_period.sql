@@ -1,3 +1,4 @@
+{# One row. #}
 {%- set bin = lm_bin() -%}
 {%- set weekdays = ['monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday', 'sunday'] -%}
 {%- set week_start = weekdays.index(lm_choice('week_start', weekdays)) if lm_var('week_start') is not none else 'null' -%}

@@ -1,3 +1,4 @@
+{# One row per slot. #}
 {%- set bin = lm_bin() -%}
 {%- set timezone = lm_text(lm_var('timezone')) -%}
 

@@ -1,3 +1,4 @@
+{# One row per hour with a sale. #}
 select
     date_trunc('hour', sold_at) as hour,
     count(*) as lines,

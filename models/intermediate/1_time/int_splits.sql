@@ -1,3 +1,4 @@
+{# One row per split. #}
 {%- set bin = lm_bin() -%}
 {%- set is_auto = lm_var('backtest_bins') == 'auto' -%}
 

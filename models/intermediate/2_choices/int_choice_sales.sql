@@ -1,3 +1,4 @@
+{# One row per choice and slot with a sale. #}
 {{ config(materialized='view') }}
 
 {%- set features = lm_features('product') %}
@@ -6,7 +7,7 @@ with sales as not materialized (
     select
         products.group_key,
         products.choice_key,
-        products.is_pooled,
+        products.is_long_tail,
         products.purchases_per_unit,
         products.price_scale,
         sales.* exclude (group_id, product_id),
@@ -31,7 +32,7 @@ choices as (
         first_at,
         last_at
     from sales
-    where not is_pooled
+    where not is_long_tail
     union all
     select
         group_key,
@@ -47,7 +48,7 @@ choices as (
         min(first_at),
         max(last_at)
     from sales
-    where is_pooled
+    where is_long_tail
     group by all
 )
 

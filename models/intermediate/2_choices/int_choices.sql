@@ -1,3 +1,4 @@
+{# One row per split, group and choice. #}
 select
     split,
     group_key,
@@ -5,7 +6,7 @@ select
     choice_key,
     choice_id,
     is_competitor,
-    is_pooled,
+    is_long_tail,
     sum(units) > 0 as has_sales
 from {{ ref('int_products') }}
 group by all

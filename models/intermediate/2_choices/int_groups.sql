@@ -1,3 +1,4 @@
+{# One row per split and group. #}
 select
     splits.*,
     group_key,

@@ -1,3 +1,4 @@
+{# One row per split, group and product or rival. #}
 {%- set max_products = lm_number('max_products', 2, 1000000, whole=true) -%}
 
 with backtested as (
@@ -82,10 +83,10 @@ ranked as (
     window own as (partition by split, group_id)
 ),
 
-pooled as (
+measured as (
     select
         *,
-        is_rare and count_if(is_rare) over (partition by split, group_id) > 1 as is_pooled,
+        is_rare and count_if(is_rare) over (partition by split, group_id) > 1 as is_long_tail,
         -- Totals do not say how many purchases they hold. If a product sells nearly every time,
         -- steady totals mean many, and so does a smallest total far above zero.
         case
@@ -102,22 +103,22 @@ pooled as (
 ),
 
 products as (
-    select * from pooled
+    select * from measured
     union all by name
     select * from never_sold
     -- In a group with a long tail, products that never sold would only lengthen it.
-    anti join (select * from pooled where is_pooled) using (split, group_id)
+    anti join (select * from measured where is_long_tail) using (split, group_id)
     union all by name
     select * from rivals
 ),
 
 named as (
     select
-        * exclude (is_competitor, is_pooled),
+        * exclude (is_competitor, is_long_tail),
         coalesce(is_competitor, false) as is_competitor,
-        coalesce(is_pooled, false) as is_pooled,
+        coalesce(is_long_tail, false) as is_long_tail,
         case
-            when products.is_pooled then '(other)'
+            when products.is_long_tail then '(other)'
             when products.is_competitor and count(*) over (partition by split, group_id, product_id) > 1 then product_id || ' (rival)'
             else product_id
         end as choice_id
@@ -133,7 +134,7 @@ select
     choice_id,
     product_id,
     is_competitor,
-    bool_or(is_pooled) over choice as is_pooled,
+    bool_or(is_long_tail) over choice as is_long_tail,
     coalesce(total_lines, 0) as lines,
     coalesce(total_units, 0) as units,
     total_units / selling_slots as usual_units,
@@ -142,7 +143,7 @@ select
     repeated_slots,
     mean_price,
     round(purchases_per_unit, 9) as purchases_per_unit,
-    -- Puts pooled products on one price level, so that a change of mix is not a change of price.
+    -- Puts the long tail on one price level, so that a change of mix is not a change of price.
     round(sum(mean_price * total_units) over choice / sum(total_units) filter (mean_price > 0) over choice / mean_price, 9) as price_scale
 from named
 inner join groups using (split, group_id)

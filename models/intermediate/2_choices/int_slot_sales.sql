@@ -1,3 +1,4 @@
+{# One row per group, product and slot with a sale. #}
 {%- set features = lm_features('product') -%}
 {%- set unit = 'hour' if lm_bin().unit == 'hour' else 'day' -%}
 

@@ -1,3 +1,4 @@
+{# One row per group and slot. #}
 select
     group_key,
     slot,

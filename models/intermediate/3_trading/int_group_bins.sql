@@ -1,3 +1,4 @@
+{# One row per group and bin, past or future. #}
 {%- set bin = lm_bin() -%}
 {%- set features = lm_features('calendar') -%}
 {%- set calendar = ref('int_calendar_slots') -%}

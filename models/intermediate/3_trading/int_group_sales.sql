@@ -1,3 +1,4 @@
+{# One row per group (or whole split) and slot with a sale. #}
 with groups as materialized (
     select group_key, slot, sum(purchases) as purchases
     from {{ ref('int_choice_sales') }}

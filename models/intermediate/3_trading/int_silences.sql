@@ -1,3 +1,4 @@
+{# One row per group and slot in which it sold nothing. #}
 with spans as (
     select
         group_key,

@@ -1,3 +1,4 @@
+{# One row per group and slot. #}
 with grid as materialized (
     select
         groups.group_key,

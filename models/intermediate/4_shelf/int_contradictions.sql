@@ -1,3 +1,4 @@
+{# One row per choice and slot with a sale while out of stock. #}
 with sold_while_out as materialized (
     select group_key, choice_key, slot, units
     from (

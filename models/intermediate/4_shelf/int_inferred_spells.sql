@@ -1,3 +1,4 @@
+{# One row per choice and inferred spell. #}
 {%- set too_many = lm_too_many(lm_number('stockout_p_value', 0, 0.5)) -%}
 {%- set max_days = lm_number('max_stockout_days', 0, 100000, whole=true) -%}
 

@@ -1,9 +1,10 @@
+{# One row per choice and spell of one offer. #}
 {%- set features = lm_features('product') -%}
 
 with choices as (
     select group_key, choice_key, group_id, product_id, is_competitor, split = 'backtest' as is_backtest
     from {{ ref('int_products') }}
-    where not is_pooled
+    where not is_long_tail
 ),
 
 offers as not materialized (

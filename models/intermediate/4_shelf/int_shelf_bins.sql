@@ -1,3 +1,4 @@
+{# One row per choice and bin in which it was listed. #}
 {%- set features = lm_features('product') -%}
 {%- set spells = ref('int_spells') -%}
 

@@ -1,3 +1,4 @@
+{# One row per choice and spell. #}
 with current_choices as (
     select choice_key
     from {{ ref('int_offer_spells') }}

@@ -1,3 +1,4 @@
+{# One row per choice and spell that no offer covers. #}
 with lives as (
     select group_key, min(from_position) as life_from, max(to_position) as life_to
     from {{ ref('int_group_bins') }}

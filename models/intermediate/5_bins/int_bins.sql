@@ -1,1 +1,2 @@
+{# One row per group, bin and listed choice. #}
 {{ lm_history('full') }}

@@ -1,3 +1,4 @@
+{# One row per choice and past bin with no price. #}
 with bins as not materialized (
     select choice_key, bin_number, price, bin_number >= history_bins as is_future
     from {{ ref('int_shelf_bins') }}

@@ -1,3 +1,4 @@
+{# One row per choice and bin, past or future, in every split. #}
 {{ config(materialized='view') }}
 
 select

@@ -1,3 +1,4 @@
+{# One row per split. #}
 with priced as (
     select split from {{ ref('int_products') }} where mean_price is not null
 ),

@@ -1,3 +1,4 @@
+{# One row per scenario, group, future bin and choice. #}
 with assumed as (
     select *
     from {{ ref('int_choice_bins') }}

@@ -1,3 +1,4 @@
+{# One row per scenario, choice and future bin that it changes. #}
 {%- set features = lm_features('product') -%}
 
 with choices as (

@@ -1,3 +1,4 @@
+{# One row per choice. #}
 {%- set features = lm_features('product') -%}
 
 with history as (

@@ -1,3 +1,4 @@
+{# One row per group and reason. #}
 select
     set_aside,
     group_id,

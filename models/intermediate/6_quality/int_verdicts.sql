@@ -1,3 +1,4 @@
+{# One row per fitted group. #}
 with prices as (
     select group_id, bool_or(has_price) as has_price
     from {{ ref('int_usual_values') }}

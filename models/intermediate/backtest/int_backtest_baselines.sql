@@ -1,3 +1,4 @@
+{# One row per backtested group, held-out bin and product. #}
 {%- set features = lm_features() | rejectattr('is_ceiling') | rejectattr('level', 'equalto', 'group') | list -%}
 {%- set numbers = ['log_price'] + (features | rejectattr('is_text') | map(attribute='name') | list)[:20] -%}
 {%- set texts = features | selectattr('is_text') | map(attribute='name') | list -%}

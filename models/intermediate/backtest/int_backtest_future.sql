@@ -1,3 +1,4 @@
+{# One row per backtested group, held-out bin and choice. #}
 select
     'baseline' as scenario,
     {{ lm_offer_columns() }}

@@ -1,3 +1,4 @@
+{# One row per backtested group, held-out bin and product. #}
 with lmsql as (
     select group_id, bin::timestamp as bin, product_id, expected_sales, sales_low, sales_high
     from {{ lm_results('forecast', 'fit_backtest') }}

@@ -1,3 +1,4 @@
+{# One row per build and coefficient. #}
 {{ config(materialized='incremental', incremental_strategy='append', full_refresh=false) }}
 
 with run as (

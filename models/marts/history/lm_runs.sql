@@ -1,3 +1,4 @@
+{# One row per build. #}
 {{ config(materialized='incremental', incremental_strategy='append', full_refresh=false) }}
 
 with groups as (

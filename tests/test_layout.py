@@ -1,0 +1,94 @@
+"""Imports point one way, and each model says what its rows are."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+BASE = ("errors", "quoting", "text", "contract", "moved")
+# Each part may import those on the lines below it, and BASE.
+LAYERS = [
+    ["cli", "testing", "tuning", "notebook"],
+    ["scaffold", "report", "export"],
+    ["plugin"],
+    ["groups"],
+    ["forecast"],
+    ["results"],
+    ["fitting"],
+    ["bins", "options"],
+    ["shelves"],
+    ["estimate.proof", "estimate.likelihood"],
+    ["estimate.lm"],
+    ["estimate.descent"],
+    ["estimate.model"],
+]
+WORKFLOW = [f"workflow.{part}" for part in ("show", "run", "parse", "warehouse", "project")]
+# These import nothing of the layers, and only the parts named may import them.
+APART = {
+    "workflow": {*LAYERS[0], *LAYERS[1]},
+    "ingest": {*LAYERS[0], *LAYERS[1], "plugin"},
+    "simulate": {"cli"},
+}
+
+
+def modules():
+    for path in sorted((ROOT / "lmsql").rglob("*.py")):
+        yield ".".join(path.relative_to(ROOT / "lmsql").with_suffix("").parts), path
+
+
+def imports():
+    """Module → the modules of ours that it imports, inside functions too."""
+    known = dict(modules())
+    found = {name: set() for name in known}
+    for name, path in known.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and re.match(r"lmsql\b", node.module or ""):
+                base = node.module.removeprefix("lmsql").lstrip(".")
+                for alias in node.names:
+                    inner = f"{base}.{alias.name}".lstrip(".")
+                    candidates = (inner, f"{inner}.__init__", base, f"{base}.__init__")
+                    found[name].update([each for each in candidates if each in known][:1])
+    return found
+
+
+def part_of(module):
+    parts = module.split(".")
+    nested = parts[0] in ("estimate", "workflow") and len(parts) > 2
+    return ".".join(parts[:2]) if nested else parts[0]
+
+
+def may_import(user, used):
+    family, used_family = user.split(".")[0], used.split(".")[0]
+    if used in BASE or user == used or user in ("__init__", "__main__"):
+        return True
+    if family == used_family == "workflow":
+        if user in WORKFLOW and used in WORKFLOW:
+            return WORKFLOW.index(user) < WORKFLOW.index(used)
+        return True
+    if used_family in APART:
+        return user in APART[used_family]
+    depth = {part: level for level, layer in enumerate(LAYERS) for part in layer}
+    return user in depth and (depth[user] < depth[used] or depth[user] == depth[used] == 0)
+
+
+def test_each_part_imports_only_those_below_it():
+    wrong = [
+        f"{name} imports {other}"
+        for name, others in imports().items()
+        for other in others
+        if not may_import(part_of(name), part_of(other))
+    ]
+    assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graphlib.TopologicalSorter(imports()).prepare()
+
+
+@pytest.mark.parametrize("folder", sorted(path.name for path in (ROOT / "models").iterdir()))
+def test_each_model_begins_with_its_grain(folder):
+    models = [path for path in (ROOT / "models" / folder).rglob("*") if path.suffix == ".sql"]
+    assert [path.name for path in models if "One row" not in path.read_text()[:300]] == []
