@@ -19,6 +19,13 @@
         'life_cycle_weeks': 52,
         'max_bins': 50000,
         'show_unidentified': false,
+        'forecaster': 'auto',
+        'forecast_history': 52,
+        'country': none,
+        'currency': none,
+        'lead_time_days': 2,
+        'review_days': 7,
+        'service_level': 0.95,
     } %}
     {% set value = var(name, none) %}
     {{ return(defaults[name] if value is none else value) }}
@@ -57,39 +64,4 @@
         {% do lm_refuse(name, 'a date such as 2024-12-31') %}
     {% endif %}
     {{ return('timestamp ' ~ lm_text(otherwise if value is none else value)) }}
-{% endmacro %}
-
-
-{# Where each source is read from: the user's vars, the sample, or the fixture of the ci target. #}
-{% macro lm_sources() %}
-    {% set names = ['transactions', 'offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
-    {% set is_package = project_name is defined and project_name != 'lmsql' %}
-    {% set is_ci = target.name == 'ci' and not is_package %}
-    {% set ci_sources = var('ci_sources', none) if target.name == 'ci' else none %}
-    {% set has_own = var('transactions', none) is not none %}
-    {% if is_package and not has_own and ci_sources is none %}
-        {% do exceptions.raise_compiler_error(
-            'lmsql needs the var transactions, such as transactions: {model: my_sales}.'
-        ) %}
-    {% endif %}
-    {% if ci_sources is not none and (ci_sources is not mapping or 'transactions' not in ci_sources
-        or ci_sources | reject('in', names) | list) %}
-        {% do exceptions.raise_compiler_error(
-            'The var ci_sources must map transactions, and any of ' ~ names[1:] | join(', ') ~ ', to files.'
-        ) %}
-    {% endif %}
-
-    {% set sources = {} %}
-    {% for name in names %}
-        {% set shipped = 'warehouse/' ~ ('fixture' if is_ci else 'sample') ~ '/' ~ name ~ '.csv'
-            if name != 'market_share' else none %}
-        {% if ci_sources is not none %}
-            {% do sources.update({name: ci_sources.get(name)}) %}
-        {% elif is_ci %}
-            {% do sources.update({name: shipped}) %}
-        {% else %}
-            {% do sources.update({name: var(name, none if has_own else shipped)}) %}
-        {% endif %}
-    {% endfor %}
-    {{ return(sources) }}
 {% endmacro %}

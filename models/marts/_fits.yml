@@ -57,16 +57,6 @@ models:
       - {name: estimate, description: The coefficient.}
       - {name: std_error, description: "Its standard error, allowing for overdispersion."}
 
-  - name: lm_elasticities
-    description: Own and cross price elasticities, with one row per group and pair of products.
-    columns:
-      - *group_id
-      - {name: product_id, description: The product whose sales change.}
-      - {name: price_of_product_id, description: The product whose price changes.}
-      - {name: elasticity, description: Percent change in sales for a 1% rise in that price.}
-      - {name: diversion_ratio, description: "Share of the sales that price_of_product_id loses which go to product_id."}
-      - {name: identification, description: "As in lm_fits. Cross effects depend on the market's size."}
-
   - name: lm_lost_share_profile
     description: How much worse a group's sales are explained at other lost shares.
     columns:

@@ -55,3 +55,13 @@ models:
       - {name: n_bins, description: Bins scored.}
       - {name: n_rows, description: Product-bins scored.}
       - {name: first_bin, description: Start of the first bin scored.}
+
+  - name: lm_elasticities
+    description: Own and cross price elasticities, with one row per group and pair of products.
+    columns:
+      - {name: group_id, description: The group of products that substitute for each other.}
+      - {name: product_id, description: The product whose sales change.}
+      - {name: price_of_product_id, description: The product whose price changes.}
+      - {name: elasticity, description: Percent change in sales for a 1% rise in that price.}
+      - {name: diversion_ratio, description: "Share of the sales that price_of_product_id loses which go to product_id."}
+      - {name: identification, description: "As in lm_fits. Cross effects depend on the market's size."}
