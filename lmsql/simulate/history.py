@@ -9,7 +9,7 @@ import pandas as pd
 
 from lmsql.simulate.shelf import DAY, HOUR, NOTHING, Array, Deliveries, Served, Wants, serve
 
-_DAYS_IN = {"day": 1, "week": 7}
+DAYS_IN = {"day": 1, "week": 7}
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class History:
         units = _by(grain, self.sales)
         cells = np.nonzero(units)
         prices = _by(grain, self.sales * self.range.prices)[cells] / units[cells]
-        times = DAY * _DAYS_IN[grain] * cells[0]
+        times = DAY * DAYS_IN[grain] * cells[0]
         return self._frame("sold_at", times, cells[1], quantity=units[cells], price=prices.round(4))
 
     def offers(self) -> pd.DataFrame:
@@ -129,7 +129,7 @@ class History:
 
     def stock(self, every: str = "day", second: int = DAY - 1) -> pd.DataFrame:
         """Counts at `second` of the last day of each `day` or `week`: by default, closing stock."""
-        step = _DAYS_IN[every]
+        step = DAYS_IN[every]
         times = DAY * np.arange(step - 1, len(self.range.prices), step) + second
         counts = self.on_hand(times)
         moments, products = np.indices(counts.shape).reshape(2, -1)
@@ -149,7 +149,7 @@ class History:
         }
         periods, products = np.indices(_by(grain, self.sales).shape).reshape(2, -1)
         columns = {name: _by(grain, values).ravel() for name, values in measures.items()}
-        return self._frame("bin", DAY * _DAYS_IN[grain] * periods, products, **columns)
+        return self._frame("bin", DAY * DAYS_IN[grain] * periods, products, **columns)
 
     @property
     def _switched_units(self) -> Array:
@@ -195,4 +195,4 @@ def _total(periods: Array, products: Array, units: Array, shape: tuple[int, int]
 
 
 def _by(grain: str, daily: Array) -> Array:
-    return np.add.reduceat(daily, np.arange(0, len(daily), _DAYS_IN[grain]))
+    return np.add.reduceat(daily, np.arange(0, len(daily), DAYS_IN[grain]))
