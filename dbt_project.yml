@@ -27,8 +27,8 @@ models:
       +materialized: table
       +persist_docs: {relation: true, columns: true}
 
-# docs/reference/models.md lists the project's vars, and docs/reference/options.md the options of the fit, which are
-# vars too. Until `transactions` names a file, the project builds the sample shop.
+# lmsql's manual lists every var, under "From sales to bins" and "Options of the fit".
+# Until `transactions` names a file, the project builds the sample shop.
 vars:
   bin: week  # hour, day, week, month, 3 days, ...
   timezone: UTC

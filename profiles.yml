@@ -1,4 +1,4 @@
-# Where each target builds its warehouse, and where its groups are fitted (docs/how-to/scale.md).
+# Where each target builds its warehouse, and where its groups are fitted.
 lmsql:
   target: dev
   outputs:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lmsql.groups.api import Fit, fit
     from lmsql.plugin.functions import register
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["DataError", "Fit", "LmsqlError", "OptionError", "fit", "register"]
 
 # Loaded on first use, so that the command line starts without pandas or DuckDB.

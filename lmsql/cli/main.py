@@ -11,6 +11,7 @@ from lmsql.errors import LmsqlError
 # Command -> the module in this package that defines a function of the same name.
 _COMMANDS = {
     "init": "init",
+    "upgrade": "upgrade",
     "build": "workflow",
     "run": "workflow",
     "test": "workflow",

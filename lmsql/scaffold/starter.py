@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from lmsql.errors import LmsqlError
+from lmsql.scaffold.copied import CODE_FOLDERS, RECORD, code_in, record_of
 from lmsql.scaffold.project_file import with_vars
 
 _PROJECT_FILE = "dbt_project.yml"
-_ALWAYS = (_PROJECT_FILE, "profiles.yml", "models", "macros", "tests/data", "warehouse/fixture")
+_ALWAYS = (_PROJECT_FILE, "profiles.yml", *CODE_FOLDERS, "warehouse/fixture")
 _SAMPLE = "warehouse/sample"
 _IGNORED_BY_GIT = "target/\nlogs/\ndbt_packages/\n.user.yml\n*.duckdb\n*.duckdb.*\n.*.duckdb.*\n"
 
@@ -48,6 +49,7 @@ def write_project(folder: Path, project_vars: Mapping[str, Any]) -> None:
     refuse_overwriting(folder, with_sample)
     starter = starter_folder()
     contents = {name: (starter / name).read_bytes() for name in starter_files(with_sample)}
+    contents[Path(RECORD)] = record_of(code_in(starter))
     # Written last, so that a folder is a project only once it is whole.
     project_text = contents.pop(Path(_PROJECT_FILE)).decode()
     if not os.path.lexists(folder / ".gitignore"):

@@ -1,0 +1,1 @@
+"""`lmsql upgrade`: bring a project's copied files up to this release, and lose no edit."""

@@ -1,0 +1,182 @@
+"""`lmsql upgrade` on the first release's project. tests/releases has the whole journey."""
+
+import os
+
+import pytest
+from click.testing import CliRunner
+
+from lmsql.cli.main import main
+from lmsql.scaffold.copied import RECORD, code_in, packed, read_record
+from lmsql.scaffold.starter import starter_folder
+from lmsql.scaffold.upgrade import writing
+from lmsql.scaffold.upgrade.plan import KEPT_MACROS, plan_upgrade
+from lmsql.scaffold.upgrade.project import FIRST_RELEASE_FILES
+from tests.releases.released import first_project
+
+TODAY = code_in(starter_folder())
+
+
+@pytest.fixture
+def project(tmp_path):
+    return first_project(tmp_path)
+
+
+def lmsql(*arguments, exit_code=0):
+    done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == exit_code, done.output
+    return done.output
+
+
+def upgrade(folder, *flags, **expected):
+    return lmsql("upgrade", "--project-dir", folder, *flags, **expected)
+
+
+def everything(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def test_the_package_holds_the_files_that_the_first_release_copied(project):
+    assert read_record(FIRST_RELEASE_FILES) == code_in(project)
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_an_untouched_project_gets_todays_files_and_keeps_the_rest(project, line_end):
+    for name in code_in(project):
+        (project / name).write_bytes((project / name).read_bytes().replace(b"\n", line_end))
+    before = everything(project)
+    assert "Would upgrade" in upgrade(project, "--dry-run")
+    assert everything(project) == before
+
+    said = upgrade(project)
+    assert code_in(project) == TODAY
+    assert "Kept" not in said and "Merged" not in said
+    after = everything(project)
+    settings = [project / "dbt_project.yml", project / "profiles.yml", *project.rglob("*.csv")]
+    assert all(after[path] == before[path] for path in settings)
+    assert not (project / "models/fit/history").exists()
+
+    assert "already has" in upgrade(project)
+    assert everything(project) == after
+
+
+def test_a_new_project_needs_no_upgrade_and_keeps_its_edits(tmp_path):
+    lmsql("init", tmp_path)
+    edit(tmp_path / "models/marts/lm_fits.sql", "select", "select /* mine */")
+    before = everything(tmp_path)
+    assert "already has" in upgrade(tmp_path)
+    assert everything(tmp_path) == before
+
+
+def test_an_edit_follows_its_model_to_a_new_folder(project):
+    edit(project / "models/fit/history/lm_runs.sql", "count(*) as n_groups", "count(1) as n_groups")
+    assert "Merged your edits with ours in models/marts/history/lm_runs.sql" in upgrade(project)
+    today = TODAY["models/marts/history/lm_runs.sql"]
+    merged = (project / "models/marts/history/lm_runs.sql").read_text()
+    assert merged == today.replace("count(*) as n_groups", "count(1) as n_groups")
+
+
+def test_a_clash_keeps_their_file_and_puts_ours_beside_it(project):
+    mine = project / "models/sources/source_files.py"
+    mine.write_bytes(b"mine = 'caf\xe9'\r\n")
+    assert "Ours is beside it: models/sources/source_files.py.new" in upgrade(project)
+    assert mine.read_bytes() == b"mine = 'caf\xe9'\r\n"
+    assert mine.with_suffix(".py.new").read_text() == TODAY["models/sources/source_files.py"]
+    after = everything(project)
+    assert "still waiting" in upgrade(project)
+    assert everything(project) == after
+
+
+def test_clashing_yaml_and_macros_leave_a_project_that_parses(project):
+    edit(project / "models/intermediate/_intermediate.yml", "Lines and units", "My lines and units")
+    edit(project / "macros/settings.sql", "'warehouse/' ~", "'mine/' ~")
+    upgrade(project)
+    assert "My lines" in (project / "models/intermediate/_intermediate.yml").read_text()
+    assert "lm_fits" in lmsql("ls", "--project-dir", project)
+
+
+@pytest.mark.parametrize("fault", [PermissionError(13, "Denied", "a file"), KeyboardInterrupt()])
+def test_a_failure_half_way_changes_nothing(project, monkeypatch, fault):
+    before, replace, calls = everything(project), os.replace, []
+
+    def failing(*paths):
+        calls.append(paths)
+        if len(calls) == 30:
+            raise fault
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", failing)
+    upgrade(project, exit_code=2 if isinstance(fault, OSError) else 1)
+    assert everything(project) == before
+
+
+def test_an_upgrade_that_was_killed_is_undone_and_done_again(project, monkeypatch):
+    edit(project / "models/fit/history/lm_runs.sql", "count(*) as n_groups", "count(1) as n_groups")
+    apply = writing._apply
+
+    def killed(root, changes):
+        apply(root, dict(list(changes.items())[: len(changes) // 2]))
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as dying:
+        dying.setattr(writing, "_apply", killed)
+        dying.setattr(writing, "undo_unfinished", lambda root: None)
+        upgrade(project, exit_code=1)
+    assert "cut short" in upgrade(project, "--dry-run", exit_code=2)
+    upgrade(project)
+    assert code_in(project).keys() == TODAY.keys()
+    assert "count(1)" in (project / "models/marts/history/lm_runs.sql").read_text()
+
+
+def test_what_cannot_be_upgraded_is_refused(project, tmp_path_factory):
+    (project / ".lmsql").mkdir()
+    (project / RECORD).write_bytes(packed({}, "99.0.0"))
+    assert "newer than this lmsql" in upgrade(project, exit_code=2)
+    (project / RECORD).write_text("spoilt")
+    assert "is damaged" in upgrade(project, exit_code=2)
+    other = tmp_path_factory.mktemp("other")
+    (other / "dbt_project.yml").write_text("name: other")
+    assert "nothing to upgrade" in upgrade(other, exit_code=2)
+
+
+OLD = {
+    "models/a.sql": "from {{ ref('b') }} where {{ old_rule() }}\n",
+    "models/b.sql": "select 1\n",
+    "models/c.sql": "select 2\n",
+    "models/d.sql": "select 3\n",
+    "macros/m.sql": "{# Why. #}\n{% macro old_rule() %}{{ part() }}{% endmacro %}\n"
+    "{% macro part() %}true{% endmacro %}\n{% macro unused() %}{% endmacro %}\n",
+}
+NEW = {"models/new/d.sql": "select 4\n", "models/e.sql": "select 5\n"}
+
+
+@pytest.mark.parametrize("use", ['{{ ref("a") }}', "{{ ref('lmsql', 'a') }}", "intermediate.a"])
+def test_a_retired_model_stays_while_theirs_uses_it_with_all_that_it_uses(use):
+    plan = plan_upgrade(OLD, OLD | {"models/mine.sql": f"from {use}"}, NEW, "")
+    assert plan.files.keys() == {
+        "models/mine.sql",
+        "models/a.sql",
+        "models/b.sql",
+        KEPT_MACROS,
+        *NEW,
+    }
+    assert plan.files[KEPT_MACROS] == (
+        "{# Why. #}\n{% macro old_rule() %}{{ part() }}{% endmacro %}\n\n"
+        "{% macro part() %}true{% endmacro %}\n"
+    )
+
+
+def test_their_own_choices_of_files_stand():
+    theirs = {name: text for name, text in OLD.items() if name != "models/d.sql"}
+    theirs |= {"models/c.sql": "select 22\n", "models/own/e.sql": "select 'mine'\n"}
+    assert plan_upgrade(OLD, theirs, NEW, "").files == {
+        "models/c.sql": "select 22\n",
+        "models/own/e.sql": "select 'mine'\n",
+        "models/own/e.sql.new": "select 5\n",
+    }
+    moved = theirs | {"models/elsewhere/d.sql": OLD["models/d.sql"]}
+    assert plan_upgrade(OLD, moved, NEW, "").files["models/elsewhere/d.sql"] == "select 4\n"
