@@ -120,7 +120,7 @@ def _with_text_groups(name: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, lis
         )
     if ids.dtype.kind == "f" and (ids % 1 == 0).all():
         ids = ids.astype("int64")  # store 7.0 is store "7"
-    if frame["group_id"].dtype != "str":
+    if not isinstance(frame["group_id"].dtype, pd.StringDtype):
         frame = frame.assign(group_id=ids.astype(str))
     return frame, sorted(frame["group_id"].unique())
 

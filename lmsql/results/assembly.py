@@ -1,24 +1,18 @@
-"""Groups' rows joined into one typed DataFrame per table.
-
-The frames are built from ready arrays: pandas's usual checks cost as much as fitting a group.
-"""
+"""Groups' rows joined into one typed DataFrame per table."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pandas.api.internals import create_dataframe_from_blocks
 
 from lmsql.estimate.model.design import Array
 from lmsql.results.parts import Part
 from lmsql.results.tables import BIN, COLUMNS, COUNT, FLAG, NUMBER, TEXT
 
 _STORED: dict[str, Any] = {BIN: int, NUMBER: float, TEXT: object, COUNT: object, FLAG: object}
-_NULLABLE = {COUNT: pd.Int64Dtype(), FLAG: pd.BooleanDtype()}
-_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
-_HEADERS = {table: pd.Index(list(columns)) for table, columns in COLUMNS.items()}
+# Text has the type that this pandas gives it: `str` from version 3, and `object` before.
+_TYPES = {COUNT: pd.Int64Dtype(), FLAG: pd.BooleanDtype(), TEXT: pd.Series([""]).dtype}
 
 
 def assemble(table: str, parts: Sequence[Part], bin_values: pd.Index) -> pd.DataFrame:
@@ -27,28 +21,27 @@ def assemble(table: str, parts: Sequence[Part], bin_values: pd.Index) -> pd.Data
         next((len(value) for value in part.values() if isinstance(value, np.ndarray)), 1)
         for part in parts
     ]
-    blocks: list[tuple[Any, Any]] = []
-    numbers: dict[int, Array] = {}
-    for place, (name, kind) in enumerate(COLUMNS[table].items()):
+    columns = {}
+    for name, kind in COLUMNS[table].items():
         values: list[Any] = [part.get(name) for part in parts]
         if any(isinstance(value, np.ndarray) for value in values):
-            column = np.concatenate(values)
+            column = np.concatenate(
+                [
+                    value
+                    if isinstance(value, np.ndarray)
+                    else np.array([value], dtype=_STORED[kind]).repeat(length)
+                    for value, length in zip(values, lengths, strict=True)
+                ]
+            )
         else:
             column = np.array(values, dtype=_STORED[kind]).repeat(lengths)
-        if kind == NUMBER:
-            numbers[place] = column
-        else:
-            blocks.append((_block(column, kind, bin_values), np.array([place])))
-    blocks.append((np.array(list(numbers.values()), dtype=float), np.array(list(numbers))))
-    return create_dataframe_from_blocks(blocks, pd.RangeIndex(sum(lengths)), _HEADERS[table].copy())
+        columns[name] = _typed(column, kind, bin_values)
+    return pd.DataFrame(columns, copy=False)
 
 
-def _block(column: Array, kind: str, bin_values: pd.Index) -> Any:
-    """As pandas stores a column: an extension array, or a numpy array of one row."""
-    if kind == TEXT:
-        return pd.arrays.ArrowStringArray(pa.array(column, pa.large_string()), dtype=_TEXT)
+def _typed(column: Array, kind: str, bin_values: pd.Index) -> Any:
     if kind == BIN:
-        if isinstance(bin_values.dtype, np.dtype):
-            return bin_values.to_numpy()[None, column]
-        return bin_values.array.take(column)
-    return column[None, :] if column.dtype == bool else pd.array(column, dtype=_NULLABLE[kind])
+        return bin_values.take(column)
+    if kind == NUMBER:
+        return column.astype(float, copy=False)
+    return column if column.dtype == bool else pd.array(column, dtype=_TYPES[kind])
