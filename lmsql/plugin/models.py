@@ -8,7 +8,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.contract import FIRST_RELEASE, results_for
-from lmsql.errors import OptionError
+from lmsql.errors import LmsqlError, OptionError
 from lmsql.groups.across import missing_groups, pools_of, share_overrides, with_pooling
 from lmsql.groups.batch import check_columns
 from lmsql.groups.dispatch import Dispatcher
@@ -22,6 +22,12 @@ from lmsql.plugin.variables import project_vars
 from lmsql.results.tables import COLUMNS, PUBLISHED
 
 _log = logging.getLogger(__name__)
+
+
+class EveryFitFailed(LmsqlError):
+    """To publish would replace good results by nulls."""
+
+    exit_code = 1
 
 
 def fit_groups(
@@ -75,6 +81,8 @@ def fit_groups(
             overrides = with_pooling(overrides, results.evidence(), pools)
         n_fitted = fit_changed(tables, overrides, this.identifier)
 
+    if "fits" in tables:
+        _report_failures(results)
     results.write()
     return session.sql(
         "select ? as model, ? as lmsql_version, ? as options, ?::bigint as n_fitted",
@@ -87,6 +95,18 @@ def known_before(market_share: DuckDBPyRelation, held_out: DuckDBPyRelation) -> 
     cutoff = held_out.aggregate("min(bin) as cutoff")
     leaks = "valid_from >= cutoff or valid_to > cutoff"
     return market_share.cross(cutoff).filter(f"({leaks}) is not true")
+
+
+def _report_failures(results: ResultTables) -> None:
+    if not (failed := results.failures()):
+        return
+    example = "In {!r}: {}".format(*failed[0])
+    if not results.has_a_fit():
+        raise EveryFitFailed(f"Every fit failed, so the last results stay as they were. {example}")
+    _log.warning(
+        f"The fit failed in {len(failed):,} group{'s' * (len(failed) > 1)}, which lm_fits lists "
+        f"with the status 'failed'. {example}"
+    )
 
 
 def _share_rows(market_share: DuckDBPyRelation) -> list[dict[str, Any]]:

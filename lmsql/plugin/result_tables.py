@@ -83,6 +83,18 @@ class ResultTables:
             rows = rows.union(of_groups(self._session, self._old("evidence"), kept))
         return rows.select(*COLUMNS["evidence"]).to_arrow_table().to_pandas()
 
+    def failures(self) -> list[tuple[str, str]]:
+        """The groups whose fit failed in this run, with their messages."""
+        failed = self._new("fits").filter("status = 'failed'")
+        return failed.select("group_id, message").order("all").fetchall()
+
+    def has_a_fit(self) -> bool:
+        """Whether any group, kept or new, was fitted."""
+        fits = self._new("fits")
+        if kept := self._kept["fits"]:
+            fits = fits.union(of_groups(self._session, self._old("fits"), kept))
+        return bool(fits.filter("status = 'ok'").limit(1).fetchall())
+
     def write(self) -> None:
         """dbt and our runner both undo this if the model then fails."""
         for kind, name in self._names.items():

@@ -5,7 +5,7 @@ import duckdb
 import pytest
 
 import lmsql
-from lmsql.groups import task
+from lmsql.groups import batch, task
 from lmsql.plugin import stored_bins
 from lmsql.plugin.connection import check_vars, configure_connection
 from lmsql.plugin.models import fit_groups, known_before
@@ -140,14 +140,38 @@ def test_another_estimator_fits_everything_again(warehouse, fitted, monkeypatch)
     assert fitted == EVERY_GROUP
 
 
-def test_failed_groups_are_tried_again(warehouse, fitted, monkeypatch):
+def crash(monkeypatch, groups):
+    prepare = batch._prepare
+
+    def crashing(history, *others):
+        if history.rows.group_ids[history.rows.group[history.members[0]]] in groups:
+            raise MemoryError("no room")
+        return prepare(history, *others)
+
+    monkeypatch.setattr(batch, "_prepare", crashing)
+
+
+def test_a_failed_group_warns_and_is_tried_again(warehouse, fitted, monkeypatch, caplog):
     with monkeypatch.context() as broken:
-        broken.setattr(task.Task, "run", lambda self: task.Outcome(self.failed("No memory."), 1))
+        crash(broken, ["g02"])
         warehouse.build()
-    assert warehouse.rows("select distinct status from results__fits") == [("failed",)]
+        warehouse.rebuild()  # its only fit fails, but the other groups keep theirs
+    assert len(caplog.messages) == 2
+    assert "failed in 1 group," in caplog.messages[1] and "'g02'" in caplog.messages[1]
+    fitted.clear()
     warehouse.rebuild()
-    assert fitted == EVERY_GROUP
+    assert fitted == ["g02"]
     warehouse.assert_equals_full_refresh()
+
+
+def test_when_every_fit_fails_the_old_rows_stay(warehouse, monkeypatch):
+    warehouse.build()
+    before = warehouse.contents()
+    warehouse.options["loss"] = "l2"
+    crash(monkeypatch, EVERY_GROUP)
+    with pytest.raises(lmsql.LmsqlError, match=r"Every fit failed.*MemoryError: no room"):
+        warehouse.rebuild()
+    assert warehouse.contents() == before
 
 
 def test_an_interrupted_rebuild_leaves_the_old_rows(warehouse, monkeypatch):
