@@ -1,6 +1,6 @@
 {# Where each source is read from: the user's vars, the sample, or the fixture of the ci target. #}
 {% macro lm_sources() %}
-    {% set names = ['transactions', 'offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
+    {% set names = lm_source_names() %}
     {% set is_package = project_name is defined and project_name != 'lmsql' %}
     {% set is_ci = target.name == 'ci' and not is_package %}
     {% set ci_sources = var('ci_sources', none) if target.name == 'ci' else none %}
@@ -19,8 +19,8 @@
 
     {% set sources = {} %}
     {% for name in names %}
-        {% set shipped = 'warehouse/' ~ ('fixture' if is_ci else 'sample') ~ '/' ~ name ~ '.csv'
-            if name != 'market_share' else none %}
+        {# The loader takes a shipped file only if it is there. #}
+        {% set shipped = {'shipped': 'warehouse/' ~ ('fixture' if is_ci else 'sample') ~ '/' ~ name ~ '.csv'} %}
         {% if ci_sources is not none %}
             {% do sources.update({name: ci_sources.get(name)}) %}
         {% elif is_ci %}

@@ -6,6 +6,7 @@
 {# The first branches of a `case` that says why a source row is set aside. #}
 {% macro lm_unread(error) -%}
     when starts_with({{ error }}, 'skipped: ') then 'not_data'
+        when starts_with({{ error }}, 'repeated: ') then 'repeated_id'
         when {{ error }} is not null then 'quarantined'
 {%- endmacro %}
 

@@ -8,24 +8,18 @@ from typing import TYPE_CHECKING
 import click
 
 from lmsql.errors import DataError, LmsqlError
+from lmsql.ingest.sources import CATALOG
 
 if TYPE_CHECKING:
     from lmsql.scaffold.survey import Survey
 
-_SOURCES = {
-    "transactions": "Till lines, bookings or period totals: a file, a folder or a quoted glob.",
-    "offers": "What was on the shelf, and at what price.",
-    "calendar": "Holidays, weather, door counts.",
-    "competitors": "Rivals' offers.",
-    "market_share": "Lost shares that you know already.",
-    "scenarios": "Future or what-if prices and assortments.",
-}
 _READER_SETTINGS = {
     "table": "The table, where the file is a DuckDB database.",
     "sheet": "The sheet, where a workbook has several that fit.",
     "encoding": "The code page of a file that is not Unicode, such as cp1250.",
     "delimiter": "One character, or tab.",
     "decimal": "The decimal mark: point or comma.",
+    "counted": "When stock is counted: opening or closing.",
 }
 
 
@@ -33,8 +27,8 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, text in reversed(_READER_SETTINGS.items()):
         metavar = "[SOURCE=]VALUE"
         command = click.option(f"--{name}", multiple=True, metavar=metavar, help=text)(command)
-    for name, text in reversed(_SOURCES.items()):
-        flag = "--" + name.replace("_", "-")
+    for name, source in reversed(CATALOG.items()):
+        flag, text = "--" + name.replace("_", "-"), source.description
         command = click.option(flag, multiple=True, metavar="PATH", help=text)(command)
     return command
 
@@ -77,11 +71,14 @@ def init(
     bad_rows: str | None,
     **flags: tuple[str, ...],
 ) -> None:
-    """Write a new project in DIR, for your files or else for the sample shop."""
+    """Write a new project in DIR, for your files or else for the sample shop.
+
+    A PATH is a file, a folder or a quoted glob.
+    """
     from lmsql.scaffold.plan import Request, plan_project
     from lmsql.scaffold.starter import refuse_overwriting, write_project
 
-    paths = {name: flags.pop(name) for name in _SOURCES}
+    paths = {name: flags.pop(name) for name in CATALOG}
     request = Request(
         paths={name: given for name, given in paths.items() if given},
         settings=flags,

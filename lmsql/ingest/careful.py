@@ -191,6 +191,7 @@ def _cell_reader(field: Field, spec: Spec, decide: Callable[[str], str]) -> Call
 
     readers: dict[Kind, Callable[[Any], Any]] = {
         Kind.ID: read_id,
+        Kind.TEXT: cell_readers.read_text,
         Kind.TIME: read_time,
         Kind.NUMBER: read_finite,
         Kind.SHARE: read_finite,

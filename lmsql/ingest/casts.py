@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from lmsql.ingest.cells import FLAGS, BadValue, read_id, read_label
+from lmsql.ingest.cells import BLANKS, FLAGS, BadValue, read_id, read_label
 from lmsql.ingest.sources import GROUP_SEPARATOR, Kind
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import literal
@@ -21,6 +21,10 @@ def is_regular_label(text: str, kind: Kind) -> bool:
 
 
 def joined(parts: Sequence[str], kind: Kind) -> str:
+    if kind is Kind.TEXT:
+        texts = [f"nullif(trim({part}, {literal(BLANKS)}), '')" for part in parts]
+        whole = f"nullif(concat_ws({literal(GROUP_SEPARATOR)}, {', '.join(texts)}), '')"
+        return whole if len(parts) > 1 else texts[0]
     separator = " " if kind is Kind.TIME else GROUP_SEPARATOR
     return "(" + f" || {literal(separator)} || ".join(parts) + ")"
 

@@ -13,7 +13,7 @@ class BadValue(Exception):
     """A cell cannot be read. The message completes a sentence that starts with the value."""
 
 
-_BLANKS = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+BLANKS = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", *"-–—"])
 _TRUE = "1 1.0 1,0 true t yes y on ja j wahr waar oui vrai si sí sì sim verdadero vero"
 _FALSE = "0 0.0 0,0 false f no n off nein nee falsch onwaar non faux não nao falso"
@@ -27,7 +27,7 @@ _UNDECODED = re.compile("[\ud800-\udfff\0]")
 
 
 def trim(text: str) -> str:
-    return text.strip(_BLANKS)
+    return text.strip(BLANKS)
 
 
 def is_blank(cell: Any) -> bool:
@@ -82,6 +82,18 @@ def read_label(cell: Any) -> str | None:
     if isinstance(cell, int | date | datetime | time | UUID):
         return str(cell)
     raise BadValue("is not text or a number")
+
+
+def read_text(cell: Any) -> str | None:
+    """Any value at all, as text."""
+    if isinstance(cell, tuple):
+        return " / ".join(filter(None, map(read_text, cell))) or None
+    if isinstance(cell, str):
+        return trim(_UNDECODED.sub("\ufffd", cell)) or None
+    try:
+        return read_label(cell)
+    except BadValue:
+        return str(cell)
 
 
 def read_id(cell: Any) -> str | None:

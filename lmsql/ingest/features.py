@@ -21,7 +21,11 @@ _CODE = re.compile(r"0\d+")
 
 
 def feature_fields(grids: Sequence[Grid], spec: Spec) -> list[Field]:
-    """The named features that this source has."""
+    """The named features that this source has, or all its attributes."""
+    if spec.has_attributes:
+        own = {field.name for field in spec.fields}
+        names = grids[0].layout.positions if grids else ()
+        return [Field(name, Kind.TEXT) for name in names if name not in own]
     present = [name for name in spec.features if grids and name in grids[0].layout.positions]
     return [Field(name, _kind(name, grids, spec)) for name in present]
 

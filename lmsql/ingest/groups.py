@@ -8,12 +8,10 @@ import duckdb
 from lmsql.errors import DataError
 from lmsql.ingest.headers import group_part
 from lmsql.ingest.load import Reading
-from lmsql.ingest.sources import GROUP_SEPARATOR
+from lmsql.ingest.sources import CATALOG, GROUP_SEPARATOR
 from lmsql.quoting import identifier, literal
 
 log = logging.getLogger(__name__)
-
-_OF_OWN_PRODUCTS = ("offers", "scenarios")
 
 
 def align_groups(
@@ -47,7 +45,7 @@ def _spread(
     n_parts: int,
 ) -> None:
     separator = literal(GROUP_SEPARATOR)
-    product = "product_id" if name in _OF_OWN_PRODUCTS else "null::varchar"
+    product = "product_id" if CATALOG[name].is_of_own_products else "null::varchar"
     connection.execute(
         f"""create or replace temp table whole_groups as
             select *, string_split(whole, {separator}) as parts
@@ -61,7 +59,7 @@ def _spread(
             f"told apart. Give {name} the same group columns as transactions."
         )
     part = f" || {separator} || ".join(f"parts[{place + 1}]" for place in places)
-    same_product = "and own.product_id = known.product" if name in _OF_OWN_PRODUCTS else ""
+    same_product = "and own.product_id = known.product" if CATALOG[name].is_of_own_products else ""
     # A row that matches no group keeps its id, so that it is still accounted for.
     connection.execute(
         f"""create or replace table {table} as

@@ -7,7 +7,7 @@ from typing import Any
 
 from lmsql.errors import DataError, did_you_mean
 from lmsql.ingest.cells import fold, show, trim
-from lmsql.ingest.sources import Kind
+from lmsql.ingest.sources import Field
 from lmsql.ingest.spec import Spec
 
 Positions = dict[str, tuple[int, ...]]
@@ -46,7 +46,20 @@ _USUAL_HEADERS = {
     "lost_share_high": "high lostsharemax lostshare",
     "scenario": "scenarioid scenarioname",
     "group_id": "group",
+    "counted_at": f"countdate stockdate snapshotdate inventorydate asof asofdate {_DATE} dt",
+    "on_order": "qtyonorder quantityonorder incoming intransit ordered",
+    "store_id": "id",
+    "name": "productname itemname storename description title",
+    "category": "productcategory",
+    "brand": "manufacturer vendor",
+    "cost": "unitcost costprice",
+    "pack_size": "casepack casesize",
+    "lead_time_days": "leadtime",
 }
+_ON_HAND = (
+    "closingstock openingstock qtyonhand quantityonhand stock stocklevel inventory quantity qty"
+)
+_CLOSING = re.compile("clos|end|eod|after|schluss|final|fin$|cierre")
 _MARKET = (
     "storeid store storecode storeno storenumber storenum storenbr storename shopid shop branch "
     "outlet locationid location site market filiale magasin tienda negozio loja winkel"
@@ -126,15 +139,40 @@ def match_columns(header: Header, spec: Spec) -> tuple[Positions, list[str]]:
             if field.name == "group_id":  # a feature called location is no market
                 plain = (name for name in spec.features if name not in spec.categorical)
                 taken.update(place for name in plain for place in header.named(name))
-            take(field.name, _usual_parts(header, field.name, taken))
-        if field.kind is Kind.TIME and field.name in ("sold_at", "date") and field.name in found:
+            take(field.name, _usual_parts(header, field, taken))
+        if field.name in ("sold_at", "date", "counted_at") and field.name in found:
             _add_time_of_day(header, found, field.name)
         if field.required and field.name not in found:
             problems.append(f"no column is {field.name}. To say which is, {_how(spec, field.name)}")
     for name in spec.features:
         if name not in spec.columns:
             take(name, [header.named(name)])
+    if spec.has_attributes:
+        _add_attributes(header, found, {field.name for field in spec.fields})
     return found, problems
+
+
+def attribute_name(header: str) -> str:
+    """The name of a further column of products or stores.
+
+    >>> attribute_name(" Sub-Category (2) ")
+    'sub_category_2'
+    """
+    return re.sub(r"[\W_]+", "_", header.lower()).strip("_") or "column"
+
+
+def says_closing(headers: Sequence[str]) -> bool:
+    return any(_CLOSING.search(header_key(header)) for header in headers)
+
+
+def _add_attributes(header: Header, found: Positions, reserved: set[str]) -> None:
+    taken = {place for places in found.values() for place in places}
+    for place, text in enumerate(header.names):
+        if text and place not in taken:
+            name = attribute_name(text)
+            while name in reserved or name in map(str.lower, found):
+                name += "_"
+            found[name] = (place,)
 
 
 def unclear_column(header: Header, spec: Spec, found: Positions) -> tuple[str, int] | None:
@@ -168,9 +206,12 @@ def group_part(header: str) -> str:
     return "market" if key in _MARKET.split() else "category" if key in _CATEGORY.split() else key
 
 
-def _usual_parts(header: Header, name: str, taken: set[int]) -> list[list[int]]:
-    whole = header.usual(_USUAL_HEADERS[name].split(), taken)
-    if name != "group_id":
+def _usual_parts(header: Header, field: Field, taken: set[int]) -> list[list[int]]:
+    usual = _USUAL_HEADERS.get(field.name, "")
+    if field.required:
+        usual = {"on_hand": _ON_HAND, "store_id": f"{_MARKET} id"}.get(field.name, usual)
+    whole = header.usual(usual.split(), taken)
+    if field.name != "group_id":
         return [whole]
     market = header.usual(_MARKET.split(), taken)
     return [part for part in (market, whole or header.usual(_CATEGORY.split(), taken)) if part]

@@ -1,20 +1,21 @@
 """Loading one source into one typed table or view."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import duckdb
 
 from lmsql.errors import DataError
 from lmsql.ingest import plain_csv, plain_relation
+from lmsql.ingest.attributes import tidy_list
 from lmsql.ingest.careful import Batch, CarefulReader
 from lmsql.ingest.clutter import skip_dated_totals
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.delimited import DelimitedFile
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
 from lmsql.ingest.grid import Grid, Row
-from lmsql.ingest.headers import refuse_unclear_column
+from lmsql.ingest.headers import refuse_unclear_column, says_closing
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.relations import ParquetFile, Relation, first_line, parquet_scan
 from lmsql.ingest.sources import Field
@@ -47,7 +48,7 @@ def load_source(
     """
     with open_source(connection, spec, root) as parts:
         grids = checked(parts, spec)
-        fields = [*spec.fields, *feature_fields(grids, spec)]
+        fields = [*_own_fields(grids, spec), *feature_fields(grids, spec)]
         _drop(connection, target)
         loader = _Loader(connection, spec, grids, fields, identifier(*target))
         try:
@@ -55,6 +56,8 @@ def load_source(
             refuse_numbers_as_categories(connection, loader.table, fields, spec)
             if spec.name == "transactions" and any(grid.may_have_clutter for grid in grids):
                 skip_dated_totals(connection, loader.table)
+            if spec.has_attributes:
+                tidy_list(connection, loader.table, fields, spec)
         except DataError:
             _drop(connection, target)  # no later model may take half a source for the whole
             raise
@@ -79,12 +82,28 @@ def checked(grids: Sequence[Grid], spec: Spec) -> list[Grid]:
     return grids
 
 
+def _own_fields(grids: Sequence[Grid], spec: Spec) -> list[Field]:
+    """Stock is counted at opening, unless the setting or the header says closing."""
+    if not grids or "on_hand" not in grids[0].layout.positions:
+        return list(spec.fields)
+    by_header = says_closing(grids[0].layout.headers("on_hand"))
+    is_closing = spec.counted == "closing" if spec.counted else by_header
+    return [
+        replace(field, default=is_closing) if field.name == "is_closing" else field
+        for field in spec.fields
+    ]
+
+
 def _drop(connection: duckdb.DuckDBPyConnection, target: Sequence[str]) -> None:
     views = connection.execute(
         "from duckdb_views() where database_name = ? and schema_name = ? and view_name = ?",
         list(target),
     ).fetchall()
     connection.execute(f"drop {'view' if views else 'table'} if exists {identifier(*target)}")
+
+
+def _default(field: Field) -> str:
+    return "null" if field.default is None else str(field.default)
 
 
 class _Loader:
@@ -129,7 +148,7 @@ class _Loader:
             raise DataError(f"{table.name} cannot be read: {first_line(error)}") from None
 
     def _leave_in_place(self, plans: dict[Relation, plain_relation.Plan]) -> list[Reading]:
-        if not plans or len(plans) < len(self._grids):
+        if not plans or len(plans) < len(self._grids) or self._spec.has_attributes:
             return []
         first, plan = next(iter(plans.items()))
         if plan.irregular or not plan.is_cheap or not first.lasting_scan:
@@ -200,7 +219,7 @@ class _Loader:
 
     def _select(self, values: dict[str, str]) -> str:
         columns = [
-            f"({values.get(field.name, field.default or 'null')})::{field.kind.sql_type} "
+            f"({values.get(field.name, _default(field))})::{field.kind.sql_type} "
             f"as {identifier(field.name)}"
             for field in self._fields
         ]

@@ -1,6 +1,7 @@
 """What the Python model `source_files` runs, under lmsql or under dbt."""
 
 import json
+import logging
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +9,16 @@ from typing import Any
 
 import duckdb
 
-from lmsql.contract import FIRST_RELEASE, mention_upgrade, refuse_newer
+from lmsql.contract import FIRST_RELEASE, mention_upgrade, sources_for
 from lmsql.errors import OptionError
 from lmsql.ingest.groups import align_groups
 from lmsql.ingest.load import Reading, load_source
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
 from lmsql.quoting import literal
+from lmsql.variables import project_vars
+
+log = logging.getLogger(__name__)
 
 _READING_COLUMNS = "source, file, form, columns, method, n_rows"
 
@@ -31,9 +35,9 @@ def load_sources(
     A model could return the rows instead, but they would then be copied a second time, and
     a fast read that fails could not be tried again carefully.
     """
-    refuse_newer(contract)
+    specs = _specs(settings, dict(models.fetchall()), contract)
     mention_upgrade(contract)
-    specs = _specs(settings, dict(models.fetchall()))
+    _mention_unusable(session, specs)
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
     readings: dict[str, list[Reading]] = {}
     # A cursor has its own transactions: a failed statement would abort the model's.
@@ -45,13 +49,37 @@ def load_sources(
     return session.sql(_as_query([reading for some in readings.values() for reading in some]))
 
 
-def _specs(settings: duckdb.DuckDBPyRelation, models: dict[str, str | None]) -> list[Spec]:
+def _specs(
+    settings: duckdb.DuckDBPyRelation, models: dict[str, str | None], contract: int
+) -> list[Spec]:
+    fields = {name: {field.name: field for field in source} for name, source in SOURCES.items()}
+    expected = sources_for(contract, fields)
     [row] = settings.select("sources, project").fetchall()
     sources, project = map(json.loads, row)
     if not sources.get("transactions"):
         raise OptionError("The var transactions is not set. Give it a file, a table or a model.")
-    specs = [parse_spec(name, sources.get(name), project) for name in SOURCES]
+    specs = [
+        parse_spec(name, _if_shipped(name, sources.get(name)), project, tuple(own.values()))
+        for name, own in expected.items()
+    ]
     return [replace(spec, table=models[spec.name]) if spec.model else spec for spec in specs]
+
+
+def _if_shipped(name: str, value: Any) -> Any:
+    """The sample and the fixture have the sources whose files their folder holds."""
+    if not isinstance(value, dict) or list(value) != ["shipped"]:
+        return value
+    is_there = (_project_folder() / value["shipped"]).exists()
+    return value["shipped"] if is_there or name == "transactions" else None
+
+
+def _mention_unusable(session: duckdb.DuckDBPyConnection, specs: list[Spec]) -> None:
+    newer = [name for name in SOURCES if name not in {spec.name for spec in specs}]
+    for name in project_vars(session, newer):
+        log.warning(
+            f"The var {name} is set, but this project's models are older than that source and do "
+            "not read it. Run `lmsql upgrade` to use it."
+        )
 
 
 def _project_folder() -> Path:

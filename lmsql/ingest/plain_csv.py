@@ -69,6 +69,9 @@ def attempts(file: DelimitedFile, fields: Sequence[Field], spec: Spec) -> Iterat
         for field in fields:
             parts = [f"c{place}" for place in positions[field.name]]
             cell = casts.joined(parts, field.kind)
+            if field.kind is Kind.TEXT:
+                values[field.name] = f"if(contains({cell}, chr(10)), error('irregular'), {cell})"
+                continue
             if shape := shapes.get(field.name):
                 value = _year_last(cell, shape, order == "day_first")
             else:

@@ -39,6 +39,9 @@ def plan(
         parts = []
         for place in places:
             column, sql_type = table.columns[place], table.types[place]
+            if field.kind is Kind.TEXT:
+                parts.append(_as_text(column, sql_type))
+                continue
             if field.kind in (Kind.ID, Kind.CATEGORY):
                 value, odd = _label(connection, table, place, field.kind)
             else:
@@ -67,6 +70,12 @@ def plan(
     ]
     irregular = " or ".join(f"coalesce({condition}, false)" for condition in found)
     return Plan(values, irregular or None, is_cheap)
+
+
+def _as_text(column: str, sql_type: str) -> str:
+    if sql_type in ("DOUBLE", "FLOAT"):  # whole numbers that a gap in the column made floats
+        return f"regexp_replace(nullif({column}, 'nan')::varchar, '[.]0$', '')"
+    return f"{column}::varchar"
 
 
 def _label(

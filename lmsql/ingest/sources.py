@@ -1,11 +1,17 @@
-"""The six sources and their columns."""
+"""The sources and their columns. This is the one place that lists them.
 
-from dataclasses import dataclass
+The flags of `init`, the loader and the checks follow from it. After a change, run
+`python -m lmsql.ingest.generate` to rewrite the few files that dbt needs spelt out.
+"""
+
+from dataclasses import dataclass, replace
 from enum import Enum
 
 
 class Kind(Enum):
     ID = "id"
+    TEXT = "text"
+    """Only shown or counted, so no value is refused."""
     TIME = "time"
     NUMBER = "number"
     SHARE = "share"
@@ -34,50 +40,139 @@ class Field:
     """Where the source has the column, a cell may be empty."""
     default: float | bool | None = None
     """The value where the source has no such column."""
+    description: str = ""
 
 
-def _required(name: str, kind: Kind) -> Field:
-    return Field(name, kind, required=True, nullable=False)
+@dataclass(frozen=True)
+class Source:
+    description: str
+    fields: tuple[Field, ...]
+    has_attributes: bool = False
+    """Every further column is loaded too. In other sources, only those named as features are."""
+    is_of_own_products: bool = False
+    """A row for a store holds only in those of its groups that have sold the row's product."""
+
+
+def _optional(name: str, kind: Kind, description: str) -> Field:
+    return Field(name, kind, description=description)
+
+
+def _required(name: str, kind: Kind, description: str) -> Field:
+    return Field(name, kind, required=True, nullable=False, description=description)
+
+
+def _defaulted(name: str, kind: Kind, default: float | bool, description: str) -> Field:
+    return Field(name, kind, nullable=False, default=default, description=description)
 
 
 GROUP_SEPARATOR = " / "
 
-_GROUP = Field("group_id", Kind.ID)
-_PRODUCT = _required("product_id", Kind.ID)
-_PRICE = Field("price", Kind.NUMBER)
-_VALID_FROM = _required("valid_from", Kind.TIME)
-_OPEN_START = Field("valid_from", Kind.TIME)
-_VALID_TO = Field("valid_to", Kind.TIME)
+_GROUP = _optional(
+    "group_id",
+    Kind.ID,
+    "The group of products that substitute for each other. Null where the source has no such "
+    "column, or for a row that holds in every group.",
+)
+_PRODUCT = _required("product_id", Kind.ID, "The product, as text.")
+_NAME = _optional("name", Kind.TEXT, "The name to show.")
+_PRICE = _optional("price", Kind.NUMBER, "Price per unit, or null.")
+_OPEN_START = _optional("valid_from", Kind.TIME, "When the row starts to hold, in local wall time.")
+_VALID_FROM = replace(_OPEN_START, required=True, nullable=False)
+_VALID_TO = _optional("valid_to", Kind.TIME, "When the row stops holding (exclusive), or null.")
 _SHELF = (
     _VALID_TO,
-    Field("available", Kind.FLAG, nullable=False, default=True),
+    _defaulted("available", Kind.FLAG, True, "Whether the product was on the shelf."),
     _PRICE,
 )
+_ON_HAND = _optional("on_hand", Kind.NUMBER, "Units in stock, or null where none was counted.")
+_IS_CLOSING = _optional(
+    "is_closing", Kind.FLAG, "Whether on_hand was counted at the end of the row's day or period."
+)
 
-SOURCES: dict[str, tuple[Field, ...]] = {
-    "transactions": (
-        Field("group_id", Kind.ID, nullable=False),
-        _PRODUCT,
-        _required("sold_at", Kind.TIME),
-        Field("quantity", Kind.NUMBER, nullable=False, default=1.0),
-        _PRICE,
-        Field("revenue", Kind.NUMBER),
+CATALOG: dict[str, Source] = {
+    "transactions": Source(
+        "Till lines, bookings or period totals.",
+        (
+            replace(_GROUP, nullable=False),
+            _PRODUCT,
+            _required("sold_at", Kind.TIME, "When the sale was made, in local wall time."),
+            _defaulted("quantity", Kind.NUMBER, 1.0, "Units sold; 1 without such a column."),
+            _PRICE,
+            _optional("revenue", Kind.NUMBER, "What the line took in all, or null."),
+            _optional("basket_id", Kind.TEXT, "The receipt or order that the line is on, or null."),
+            _ON_HAND,
+            _IS_CLOSING,
+        ),
     ),
-    "offers": (_GROUP, _PRODUCT, _VALID_FROM, *_SHELF),
-    "calendar": (_GROUP, _required("date", Kind.TIME)),
-    "competitors": (
-        _GROUP,
-        _required("competitor_id", Kind.ID),
-        Field("product_id", Kind.ID),
-        _VALID_FROM,
-        *_SHELF,
+    "offers": Source(
+        "What was on the shelf, and at what price.",
+        (_GROUP, _PRODUCT, _VALID_FROM, *_SHELF),
+        is_of_own_products=True,
     ),
-    "market_share": (
-        _GROUP,
-        _OPEN_START,
-        _VALID_TO,
-        _required("lost_share_low", Kind.SHARE),
-        _required("lost_share_high", Kind.SHARE),
+    "stock": Source(
+        "Stock counts.",
+        (
+            _GROUP,
+            _PRODUCT,
+            _required("counted_at", Kind.TIME, "The day or moment counted, in local wall time."),
+            replace(_ON_HAND, required=True),
+            _optional("on_order", Kind.NUMBER, "Units ordered and not yet delivered, or null."),
+            _IS_CLOSING,
+        ),
+        is_of_own_products=True,
     ),
-    "scenarios": (_required("scenario", Kind.ID), _GROUP, _PRODUCT, _OPEN_START, *_SHELF),
+    "products": Source(
+        "Products' names, categories, brands, costs and other attributes.",
+        (
+            _PRODUCT,
+            _NAME,
+            _optional("category", Kind.TEXT, "The products that it competes with."),
+            _optional("brand", Kind.TEXT, "Its brand or maker."),
+            _optional("cost", Kind.NUMBER, "What one unit costs the seller."),
+            _optional("pack_size", Kind.NUMBER, "It is ordered in multiples of this many units."),
+            _optional("lead_time_days", Kind.NUMBER, "Days from an order to its delivery."),
+        ),
+        has_attributes=True,
+    ),
+    "stores": Source(
+        "Stores' names, regions and other attributes.",
+        (_required("store_id", Kind.ID, "The store, as the transactions give it."), _NAME),
+        has_attributes=True,
+    ),
+    "calendar": Source(
+        "What moves arrivals: holidays, weather, door counts.",
+        (_GROUP, _required("date", Kind.TIME, "The day or moment, in local wall time.")),
+    ),
+    "competitors": Source(
+        "Rivals' offers.",
+        (
+            _GROUP,
+            _required("competitor_id", Kind.ID, "The rival, as text."),
+            _optional("product_id", Kind.ID, "The rival's product, where it has several."),
+            _VALID_FROM,
+            *_SHELF,
+        ),
+    ),
+    "market_share": Source(
+        "Lost shares that you know already.",
+        (
+            _GROUP,
+            _OPEN_START,
+            _VALID_TO,
+            _required("lost_share_low", Kind.SHARE, "The least share that bought nothing."),
+            _required("lost_share_high", Kind.SHARE, "The greatest share that bought nothing."),
+        ),
+    ),
+    "scenarios": Source(
+        "Future or what-if prices and assortments.",
+        (
+            _required("scenario", Kind.ID, "The scenario's name."),
+            _GROUP,
+            _PRODUCT,
+            _OPEN_START,
+            *_SHELF,
+        ),
+        is_of_own_products=True,
+    ),
 }
+SOURCES: dict[str, tuple[Field, ...]] = {name: source.fields for name, source in CATALOG.items()}

@@ -8,14 +8,14 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from lmsql.errors import OptionError, did_you_mean
-from lmsql.ingest.sources import SOURCES, Field, Kind
+from lmsql.ingest.sources import CATALOG, SOURCES, Field, Kind
 from lmsql.ingest.times import DateFormat, parse_date_format
 
 _PLACES = ("path", "table", "model")
 _SETTINGS = (
     *_PLACES,
     *("database", "columns", "categorical", "encoding", "delimiter", "quote", "decimal"),
-    *("date_format", "timezone", "sheet"),
+    *("date_format", "timezone", "sheet", "counted"),
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -24,6 +24,7 @@ _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 @dataclass(frozen=True)
 class Spec:
     name: str
+    fields: tuple[Field, ...]
     paths: tuple[str, ...] = ()
     table: str | None = None
     database: str | None = None
@@ -43,14 +44,22 @@ class Spec:
     clock_zone: ZoneInfo | None = None
     """The zone of this source's times that carry no offset, where it is not the project's."""
     quarantine: bool = False
+    counted: str | None = None
+    """opening or closing, where the headers are not to decide."""
 
     @property
-    def fields(self) -> tuple[Field, ...]:
-        return SOURCES[self.name]
+    def has_attributes(self) -> bool:
+        return CATALOG[self.name].has_attributes
 
 
-def parse_spec(name: str, value: Any, project: Mapping[str, Any]) -> Spec:
-    """`value` is the source's var; `project` has the vars that all sources share."""
+def parse_spec(
+    name: str, value: Any, project: Mapping[str, Any], fields: tuple[Field, ...] | None = None
+) -> Spec:
+    """`value` is the source's var; `project` has the vars that all sources share.
+
+    `fields` are those that the project's SQL expects, if they are not today's.
+    """
+    fields = fields or SOURCES[name]
     bad_rows = project.get("bad_rows") or "stop"
     if bad_rows not in ("stop", "quarantine"):
         raise OptionError(f"bad_rows must be stop or quarantine, not {bad_rows!r}.")
@@ -58,14 +67,16 @@ def parse_spec(name: str, value: Any, project: Mapping[str, Any]) -> Spec:
     date_format = parse_date_format(project.get("date_format"))
     try:
         given = _given_settings(value)
-        columns = _columns(name, given.get("columns", {}))
+        wanted = () if CATALOG[name].has_attributes else project.get("feature_columns") or ()
+        columns = _columns(fields, given.get("columns", {}), wanted)
         categorical = _texts("categorical", given.get("categorical"))
-        own = {column.name for column in SOURCES[name]}
-        named = (*(project.get("feature_columns") or ()), *columns, *categorical)
+        own = {column.name for column in fields}
+        named = (*wanted, *columns, *categorical)
         features = {column.lower(): column for column in named if column.lower() not in own}
         clock_zone = parse_zone(given["timezone"]) if "timezone" in given else zone
         return Spec(
             name,
+            fields,
             paths=_texts("path", given.get("path")),
             table=_text("table", given.get("table")),
             database=_text("database", given.get("database")),
@@ -82,6 +93,7 @@ def parse_spec(name: str, value: Any, project: Mapping[str, Any]) -> Spec:
             zone=zone,
             clock_zone=None if clock_zone.key == zone.key else clock_zone,
             quarantine=bad_rows == "quarantine",
+            counted=_choice("counted", given.get("counted"), ("opening", "closing")),
         )
     except OptionError as error:
         raise OptionError(f"In the var {name}: {error}") from None
@@ -114,19 +126,25 @@ def _given_settings(value: Any) -> dict[str, Any]:
     return given
 
 
-def _columns(source: str, given: Any) -> dict[str, tuple[str, ...]]:
+def _columns(
+    own: Sequence[Field], given: Any, features: Sequence[str]
+) -> dict[str, tuple[str, ...]]:
     if not isinstance(given, Mapping):
         raise OptionError("columns must map our names to your headers, like {sold_at: Date}.")
-    fields = {column.name: column for column in SOURCES[source]}
+    fields = {column.name: column for column in own}
     columns = {}
     for name, value in given.items():
         headers = columns[str(name)] = _texts(f"columns.{name}", value)
         known = fields.get(name)
-        if known is None and _is_misspelt(str(name), list(fields)):
+        if known is None and name not in features and _is_misspelt(str(name), list(fields)):
             raise OptionError(f"unknown column {name!r}.{did_you_mean(str(name), fields)}")
         if known and known.required and not headers:
             raise OptionError(f"columns.{name} is required, so it cannot be null.")
-        most = {Kind.ID: len(headers), Kind.TIME: 2}.get(known.kind, 1) if known else 1
+        most = (
+            {Kind.ID: len(headers), Kind.TEXT: len(headers), Kind.TIME: 2}.get(known.kind, 1)
+            if known
+            else 1
+        )
         if len(headers) > most:
             raise OptionError(
                 f"columns.{name} has {len(headers)} headers. Only an id may join several, "
@@ -152,6 +170,12 @@ def _texts(setting: str, value: Any) -> tuple[str, ...]:
 def _text(setting: str, value: Any) -> str | None:
     if value is not None and not isinstance(value, str):
         raise OptionError(f"{setting} must be text, not {value!r}.")
+    return value
+
+
+def _choice(setting: str, value: Any, choices: Sequence[str]) -> str | None:
+    if value is not None and value not in choices:
+        raise OptionError(f"{setting} must be {' or '.join(choices)}, not {value!r}.")
     return value
 
 

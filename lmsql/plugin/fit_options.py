@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.options.definitions import OPTION_NAMES
 from lmsql.options.project import Facts, project_options
-from lmsql.plugin.variables import project_vars
+from lmsql.variables import project_vars
 
 
 def fit_options(session: DuckDBPyConnection, facts: DuckDBPyRelation) -> DuckDBPyRelation:

@@ -18,8 +18,8 @@ from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 from lmsql.plugin.config import config_of
 from lmsql.plugin.result_tables import ResultTables, This
 from lmsql.plugin.stored_bins import StoredBins
-from lmsql.plugin.variables import project_vars
 from lmsql.results.tables import COLUMNS, PUBLISHED
+from lmsql.variables import project_vars
 
 _log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ with reasons (outcome, is_used, reason) as (
         ('incomplete', false, 'A time, id or quantity is missing or not finite.'),
         ('quarantined', false, 'Could not be read. See lm_quarantine.'),
         ('not_data', false, 'A title, empty or totals row.'),
+        ('repeated_id', false, 'A later row has the same id, and is used.'),
         ('stray_date', false, 'Dated more than a year apart from the other sales.'),
         ('outside_dates', false, 'Before start_date or after end_date.'),
         ('empty_period', false, 'valid_to is not after valid_from. valid_to is exclusive.'),

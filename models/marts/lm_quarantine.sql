@@ -1,8 +1,8 @@
 {# One row per unreadable row. #}
-{%- for source in ['transactions', 'offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
+{%- for source in lm_source_names() %}
 select '{{ source }}' as source, _error as error
 from {{ ref('source_' ~ source) }}
-where not starts_with(_error, 'skipped: ')
+where case {{ lm_unread('_error') }} end = 'quarantined'
 {{ 'union all' if not loop.last }}
 {%- endfor %}
 order by all

@@ -1,113 +1,150 @@
+# Written by `python -m lmsql.ingest.generate` from lmsql/ingest/sources.py.
 version: 2
-
 models:
-  - name: source_models
-    description: One row per source, with the relation to read if its var names a model.
-    columns:
-      - name: source
-        description: The source's name.
-      - name: relation
-        description: The model's quoted name, or null.
-
-  - name: source_files
-    description: >
-      Loads every source into loaded_<source> in this schema. One row per file, sheet or table,
-      saying how it was read.
-    columns:
-      - name: source
-        description: The source's name.
-      - name: file
-        description: The file, sheet or table.
-      - name: form
-        description: Its format, encoding and delimiter, and what was decided from whole columns.
-      - name: columns
-        description: Which of its headers became which column.
-      - name: method
-        description: "'bulk', 'row by row' (something in it was irregular), or 'in place' (not copied)."
-      - name: n_rows
-        description: Its rows, with those skipped or quarantined.
-
-  - name: source_transactions
-    description: Till lines, bookings or period totals, typed, with any named features.
-    columns:
-      - &group_id
-        name: group_id
-        description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
-      - &product_id
-        name: product_id
-        description: The product, as text.
-      - name: sold_at
-        description: When the sale was made, in local wall time.
-      - name: quantity
-        description: Units sold; 1 where the source has no such column.
-      - &price
-        name: price
-        description: Price per unit, or null.
-      - name: revenue
-        description: What the line took in all, or null.
-      - &error
-        name: _error
-        description: Null for a row of data. Otherwise its file, line and cause, which start with 'skipped' for a title, empty or totals row.
-
-  - name: source_offers
-    description: What was on the shelf and at what price, typed, with any named features. Empty if the var is not set.
-    columns:
-      - *group_id
-      - *product_id
-      - &valid_from
-        name: valid_from
-        description: When the row starts to hold, in local wall time.
-      - &valid_to
-        name: valid_to
-        description: When the row stops holding (exclusive), or null.
-      - &available
-        name: available
-        description: Whether the product was on the shelf; true where the source has no such column.
-      - *price
-      - *error
-
-  - name: source_calendar
-    description: What moves arrivals, such as holidays, weather and door counts, typed, with any named features. Empty if the var is not set.
-    columns:
-      - *group_id
-      - name: date
-        description: The day or moment that the row describes, in local wall time.
-      - *error
-
-  - name: source_competitors
-    description: Rivals' offers, typed, with any named features. Empty if the var is not set.
-    columns:
-      - *group_id
-      - name: competitor_id
-        description: The rival, as text.
-      - *product_id
-      - *valid_from
-      - *valid_to
-      - *available
-      - *price
-      - *error
-
-  - name: source_market_share
-    description: What is already known of the lost share, typed. Empty if the var is not set.
-    columns:
-      - *group_id
-      - *valid_from
-      - *valid_to
-      - name: lost_share_low
-        description: The least share of arrivals that bought nothing.
-      - name: lost_share_high
-        description: The greatest share of arrivals that bought nothing.
-      - *error
-
-  - name: source_scenarios
-    description: Future or what-if prices and assortments, typed, with any named features. Empty if the var is not set.
-    columns:
-      - name: scenario
-        description: The scenario's name.
-      - *group_id
-      - *product_id
-      - *valid_from
-      - *valid_to
-      - *available
-      - *price
-      - *error
+- name: source_transactions
+  description: Till lines, bookings or period totals. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: product_id
+    description: The product, as text.
+  - name: sold_at
+    description: When the sale was made, in local wall time.
+  - name: quantity
+    description: Units sold; 1 without such a column.
+  - name: price
+    description: Price per unit, or null.
+  - name: revenue
+    description: What the line took in all, or null.
+  - name: basket_id
+    description: The receipt or order that the line is on, or null.
+  - name: on_hand
+    description: Units in stock, or null where none was counted.
+  - name: is_closing
+    description: Whether on_hand was counted at the end of the row's day or period.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_offers
+  description: What was on the shelf, and at what price. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: product_id
+    description: The product, as text.
+  - name: valid_from
+    description: When the row starts to hold, in local wall time.
+  - name: valid_to
+    description: When the row stops holding (exclusive), or null.
+  - name: available
+    description: Whether the product was on the shelf.
+  - name: price
+    description: Price per unit, or null.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_stock
+  description: Stock counts. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: product_id
+    description: The product, as text.
+  - name: counted_at
+    description: The day or moment counted, in local wall time.
+  - name: on_hand
+    description: Units in stock, or null where none was counted.
+  - name: on_order
+    description: Units ordered and not yet delivered, or null.
+  - name: is_closing
+    description: Whether on_hand was counted at the end of the row's day or period.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_products
+  description: Products' names, categories, brands, costs and other attributes. Typed, with every further column. Empty if its var is not set.
+  columns:
+  - name: product_id
+    description: The product, as text.
+  - name: name
+    description: The name to show.
+  - name: category
+    description: The products that it competes with.
+  - name: brand
+    description: Its brand or maker.
+  - name: cost
+    description: What one unit costs the seller.
+  - name: pack_size
+    description: It is ordered in multiples of this many units.
+  - name: lead_time_days
+    description: Days from an order to its delivery.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_stores
+  description: Stores' names, regions and other attributes. Typed, with every further column. Empty if its var is not set.
+  columns:
+  - name: store_id
+    description: The store, as the transactions give it.
+  - name: name
+    description: The name to show.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_calendar
+  description: 'What moves arrivals: holidays, weather, door counts. Typed, with any named features. Empty if its var is not set.'
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: date
+    description: The day or moment, in local wall time.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_competitors
+  description: Rivals' offers. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: competitor_id
+    description: The rival, as text.
+  - name: product_id
+    description: The rival's product, where it has several.
+  - name: valid_from
+    description: When the row starts to hold, in local wall time.
+  - name: valid_to
+    description: When the row stops holding (exclusive), or null.
+  - name: available
+    description: Whether the product was on the shelf.
+  - name: price
+    description: Price per unit, or null.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_market_share
+  description: Lost shares that you know already. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: valid_from
+    description: When the row starts to hold, in local wall time.
+  - name: valid_to
+    description: When the row stops holding (exclusive), or null.
+  - name: lost_share_low
+    description: The least share that bought nothing.
+  - name: lost_share_high
+    description: The greatest share that bought nothing.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.
+- name: source_scenarios
+  description: Future or what-if prices and assortments. Typed, with any named features. Empty if its var is not set.
+  columns:
+  - name: scenario
+    description: The scenario's name.
+  - name: group_id
+    description: The group of products that substitute for each other. Null where the source has no such column, or for a row that holds in every group.
+  - name: product_id
+    description: The product, as text.
+  - name: valid_from
+    description: When the row starts to hold, in local wall time.
+  - name: valid_to
+    description: When the row stops holding (exclusive), or null.
+  - name: available
+    description: Whether the product was on the shelf.
+  - name: price
+    description: Price per unit, or null.
+  - name: _error
+    description: Null for a row of data. Otherwise why the row is not used, which starts with 'skipped' for a title, empty or totals row, and with the file and line for one that cannot be read.

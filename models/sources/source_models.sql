@@ -2,7 +2,7 @@
 -- Python models can only ref a fixed name, so sources given as {model: name} are looked up here.
 {{ config(materialized='table') }}
 
-{% for name in ['transactions', 'offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
+{% for name in lm_source_names() %}
 {% set given = var(name, none) %}
 select
     '{{ name }}' as source,

@@ -2,11 +2,17 @@ version: 2
 
 models:
   - name: lm_settings
-    description: The vars that say where the sources are and how to read them, as JSON. Python models cannot read vars.
+    description: The vars that say where the sources are and how to read them, as JSON.
   - name: stg_transactions
     description: Till lines or totals with a price per unit. `set_aside` says why a row is no sale.
   - name: stg_offers
     description: What was on the shelf. `set_aside` says why a row is not used.
+  - name: stg_stock
+    description: Stock counts, from the source stock and from a stock column of the transactions, each at the instant that it describes.
+  - name: stg_products
+    description: The products' names, costs and attributes. A product that is listed twice keeps its last row.
+  - name: stg_stores
+    description: The stores' names and attributes. A store that is listed twice keeps its last row.
   - name: stg_competitors
     description: Rivals' offers, in the shape of stg_offers.
   - name: stg_scenarios

@@ -6,6 +6,7 @@ select
     quantity,
     -- A price of zero is a gift or a gap in the data, not a point on the demand curve.
     {{ lm_positive('coalesce(price, revenue / quantity)') }} as price,
+    basket_id,
     {{ lm_staged_features('transactions') }},
     _error is null and quantity > 0 and isfinite(quantity) and isfinite(sold_at) as is_sale,
     case

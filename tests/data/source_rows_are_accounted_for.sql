@@ -2,7 +2,7 @@
 with given as (
     select 'transactions' as source, count(*) as row_count, fsum(quantity) filter (isfinite(quantity)) as units
     from {{ ref('source_transactions') }}
-    {%- for source in ['offers', 'calendar', 'competitors', 'market_share', 'scenarios'] %}
+    {%- for source in lm_source_names() if source != 'transactions' %}
     union all
     select '{{ source }}', count(*), null from {{ ref('source_' ~ source) }}
     {%- endfor %}

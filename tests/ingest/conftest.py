@@ -23,7 +23,8 @@ class Loader:
         self.readings = load_source(
             self.connection, spec, ("memory", "main", "loaded"), self.folder
         )
-        return self.select("* exclude (_error)", "_error is null")
+        rare = ", basket_id, on_hand, is_closing" if source == "transactions" else ""
+        return self.select(f"* exclude (_error{rare})", "_error is null")
 
     def select(self, columns, condition="true"):
         return self.connection.execute(f"select {columns} from loaded where {condition}").fetchall()

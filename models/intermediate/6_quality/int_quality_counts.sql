@@ -92,10 +92,12 @@ source_rows as (
     select 'scenarios', outcome, count(*), null from scenarios group by all
     union all
     select 'calendar', outcome, count(*), null from calendar group by all
+    {%- for source in lm_source_names() if source not in ['transactions', 'offers', 'competitors', 'scenarios', 'calendar'] %}
     union all
-    select 'market_share', case {{ lm_unread('_error') }} else 'used' end, count(*), null
-    from {{ ref('source_market_share') }}
+    select '{{ source }}', case {{ lm_unread('_error') }} else 'used' end, count(*), null
+    from {{ ref('source_' ~ source) }}
     group by all
+    {%- endfor %}
 ),
 
 notes (outcome, row_count) as (
