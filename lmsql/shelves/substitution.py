@@ -1,0 +1,193 @@
+"""Who gains when a product is missing: second choices, learnt from stock-outs and range changes.
+
+    pairs = concatenate([gather_pairs(findings.cells, records.prices) for each chunk])
+    choices = second_choices(pairs, groups.group, groups.recapture_rate, catalogue)
+
+Under a logit, those turned away spread over the other products in proportion to their sales. A
+pair's *gain* is how far it departs from that: the second choice's sales rise by the gain times the
+share of demand that is missing. How many switch at all is the group's recapture rate, given here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lmsql.shelves.findings import Cells
+from lmsql.shelves.records import Flags, Floats, Integers, Prices
+from lmsql.shelves.substitution_pooling import pooled_gains
+from lmsql.shelves.substitution_regression import regress
+
+NOTHING = -1
+
+_LEAST_AFFINITY = 0.05
+"""Of a proportional share. No pair is ruled out altogether."""
+_MOST_RECAPTURED = 0.98
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """One row per group, product and product, itself included. Chunks join by concatenation."""
+
+    group: Integers
+    product: Integers
+    to_product: Integers
+    gain: Floats
+    precision: Floats
+    """Of the gain: 0 if the one was never missing beside the other."""
+    missing_share: Floats
+    """The mean share of demand missing with `product` while `to_product` was on sale."""
+    usual_share: Floats
+    """`to_product`'s share of the group's sales, with all on the shelf."""
+    turned_away: Floats
+    """From `product`, in all."""
+    is_current: Flags
+    """`to_product` is listed in the last period."""
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """One row per group and product, in any order. A product without a row stands alone."""
+
+    group: Integers
+    product: Integers
+    item: Integers
+    """The same number for the same product in every store."""
+    nests: Mapping[str, Integers] = field(default_factory=dict)
+    """Codes of each attribute, such as `brand`. Negative where it is not known."""
+
+
+@dataclass(frozen=True)
+class SecondChoices:
+    """One row per group, product and second choice, of which one is `NOTHING`."""
+
+    group: Integers
+    product: Integers
+    to_product: Integers
+    share: Floats
+    """Of the product's buyers, were it alone missing from today's range. They sum to 1."""
+    weight: Floats
+    """The same if all products that were ever listed were on the shelf."""
+    learnt: Floats
+    """From 0 to 1: how far the pair's own sales decide it, rather than nests and the logit."""
+
+
+def gather_pairs(cells: Cells, prices: Prices | None = None) -> Pairs:
+    """What each group's own sales say. A group's rows are the same whichever chunk it is in."""
+    firsts = np.flatnonzero(_starts(cells.group, cells.product))
+    lasts = np.append(firsts, len(cells.group))[1:] - 1
+    leaders = np.flatnonzero(_starts(cells.group[firsts]))
+    counts = np.diff(leaders, append=len(firsts))
+    columns = np.maximum(cells.sales, 0), cells.availability, _log_prices(cells, firsts, prices)
+    found = [np.zeros((4, 0))]
+    for leader, count in zip(leaders, counts, strict=True):
+        own = slice(firsts[leader], lasts[leader + count - 1] + 1)
+        found.append(
+            regress(*(column[own].reshape(count, -1) for column in columns)).reshape(4, -1)
+        )
+    gain, precision, missing_share, usual_share = np.hstack(found)
+    widths = counts.repeat(counts)
+    source = np.arange(len(firsts)).repeat(widths)
+    place = np.arange(len(source)) - (widths.cumsum() - widths)[source]
+    target = leaders.repeat(counts)[source] + place
+    return Pairs(
+        cells.group[firsts][source],
+        cells.product[firsts][source],
+        cells.product[firsts][target],
+        gain,
+        precision,
+        missing_share,
+        usual_share,
+        np.add.reduceat(cells.turned_away, firsts)[source],
+        cells.listed[lasts][target] > 0,
+    )
+
+
+def second_choices(
+    pairs: Pairs, group: Integers, recapture_rate: Floats, catalogue: Catalogue | None = None
+) -> SecondChoices:
+    """Pool the pairs of all groups, and make each `group`'s agree with its `recapture_rate`."""
+    source = _starts(pairs.group, pairs.product).cumsum() - 1
+    is_self = pairs.product == pairs.to_product
+    selves = np.flatnonzero(is_self)
+    target = source + np.arange(len(source)) - selves[source]
+    owner = _starts(pairs.group[selves]).cumsum() - 1
+    usual = np.maximum(pairs.usual_share[selves], 1e-9)
+    items, nests = _described(pairs.group[selves], pairs.product[selves], catalogue)
+    gain, learnt = pooled_gains(
+        pairs.gain, pairs.precision, source, target, owner, usual, items, nests
+    )
+
+    # Gains were measured against sales that already held the usual gains.
+    unaided = np.clip(1 - np.bincount(target, gain * pairs.missing_share), 0.3, 2)
+    gain, usual = gain / unaided[target], usual * unaided
+    usual /= np.bincount(owner, usual)[owner]
+    mass = np.where(is_self, 0, usual[source] * usual[target])
+    gain -= (np.bincount(owner[source], mass * gain) / _sums(owner[source], mass))[owner[source]]
+
+    rate = np.nan_to_num(recapture_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
+    rate = np.clip(rate, 0, _MOST_RECAPTURED)
+    affinity = np.maximum(1 + gain / np.maximum(rate, 0.1)[source], _LEAST_AFFINITY)
+    pull = np.where(is_self, 0, affinity * usual[target])
+    # The recapture rate is that of those who were turned away, or else of all buyers.
+    asked = pairs.turned_away[selves] + 1e-6 * usual
+    pull *= _odds_that_give(rate, np.bincount(source, pull), asked, owner)[source]
+
+    def shares(pull: Floats) -> Floats:
+        return np.where(is_self, 1, pull) / (1 + np.bincount(source, pull))[source]
+
+    to_product = np.where(is_self, NOTHING, pairs.to_product)
+    today = shares(pull * pairs.is_current)
+    return SecondChoices(pairs.group, pairs.product, to_product, today, shares(pull), learnt)
+
+
+def _odds_that_give(rate: Floats, pull: Floats, asked: Floats, owner: Integers) -> Floats:
+    """The factor on a group's pulls, against 1 for leaving, at which `rate` of its buyers stay."""
+    asked = asked / np.bincount(owner, asked)[owner]
+    factor = rate / (1 - rate)
+    for _ in range(20):
+        stay = np.bincount(owner, asked * factor * pull / (1 + factor * pull))[owner]
+        factor = np.minimum(factor * rate / (1 - rate) * (1 - stay) / (stay + 1e-12), 1e9)
+    return factor
+
+
+def _described(
+    group: Integers, product: Integers, catalogue: Catalogue | None
+) -> tuple[Integers, dict[str, Integers]]:
+    alone = -1 - np.arange(len(group))
+    if catalogue is None or not len(catalogue.group):
+        return -1 - alone, {}
+    known = pd.MultiIndex.from_arrays([catalogue.group, catalogue.product])
+    rows = known.get_indexer(pd.MultiIndex.from_arrays([group, product]))
+    items = np.where(rows < 0, alone, pd.factorize(catalogue.item)[0][rows])
+    nests = {name: np.where(rows < 0, -1, codes[rows]) for name, codes in catalogue.nests.items()}
+    return pd.factorize(items)[0], nests
+
+
+def _log_prices(cells: Cells, firsts: Integers, prices: Prices | None) -> Floats:
+    """Each cell's log price, from its product's mean. A period without a row keeps the last."""
+    if prices is None or not len(prices.group):
+        return np.zeros(len(cells.group))
+    series = pd.MultiIndex.from_arrays([cells.group[firsts], cells.product[firsts]])
+    own = series.get_indexer(pd.MultiIndex.from_arrays([prices.group, prices.product]))
+    [known] = np.nonzero((own >= 0) & (prices.price > 0))
+    of_cell = np.arange(len(firsts)).repeat(np.diff(firsts, append=len(cells.group)))
+    # Complex numbers sort by their real part and then their imaginary: by product, then by time.
+    cell = np.searchsorted(of_cell + 1j * cells.starts_at, own + 1j * prices.at, "right") - 1
+    cell = np.maximum(cell, firsts[own])[known]
+    rows = np.bincount(cell, minlength=len(of_cell))
+    logs = np.bincount(cell, np.log(prices.price[known]), len(of_cell)) / np.where(
+        rows, rows, np.nan
+    )
+    filled = pd.Series(logs).groupby(of_cell).ffill()
+    return (filled - filled.groupby(of_cell).transform("mean")).fillna(0).to_numpy(copy=True)
+
+
+def _starts(*keys: Integers) -> Flags:
+    """The rows at which any of the sorted keys changes."""
+    return np.logical_or.reduce([np.diff(key, prepend=key[:1] - 1) != 0 for key in keys])
+
+
+def _sums(index: Integers, values: Floats) -> Floats:
+    return np.bincount(index, values) + 1e-300
