@@ -16,7 +16,7 @@ import pandas as pd
 
 from lmsql.shelves.findings import Cells
 from lmsql.shelves.records import Flags, Floats, Integers, Prices
-from lmsql.shelves.substitution_pooling import pooled_gains
+from lmsql.shelves.substitution_pooling import pooled_gains, sums
 from lmsql.shelves.substitution_regression import regress
 
 NOTHING = -1
@@ -120,11 +120,11 @@ def second_choices(
     )
 
     # Gains were measured against sales that already held the usual gains.
-    unaided = np.clip(1 - np.bincount(target, gain * pairs.missing_share), 0.3, 2)
+    unaided = np.clip(1 - sums(target, gain * pairs.missing_share), 0.3, 2)
     gain, usual = gain / unaided[target], usual * unaided
-    usual /= np.bincount(owner, usual)[owner]
+    usual /= sums(owner, usual)[owner]
     mass = np.where(is_self, 0, usual[source] * usual[target])
-    gain -= (np.bincount(owner[source], mass * gain) / _sums(owner[source], mass))[owner[source]]
+    gain -= (sums(owner[source], mass * gain) / (sums(owner[source], mass) + 1e-300))[owner[source]]
 
     rate = np.nan_to_num(recapture_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
     rate = np.clip(rate, 0, _MOST_RECAPTURED)
@@ -132,10 +132,10 @@ def second_choices(
     pull = np.where(is_self, 0, affinity * usual[target])
     # The recapture rate is that of those who were turned away, or else of all buyers.
     asked = pairs.turned_away[selves] + 1e-6 * usual
-    pull *= _odds_that_give(rate, np.bincount(source, pull), asked, owner)[source]
+    pull *= _odds_that_give(rate, sums(source, pull), asked, owner)[source]
 
     def shares(pull: Floats) -> Floats:
-        return np.where(is_self, 1, pull) / (1 + np.bincount(source, pull))[source]
+        return np.where(is_self, 1, pull) / (1 + sums(source, pull))[source]
 
     to_product = np.where(is_self, NOTHING, pairs.to_product)
     today = shares(pull * pairs.is_current)
@@ -144,10 +144,10 @@ def second_choices(
 
 def _odds_that_give(rate: Floats, pull: Floats, asked: Floats, owner: Integers) -> Floats:
     """The factor on a group's pulls, against 1 for leaving, at which `rate` of its buyers stay."""
-    asked = asked / np.bincount(owner, asked)[owner]
+    asked = asked / sums(owner, asked)[owner]
     factor = rate / (1 - rate)
     for _ in range(20):
-        stay = np.bincount(owner, asked * factor * pull / (1 + factor * pull))[owner]
+        stay = sums(owner, asked * factor * pull / (1 + factor * pull))[owner]
         factor = np.minimum(factor * rate / (1 - rate) * (1 - stay) / (stay + 1e-12), 1e9)
     return factor
 
@@ -187,7 +187,3 @@ def _log_prices(cells: Cells, firsts: Integers, prices: Prices | None) -> Floats
 def _starts(*keys: Integers) -> Flags:
     """The rows at which any of the sorted keys changes."""
     return np.logical_or.reduce([np.diff(key, prepend=key[:1] - 1) != 0 for key in keys])
-
-
-def _sums(index: Integers, values: Floats) -> Floats:
-    return np.bincount(index, values) + 1e-300

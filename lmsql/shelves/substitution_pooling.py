@@ -51,10 +51,10 @@ def pooled_gains(
     family_of_pair = np.zeros(len(distinct), np.int64)
     family_of_pair[pair] = family
     scale = np.maximum(usual[source] * usual[target], 1e-4) ** -0.5
-    scale = np.bincount(pair, scale) / np.bincount(pair)
+    scale = sums(pair, scale) / np.bincount(pair)
 
     def centred(values: Floats) -> Floats:
-        return values - (np.bincount(source, weight * values) / row_weight)[source]
+        return values - (sums(source, weight * values) / row_weight)[source]
 
     features = {name: _togetherness(codes, source, target, usual) for name, codes in nests.items()}
     priors = {name: _BRAND_PULL if name == "brand" else _OTHER_PULL for name in nests}
@@ -64,9 +64,9 @@ def pooled_gains(
     for _ in range(_ROUNDS):
         local = _LOCAL * variance[pair]
         weight = precision / (1 + precision * local)
-        row_weight = np.bincount(source, weight) + 1e-12
+        row_weight = sums(source, weight) + 1e-12
         # The row's constant uses up part of what each of its pairs could tell.
-        information = np.bincount(pair, weight * (1 - weight / row_weight[source]))
+        information = sums(pair, weight * (1 - weight / row_weight[source]))
         learnt = information * variance / (1 + information * variance)
 
         for name, feature in features.items():
@@ -75,16 +75,20 @@ def pooled_gains(
             # Each pair's own part is left free, or it would take what is the nest's.
             spare = weight * (1 - learnt[pair]) * contrast
             rest = centred(seen - nested - own[pair]) + own[pair]
-            score = np.bincount(family, spare * rest)
-            pulls[name] = _shrunk(score, np.bincount(family, spare * contrast), priors[name])
+            score = sums(family, spare * rest)
+            pulls[name] = _shrunk(score, sums(family, spare * contrast), priors[name])
             nested += pulls[name][family] * feature
 
-        score = np.bincount(pair, weight * centred(seen - nested - own[pair])) + information * own
+        score = sums(pair, weight * centred(seen - nested - own[pair])) + information * own
         own += 0.7 * (score * variance / (1 + information * variance) - own)  # damped: rows overlap
         variance = _variances(own**2 / scale, learnt, family_of_pair) * scale
 
     gain = nested + own[pair]
     return gain + local * weight * centred(seen - gain), learnt[pair]
+
+
+def sums(index: Integers, values: Floats) -> Floats:
+    return np.bincount(index, values).astype(float, copy=False)
 
 
 def _families(owner: Integers, items: Integers) -> Integers:
@@ -97,7 +101,7 @@ def _families(owner: Integers, items: Integers) -> Integers:
 def _togetherness(codes: Integers, source: Integers, target: Integers, usual: Floats) -> Floats:
     """The gains that keep all of a product's buyers in its nest, in proportion to sales."""
     together = (codes[source] == codes[target]) & (codes[source] >= 0)
-    nest = np.bincount(source, together * usual[target])[source]
+    nest = sums(source, together * usual[target])[source]
     return together / np.maximum(nest - (usual[source] + usual[target]) / 2, 0.02)
 
 
@@ -111,7 +115,5 @@ def _shrunk(score: Floats, information: Floats, prior: float) -> Floats:
 def _variances(squares: Floats, learnt: Floats, family: Integers) -> Floats:
     """MacKay's update for all pairs, then for each family, then for each pair."""
     overall = (squares.sum() + _PAIRS_WORTH * _PAIR_VARIANCE) / (learnt.sum() + _PAIRS_WORTH)
-    usual = (np.bincount(family, squares) + _PAIRS_WORTH * overall) / (
-        np.bincount(family, learnt) + _PAIRS_WORTH
-    )
+    usual = (sums(family, squares) + _PAIRS_WORTH * overall) / (sums(family, learnt) + _PAIRS_WORTH)
     return (_TAILS * usual[family] + squares) / (_TAILS + learnt)
