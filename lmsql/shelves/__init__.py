@@ -17,6 +17,7 @@ from lmsql.shelves.passes import estimate, gather_evidence
 from lmsql.shelves.pooling import pool
 from lmsql.shelves.records import (
     IN_STOCK,
+    LISTED,
     NOT_LISTED,
     OUT_OF_STOCK,
     Counts,
@@ -33,6 +34,7 @@ from lmsql.shelves.tables import concatenate
 
 __all__ = [
     "IN_STOCK",
+    "LISTED",
     "NOT_LISTED",
     "OUT_OF_STOCK",
     "Beliefs",

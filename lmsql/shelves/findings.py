@@ -7,7 +7,8 @@ Quantities are in the units of the sales. In every group and period, exactly:
     Σ primary_demand = Σ sales + Σ lost
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,6 +103,15 @@ class Findings:
     stockouts: Stockouts
     products: Products
     groups: Groups
+
+    @classmethod
+    def empty(cls) -> "Findings":
+        kinds: dict[Any, Any] = {Floats: np.float64, Integers: np.int64, Flags: np.bool_}
+        tables: Any = (
+            table(*(np.zeros(0, kinds.get(field.type, object)) for field in fields(table)))
+            for table in (Cells, Stockouts, Products, Groups)
+        )
+        return cls(*tables)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,106 @@
-"""Sharing evidence between groups."""
+"""Sharing evidence between groups.
+
+Each group's two recapture numbers (see `kernels/recapture.py`) are the whole business's, plus its
+family's difference, plus its own. How far families and groups differ is learnt from the evidence.
+"""
+
+import numpy as np
 
 from lmsql.shelves.findings import Beliefs, Evidence
-from lmsql.shelves.records import Integers
+from lmsql.shelves.records import Floats, Integers
+
+# Before any evidence: 45% ± 25% switch, and half as many when next to nothing is left.
+USUAL = np.array([0.45, 0.22])
+SHAPE = np.array([[1.0, 0.5], [0.5, 0.75]])
+USUAL_COVARIANCE = 0.25**2 * SHAPE
+BUSINESS_SD = 0.22
+SPREADS = (0.03, 0.06, 0.11, 0.2)
+
+# The columns of `Evidence.values`: a Gaussian likelihood in natural form, and the log odds of
+# inferred stock-outs against none (NaN if none were looked for).
+PULL, INFORMATION, LOG_ODDS, EVIDENCE_WIDTH = slice(0, 2), slice(2, 6), 6, 7
+# The columns of `Beliefs.values`.
+SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS = slice(0, 2), 2, 3, 4, 5
 
 
 def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
-    """`families` labels, row by row, the groups that are alike: one category in many stores."""
-    raise NotImplementedError
+    """`families` labels, row by row, the groups that are alike: one category in many stores.
+
+    Beliefs are rounded, so that a few more sales in one group seldom change another's findings.
+    """
+    order = np.argsort(evidence.group, kind="stable")
+    values = evidence.values[order]
+    if not len(values):
+        return Beliefs(evidence.group, np.zeros((0, PRONENESS + 1)))
+    labels = np.zeros(len(order)) if families is None else np.asarray(families)[order]
+    family = np.unique(labels, return_inverse=True)[1]
+    pull, information = values[:, PULL, None], values[:, INFORMATION].reshape(-1, 2, 2)
+    family_spreads = SPREADS if family.max() else SPREADS[1:2]
+    fits = [_posterior(pull, information, family, a, b) for a in family_spreads for b in SPREADS]
+    weights = np.array([fit[0] for fit in fits])
+    weights = np.exp(weights - weights.max())
+    means, own, shared = (
+        np.average([fit[part] for fit in fits], axis=0, weights=weights) for part in (1, 2, 3)
+    )
+    own[:, 0] += np.average([(fit[1] - means)[:, 0] ** 2 for fit in fits], axis=0, weights=weights)
+
+    spreads = np.sqrt(np.column_stack((own[:, 0], shared[:, 0], own[:, 1] + shared[:, 1])))
+    beliefs = np.column_stack(
+        (
+            np.round(means.clip(0, 0.94) * 50) / 50,
+            np.ceil(spreads * 100) / 100,
+            _proneness(values[:, LOG_ODDS]),
+        )
+    )
+    return Beliefs(evidence.group[order], beliefs)
+
+
+def _through(pull: Floats, information: Floats, covariance: Floats) -> tuple[Floats, Floats, float]:
+    """A likelihood of x, as one of m where x ~ N(m, covariance), with the log of its constant."""
+    damping = np.linalg.inv(np.eye(2) + information @ covariance)
+    constant = (pull * (covariance @ damping @ pull)).sum() + np.log(np.linalg.det(damping)).sum()
+    return damping @ pull, damping @ information, float(constant) / 2
+
+
+def _posterior(
+    pull: Floats, information: Floats, family: Integers, family_sd: float, group_sd: float
+) -> tuple[float, Floats, Floats, Floats]:
+    """The log evidence for these spreads; each group's mean, own variance and shared variance."""
+    pull = pull - information @ USUAL[:, None]
+    by_group, by_family, overall = (sd**2 * SHAPE for sd in (group_sd, family_sd, BUSINESS_SD))
+    group_pull, group_information, evidence = _through(pull, information, by_group)
+    pulls, informations = np.zeros((family.max() + 1, 2, 1)), np.zeros((family.max() + 1, 2, 2))
+    np.add.at(pulls, family, group_pull)
+    np.add.at(informations, family, group_information)
+    family_pull, family_information, more = _through(pulls, informations, by_family)
+    all_pull, all_information = family_pull.sum(axis=0), family_information.sum(axis=0)
+    evidence += more + _through(all_pull, all_information, overall)[2]
+
+    variance = np.linalg.inv(np.linalg.inv(overall) + all_information)
+    mean = variance @ all_pull
+    own = np.linalg.inv(np.linalg.inv(by_family) + informations)
+    carried = own @ np.linalg.inv(by_family)
+    mean = (own @ pulls + carried @ mean)[family]
+    variance = (own + carried @ variance @ carried.swapaxes(1, 2))[family]
+    own = np.linalg.inv(np.linalg.inv(by_group) + information)
+    carried = own @ np.linalg.inv(by_group)
+    shared = carried @ variance @ carried.swapaxes(1, 2)
+    mean = USUAL + (own @ pull + carried @ mean)[:, :, 0]
+    return evidence, mean, own.diagonal(axis1=1, axis2=2), shared.diagonal(axis1=1, axis2=2)
+
+
+# Log odds that a chain gains on full shelves just by being fitted to them.
+FITTED_BY_CHANCE = 4.0
+
+
+def _proneness(log_odds: Floats) -> Floats:
+    """The probability that each group has stock-outs at all, given how many others do."""
+    is_inferred = ~np.isnan(log_odds)
+    odds = np.exp((log_odds[is_inferred] - FITTED_BY_CHANCE).clip(-30, 30))
+    share, chance = 0.5, odds
+    for _ in range(50):
+        chance = share * odds / (share * odds + 1 - share)
+        share = (chance.sum() + 0.5) / (len(chance) + 1)
+    proneness = np.ones(len(log_odds))
+    proneness[is_inferred] = np.maximum(np.round(chance, 1), 0.01)
+    return proneness

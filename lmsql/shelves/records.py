@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 
 Grain = Literal["lines", "hours", "totals"]
 
-IN_STOCK, OUT_OF_STOCK, NOT_LISTED = 0, 1, 2
+IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Spells:
     ends_at: Floats
     """May be infinite."""
     state: Integers
-    """IN_STOCK, OUT_OF_STOCK or NOT_LISTED."""
+    """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, or LISTED: in the range, with its stock unknown."""
 
 
 @dataclass(frozen=True)

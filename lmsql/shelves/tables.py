@@ -1,12 +1,15 @@
 """Joining and splitting the long tables."""
 
-from collections.abc import Sequence
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from lmsql.shelves.records import Records
+
 Table = TypeVar("Table")
+_TYPES = {"group": np.int64, "product": np.int64, "state": np.int64, "is_closing": np.bool_}
 
 
 def concatenate(tables: Sequence[Table]) -> Table:
@@ -19,3 +22,52 @@ def concatenate(tables: Sequence[Table]) -> Table:
             join: Any = concatenate if is_dataclass(parts[0]) else np.concatenate
             columns[field.name] = join(parts)
     return type(first)(**columns)
+
+
+def take(table: Table, rows: Any) -> Table:
+    """Some rows of a table: by a slice, a mask or their numbers."""
+    return type(table)(
+        *(None if column is None else column[rows] for column in vars(table).values())
+    )
+
+
+def each_group(records: Records) -> Iterator[tuple[int, Records]]:
+    """Each group's records, in order of its key, with its periods in order of time."""
+    tables = {
+        name: _in_order(table) for name, table in vars(records).items() if is_dataclass(table)
+    }
+    groups = np.unique(tables["periods"].group)
+    bounds = {
+        name: (table.group.searchsorted(groups), table.group.searchsorted(groups, "right"))
+        for name, table in tables.items()
+    }
+    for i, group in enumerate(groups):
+        own = {
+            name: take(tables[name], slice(starts[i], ends[i]))
+            for name, (starts, ends) in bounds.items()
+        }
+        yield int(group), replace(records, **own)
+
+
+def _in_order(table: Any) -> Any:
+    """With the types that the kernels were compiled for, and rows in one order however they came.
+
+    Sums of floats depend on their order, and a build must repeat bit for bit.
+    """
+    columns = {
+        name: np.asarray(column, _TYPES.get(name, np.float64))
+        for name, column in vars(table).items()
+        if column is not None
+    }
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} {len(column)}" for name, column in columns.items())
+        raise ValueError(f"The columns of {type(table).__name__} differ in length: {lengths}.")
+    names = ("group", "product", "at", "starts_at", "units", "price", "on_hand", "baskets")
+    keys = [columns[name] for name in names if name in columns]
+    table = type(table)(**columns)
+    is_tied = np.ones(max(len(keys[0]) - 1, 0), bool)
+    for key in keys:
+        if (is_tied & (key[1:] < key[:-1])).any():
+            return take(table, np.lexsort(keys[::-1]))
+        is_tied &= key[1:] == key[:-1]
+    return table

@@ -1,0 +1,220 @@
+"""Demand levels that move: a Kalman smoother for each product, and one for their group.
+
+A log rate is the product's level plus the group's. Each level is a regression, plus a random walk,
+a shock that fades, a shock that lasts the week and one that lasts the period. Products and group
+trade Gaussian messages, so the work grows only linearly with products and with time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lmsql.shelves.kernels import compiled
+from lmsql.shelves.records import Flags, Floats
+
+WALK, FADING, WEEK, PERIOD, PROMOTED_WEEK, PROMOTED_PERIOD = range(6)
+WEEK_MEMORY = 0.4
+# The weight of the priors, in observations: on each variance, and on a product's own scale.
+VARIANCE_PRIOR, SCALE_PRIOR = 0.5, 10.0
+
+
+class Levels(NamedTuple):
+    """Some series that share their variances. The arrays from `variances` on are learnt."""
+
+    drivers: Floats  # series × periods × drivers
+    promoted: Floats  # series × periods, from 0 to 1: promotions are less predictable
+    starts_week: Flags
+    memory: float  # of the fading shock, from one period to the next
+    first_variance: float  # of the walk: it stands in for an intercept
+    usual_variances: Floats
+    usual_effects: Floats
+    effect_precisions: Floats  # 2 × drivers: of the shared effect, and of a series' about it
+    variances: Floats
+    scales: Floats
+    effects: Floats
+    mean: Floats  # series × periods: what all the other periods say of this one
+    variance: Floats
+
+
+@compiled
+def _invert(matrix: Floats) -> None:
+    """In place, for a small positive definite matrix."""
+    size = len(matrix)
+    for pivot in range(size):
+        scale = 1 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1
+        for column in range(size):
+            matrix[pivot, column] *= scale
+        for row in range(size):
+            if row != pivot:
+                factor = matrix[row, pivot]
+                matrix[row, pivot] = 0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+
+
+@compiled
+def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
+    """Predict each value of `seen` from the others, then take one step toward the best variances.
+
+    The step is Fellner and Schall's fixed point for the marginal likelihood.
+    """
+    series, periods, width = levels.drivers.shape
+    drivers, promoted, starts_week = levels.drivers, levels.promoted, levels.starts_week
+    fade, theta, effects = levels.memory, levels.variances, levels.effects
+    shared_precision, own_precision = levels.effect_precisions[0], levels.effect_precisions[1]
+    gains, surprises = np.empty((periods, 4)), np.empty((periods, width + 1))
+    states, products = np.empty((width + 1, 3)), np.empty((width + 1, width + 1))
+    covariance, own = np.empty((width, width)), np.empty(width)
+    pull, curvature = np.zeros(width), np.zeros((width, width))
+    observed, expected = np.zeros((series, 6)), np.zeros((series, 6))
+
+    for j in range(series):
+        scale = levels.scales[j]
+        states.fill(0)
+        products.fill(0)
+        p00, p11, p22 = levels.first_variance, scale * theta[FADING], scale * theta[WEEK]
+        p01 = p02 = p12 = 0.0
+        for t in range(periods):
+            keep = WEEK_MEMORY if starts_week[t] else 1.0
+            week = theta[WEEK] + theta[PROMOTED_WEEK] * promoted[j, t]
+            p00 += scale * theta[WALK]
+            p11 = fade * fade * p11 + (1 - fade * fade) * scale * theta[FADING]
+            p22 = keep * keep * p22 + (1 - keep * keep) * scale * week
+            p01, p02, p12 = fade * p01, keep * p02, fade * keep * p12
+            m0, m1, m2 = p00 + p01 + p02, p01 + p11 + p12, p02 + p12 + p22
+            passing = scale * (theta[PERIOD] + theta[PROMOTED_PERIOD] * promoted[j, t])
+            precision = 1 / (m0 + m1 + m2 + passing + noise[j, t])
+            k0, k1, k2 = m0 * precision, m1 * precision, m2 * precision
+            p00, p01, p02 = p00 - k0 * m0, p01 - k0 * m1, p02 - k0 * m2
+            p11, p12, p22 = p11 - k1 * m1, p12 - k1 * m2, p22 - k2 * m2
+            gains[t, 0], gains[t, 1], gains[t, 2], gains[t, 3] = k0, k1, k2, precision
+            # The drivers go through the same filter, which makes their regression a GLS.
+            for c in range(width + 1):
+                a0, a1, a2 = states[c, 0], fade * states[c, 1], keep * states[c, 2]
+                surprise = (drivers[j, t, c] if c < width else seen[j, t]) - a0 - a1 - a2
+                states[c, 0] = a0 + k0 * surprise
+                states[c, 1] = a1 + k1 * surprise
+                states[c, 2] = a2 + k2 * surprise
+                surprises[t, c] = surprise
+                for d in range(c + 1):
+                    products[c, d] += precision * surprise * surprises[t, d]
+
+        for c in range(width):
+            for d in range(c + 1):
+                covariance[c, d] = covariance[d, c] = products[c, d]
+            covariance[c, c] += own_precision[c]
+        _invert(covariance)
+        for c in range(width):
+            own[c] = 0
+            for d in range(width):
+                own[c] += covariance[c, d] * (products[width, d] + own_precision[d] * effects[d])
+                curvature[c, d] -= own_precision[c] * covariance[c, d] * own_precision[d]
+            curvature[c, c] += own_precision[c]
+            pull[c] += own_precision[c] * (own[c] - effects[c])
+
+        r0 = r1 = r2 = n00 = n01 = n02 = n11 = n12 = n22 = 0.0
+        for t in range(periods - 1, -1, -1):
+            k0, k1, k2, precision = gains[t, 0], gains[t, 1], gains[t, 2], gains[t, 3]
+            surprise = surprises[t, width]
+            for c in range(width):
+                surprise -= own[c] * surprises[t, c]
+            m0 = n00 * k0 + n01 * k1 + n02 * k2
+            m1 = n01 * k0 + n11 * k1 + n12 * k2
+            m2 = n02 * k0 + n12 * k1 + n22 * k2
+            score = precision * surprise - k0 * r0 - k1 * r1 - k2 * r2
+            weight = precision + k0 * m0 + k1 * m1 + k2 * m2
+            levels.mean[j, t] = seen[j, t] - score / weight
+            levels.variance[j, t] = max(1 / weight - noise[j, t], 1e-6)
+            r0, r1, r2 = r0 + score, r1 + score, r2 + score
+            n00, n11, n22 = n00 + weight - 2 * m0, n11 + weight - 2 * m1, n22 + weight - 2 * m2
+            n01, n02, n12 = n01 + weight - m0 - m1, n02 + weight - m0 - m2, n12 + weight - m1 - m2
+            keep = WEEK_MEMORY if starts_week[t] else 1.0
+            fresh, on_offer = 1 - keep * keep, promoted[j, t]
+            observed[j, WALK] += r0 * r0
+            expected[j, WALK] += n00
+            observed[j, FADING] += (1 - fade * fade) * r1 * r1
+            expected[j, FADING] += (1 - fade * fade) * n11
+            observed[j, WEEK] += fresh * r2 * r2
+            expected[j, WEEK] += fresh * n22
+            observed[j, PERIOD] += score * score
+            expected[j, PERIOD] += weight
+            observed[j, PROMOTED_WEEK] += on_offer * fresh * r2 * r2
+            expected[j, PROMOTED_WEEK] += on_offer * fresh * n22
+            observed[j, PROMOTED_PERIOD] += on_offer * score * score
+            expected[j, PROMOTED_PERIOD] += on_offer * weight
+            r1, r2 = fade * r1, keep * r2
+            n01, n02, n12 = fade * n01, keep * n02, fade * keep * n12
+            n11, n22 = fade * fade * n11, keep * keep * n22
+
+    for c in range(width):
+        pull[c] -= shared_precision[c] * (effects[c] - levels.usual_effects[c])
+        curvature[c, c] += shared_precision[c]
+    _invert(curvature)
+    for c in range(width):
+        for d in range(width):
+            effects[c] += curvature[c, d] * pull[d]
+
+    for part in range(6):
+        found = due = 0.0
+        for j in range(series):
+            observed[j, part] *= levels.scales[j] * theta[part]
+            expected[j, part] *= levels.scales[j] * theta[part]
+            found += observed[j, part]
+            due += expected[j, part]
+        usual = levels.usual_variances[part]
+        theta[part] = min(
+            (theta[part] * found + VARIANCE_PRIOR * usual) / (due + VARIANCE_PRIOR), 4
+        )
+        # What the shared variance has taken up is not left for the scales to take up again.
+        for j in range(series):
+            expected[j, part] *= (found + 1e-12) / (due + 1e-12)
+    for j in range(series):
+        found = due = 0.0
+        for part in range(6):
+            found += observed[j, part]
+            due += expected[j, part]
+        levels.scales[j] = (levels.scales[j] * found + SCALE_PRIOR) / (due + SCALE_PRIOR)
+
+
+@compiled
+def tell_group(
+    seen: Floats, noise: Floats, mean: Floats, variance: Floats, out: Floats, out_noise: Floats
+) -> None:
+    """Pool what the products' own levels leave unexplained into one reading a period."""
+    out.fill(0)
+    out_noise.fill(0)
+    for j in range(len(seen)):
+        for t in range(seen.shape[1]):
+            precision = 1 / (noise[j, t] + variance[j, t])
+            out[0, t] += precision * (seen[j, t] - mean[j, t])
+            out_noise[0, t] += precision
+    for t in range(seen.shape[1]):
+        out_noise[0, t] = 1 / out_noise[0, t]
+        out[0, t] *= out_noise[0, t]
+
+
+@compiled
+def tell_products(
+    seen: Floats,
+    noise: Floats,
+    mean: Floats,
+    variance: Floats,
+    pooled: Floats,
+    pooled_noise: Floats,
+    group_mean: Floats,
+    group_variance: Floats,
+    out: Floats,
+    out_variance: Floats,
+) -> None:
+    """The group's level in each period, leaving out the product that is being told."""
+    for j in range(len(seen)):
+        for t in range(seen.shape[1]):
+            own = 1 / (noise[j, t] + variance[j, t])
+            now, other_times = 1 / pooled_noise[0, t], 1 / group_variance[0, t]
+            out_variance[j, t] = 1 / (other_times + max(now - own, 0))
+            out[j, t] = out_variance[j, t] * (
+                other_times * group_mean[0, t]
+                + now * pooled[0, t]
+                - own * (seen[j, t] - mean[j, t])
+            )

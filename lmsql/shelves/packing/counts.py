@@ -1,0 +1,64 @@
+"""Read stock counts, setting aside those that the books themselves show to be wrong."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmsql.shelves.kernels.balance import keep_books
+from lmsql.shelves.packing.grid import INSTANT, Grid
+from lmsql.shelves.records import Counts, Floats
+
+# A product that sells, yet is hardly ever counted above zero, is not being tracked.
+LEAST_IN_BOOKS = 0.05
+# With this many counts inside a total's period, they measure its time in stock.
+MANY_COUNTS = 4
+
+
+def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.int8], Floats]:
+    """What the books say of each step, and the share out of stock where counts measure it.
+
+    `counts.product` is a row of the panel. The share is NaN elsewhere.
+    """
+    is_closing = np.zeros(len(counts.at), bool) if counts.is_closing is None else counts.is_closing
+    is_near = (counts.at + 1 >= grid.period_starts[0]) & (counts.at - 1 <= grid.ends_at[-1])
+    order = np.lexsort((~is_closing, counts.at, counts.product))
+    order = order[(is_near & np.isfinite(counts.on_hand))[order]]
+    product, at, is_closing = counts.product[order], counts.at[order], is_closing[order]
+    on_hand = counts.on_hand[order]
+
+    # A count that sinks below zero with no stock before it records sales of goods that were
+    # never booked in. Neither it nor the one before says that the shelf was empty.
+    sinks = (np.diff(product) == 0) & (np.diff(on_hand) < 0) & (on_hand[:-1] <= 0)
+    is_wrong = np.zeros(len(at), bool)
+    is_wrong[1:] |= sinks
+    is_wrong[:-1] |= sinks & (on_hand[:-1] < 0)
+    rows = np.bincount(product, minlength=len(units))
+    is_untracked = np.bincount(product, on_hand > 0, len(units)) < LEAST_IN_BOOKS * rows
+    on_hand = np.where(is_wrong | (is_untracked & (rows >= 5))[product], np.nan, on_hand)
+
+    # A count belongs to the nearer end of its step, but an empty shelf to the step it was seen in.
+    next_step = ((grid.starts_at + grid.ends_at) / 2).searchsorted(at)
+    step, is_inside = grid.locate(at)
+    is_midway = is_inside & (at > grid.starts_at[step] + INSTANT)
+    if grid.is_totals and grid.period_days <= 1:
+        is_closing = np.where(is_midway, next_step > step, is_closing)
+    else:
+        next_step = np.where(is_midway, step + 1, next_step)
+        is_closing = is_closing | is_midway
+    books = np.zeros(units.shape, np.int8)
+    keep_books(product, next_step, on_hand, is_closing, units, grid.period, books)
+
+    measured = np.full(units.shape, np.nan)
+    if grid.is_totals and len(at) >= MANY_COUNTS * 2:
+        # Between two counts the shelf was out if both found it empty. It was out for half the
+        # time if only the second did: it ran out in between, or was refilled as they began.
+        step, is_inside = grid.locate((at[1:] + at[:-1]) / 2)
+        is_used = is_inside & (np.diff(product) == 0) & ~np.isnan(on_hand[1:] + on_hand[:-1])
+        is_empty = on_hand <= 0
+        share = is_empty[1:] * (1 + is_empty[:-1]) / 2
+        if counts.is_closing is None or not counts.is_closing.any():
+            share = is_empty[:-1] + (is_empty[1:] & ~is_empty[:-1]) / 2
+        cell = (product[1:] * units.shape[1] + step)[is_used]
+        seen = np.bincount(cell, minlength=units.size).reshape(units.shape)
+        out = np.bincount(cell, share[is_used], units.size).reshape(units.shape)
+        measured = np.where(seen >= MANY_COUNTS, out / np.maximum(seen, 1), np.nan)
+    return books, measured

@@ -1,0 +1,126 @@
+"""Lay a log of spells over the steps, corrected where sales contradict it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmsql.shelves.packing.grid import INSTANT, Grid
+from lmsql.shelves.records import (
+    IN_STOCK,
+    LISTED,
+    NOT_LISTED,
+    OUT_OF_STOCK,
+    Floats,
+    Integers,
+    Spells,
+)
+
+SECOND = 1 / 86400
+
+
+@dataclass(frozen=True)
+class Log:
+    """Spells whose `product` is a row of the panel, and their pieces: one per step touched."""
+
+    spells: Spells
+    spell: Integers
+    cell: Integers
+    """An index into products × steps."""
+    share: Floats
+
+    def total(self, shape: tuple[int, ...], state: int | None = None) -> Floats:
+        """The share of each step that is in a state, or that the log covers at all."""
+        share = (
+            self.share if state is None else self.share * (self.spells.state == state)[self.spell]
+        )
+        return np.bincount(self.cell, share, shape[0] * shape[1]).reshape(shape).clip(0, 1).round(6)
+
+
+def lay_out(grid: Grid, spells: Spells) -> Log:
+    starts = spells.starts_at.clip(grid.starts_at[0], grid.ends_at[-1])
+    ends = spells.ends_at.clip(grid.starts_at[0], grid.ends_at[-1])
+    first = grid.ends_at.searchsorted(starts + INSTANT, "right")
+    counts = np.maximum(grid.starts_at.searchsorted(ends - INSTANT) - first, 0)
+    spell = np.repeat(np.arange(len(first)), counts)
+    step = np.arange(len(spell)) + (first + counts - np.cumsum(counts))[spell]
+    opens, closes = _opening_hours(spells) if grid.is_totals and grid.period_days >= 1 else (0, 1)
+
+    def clock(at: Floats) -> Floats:
+        return (
+            at
+            if closes - opens == 1
+            else at // 1 + ((at % 1 - opens) / (closes - opens)).clip(0, 1)
+        )
+
+    begins, finishes = clock(grid.starts_at)[step], clock(grid.ends_at)[step]
+    overlap = np.minimum(clock(ends)[spell], finishes) - np.maximum(clock(starts)[spell], begins)
+    cell = spells.product[spell] * len(grid.period) + step
+    return Log(spells, spell, cell, np.maximum(overlap, 0) / (finishes - begins))
+
+
+def _opening_hours(spells: Spells) -> tuple[float, float]:
+    """Totals do not show when the shop is open, but shelves only empty while it is."""
+    times = spells.starts_at[(spells.state == OUT_OF_STOCK) & np.isfinite(spells.starts_at)] % 1
+    times = np.unique(times[times > SECOND].round(5))
+    if len(times) < 8 or times[0] < 5 / 24 or times[-1] - times[0] < 4 / 24:
+        return 0, 1
+    return np.floor(times[0] * 24 + 0.01) / 24, np.ceil(times[-1] * 24 - 0.01) / 24
+
+
+def cut_at_sales(
+    grid: Grid, spells: Spells, product: Integers, at: Floats, lasts: float, expected: Floats
+) -> tuple[Spells, Integers]:
+    """Correct the stock-outs that have sales inside them. Also returns those sales' rows.
+
+    A sale at `at` covers `lasts` days: an hour, or no time. `expected` is each product's rough
+    purchases in each step. Of a contradicted spell, what stays out of stock is the time after its
+    last sale, and any silence too long for chance: so a day flagged as out sold out on that day,
+    a delivery that was logged late is moved, and one stray sale changes little.
+    """
+    origin, span = grid.starts_at[0] - 1, grid.ends_at[-1] - grid.starts_at[0] + 3
+    keys = product * span + at - origin
+    order = keys.argsort(kind="stable")
+    keys = keys[order]
+
+    def key(times: Floats) -> Floats:
+        return spells.product * span + (times - origin).clip(0, span - 1)
+
+    margin = -SECOND / 2 if lasts else SECOND
+    first = keys.searchsorted(key(spells.starts_at) + margin)
+    last = keys.searchsorted(key(spells.ends_at) - lasts - margin)
+    wrong = np.flatnonzero((last > first) & (spells.state == OUT_OF_STOCK))
+    if not len(wrong):
+        return spells, wrong
+
+    edges = np.column_stack((grid.starts_at, grid.ends_at)).ravel()
+    so_far = np.cumsum(expected, axis=1)
+    so_far = np.stack((so_far - expected, so_far), axis=2).reshape(len(expected), -1)
+    state = spells.state.copy()
+    pieces, rows = [], []
+    for spell in wrong:
+        j, inside = spells.product[spell], order[first[spell] : last[spell]]
+        starts = np.append(spells.starts_at[spell], at[inside] + lasts)
+        ends = np.append(at[inside], spells.ends_at[spell])
+        missed = np.interp(ends, edges, so_far[j]) - np.interp(starts, edges, so_far[j])
+        stays = missed >= 2 + 1.5 * np.log(len(starts))
+        stays[-1] |= not stays[0]
+        state[spell] = IN_STOCK  # the pieces lie on top of it
+        pieces.append(np.stack((np.full(len(starts), j), starts, ends))[:, stays])
+        rows.append(inside)
+    added = np.concatenate(pieces, axis=1)
+    products = np.append(spells.product, added[0].astype(np.int64))
+    corrected = Spells(
+        np.zeros(len(products), np.int64),
+        products,
+        np.append(spells.starts_at, added[1]),
+        np.append(spells.ends_at, added[2]),
+        np.append(state, np.full(added.shape[1], OUT_OF_STOCK)),
+    )
+    return corrected, np.concatenate(rows)
+
+
+def shares_of(log: Log, shape: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
+    """The shares of each step that have a known stock, are listed, and are out of stock."""
+    listed = 1 - log.total(shape, NOT_LISTED)
+    covered = log.total(shape) - log.total(shape, LISTED)
+    return covered, listed, np.minimum(log.total(shape, OUT_OF_STOCK), listed)

@@ -1,0 +1,47 @@
+"""How many units make a purchase, when totals do not say.
+
+Only purchases come at random. Counting grams, or cases of 12, as purchases would make every quiet
+hour look like a stock-out.
+"""
+
+import numpy as np
+
+from lmsql.shelves.records import Flags, Floats
+
+
+def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
+    """For each product. `is_unknown` marks open steps in which a zero has no explanation yet."""
+    sold = units > 0
+    smallest = np.where(sold, units, np.inf).min(axis=1)
+    smallest[~np.isfinite(smallest)] = 1
+    sizes = np.ones(len(units))
+    is_counted = (smallest == 1) & (units == np.rint(units)).all(axis=1)
+    for j in np.flatnonzero(~is_counted & sold.any(axis=1)):
+        sizes[j] = _least_size(units[j, sold[j]])
+
+    # A lone zero between two sales is mostly chance, so such zeros show how lumpy sales are.
+    flanked = sold[:, :-2] & sold[:, 2:] & is_unknown[:, 1:-1]
+    middle = flanked & sold[:, 1:-1]
+    cases, sales = flanked.sum(axis=1), middle.sum(axis=1)
+    if not (cases - sales > 2).any():
+        return sizes
+    zero_share = (cases - sales + 0.5) / (cases + 1)
+    mean = (units[:, 1:-1] * middle).sum(axis=1) / np.maximum(sales, 1)
+    by_zeros = mean * (1 - zero_share) / -np.log(zero_share)
+    # They may be short stock-outs instead, which the other steps' steadiness would show.
+    bends = (units[:, :-2] + units[:, 2:] - 2 * units[:, 1:-1]) ** 2 / 6
+    variance = (bends * middle).sum(axis=1) / np.maximum(sales, 1)
+    by_spread = variance / np.maximum(mean, 1e-300) + mean * zero_share
+    lumpy = np.minimum(by_zeros, by_spread)
+    return np.where((cases - sales > 2) & (sales >= 10), np.maximum(sizes, lumpy), sizes)
+
+
+def _least_size(values: Floats) -> float:
+    """The step that the values come in, or for weighed goods a size that their spread allows."""
+    ticks = np.rint(values * 1e6).astype(np.int64)
+    step = float(np.gcd.reduce(ticks)) / 1e6
+    if step == 1 or len(values) < 5:
+        return 1.0 if step == 1 else min(float(values.min()), 1.0)
+    spread = float(np.mean(np.diff(values) ** 2) / 2 / values.mean())
+    low = float(np.sort(values)[len(values) // 10])
+    return max(step, min(low, spread / 2), low / 1e4)
