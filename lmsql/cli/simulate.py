@@ -1,5 +1,6 @@
 """`lmsql simulate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ import click
 from lmsql.errors import LmsqlError
 
 _MOST_LINES_PER_GROUP = 50_000_000
+_MOST_CHOICES = 30_000_000
+"""Shoppers × products that can be drawn one by one in seconds."""
 
 
 @click.command(context_settings={"show_default": True})
@@ -34,20 +37,38 @@ _MOST_LINES_PER_GROUP = 50_000_000
     default="time",
     help="Till lines, or daily or weekly totals.",
 )
+@click.option(
+    "--sells-out/--by-chance",
+    default=None,
+    help="Whether demand empties the shelves, with stock counts, baskets and a products file, or "
+    "chance does. By default demand, unless the shop is very large.",
+)
 @click.option("--rival/--no-rival", default=True, help="A rival in the first group.")
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
 @click.option("--force", is_flag=True, help="Overwrite files that are there.")
-def simulate(folder: Path, file_format: str, force: bool, **design: Any) -> None:
+def simulate(
+    folder: Path, file_format: str, force: bool, sells_out: bool | None, **design: Any
+) -> None:
     """Write a simulated shop's sources into FOLDER, with the truth that they hide."""
     from lmsql.simulate.shop import Shop
-    from lmsql.simulate.shop_files import FILES, write_shop
+    from lmsql.simulate.shop_files import FILES, SELLING_OUT_FILES, write_shop
 
     shop = Shop(**design)
+    choices = 7 * shop.weeks * shop.arrivals * max(shop.products, 4)
+    if sells_out and choices > _MOST_CHOICES:
+        raise LmsqlError(
+            "That is too many shoppers to draw one by one. Lower --arrivals, or use --by-chance."
+        )
+    if sells_out is None and not (sells_out := choices * shop.groups <= _MOST_CHOICES):
+        click.echo("This shop is very large, so its shelves empty by chance.", err=True)
+    shop = replace(shop, sells_out=sells_out)
     if shop.grain == "time" and 7 * shop.weeks * shop.arrivals > _MOST_LINES_PER_GROUP:
         raise LmsqlError(
             "That is too many till lines for one group. Lower --arrivals, or use --grain day."
         )
-    for path in (folder / f"{name}.{file_format}" for name in FILES):
+    for path in (
+        folder / f"{name}.{file_format}" for name in (*FILES, *SELLING_OUT_FILES * sells_out)
+    ):
         if path.exists() and not force:
             raise LmsqlError(f"{path} exists. Choose another folder, or overwrite it with --force.")
     try:

@@ -7,6 +7,7 @@ import numpy as np
 from lmsql.simulate import stocking
 from lmsql.simulate.history import History, Range
 from lmsql.simulate.shelf import DAY, NOTHING, Array, Deliveries, Wants, rank
+from lmsql.simulate.shop import BY_WEEKDAY
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def scatter(
 
     days, products = np.divmod(cells, totals.shape[1])
     if len(totals) < len(offered.prices):
-        weights = stocking.BY_WEEKDAY / stocking.BY_WEEKDAY.sum()
+        weights = BY_WEEKDAY / BY_WEEKDAY.sum()
         days = 7 * days + random.choice(7, len(days), p=weights)
     times = stocking.opening_times(random, days, by_hour)
     order = np.argsort(times, kind="stable")

@@ -11,9 +11,10 @@ Floats = NDArray[np.float64]
 FIRST_DAY = np.datetime64("2023-01-02")  # a Monday
 OPENING_HOUR = 8
 RIVAL = "Supermarket"
+VISITORS_PER_ARRIVAL = 4
+BY_HOUR = np.array([4, 6, 7, 8, 10, 9, 7, 8, 10, 12, 11, 8]) / 100
+BY_WEEKDAY = np.array([0.85, 0.85, 0.9, 0.95, 1.15, 1.4, 0.9])
 
-_BY_HOUR = np.array([4, 6, 7, 8, 10, 9, 7, 8, 10, 12, 11, 8]) / 100
-_BY_WEEKDAY = np.array([0.85, 0.85, 0.9, 0.95, 1.15, 1.4, 0.9])
 _CLOSED = ("01-01", "12-25")
 _HOLIDAYS = ("05-01", "10-31", "12-23", "12-24", "12-31")
 _HOLIDAY_LIFT = 1.3
@@ -26,6 +27,8 @@ _RANGE = (
     ("Ice cream", 4.0, 200, ("Vanilla", "Chocolate", "Strawberry", "Pistachio", "Sorbet")),
     ("Soup", 2.5, 350, ("Tomato", "Chicken", "Lentil", "Mushroom", "Minestrone")),
 )
+CATEGORIES = len(_RANGE)
+"""The number of groups in a store."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,13 @@ class Shop:
     """`time` for till lines; `day` or `week` for totals."""
     rival: bool = True
     """Whether a rival sells in the first group."""
+    sells_out: bool = False
+    """Whether demand empties the shelves, shopper by shopper, or chance does."""
 
     @property
     def steps_per_day(self) -> int:
         """Till lines are simulated by the opening hour, totals by the day."""
-        return len(_BY_HOUR) if self.grain == "time" else 1
+        return len(BY_HOUR) if self.grain == "time" else 1
 
     @cached_property
     def step_starts(self) -> NDArray[np.datetime64]:
@@ -57,7 +62,7 @@ class Shop:
     @cached_property
     def traffic(self) -> Floats:
         """Each step's arrivals, relative to an average day and before the season."""
-        by_step = _BY_HOUR if self.grain == "time" else np.ones(1)
+        by_step = BY_HOUR if self.grain == "time" else np.ones(1)
         return np.outer(daily_traffic(days_from_start(7 * self.weeks)), by_step).ravel()
 
 
@@ -93,8 +98,14 @@ def is_holiday(days: NDArray[np.datetime64]) -> NDArray[np.bool_]:
 
 
 def daily_traffic(days: NDArray[np.datetime64]) -> Floats:
-    by_weekday = _BY_WEEKDAY[(days - FIRST_DAY).astype(int) % 7]
+    by_weekday = BY_WEEKDAY[(days - FIRST_DAY).astype(int) % 7]
     return by_weekday * is_open(days) * np.where(is_holiday(days), _HOLIDAY_LIFT, 1)
+
+
+def season(index: int, day: NDArray[np.int64]) -> Floats:
+    """The interest in a group on each day from the start, relative to the year's."""
+    peak_day = _RANGE[index % CATEGORIES][2]
+    return np.exp(0.25 * np.cos(2 * np.pi * (day - peak_day) / 365.25))
 
 
 def _falls_on(days: NDArray[np.datetime64], dates: tuple[str, ...]) -> NDArray[np.bool_]:
@@ -104,7 +115,7 @@ def _falls_on(days: NDArray[np.datetime64], dates: tuple[str, ...]) -> NDArray[n
 def simulate_group(shop: Shop, index: int) -> Group:
     """Poisson arrivals who choose by multinomial logit. The same whatever `shop.groups` is."""
     random = np.random.default_rng([shop.seed, index])
-    name, usual_price, peak_day, names = _RANGE[index % len(_RANGE)]
+    name, usual_price, _, names = _RANGE[index % CATEGORIES]
     steps_per_week = 7 * shop.steps_per_day
 
     regular = np.round(usual_price * random.uniform(0.8, 1.25, shop.products), 1) - 0.01
@@ -123,13 +134,12 @@ def simulate_group(shop: Shop, index: int) -> Group:
         rival = 0.3 * np.exp(slope * discount)
 
     day = np.arange(len(prices)) // shop.steps_per_day
-    season = np.exp(0.25 * np.cos(2 * np.pi * (day - peak_day) / 365.25))
-    arrivals = shop.arrivals * random.uniform(0.8, 1.2) * shop.traffic * season
+    arrivals = shop.arrivals * random.uniform(0.8, 1.2) * shop.traffic * season(index, day)
 
     on_shelf, full = attraction * available, attraction.sum(axis=1)
     per_attraction = arrivals / (1 + rival + on_shelf.sum(axis=1))
     expected = on_shelf * per_attraction[:, None]
-    store = index // len(_RANGE) + 1
+    store = index // CATEGORIES + 1
     return Group(
         name=name if store == 1 else f"{name} {store}",
         products=[

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
 from lmsql.simulate.shop import (
+    CATEGORIES,
     FIRST_DAY,
     RIVAL,
+    VISITORS_PER_ARRIVAL,
     Group,
     Shop,
     daily_traffic,
@@ -22,6 +26,7 @@ from lmsql.simulate.shop import (
 )
 
 FILES = ("transactions", "offers", "calendar", "competitors", "scenarios", "truth")
+SELLING_OUT_FILES = ("stock", "products")
 
 _FUTURE_WEEKS = 13
 _ROWS_PER_WRITE = 500_000
@@ -65,19 +70,56 @@ def _in_batches(tables: Iterator[tuple[str, pa.Table]]) -> Iterator[tuple[str, p
 def _tables(shop: Shop) -> Iterator[tuple[str, pa.Table]]:
     for index in range(shop.groups):
         group = simulate_group(shop, index)
-        if shop.grain == "time":
-            yield (
-                "transactions",
-                _till_lines(shop, group, np.random.default_rng([shop.seed, index, 1])),
-            )
-        else:
-            yield "transactions", _totals(shop, group)
-        yield "offers", _offers(shop, group)
+        yield from (_selling_out if shop.sells_out else _by_chance)(shop, index, group)
         if index == 0:
             yield "calendar", _calendar(shop)
             yield "competitors", _rival_offers(shop, group)
             yield "scenarios", _scenarios(shop, group)
-        yield "truth", _truth(group)
+
+
+def _by_chance(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa.Table]]:
+    random = np.random.default_rng([shop.seed, index, 1])
+    is_timed = shop.grain == "time"
+    yield "transactions", _till_lines(shop, group, random) if is_timed else _totals(shop, group)
+    yield "offers", _offers(shop, group)
+    yield "truth", _truth(group)
+
+
+def _selling_out(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa.Table]]:
+    from lmsql.simulate.selling_out import sell_out  # numba is slow to import
+
+    sold_out = sell_out(shop, index, group)
+    history = sold_out.history
+    sales, counts = (
+        history.transactions(shop.grain),
+        history.stock("week" if shop.grain == "week" else "day"),
+    )
+    if shop.grain == "time":
+        yield "transactions", _table(sales.drop(columns="quantity"))
+    else:
+        yield "transactions", _table(sales, dates="sold_at")
+    yield "offers", _table(history.offers())
+    yield "stock", _table(counts.rename(columns={"on_hand": "closing_stock"}), dates="counted_at")
+    if index < CATEGORIES:  # further stores sell the same products
+        yield "products", _table(history.products())
+    known = replace(
+        group,
+        expected_arrivals=float(sold_out.arrivals),
+        expected_sales=float(history.sales.sum()),
+        stockout_lost_sales=history.stockout_lost_sales,
+        lost_to_rival=float(sold_out.lost_to_rival),
+    )
+    yield "truth", _truth(known)
+
+
+def _table(frame: pd.DataFrame, dates: str | None = None) -> pa.Table:
+    """`dates` names a column to write without its times."""
+    return pa.table(
+        {
+            name: column.to_numpy("datetime64[D]") if name == dates else pa.array(column)
+            for name, column in frame.items()
+        }
+    )
 
 
 def _ids(group: Group, products: np.ndarray) -> dict[str, pa.Array]:
@@ -139,7 +181,13 @@ def _rival_offers(shop: Shop, group: Group) -> pa.Table:
 
 def _calendar(shop: Shop) -> pa.Table:
     days = days_from_start(7 * (shop.weeks + _FUTURE_WEEKS))
-    visitors = np.random.default_rng(shop.seed).poisson(4 * shop.arrivals * daily_traffic(days))
+    if shop.sells_out:
+        from lmsql.simulate.selling_out import door_counts
+
+        visitors = door_counts(shop, len(days))
+    else:
+        rate = VISITORS_PER_ARRIVAL * shop.arrivals * daily_traffic(days)
+        visitors = np.random.default_rng(shop.seed).poisson(rate)
     return pa.table(
         {
             "date": days,

@@ -12,8 +12,7 @@ from scipy.signal import lfilter
 from lmsql.simulate import stocking
 from lmsql.simulate.history import History, Range, daily_demand
 from lmsql.simulate.shelf import DAY, Array, Deliveries, Wants, rank
-
-FIRST_DAY = np.datetime64("2023-01-02")  # a Monday
+from lmsql.simulate.shop import BY_WEEKDAY, FIRST_DAY
 
 _PROMOTION_CUTS = (0.15, 0.25, 0.33)
 _DISPLAY_LIFT = 0.8
@@ -152,14 +151,14 @@ def draw_crowd(market: Market, seed: int, store: int = 0, name: str = "shop") ->
     appeal = (
         appeal
         + _DISPLAY_LIFT * displayed.repeat(7, axis=0)
-        + market.product_shocks * _shocks(random, (days, count), memory=0.7)
+        + market.product_shocks * shocks(random, (days, count), memory=0.7)
         + market.drift * _walk(random, (days, count))
     )
     traffic = np.exp(
-        market.group_shocks * _shocks(random, (days,), memory=0.6)
+        market.group_shocks * shocks(random, (days,), memory=0.6)
         + market.season * np.cos(2 * np.pi * (np.arange(days) - peak_day) / 365.25)
     )
-    came = random.poisson(market.shoppers * np.tile(stocking.BY_WEEKDAY, market.weeks) * traffic)
+    came = random.poisson(market.shoppers * np.tile(BY_WEEKDAY, market.weeks) * traffic)
     times = np.sort(stocking.opening_times(random, np.arange(days).repeat(came)))
 
     people = len(times)
@@ -184,7 +183,8 @@ def draw_crowd(market: Market, seed: int, store: int = 0, name: str = "shop") ->
     )
 
 
-def _shocks(random: np.random.Generator, shape: tuple[int, ...], memory: float) -> Array:
+def shocks(random: np.random.Generator, shape: tuple[int, ...], memory: float) -> Array:
+    """AR(1) along the first axis, of unit variance."""
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=shape), axis=0)
 
 

@@ -4,10 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lmsql.simulate.shelf import DAY, HOUR, Array, Deliveries
-
-OPENING_HOUR = 8
-BY_HOUR = np.array([4, 6, 7, 8, 10, 9, 7, 8, 10, 12, 11, 8]) / 100
-BY_WEEKDAY = np.array([0.85, 0.85, 0.9, 0.95, 1.15, 1.4, 0.9])
+from lmsql.simulate.shop import BY_HOUR, OPENING_HOUR
 
 _BEFORE_OPENING = (OPENING_HOUR - 1) * HOUR
 _DAYS_TO_LAST = {0: 4, 4: 3}  # by the weekday of a delivery

@@ -36,10 +36,43 @@ def test_nothing_sells_off_the_shelf_or_at_another_price(tmp_path, grain):
     assert (both.price_x == both.price_y).all()
 
 
-def test_the_sample_is_the_default_shop(tmp_path):
-    assert simulate(tmp_path).exit_code == 0
-    shipped = pd.read_csv(ROOT / "warehouse/sample/truth.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "truth.csv"), shipped)
+def test_the_sample_is_what_the_command_writes(tmp_path):
+    assert simulate(tmp_path, "--arrivals", 40).exit_code == 0
+    for shipped in (ROOT / "warehouse/sample").glob("*.csv"):
+        assert (tmp_path / shipped.name).read_bytes() == shipped.read_bytes()
+
+
+def test_the_samples_shelves_are_emptied_by_its_sales():
+    sales, stock = (
+        pd.read_csv(ROOT / f"warehouse/sample/{name}.csv") for name in ("transactions", "stock")
+    )
+    assert sales.groupby("basket_id")["sold_at"].nunique().max() == 1
+    assert sales.groupby("basket_id")["group_id"].nunique().max() == 3
+    sold = sales.groupby(["product_id", sales["sold_at"].str[:10]]).size()
+    counts = stock.set_index(["product_id", "counted_at"])["closing_stock"].sort_index()
+    sold, change = sold.reindex(counts.index, fill_value=0), counts.groupby("product_id").diff()
+    no_delivery = ~pd.to_datetime(counts.index.get_level_values(1)).day_of_week.isin([0, 4])
+    assert (change + sold)[no_delivery].eq(0).all()
+    assert 0.05 < (counts == 0).mean() < 0.2
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--grain", "week", "--format", "parquet", "--groups", 5],
+        ["--grain", "day", "--products", 1, "--stockouts", 0.9],
+        ["--arrivals", 0.01, "--weeks", 1, "--stockouts", 0],
+    ],
+)
+def test_odd_shops_can_be_written(tmp_path, flags):
+    result = simulate(tmp_path, "--weeks", 6, *flags)
+    assert result.exit_code == 0 and len(list(tmp_path.iterdir())) == 8
+
+
+def test_a_shop_too_large_for_single_shoppers_says_what_it_does(tmp_path):
+    large = "--arrivals", 1e7, "--grain", "week", "--weeks", 4
+    assert "--by-chance" in simulate(tmp_path, "--sells-out", *large).stderr
+    assert "empty by chance" in simulate(tmp_path, *large).stderr
 
 
 def test_seeds(tmp_path):
