@@ -25,7 +25,8 @@
         'group_id', 'bin', 'product_id', 'sales', 'exposure', 'weight', 'available', 'availability',
         'listed_share', 'is_competitor', 'is_inferred', 'price_source', 'adjusted_sales',
         'adjusted_weight', 'zero_sales', 'scenario', 'sold_at', 'quantity', 'revenue', 'date',
-        'valid_from', 'valid_to', 'competitor_id', 'intercept', '_error',
+        'valid_from', 'valid_to', 'competitor_id', 'intercept', '_error', 'bulk_sales', 'primary_demand',
+        'expected_availability', 'recaptured_sales', 'recapture_rate', 'stockout_lost_sales',
     ] %}
     {% set names = lm_named_columns() | reject('in', ['price', 'log_price']) | list %}
     {% set seen = ['price', 'log_price'] %}

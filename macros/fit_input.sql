@@ -22,6 +22,12 @@ with history as not materialized (
     listed_share,
     is_inferred,
     price_source,
+    bulk_sales,
+    expected_availability,
+    stockout_is_inferred,
+    primary_demand,
+    recaptured_sales,
+    stockout_lost_sales,
     group_key,
     bin_number,
     choice_key,
@@ -32,8 +38,24 @@ with history as not materialized (
 
 groups as (
     select group_key, {{ lm_zero_sales_rule() }} as rule from {{ ref('int_groups') }} where split = '{{ split }}'
+),
+
+-- With these, lm_fit on this table gives the same figures as the marts.
+shelves as (
+    select
+        group_key,
+        lost as group_stockout_loss,
+        lost_low as group_stockout_loss_low,
+        lost_high as group_stockout_loss_high,
+        recapture_rate,
+        confidence as stockout_confidence,
+        reason as stockout_reason
+    from {{ ref('int_shelves') }}
 )
 
-select * exclude (group_key, bin_number, choice_key, has_sales)
+select
+    * exclude (group_key, bin_number, choice_key, has_sales)
+    replace (sales + bulk_sales as sales, primary_demand + bulk_sales as primary_demand)
 from ({{ lm_adjust_zero_sales('history', 'groups') }})
+left join shelves using (group_key)
 {% endmacro %}

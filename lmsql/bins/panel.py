@@ -131,8 +131,12 @@ class History(Panel):
         self.refuse(np.isinf(self.sales), "has infinite sales")
         self.refuse((self.sales > 0) & (self.exposure == 0), "has sales, but the exposure is zero")
         sold_while_out = (self.sales > 0) & (self.availability == 0)
-        self.n_sold_while_out = int(sold_while_out.sum())
-        self.availability[sold_while_out] = 1
+        self.n_sold_while_out = int(sold_while_out.sum() + self.number("sold_while_out", 0.0).sum())
+        self.stated_availability = self.availability
+        self.availability = np.where(sold_while_out, 1.0, self.availability)
+        # Bulk orders count in the results, and are kept from every estimate.
+        self.bulk_sales = self.number("bulk_sales", 0.0).clip(0, self.sales)
+        self.sales = self.sales - self.bulk_sales
 
         self.weight = self.number("weight", 1.0)
         self.refuse(~np.isfinite(self.weight) | (self.weight < 0), "needs a weight of zero or more")

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from lmsql.bins.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS
 from lmsql.errors import DataError, did_you_mean
 from lmsql.estimate.model.design import Array
 
 ONLY_GROUP = "all"
 _OPTIONAL_NUMBERS = ("sales", "exposure", "weight", "availability", "listed_share", "price")
-_ADJUSTED = ("adjusted_sales", "adjusted_weight")
+_ADJUSTED = ("adjusted_sales", "adjusted_weight", "bulk_sales", "sold_while_out")
 _WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "1": 1, "false": 0, "no": 0, "f": 0, "n": 0, "0": 0}
 
 
@@ -38,12 +39,13 @@ class Rows:
         self.bin, self.bin_values = pd.factorize(frame["bin"], sort=True)
         self.numbers = {
             name: _numbers(frame[name], name)
-            for name in (*_OPTIONAL_NUMBERS, *_ADJUSTED)
+            for name in (*_OPTIONAL_NUMBERS, *_ADJUSTED, *ROW_COLUMNS)
             if name in frame
         }
         self.available = self._flags(frame, "available", True)
         self.is_competitor = self._flags(frame, "is_competitor", False)
         self.zero_sales = frame["zero_sales"].array if "zero_sales" in frame else None
+        self.group_figures = {name: frame[name].array for name in GROUP_COLUMNS if name in frame}
 
         dtypes = frame.dtypes.to_dict()
         numeric = {dtype: types.is_numeric_dtype(dtype) for dtype in set(dtypes.values())}

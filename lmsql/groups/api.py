@@ -12,6 +12,7 @@ from lmsql.groups.across import missing_groups, pools_of, with_pooling
 from lmsql.groups.batch import Batch, check_columns, predict
 from lmsql.groups.compute import Compute, parse_compute
 from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.shelving.frames import is_shelved, with_shelves
 from lmsql.groups.task import Task
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 from lmsql.results.tables import PUBLISHED
@@ -89,6 +90,9 @@ def fit_frame(
     if not groups:
         return task.run().batch
     with Dispatcher(compute) as dispatcher:
+        if not is_shelved(bins):
+            [shelved] = with_shelves(lambda: [bins], options, dispatcher, "lmsql")
+            task = replace(task, bins=shelved)
         if options.pool_by:
             pairs = {"group_id": bins.get("group_id", ONLY_GROUP), "pool": bins[options.pool_by]}
             pools = pools_of(pd.DataFrame(pairs), options.pool_by)

@@ -22,6 +22,7 @@ from lmsql.options import values as option_values
 from lmsql.options.definitions import Options
 from lmsql.results.assembly import assemble
 from lmsql.results.parts import Part, Results
+from lmsql.results.stockouts import Stockouts
 from lmsql.results.tables import PUBLISHED
 
 _PREDICTED = ("expected_sales", "sales_low", "sales_high")
@@ -79,10 +80,10 @@ def fit_batch(
                 for table in parts.keys() - {"forecast"}:
                     found[table] = [part] if (part := getattr(results, table)()) else []
         except NoFitError as reason:
-            model, found = None, {"fits": [_unfitted(rows, members, "skipped", str(reason))]}
+            model, found = None, _unfitted(rows, members, "skipped", str(reason))
         except Exception as error:  # our fault, but one group must not cost the user the rest
             message = f"The fit failed with {type(error).__name__}: {error}"
-            model, found = None, {"fits": [_unfitted(rows, members, "failed", message)]}
+            model, found = None, _unfitted(rows, members, "failed", message)
         for part in found.get("fits", ()):
             part["seconds"] = time.monotonic() - started
         for table in parts.keys() & found.keys():
@@ -107,26 +108,39 @@ def _prepare(history: History, options: Options, overrides: Mapping[str, Any]) -
     return Group.prepare(history, options, PoolPrior(**pool) if pool else None)
 
 
-def _unfitted(rows: Rows, members: Array, status: str, message: str) -> Part:
+def _unfitted(rows: Rows, members: Array, status: str, message: str) -> dict[str, list[Part]]:
+    """A group without a fit still has its sales and its stock-out losses, if its rows are sound."""
     own = members[~rows.is_competitor[members]]
-    return {
+    fits = {
         "status": status,
         "message": message,
         "sales": np.nansum(rows.numbers["sales"][own]),
         "n_bins": len(np.unique(rows.bin[members])),
         "n_products": len(np.unique(rows.product[own])),
     }
+    try:
+        stockouts = Stockouts(History(rows, members))
+    except (NoFitError, MemoryError):
+        return {"fits": [fits]}
+    if not fits["sales"]:
+        return {"fits": [fits]}
+    return {
+        "fits": [fits | stockouts.fits()],
+        "market": [stockouts.market()],
+        "demand": [stockouts.demand()],
+    }
 
 
 def failed_batch(bins: pd.DataFrame, message: str, tables: Collection[str] = PUBLISHED) -> Batch:
     """The rows for groups whose worker died."""
     rows = Rows(bins, ())
-    fits = [
-        _unfitted(rows, members, "failed", message) | {"group_id": group_id}
-        for group_id, members in rows.by_group()
-    ]
-    frames = {table: assemble(table, fits * (table == "fits"), rows.bin_values) for table in tables}
-    return Batch(frames, dict.fromkeys(fit["group_id"] for fit in fits))
+    parts: dict[str, list[Part]] = {table: [] for table in tables}
+    for group_id, members in rows.by_group():
+        found = _unfitted(rows, members, "failed", message)
+        for table in parts.keys() & found.keys():
+            parts[table] += [part | {"group_id": group_id} for part in found[table]]
+    frames = {table: assemble(table, found, rows.bin_values) for table, found in parts.items()}
+    return Batch(frames, dict.fromkeys(group_id for group_id, _ in rows.by_group()))
 
 
 def _future_rows(future: pd.DataFrame, features: Iterable[str]) -> Rows:

@@ -4,15 +4,15 @@ import logging
 import math
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cache
-from typing import Self
+from typing import Any, Protocol, Self, TypeVar
 
 from lmsql.groups.batch import Batch
 from lmsql.groups.compute import Compute
-from lmsql.groups.task import Outcome, Task
+from lmsql.groups.task import Task
 from lmsql.groups.workers.interface import Workers
 from lmsql.groups.workers.progress import Progress
 from lmsql.options.definitions import Options
@@ -35,27 +35,45 @@ def interrupt() -> None:
         dispatcher.interrupted = True
 
 
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+class Work(Protocol[Result_co]):
+    """Some groups, with all that it takes to work on them in another process."""
+
+    @property
+    def groups(self) -> Sized: ...
+
+    @property
+    def n_rows(self) -> int: ...
+
+    def part(self, start: int, stop: int) -> Self: ...
+
+    def run(self) -> tuple[Result_co, float]:
+        """The result, and the seconds that it took."""
+
+    def failed(self, message: str) -> Result_co: ...
+
+
 @dataclass(frozen=True)
 class _Piece:
     position: int
     """Of its first group among all the groups of the run."""
-    task: Task
+    task: Any
     died_alone: bool = False
 
 
 class _Backlog:
     """Hands out pieces that take about BATCH_SECONDS, reading a task only when it is needed."""
 
-    def __init__(self, tasks: Iterable[Task], n_groups: int, options: Options) -> None:
+    def __init__(self, tasks: Iterable[Work[Any]], n_groups: int, seconds_per_group: float) -> None:
         self.groups_left = n_groups
         self._n_groups = n_groups
         self._tasks = iter(tasks)
-        self._task: Task | None = None
+        self._task: Work[Any] | None = None
         self._offset = 0
         self._retries: deque[_Piece] = deque()
-        # A guess, until the first piece is timed.
-        proves = options.solver != "search" and options.estimator != "poisson"
-        self.seconds_per_group = 0.4 if proves else 0.02
+        self.seconds_per_group = seconds_per_group  # a guess, until the first piece is timed
         self._groups_timed = self._seconds_timed = 0.0
 
     def __bool__(self) -> bool:
@@ -67,7 +85,7 @@ class _Backlog:
             return self._retries.popleft()
         if self._task is None or self._offset == len(self._task.groups):
             self._task, self._offset = next(self._tasks), 0
-        rows_per_group = len(self._task.bins) / len(self._task.groups)
+        rows_per_group = self._task.n_rows / len(self._task.groups)
         size = min(
             BATCH_SECONDS / self.seconds_per_group,
             BATCH_ROWS / max(rows_per_group, 1),
@@ -113,20 +131,27 @@ class Dispatcher:
     def run(
         self, tasks: Iterable[Task], n_groups: int, options: Options, label: str
     ) -> Iterator[tuple[int, Batch]]:
-        """Batches as they finish, each with the position of its first group.
+        """Batches of fits as they finish, each with the position of its first group."""
+        proves = options.solver != "search" and options.estimator != "poisson"
+        return self.run_any(tasks, n_groups, 0.4 if proves else 0.02, label)
+
+    def run_any(
+        self, tasks: Iterable[Work[Result_co]], n_groups: int, seconds_per_group: float, label: str
+    ) -> Iterator[tuple[int, Result_co]]:
+        """Results as they finish, each with the position of its first group.
 
         `tasks` hold `n_groups` groups in all. They are read as workers fall free, and no more
         than two batches a worker are under way, so memory does not grow with their number.
         """
-        backlog = _Backlog(tasks, n_groups, options)
+        backlog = _Backlog(tasks, n_groups, seconds_per_group)
         progress = Progress(label, n_groups)
         while backlog and self._workers is None and self._stays_here(backlog):
             self._stop_if_interrupted()
             piece = backlog.take(shares=1)
-            outcome = piece.task.run()
-            backlog.timed(piece, outcome.seconds)
+            result, seconds = piece.task.run()
+            backlog.timed(piece, seconds)
             progress.advance(len(piece.task.groups))
-            yield piece.position, outcome.batch
+            yield piece.position, result
         if backlog:
             self._workers = self._workers or self._start_workers()
             yield from self._run_on(self._workers, backlog, progress)
@@ -150,8 +175,8 @@ class Dispatcher:
 
     def _run_on(
         self, workers: Workers, backlog: _Backlog, progress: Progress
-    ) -> Iterator[tuple[int, Batch]]:
-        under_way: dict[Future[Outcome], _Piece] = {}
+    ) -> Iterator[tuple[int, Any]]:
+        under_way: dict[Future[Any], _Piece] = {}
         while backlog or under_way:
             self._stop_if_interrupted()
             places = 2 * workers.size()

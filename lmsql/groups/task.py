@@ -34,6 +34,10 @@ class Task:
     tables: Collection[str] = PUBLISHED
     keep_models: bool = False
 
+    @property
+    def n_rows(self) -> int:
+        return len(self.bins)
+
     def run(self) -> Outcome:
         with one_blas_thread():
             started = time.perf_counter()

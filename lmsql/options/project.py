@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lmsql.errors import OptionError
+from lmsql.options import values
 from lmsql.options.definitions import OPTION_NAMES
 
 _PRICES = ("price", "log_price")
@@ -27,6 +28,13 @@ class Facts:
 
 def options_among(project_vars: Mapping[str, Any]) -> dict[str, Any]:
     return {name: project_vars[name] for name in OPTION_NAMES if project_vars.get(name) is not None}
+
+
+def substitutes(project_vars: Mapping[str, Any], group_id: str) -> bool:
+    """The group's option `substitution`, which the shelves step needs before there are bins."""
+    own = (project_vars.get("group_options") or {}).get(group_id, {})
+    value = (dict(project_vars) | own).get("substitution")
+    return value is None or values.flag("substitution", value)
 
 
 def project_options(project_vars: Mapping[str, Any], facts: Facts) -> dict[str, Any]:

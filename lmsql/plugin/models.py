@@ -3,12 +3,13 @@
 import json
 import logging
 from collections.abc import Collection
+from contextlib import ExitStack
 from typing import Any
 
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.contract import FIRST_RELEASE, results_for
-from lmsql.errors import LmsqlError, OptionError
+from lmsql.errors import OptionError
 from lmsql.groups.across import missing_groups, pools_of, share_overrides, with_pooling
 from lmsql.groups.batch import check_columns
 from lmsql.groups.dispatch import Dispatcher
@@ -16,18 +17,13 @@ from lmsql.groups.task import Overrides
 from lmsql.groups.version import estimator_version
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 from lmsql.plugin.config import config_of
-from lmsql.plugin.result_tables import ResultTables, This
+from lmsql.plugin.result_tables import EveryGroupFailed, ResultTables, This
+from lmsql.plugin.shelved_bins import shelved_bins
 from lmsql.plugin.stored_bins import StoredBins
 from lmsql.results.tables import COLUMNS, PUBLISHED
 from lmsql.variables import project_vars
 
 _log = logging.getLogger(__name__)
-
-
-class EveryFitFailed(LmsqlError):
-    """To publish would replace good results by nulls."""
-
-    exit_code = 1
 
 
 def fit_groups(
@@ -57,15 +53,17 @@ def fit_groups(
     options = parse_options(given)
     check_columns(bins.columns, options)
     config = config_of(session)
-    stored = StoredBins(session, bins, future)
     shares = _share_rows(market_share)
-    if check_names:
-        _check_names(options, shares, stored.groups, config.missing_groups)
-
-    columns = {kind: expected[kind] for kind in (*tables, "evidence")}
-    results = ResultTables(session, this, stored, columns, is_incremental)
-    overrides = share_overrides(shares, stored.groups)
-    with Dispatcher(config.compute) as dispatcher:
+    with Dispatcher(config.compute) as dispatcher, ExitStack() as cleanup:
+        if "market" in tables:
+            shelved = shelved_bins(session, bins, options, dispatcher, this.identifier)
+            bins = cleanup.enter_context(shelved)
+        stored = StoredBins(session, bins, future)
+        if check_names:
+            _check_names(options, shares, stored.groups, config.missing_groups)
+        columns = {kind: expected[kind] for kind in (*tables, "evidence")}
+        results = ResultTables(session, this, stored, columns, is_incremental)
+        overrides = share_overrides(shares, stored.groups)
 
         def fit_changed(kinds: Collection[str], overrides: Overrides, label: str) -> int:
             fingerprints = stored.fingerprints(given, overrides, kinds)
@@ -102,7 +100,9 @@ def _report_failures(results: ResultTables) -> None:
         return
     example = "In {!r}: {}".format(*failed[0])
     if not results.has_a_fit():
-        raise EveryFitFailed(f"Every fit failed, so the last results stay as they were. {example}")
+        raise EveryGroupFailed(
+            f"Every fit failed, so the last results stay as they were. {example}"
+        )
     _log.warning(
         f"The fit failed in {len(failed):,} group{'s' * (len(failed) > 1)}, which lm_fits lists "
         f"with the status 'failed'. {example}"

@@ -12,6 +12,7 @@ import duckdb
 import pandas as pd
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
+from lmsql.errors import LmsqlError
 from lmsql.plugin.arrow import schema_of
 from lmsql.plugin.spool import Spool
 from lmsql.plugin.stored_bins import StoredBins, of_groups
@@ -20,6 +21,12 @@ from lmsql.results.tables import COLUMNS, TEXT
 
 # The rows of these kinds carry the fingerprint of what they were fitted from.
 _MARKED = ("fits", "evidence")
+
+
+class EveryGroupFailed(LmsqlError):
+    """To publish would replace good results by nulls."""
+
+    exit_code = 1
 
 
 class This(Protocol):
@@ -42,11 +49,8 @@ class ResultTables:
         is_incremental: bool,
     ) -> None:
         self._session = session
-        schema = f"{identifier(this.database)}.{identifier(this.schema)}"
-        self._names = {
-            kind: f"{schema}.{identifier(f'{this.identifier}__{kind}')}" for kind in kinds
-        }
-        folder = _warehouse_folder(session)
+        self._names = {kind: side_table(this, kind) for kind in kinds}
+        folder = warehouse_folder(session)
         self._spools = {
             kind: Spool(schema_of(_marked(kind, columns), stored.bin_type), folder)
             for kind, columns in kinds.items()
@@ -125,7 +129,12 @@ def _marked(kind: str, columns: Mapping[str, str]) -> Mapping[str, str]:
     return {**columns, "fingerprint": TEXT} if kind in _MARKED else columns
 
 
-def _warehouse_folder(session: DuckDBPyConnection) -> Path | None:
+def side_table(this: This, kind: str) -> str:
+    """The quoted name of `<this>__<kind>`."""
+    return ".".join(map(identifier, (this.database, this.schema, f"{this.identifier}__{kind}")))
+
+
+def warehouse_folder(session: DuckDBPyConnection) -> Path | None:
     """The system's temporary folder may be held in memory; this one has room for results."""
     query = "select path from duckdb_databases() where database_name = current_database()"
     [(path,)] = session.execute(query).fetchall()

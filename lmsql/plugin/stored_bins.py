@@ -69,6 +69,15 @@ class StoredBins:
             future = self._read(self._future, chunk) if "forecast" in tables else None
             yield Task(chunk, self._read(self._bins, chunk), options, future, overrides, tables)
 
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """All the bins, a few groups at a time. Each call gives the rows in the same order."""
+        for chunk in self._chunks(self.groups):
+            frame = self._read(self._bins, chunk)
+            ids = frame[["group_id", "bin", "product_id"]].astype(
+                {"group_id": str, "product_id": str}
+            )
+            yield frame.take(ids.sort_values(list(ids)).index)
+
     def _chunks(self, groups: Sequence[str]) -> Iterator[list[str]]:
         chunk: list[str] = []
         rows = 0

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import expit
 
 from lmsql.estimate.likelihood.covariance import WIDEST_SPREAD
+from lmsql.estimate.model.constraints import LostShareRange
 from lmsql.estimate.model.design import Array
-from lmsql.estimate.model.market import TINY, Prediction
+from lmsql.estimate.model.market import TINY
 from lmsql.fitting import pooling
 from lmsql.fitting.estimators import zero_share
 from lmsql.fitting.knowledge import door_counts
@@ -16,7 +17,7 @@ from lmsql.fitting.restrictions import label
 from lmsql.fitting.steps import Fitted
 from lmsql.fitting.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict, judge
 from lmsql.results.elasticities import elasticities
-from lmsql.results.stockouts import Stockouts
+from lmsql.results.stockouts import Stockouts, at_least
 
 Part = dict[str, Any]
 """Columns as arrays, or as one value for all rows. `bin` holds codes."""
@@ -30,6 +31,7 @@ class Results:
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self._group, self._prediction = fitted, fitted.group, fitted.prediction
         self._history, self._market = fitted.group.history, fitted.prediction.market
+        self._stockouts = Stockouts(self._history)
 
     @cached_property
     def _lm_log_odds(self) -> Array | None:
@@ -37,7 +39,7 @@ class Results:
         return lm.exact(self._prediction)[1][lm.size_weight > 0] if lm else None
 
     @cached_property
-    def _lost_sales(self) -> Array:
+    def _fitted_lost_sales(self) -> Array:
         """LM's own imputation, or the expected number where LM has none that fits the facts."""
         lm, market, lost = self._fitted.estimate.lm, self._market, self._prediction.lost_sales
         constraints = self._group.problem.constraints
@@ -55,48 +57,22 @@ class Results:
         return lost
 
     @cached_property
+    def _lost_sales(self) -> Array:
+        """Those who met an empty shelf and left are among the lost, whatever the fit says."""
+        floor = np.nan_to_num(self._stockouts.lost_by_bin[self._group.bins])
+        periods = np.zeros(len(floor), dtype=int)
+        for limit in self._group.problem.constraints:
+            if isinstance(limit, LostShareRange):
+                periods = np.unique(2 * periods + (limit.bins > 0), return_inverse=True)[1]
+        return at_least(self._fitted_lost_sales, floor, periods)
+
+    @cached_property
     def _lost_share(self) -> float:
         return float(self._lost_sales.sum() / (self._lost_sales + self._market.bin_sales).sum())
 
     @cached_property
     def _verdict(self) -> Verdict:
         return judge(self._fitted, self._lost_share, self._lm_log_odds)
-
-    @cached_property
-    def _listed(self) -> Array:
-        listed = self._history.listed * self._history.number("listed_share", 1.0)
-        return np.maximum(self._group.cut(listed).clip(0, 1), self._market.availability)
-
-    @cached_property
-    def _stockouts(self) -> Stockouts:
-        return Stockouts(self._prediction, self._listed)
-
-    @cached_property
-    def _lost_revenue(self) -> Array:
-        lost = self._group.padded(self._stockouts.lost)
-        return np.where(lost > 0, lost * self._history.price, 0)
-
-    def _stockout_range(self, estimate: float) -> tuple[float, float]:
-        """Over the lost share's interval, widened by the other coefficients and by chance."""
-        if not self._stockouts.any:
-            return 0.0, 0.0
-        doubt = self._fitted.doubt
-        covariance, market = doubt.at_optimum, doubt.problem.market
-        best = Stockouts(covariance.prediction, self._listed)
-        centre, gradient = best.lost_by_bin.sum(), best.gradient()
-        level = covariance.prediction.lost_sales_gradient(np.ones(len(market.exposure)))
-        by_gradient, by_level = covariance.times(np.stack([gradient, level], axis=1)).T
-        variance = gradient @ by_gradient
-        if level @ by_level > 0:
-            variance -= (gradient @ by_level) ** 2 / (level @ by_level)
-        chance = 1.96**2 * (max(variance, 0) + covariance.dispersion * centre)
-        ends = [
-            Stockouts(Prediction(market, end.coefficients), self._listed).lost_by_bin.sum()
-            for end in (doubt.profile.low, doubt.profile.high)
-        ]
-        low = centre - np.sqrt(max(centre - min(ends), 0) ** 2 + chance)
-        high = centre + np.sqrt(max(max(ends) - centre, 0) ** 2 + chance)
-        return max(min(low, estimate), 0.0), max(high, estimate)
 
     @cached_property
     def _root(self) -> Array:
@@ -145,9 +121,7 @@ class Results:
     def fits(self) -> Part:
         estimate, verdict, options = self._fitted.estimate, self._verdict, self._group.options
         objective, bound = estimate.solution.objective, estimate.solution.bound
-        lost = float(self._stockouts.lost_by_bin.sum())
-        low, high = self._stockout_range(lost)
-        return {
+        return self._stockouts.fits() | {
             "status": "ok",
             "message": self._message(),
             "estimator": estimate.estimator,
@@ -160,11 +134,6 @@ class Results:
             "lost_share_high": verdict.high,
             "identification": verdict.identification,
             "at_boundary": verdict.at_boundary,
-            "sales": self._history.sales.sum(),
-            "stockout_lost_sales": lost,
-            "stockout_lost_sales_low": low,
-            "stockout_lost_sales_high": high,
-            "stockout_lost_revenue": self._lost_revenue.sum(),
             "dispersion": self._fitted.doubt.at_optimum.dispersion,
             "attraction": options.attraction,
             "market_size": options.market_size,
@@ -189,39 +158,23 @@ class Results:
         }
 
     def market(self) -> Part:
-        padded, sales = self._group.padded, self._history.sales.sum(axis=0)
+        padded, known = self._group.padded, self._stockouts.market()
+        sales = known["sales"]
         lost, to_rivals = padded(self._lost_sales), padded(self._rival_sales.sum(axis=0))
         if self._rival_verdict == UNIDENTIFIED != self._verdict.identification:
             to_rivals = to_rivals * np.nan
-        return {
-            "bin": self._history.bin_codes,
-            "sales": sales,
+        return known | {
             "expected_arrivals": padded(self._prediction.arrivals),
             "arrivals": sales + lost,
             "lost_sales": lost,
             "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
             "lost_to_no_purchase": lost - to_rivals,
             "lost_to_competitors": to_rivals,
-            "stockout_lost_sales": padded(self._stockouts.lost_by_bin),
             "identification": self._verdict.identification,
         }
 
     def demand(self) -> Part:
-        history, stockouts, padded = self._history, self._stockouts, self._group.padded
-        bins, choices = np.nonzero((history.listed & ~history.rival[:, None]).T)
-        recaptured = padded(stockouts.recaptured)
-        turned_away = padded(stockouts.turned_away)
-        panels = {
-            "available": history.availability > 0,
-            "sales": history.sales,
-            "expected_sales": padded(self._prediction.sales),
-            "primary_demand": history.sales - recaptured + turned_away,
-            "recaptured_sales": recaptured,
-            "stockout_lost_sales": padded(stockouts.lost),
-            "stockout_lost_revenue": self._lost_revenue,
-        }
-        ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
-        return ids | {name: panel[choices, bins] for name, panel in panels.items()}
+        return self._stockouts.demand(self._group.padded(self._prediction.sales))
 
     def competitors(self) -> Part | None:
         group, rival = self._group, self._market.rival

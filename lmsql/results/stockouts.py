@@ -1,76 +1,78 @@
-"""What would have sold with every listed product on the shelf."""
+"""What the shelves step found, as columns of the result tables. None of it needs a fit."""
 
-from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lmsql.bins.panel import History
+from lmsql.bins.shelf_columns import GROUP_COLUMNS
 from lmsql.estimate.model.design import Array
-from lmsql.estimate.model.market import TINY, Market, Prediction
-from lmsql.estimate.model.shares import attraction_beside, total_attraction
+from lmsql.estimate.model.market import TINY
 
 
 class Stockouts:
-    """Panels of units. A product's primary demand is its sales − recaptured + turned away."""
+    """Each method gives columns of the table that it is named for."""
 
-    def __init__(self, actual: Prediction, listed: Array) -> None:
-        market = actual.market
-        self._actual = actual
-        self._missing = np.where(market.rival[:, None], 0, listed - market.availability)
-        self.any = bool(self._missing.any())
-        self._full = actual
-        if self.any:
-            stocked: Market = replace(market, availability=market.availability + self._missing)
-            self._full = Prediction(stocked, actual.coefficients)
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._cells = history.listed & ~history.rival[:, None]
+        self._lost = np.where(self._cells, history.number("stockout_lost_sales"), 0)
+        self._revenue = np.where(self._lost == 0, 0, self._lost * history.price)
+        self._sales = history.sales + history.bulk_sales
+        self.lost_by_bin: Array = self._lost.sum(axis=0)
 
-    @cached_property
-    def lost_by_bin(self) -> Array:
-        gained = np.maximum(_won_share(self._full) - _won_share(self._actual), 0)
-        return self._actual.arrivals * gained * self._missing.any(axis=0)
+    def fits(self) -> dict[str, Any]:
+        history = self._history
+        row = history.members[~history.rival[history.choice_of]][:1]
+        carried = {
+            GROUP_COLUMNS[name]: values[row[0]]
+            for name, values in history.rows.group_figures.items()
+            if len(row)
+        }
+        return carried | {
+            "sales": self._sales.sum(),
+            "stockout_lost_sales": self._lost.sum(),
+            "stockout_lost_revenue": self._revenue.sum(),
+        }
 
-    @cached_property
-    def _blame(self) -> Array:
-        """Each missing product's part of the customers who were turned away."""
-        turned_away = self._missing * self._full.own_share
-        return turned_away / (turned_away.sum(axis=0) + TINY)
+    def market(self) -> dict[str, Any]:
+        return {
+            "bin": self._history.bin_codes,
+            "sales": self._sales.sum(axis=0),
+            "stockout_lost_sales": self.lost_by_bin,
+        }
 
-    @cached_property
-    def lost(self) -> Array:
-        return self._blame * self.lost_by_bin
-
-    @cached_property
-    def recaptured(self) -> Array:
-        """Sales made only because another product was out."""
-        market = self._actual.market
-        first_choice = market.availability * self._full.share / (self._actual.share + TINY)
-        return market.sales * (1 - first_choice).clip(0, 1) * self._missing.any(axis=0)
-
-    @cached_property
-    def turned_away(self) -> Array:
-        """First choices that were out: those customers took another product, or nothing."""
-        return self._blame * self.recaptured.sum(axis=0) + self.lost
-
-    def gradient(self) -> Array:
-        """Of the total loss, by the coefficients; close, not exact, with part bins."""
-        actual, full = self._actual, self._full
-        by_log_share = actual.sales
-        if actual.market.size is None:  # a bin's size moves against its won share
-            by_log_share = by_log_share * full.won_share / (actual.won_share + TINY)
-        by_index = full.through_shares(full.own_share * actual.arrivals)
-        by_index -= actual.through_shares(by_log_share)
-        return actual.market.design.gradient(by_index, actual.through_rate(self.lost_by_bin))
+    def demand(self, expected_sales: Array | None = None) -> dict[str, Any]:
+        history = self._history
+        bins, choices = np.nonzero(self._cells.T)
+        expected = history.number("expected_availability")
+        panels = {
+            "available": history.availability > 0,
+            "sales": self._sales,
+            "expected_sales": expected_sales,
+            "primary_demand": history.number("primary_demand"),
+            "recaptured_sales": history.number("recaptured_sales"),
+            "stockout_lost_sales": self._lost,
+            "stockout_lost_revenue": self._revenue,
+            "availability": np.where(np.isnan(expected), history.availability, expected),
+            "stockout_is_inferred": history.number("stockout_is_inferred", 0.0) > 0,
+            "bulk_sales": history.bulk_sales,
+        }
+        ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
+        return ids | {
+            name: panel[choices, bins] for name, panel in panels.items() if panel is not None
+        }
 
 
-def _won_share(prediction: Prediction) -> Array:
-    """Averaged over the times when each part-bin product was in and out, taken one at a time.
+def at_least(lost_sales: Array, floor: Array, periods: Array) -> Array:
+    """`lost_sales` with no bin below `floor`.
 
-    The loss is a small difference of two of these, so it needs more care than the fit does.
+    What one bin gains, the others with the same label in `periods` give up as far as they can.
+    So the lost share stays what the fit found, and within whatever the user knows of it.
     """
-    market = prediction.market
-    if not (market.has_part_bins and market.substitution):
-        return prediction.won_share
-    part, attraction, offered = market.availability, prediction.attraction, prediction.offered
-    rest = attraction_beside(offered)
-    usual = 1 / total_attraction(offered)
-    no_purchase = usual + (part / (rest + attraction) + (1 - part) / rest - usual).sum(axis=0)
-    return 1 - no_purchase - prediction.share[market.rival].sum(axis=0)
+    if not (lost_sales < floor).any():
+        return lost_sales
+    spare = np.maximum(lost_sales - floor, 0)
+    kept = np.bincount(periods, lost_sales - floor).clip(0) / (np.bincount(periods, spare) + TINY)
+    raised: Array = floor + spare * kept[periods]
+    return raised

@@ -33,6 +33,9 @@ COLUMNS: dict[str, dict[str, str]] = {
         "n_products": COUNT,
         "zero_share": NUMBER,
         "seconds": NUMBER,
+        "recapture_rate": NUMBER,
+        "stockout_confidence": TEXT,
+        "stockout_reason": TEXT,
     },
     "parameters": {
         "group_id": TEXT,
@@ -66,6 +69,9 @@ COLUMNS: dict[str, dict[str, str]] = {
         "recaptured_sales": NUMBER,
         "stockout_lost_sales": NUMBER,
         "stockout_lost_revenue": NUMBER,
+        "availability": NUMBER,
+        "stockout_is_inferred": FLAG,
+        "bulk_sales": NUMBER,
     },
     "competitors": {
         "group_id": TEXT,

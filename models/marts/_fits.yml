@@ -29,10 +29,10 @@ models:
       - {name: identification, description: "Whether the data tells the market's size: identified, weak or unidentified."}
       - {name: at_boundary, description: Whether the lost share ran to the edge of its range.}
       - {name: sales, description: Units sold.}
-      - {name: stockout_lost_sales, description: Units that the full assortment would have sold on top. Null if unidentified.}
+      - {name: stockout_lost_sales, description: Units that the full assortment would have sold on top. Given for every group with sales.}
       - {name: stockout_lost_sales_low, description: Low end of the 95% range for stockout_lost_sales.}
       - {name: stockout_lost_sales_high, description: High end of the 95% range for stockout_lost_sales.}
-      - {name: stockout_lost_revenue, description: Revenue lost to stock-outs. Null if unidentified or without prices.}
+      - {name: stockout_lost_revenue, description: Revenue lost to stock-outs. Null without prices.}
       - {name: stockout_lost_revenue_low, description: stockout_lost_sales_low at the mean revenue per lost unit.}
       - {name: stockout_lost_revenue_high, description: stockout_lost_sales_high at the mean revenue per lost unit.}
       - {name: dispersion, description: "Variance of sales around the fit, as a multiple of Poisson's."}
@@ -43,6 +43,11 @@ models:
       - {name: n_products, description: Products in the fit.}
       - {name: zero_share, description: How much of the data had zero sales while on offer.}
       - {name: seconds, description: Time that the fit took.}
+      - {name: recapture_rate, description: The share of those who met an empty shelf that took another product of the group.}
+      - {name: stockout_confidence, description: "How far the stock-out loss can be believed: firm, rough or guess."}
+      - {name: stockout_reason, description: "Why it has that confidence, and what would help."}
+      - {name: stockout_own_sd, description: The part of the loss's standard deviation that is independent between groups.}
+      - {name: stockout_shared_sd, description: "The part that groups share. A total's variance is sum(own_sd²) + sum(shared_sd)²."}
 
   - name: lm_parameters
     description: One row per coefficient, in the units of the source.

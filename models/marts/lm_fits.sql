@@ -1,23 +1,36 @@
 {# One row per group. #}
--- A product without a price was fitted at a stand-in, which must not count as revenue.
-with stand_ins as (
-    select group_id, sum(stockout_lost_revenue) as stand_in_revenue
-    from {{ lm_results('demand') }}
-    semi join (
-        select group_id, choice_id as product_id from {{ ref('int_usual_values') }} where split = 'full' and not has_price
-    ) using (group_id, product_id)
-    group by group_id
+with fits as (
+    select
+        * exclude (stockout_lost_sales_low, stockout_lost_sales_high, recapture_rate, stockout_confidence, stockout_reason)
+    from {{ lm_results('fits') }}
+),
+
+shelves as (
+    select group_id, shelves.*
+    from {{ ref('int_shelves') }} as shelves
+    inner join {{ ref('int_groups') }} using (group_key)
+    where split = 'full'
+),
+
+revenues as (
+    select group_id, {{ lm_round('fsum(stockout_lost_revenue)', 6) }} as lost_revenue from {{ ref('lm_demand') }} group by all
+),
+
+prices as (
+    select group_id, {{ lm_round('weighted_avg(mean_price, units)', 6) }} as mean_price
+    from {{ ref('int_products') }}
+    where split = 'full'
+    group by all
 ),
 
 fitted as (
     select
-        fits.*,
-        stockout_identification,
-        if(has_price, stockout_lost_revenue - coalesce(stand_in_revenue, 0), null) as known_revenue,
-        known_revenue / nullif(stockout_lost_sales, 0) as revenue_per_unit
-    from {{ lm_results('fits') }} as fits
-    left join {{ ref('int_verdicts') }} using (group_id)
-    left join stand_ins using (group_id)
+        *,
+        coalesce(lost_revenue / nullif(stockout_lost_sales, 0), mean_price, lost_revenue) as revenue_per_unit
+    from fits
+    left join shelves using (group_id)
+    left join revenues using (group_id)
+    left join prices using (group_id)
 ),
 
 named_groups as (
@@ -51,12 +64,13 @@ select
     identification,
     at_boundary,
     sales,
-    {{ lm_if_identified('stockout_lost_sales', 'stockout_identification') }} as stockout_lost_sales,
-    stockout_lost_sales_low,
-    stockout_lost_sales_high,
-    {{ lm_if_identified('known_revenue', 'stockout_identification') }} as stockout_lost_revenue,
-    coalesce(stockout_lost_sales_low * revenue_per_unit, known_revenue) as stockout_lost_revenue_low,
-    coalesce(stockout_lost_sales_high * revenue_per_unit, known_revenue) as stockout_lost_revenue_high,
+    stockout_lost_sales,
+    -- Rounding in the bins must not put the figure outside its range.
+    least(lost_low, stockout_lost_sales) as stockout_lost_sales_low,
+    greatest(lost_high, stockout_lost_sales) as stockout_lost_sales_high,
+    lost_revenue as stockout_lost_revenue,
+    least(lost_low * revenue_per_unit, lost_revenue) as stockout_lost_revenue_low,
+    greatest(lost_high * revenue_per_unit, lost_revenue) as stockout_lost_revenue_high,
     dispersion,
     attraction,
     market_size,
@@ -64,6 +78,11 @@ select
     n_bins,
     n_products,
     zero_share,
-    seconds
+    seconds,
+    recapture_rate,
+    confidence as stockout_confidence,
+    reason as stockout_reason,
+    own_sd as stockout_own_sd,
+    shared_sd as stockout_shared_sd
 from groups
 order by group_id

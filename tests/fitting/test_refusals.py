@@ -94,7 +94,8 @@ def test_a_group_that_cannot_be_fitted_says_why_and_the_others_go_on(change, mes
     result = fit(instance, bins, workers=1)
     assert list(result.fits.status) == ["skipped", "ok"]
     assert message in row(result).message
-    assert set(result.demand.group_id) == {"good"}
+    assert set(result.parameters.group_id) == {"good"}
+    assert result.demand.query("group_id == 'bad'").expected_sales.isna().all()
 
 
 def test_too_many_features_are_refused_unless_a_lasso_picks_among_them():

@@ -74,7 +74,8 @@ def test_the_tables_hold_what_python_finds(warehouse, pool_by):
     warehouse.build()
     fit = lmsql.fit(BINS, future=FUTURE, **warehouse.options)
     for kind in ("parameters", "market", "demand", "forecast"):
-        expected = warehouse.connection.from_df(getattr(fit, kind)).order("all")
+        columns = warehouse.connection.table(f"results__{kind}").columns
+        expected = warehouse.connection.from_df(getattr(fit, kind)[columns]).order("all")
         found = warehouse.rows(f"from results__{kind}")
         assert found
         assert found == expected.fetchall()

@@ -9,6 +9,7 @@ with sales as not materialized (
         products.choice_key,
         products.is_long_tail,
         products.purchases_per_unit,
+        products.lines_are_purchases,
         products.price_scale,
         sales.* exclude (group_id, product_id),
         sales.slot >= products.cutoff_slot as is_held_out
@@ -24,13 +25,13 @@ choices as (
         slot,
         is_held_out,
         units,
+        bulk_units,
         units * purchases_per_unit as purchases,
+        if(lines_are_purchases, sales.purchases, null) as counted_purchases,
         price,
         {%- for feature in features %}
         {{ feature.alias }},
         {%- endfor %}
-        first_at,
-        last_at
     from sales
     where not is_long_tail
     union all
@@ -40,13 +41,13 @@ choices as (
         slot,
         is_held_out,
         round(sum(units), 9),
+        round(sum(bulk_units), 9),
         sum(units * purchases_per_unit),
+        sum(if(lines_are_purchases, purchases, null))::integer,
         round(avg(price * price_scale), 9),
         {%- for feature in features %}
         {{ lm_typical(feature, feature.alias) }},
         {%- endfor %}
-        min(first_at),
-        max(last_at)
     from sales
     where is_long_tail
     group by all
@@ -54,8 +55,10 @@ choices as (
 
 -- Of a held-out sale a backtest may know the price and features, which a planner sets in advance.
 select
-    * exclude (units, purchases),
-    if(is_held_out, null, units) as units,
+    * exclude (units, bulk_units, purchases, counted_purchases),
+    {%- for column in ['units', 'bulk_units', 'counted_purchases'] %}
+    if(is_held_out, null, {{ column }}) as {{ column }},
+    {%- endfor %}
     -- Binary fractions add up exactly, in any order.
     if(is_held_out, null, round(purchases * 1024) / 1024) as purchases
 from choices

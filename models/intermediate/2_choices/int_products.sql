@@ -1,10 +1,18 @@
 {# One row per split, group and product or rival. #}
 {%- set max_products = lm_number('max_products', 2, 1000000, whole=true) -%}
 
-with backtested as (
-    select group_id, cutoff_slot
-    from (select group_id, min(slot) as first_slot from {{ ref('int_slot_sales') }} group by group_id)
-    inner join {{ ref('int_splits') }} on split = 'backtest' and first_slot < cutoff_slot
+with first_sales as (
+    select group_id, min(slot) as first_slot from {{ ref('int_slot_sales') }} group by group_id
+),
+
+backtests as (
+    select split, cutoff_slot from {{ ref('int_splits') }} where split <> 'full'
+),
+
+tested_groups as (
+    select *
+    from first_sales
+    where first_slot < (select max(cutoff_slot) from backtests)
     {%- if lm_var('backtest_bins') == 'auto' %}
     order by md5(group_id)
     limit 100
@@ -14,10 +22,10 @@ with backtested as (
 sales as not materialized (
     select 'full' as split, * from {{ ref('int_slot_sales') }}
     union all
-    select 'backtest', sales.*
+    select split, sales.*
     from {{ ref('int_slot_sales') }} as sales
-    inner join backtested using (group_id)
-    where slot < cutoff_slot
+    semi join tested_groups using (group_id)
+    inner join backtests on slot < cutoff_slot
 ),
 
 sold as (
@@ -29,6 +37,7 @@ sold as (
         sum(lines - priced_lines) as unpriced_lines,
         sum(bad_feature_lines) as bad_feature_lines,
         round(fsum(units), 9) as total_units,
+        round(fsum(bulk_units), 9) as bulk_units,
         round(favg(price), 9) as mean_price,
         count(*) as selling_slots,
         count(*) / (max(slot) - min(slot) + 1) as selling_share,
@@ -87,6 +96,9 @@ measured as (
     select
         *,
         is_rare and count_if(is_rare) over (partition by split, group_id) > 1 as is_long_tail,
+        -- Rows that repeat within a slot and hold a few units each are till lines without times.
+        sum(total_lines) over own > 1.05 * sum(selling_slots) over own
+            and sum(total_units) over own <= 10 * sum(total_lines) over own as lines_are_purchases,
         -- Totals do not say how many purchases they hold. If a product sells nearly every time,
         -- steady totals mean many, and so does a smallest total far above zero.
         case
@@ -100,6 +112,7 @@ measured as (
             else greatest(1, 1 / greatest(log_variance, 0.001))
         end * selling_slots / total_units as purchases_per_unit
     from ranked
+    window own as (partition by split, group_id)
 ),
 
 products as (
@@ -136,12 +149,12 @@ select
     is_competitor,
     bool_or(is_long_tail) over choice as is_long_tail,
     coalesce(total_lines, 0) as lines,
-    coalesce(total_units, 0) as units,
-    total_units / selling_slots as usual_units,
+    coalesce(total_units + bulk_units, 0) as units,
     unpriced_lines,
     bad_feature_lines,
     repeated_slots,
     mean_price,
+    lines_are_purchases,
     round(purchases_per_unit, 9) as purchases_per_unit,
     -- Puts the long tail on one price level, so that a change of mix is not a change of price.
     round(sum(mean_price * total_units) over choice / sum(total_units) filter (mean_price > 0) over choice / mean_price, 9) as price_scale

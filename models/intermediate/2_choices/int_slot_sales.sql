@@ -27,6 +27,7 @@ totals as (
         product_id,
         sold_on,
         count(*)::integer as lines,
+        {{ lm_purchases() }} as purchases,
         {{ lm_round('sum(quantity)') }} as units,
         count(price)::integer as priced_lines,
         {{ lm_round('avg(price)') }} as price,
@@ -44,6 +45,7 @@ totals as (
         product_id,
         sold_on,
         1,
+        1,
         {{ lm_round('quantity') }},
         (price is not null)::integer,
         {{ lm_round('price') }},
@@ -56,6 +58,6 @@ totals as (
     from sales, (select 1 from period where is_totals)
 )
 
-select totals.* exclude (sold_on), {{ lm_slot('sold_on', 'period') }} as slot
+select totals.* exclude (sold_on), 0::double as bulk_units, {{ lm_slot('sold_on', 'period') }} as slot
 from totals, period
 where sold_on between date_trunc('{{ unit }}', first_sale_at) and last_sale_at

@@ -1,6 +1,6 @@
 {# One row per group and slot that is closed, or declared open. #}
 with groups as (
-    select group_key, group_id, choice_count, {{ lm_source_key('split') }} as source_key
+    select group_key, group_id, choice_count, {{ lm_whole_split_key() }} as source_key
     from {{ ref('int_groups') }}
 ),
 

@@ -8,9 +8,9 @@ with groups as (
         *,
         -- A backtest is scored up to where the data stops.
         if(
-            split = 'backtest',
-            (select end_position from {{ ref('int_splits') }} where split = 'full'),
-            horizon_slot
+            split = 'full',
+            horizon_slot,
+            least(horizon_slot, (select end_position from {{ ref('int_splits') }} where split = 'full'))
         ) as stop_position
     from {{ ref('int_groups') }}
 ),

@@ -9,7 +9,7 @@ with groups as materialized (
 select * from groups
 union all
 -- All groups together: a slow group cannot tell a closed day from a quiet one, but the source can.
-select {{ lm_source_key('split') }}, slot, sum(purchases)
+select {{ lm_whole_split_key() }}, slot, sum(purchases)
 from groups
 inner join {{ ref('int_groups') }} using (group_key)
 group by all

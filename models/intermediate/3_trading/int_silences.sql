@@ -12,7 +12,7 @@ with spans as (
 series as (
     select group_key, history_slots from {{ ref('int_groups') }}
     union all
-    select {{ lm_source_key('split') }}, history_slots from {{ ref('int_splits') }}
+    select {{ lm_whole_split_key() }}, history_slots from {{ ref('int_splits') }}
 ),
 
 grid as materialized (

@@ -3,13 +3,33 @@ version: 2
 models:
   - name: int_offer_spells
     description: Offers and rivals' offers as spells that do not overlap.
-  - name: int_uncovered
-    description: The stretches of time about which the offers say nothing, by choice.
-  - name: int_inferred_spells
-    description: Listings and stock-outs inferred from sales, within those stretches.
-  - name: int_contradictions
-    description: Slots with a sale while the offers say out of stock.
-  - name: int_spells
-    description: Offers, inferences and what is assumed of the future, as spells measured in bins.
-  - name: int_shelf_bins
-    description: Sales, time listed, time on the shelf, price and features by choice and bin, with gaps still open.
+  - name: int_shelf_settings
+    description: The grain of the sales, and the vars of the shelves step.
+  - name: int_shelf_choices
+    description: The choices whose shelves are estimated.
+  - name: int_shelf_periods
+    description: Each group's past slots, open or closed.
+  - name: int_shelf_sales
+    description: Units and purchases, with their times where the sales have them.
+  - name: int_shelf_prices
+    description: Prices and promotions, from offers and from sales.
+  - name: int_shelf_log
+    description: What the offers say of the shelf.
+  - name: int_shelf_counts
+    description: Stock counts by choice.
+  - name: int_shelf_traffic
+    description: Baskets in each group's store, which tell a quiet day from an empty shelf.
+  - name: int_shelves
+    description: >-
+      The shelves step, in Python: when each shelf was empty, and what that cost. Beside its own
+      table it writes int_shelves__slots (each listed choice and slot), int_shelves__stockouts,
+      int_shelves__products and int_shelves__second_choices.
+    columns:
+      - {name: lost, description: Units lost to stock-outs.}
+      - {name: own_sd, description: The part of that figure's standard deviation that is independent between groups.}
+      - {name: shared_sd, description: The part that groups share.}
+      - {name: confidence, description: "firm, rough or guess; null if the step failed."}
+  - name: int_second_choices
+    description: Where each product's buyers go when it is missing.
+  - name: int_stock_now
+    description: The probability that each product is out of stock now, its last count, and its loss with a range.

@@ -2,7 +2,7 @@
 {%- set features = lm_features('product') -%}
 
 with choices as (
-    select group_key, choice_key, group_id, product_id, is_competitor, split = 'backtest' as is_backtest
+    select group_key, choice_key, group_id, product_id, is_competitor, split
     from {{ ref('int_products') }}
     where not is_long_tail
 ),
@@ -20,7 +20,7 @@ spells as (
 clipped as (
     select
         spells.*,
-        splits.*,
+        splits.* exclude (split),
         greatest(valid_from, slot_origin) as starts_at,
         least(
             valid_to,
@@ -34,13 +34,16 @@ clipped as (
             )
         ) as ends_at
     from spells
-    inner join {{ ref('int_splits') }} as splits on spells.is_backtest = (splits.split = 'backtest')
+    inner join {{ ref('int_splits') }} as splits using (split)
     where valid_from < horizon_at and spells.valid_to >= slot_origin
 )
 
 select
     group_key,
     choice_key,
+    is_competitor,
+    starts_at,
+    ends_at,
     greatest({{ lm_position('starts_at', 'clipped') }}, start_position) as from_position,
     {{ lm_position('ends_at', 'clipped') }} as to_position,
     available,

@@ -1,6 +1,12 @@
 version: 2
 
 models:
+  - name: int_offer_bins
+    description: Time on offer, price and features by choice and bin, as the offers give them.
+  - name: int_stocked_bins
+    description: Time listed, time on the shelf and stock-out losses by choice and past bin.
+  - name: int_shelf_bins
+    description: Sales, the shelf, price and features by choice and bin, with gaps still open.
   - name: int_carried_prices
     description: Prices for past bins that have none of their own.
   - name: int_usual_values

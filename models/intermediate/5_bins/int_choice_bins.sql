@@ -1,4 +1,4 @@
-{# One row per choice and bin, past or future, in every split. #}
+{# One row per choice and bin, past or future, in every split. Sales and demand leave bulk orders out. #}
 {{ config(materialized='view') }}
 
 select
@@ -18,6 +18,12 @@ select
     shelf.listed_share,
     choices.is_competitor,
     shelf.is_inferred,
+    shelf.bulk_sales,
+    shelf.expected_availability,
+    shelf.stockout_is_inferred,
+    shelf.sales - shelf.recaptured_sales + shelf.turned_away as primary_demand,
+    shelf.recaptured_sales,
+    shelf.stockout_lost_sales,
     {%- for feature in lm_features() %}
     {%- if feature.origin != 'product' %}
     bins.{{ feature.alias }},

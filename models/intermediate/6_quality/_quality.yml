@@ -5,7 +5,5 @@ models:
     description: Transactions that are no sales, by group and reason.
   - name: int_quality_counts
     description: The counts in lm_data_quality.
-  - name: int_verdicts
-    description: For each fitted group, which of its figures the marts may show.
   - name: int_shelf_quality
     description: What was inferred or filled in on the way to the bins, for lm_data_quality.

@@ -1,9 +1,9 @@
 {# One row per outcome. #}
 with reasons (outcome, is_used, reason) as (
     values
-        ('inferred_listing', true, 'Product-bins that no offer covers, listed because they lie between the first and last sale.'),
-        ('inferred_stockout', true, 'Product-bins with a stock-out inferred from a run of zero sales too long for chance.'),
-        ('sold_while_out_of_stock', true, 'Product-days (or hours, or weeks) with a sale while marked out of stock. The sale wins.'),
+        ('inferred_listing', true, 'Product-bins whose time on the shelf was worked out from sales or stock counts, not read from offers.'),
+        ('inferred_stockout', true, 'Product-bins with a stock-out that no log records, inferred from sales.'),
+        ('sold_while_out_of_stock', true, 'Product-days (or hours, or weeks) with a sale while the offers or counts say out of stock. The log is corrected.'),
         ('overlapping_offer', true, 'Offers that overlap or duplicate another. The one that starts later holds.'),
         ('carried_price', true, 'Product-bins with no price of their own, given the last known one.'),
         ('unknown_price', true, 'Product-bins of products that never have a price. They get no revenue.'),
@@ -20,7 +20,7 @@ products as (
 bin_rows as (
     select
         count_if(is_inferred) as inferred_listing,
-        count_if(is_inferred and if(available, availability, 0) < listed_share and exposure > 0) as inferred_stockout,
+        count_if(stockout_is_inferred and exposure > 0) as inferred_stockout,
         count_if(price_source = 'carried' and exposure > 0) as carried_price,
         count_if(price_source = 'unknown') as unknown_price
     from {{ ref('int_bins') }}
@@ -39,16 +39,10 @@ group_bins as (
 
 shelf_bins as (
     select
-        count_if(is_contradicted and not exists (
-            select 1
-            from {{ ref('int_contradictions') }} as found
-            inner join {{ ref('int_slots') }} as slots using (slot)
-            where found.choice_key = shelf.choice_key and slots.bin_number = shelf.bin_number
-        )) as contradicted,
         count_if(false {%- for feature in features %} or {{ feature.alias }} is null{% endfor %}) as filled_feature
     from {{ ref('int_shelf_bins') }} as shelf
     inner join (select group_key, history_bins from {{ ref('int_groups') }} where split = 'full') using (group_key)
-    where bin_number < history_bins and (is_contradicted {%- for feature in features %} or {{ feature.alias }} is null{% endfor %})
+    where bin_number < history_bins and (false {%- for feature in features %} or {{ feature.alias }} is null{% endfor %})
 ),
 
 notes as (
@@ -62,10 +56,10 @@ notes as (
     union all
     select 'filled_feature', filled_feature from shelf_bins
     union all
-    select
-        'sold_while_out_of_stock',
-        coalesce(contradicted, 0) + (select count(*) from {{ ref('int_contradictions') }} semi join products using (choice_key))
-    from shelf_bins
+    select 'sold_while_out_of_stock', count(*)
+    from {{ lm_shelf_results('slots') }}
+    semi join products using (choice_key)
+    where is_contradicted
     union all
     select 'overlapping_offer', count(*) from {{ ref('int_offer_spells') }} semi join products using (choice_key) where was_overlapped
 )

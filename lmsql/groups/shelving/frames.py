@@ -1,0 +1,138 @@
+"""The shelves step for a table of bins, as `lmsql.fit` is given one.
+
+It adds the columns that the SQL models give to int_bins, so the fit reads both alike.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lmsql.bins.rows import ONLY_GROUP, Rows
+from lmsql.bins.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS, availability_to_fit
+from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.shelving.grid import Grid
+from lmsql.groups.shelving.passes import item_codes, shelve
+from lmsql.groups.shelving.stash import Stash
+from lmsql.groups.shelving.task import between
+from lmsql.options.definitions import Options
+from lmsql.shelves import Findings, Records, Settings, concatenate
+from lmsql.shelves.substitution import Catalogue
+
+_log = logging.getLogger(__name__)
+
+SUSPECT = 0.1
+"""A stock-out counts as inferred once this share of a period is thought to be missing."""
+
+
+def is_shelved(bins: pd.DataFrame) -> bool:
+    """Whether the bins bring the step's figures along, and no row was dropped or changed since."""
+    if not {*ROW_COLUMNS, *GROUP_COLUMNS} <= set(bins.columns):
+        return False
+    by_group = bins.groupby(bins.get("group_id", np.full(len(bins), ONLY_GROUP)), observed=True)
+    primary, stated = by_group["primary_demand"].sum(), by_group["group_stockout_loss"].max()
+    unexplained = primary - by_group["sales"].sum() - stated
+    return not (unexplained.abs() > 1e-6 * (1 + primary)).any()
+
+
+def with_shelves(
+    chunks: Callable[[], Iterable[pd.DataFrame]],
+    options: Options,
+    dispatcher: Dispatcher,
+    label: str,
+    folder: Path | None = None,
+) -> Iterator[pd.DataFrame]:
+    """Each frame with the step's columns. The frames hold whole groups, in order of id."""
+    grids: Stash[Grid] = Stash(folder)
+    records: Stash[Records] = Stash(folder)
+    listings, unsubstituted, first_key = [], [], 0
+    for position, frame in enumerate(chunks()):
+        rows = Rows(frame, options.columns())
+        has_log = "available" in frame or "availability" in frame
+        grid = Grid(rows, first_key, options, has_log)
+        if grid.records:
+            records.add(position, grid.records)
+        listings += grid.listing
+        grid.records = None
+        grids.add(position, grid)
+        for key, group_id in enumerate(rows.group_ids, first_key):
+            if not options.for_group(group_id).substitution:
+                unsubstituted.append(key)
+        first_key += len(rows.group_ids)
+    if not listings:
+        yield from (frame.assign(**_unknown(frame)) for frame in chunks())
+        return
+    group, product, ids = map(np.concatenate, zip(*listings, strict=True))
+    catalogue = Catalogue(group, product, item_codes(ids, group), {})
+    shelved = shelve(
+        records,
+        catalogue,
+        Settings(),
+        np.array(unsubstituted, dtype=np.int64),
+        dispatcher,
+        label=f"{label}, shelves",
+        folder=folder,
+    )
+    if shelved.failures:
+        _log.warning(
+            f"Stock-out losses could not be worked out for {len(shelved.failures):,} of the "
+            f"groups, and are null. The first failed with {min(shelved.failures.items())[1]}"
+        )
+    parts, read = shelved.findings(), []
+    for frame, grid in zip(chunks(), grids, strict=True):
+        while (not read or read[-1].groups.group[-1] < grid.last_key) and (
+            part := next(parts, None)
+        ):
+            read.append(part)
+        own = between(concatenate(read), grid.first_key, grid.last_key) if read else None
+        read = read[-1:]
+        yield frame.assign(**(_columns(frame, grid, own) if own else _unknown(frame)))
+
+
+def _unknown(frame: pd.DataFrame) -> dict[str, object]:
+    names = (*ROW_COLUMNS, *GROUP_COLUMNS, "available", "availability", "listed_share")
+    return {name: None for name in (*names, "sold_while_out") if name not in frame}
+
+
+def _columns(frame: pd.DataFrame, grid: Grid, findings: Findings) -> dict[str, object]:
+    """Null in the rows of rivals, and of groups that cannot be read."""
+    rows, cells, groups = grid.places(findings)
+
+    def spread(values: np.ndarray, others: object = np.nan) -> np.ndarray:
+        column = np.full(len(frame), others, dtype=values.dtype)
+        column[rows] = values
+        return column
+
+    found, totals = findings.cells, findings.groups
+    listed, share = found.listed[cells], found.availability[cells]
+    is_inferred = found.is_inferred[cells]
+    given = Rows(frame, ())
+    bulk = np.nan_to_num(given.numbers["bulk_sales"][rows]) if "bulk_sales" in frame else 0
+    columns = {
+        "expected_availability": spread(share),
+        "stockout_is_inferred": spread(is_inferred & (listed - share >= SUSPECT), False),
+        "primary_demand": spread(found.primary_demand[cells] + bulk),
+        "recaptured_sales": spread(found.recaptured[cells]),
+        "stockout_lost_sales": spread(found.lost[cells]),
+        "group_stockout_loss": spread(totals.lost[groups]),
+        "group_stockout_loss_low": spread(totals.lost_low[groups]),
+        "group_stockout_loss_high": spread(totals.lost_high[groups]),
+        "recapture_rate": spread(totals.recapture_rate[groups]),
+        "stockout_confidence": _texts(totals.confidence, spread(groups, -1)),
+        "stockout_reason": _texts(totals.reason, spread(groups, -1)),
+    }
+    # Where the step knows better than the bins did, the fit takes its availability.
+    revised = spread(is_inferred | found.is_contradicted[cells], False)
+    to_fit = spread(availability_to_fit(share, listed, found.sales[cells] + bulk))
+    columns["available"] = np.where(revised, to_fit > 0, given.available)
+    for name, values in (("availability", to_fit), ("listed_share", spread(listed))):
+        columns[name] = np.where(revised, values, given.numbers.get(name, np.nan))
+    columns["sold_while_out"] = spread(found.is_contradicted[cells], False)
+    return columns
+
+
+def _texts(values: np.ndarray, places: np.ndarray) -> pd.Categorical:
+    codes, distinct = pd.factorize(values)
+    return pd.Categorical.from_codes(np.append(codes, -1)[places], distinct)

@@ -1,0 +1,35 @@
+"""Holds objects on disk between two passes, so that memory does not grow with them."""
+
+import pickle
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+IN_MEMORY_BYTES = 32 * 2**20
+
+
+class Stash(Generic[Item]):
+    """Added in any order, read in order of position. The file has no name, and so leaves none."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder and str(folder))  # noqa: SIM115
+        self._places: dict[int, list[int]] = {}
+
+    def __del__(self) -> None:
+        self._file.close()
+
+    def add(self, position: int, item: Item) -> None:
+        self._places.setdefault(position, []).append(self._file.seek(0, 2))
+        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+
+    def at(self, position: int) -> Iterator[Item]:
+        for start in self._places.get(position, ()):
+            self._file.seek(start)
+            yield pickle.load(self._file)
+
+    def __iter__(self) -> Iterator[Item]:
+        for position in sorted(self._places):
+            yield from self.at(position)

@@ -1,0 +1,102 @@
+"""A unit of the shelves step: one pass over some groups."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from lmsql import shelves
+from lmsql.groups.workers.blas import one_blas_thread
+from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings, substitution
+from lmsql.shelves.records import Integers
+
+Table = TypeVar("Table")
+
+
+class Found(NamedTuple):
+    """What a pass found, in as many parts as it took."""
+
+    evidence: list[Evidence]
+    findings: list[Findings]
+    pairs: list[Any]
+    failures: dict[int, str]
+
+
+@dataclass(frozen=True, eq=False)
+class ShelfTask:
+    """The first pass without `beliefs`, and the second with them."""
+
+    groups: Integers
+    """In order."""
+    records: Records
+    settings: Settings
+    unsubstituted: Integers
+    """The groups in which nobody takes a second choice."""
+    beliefs: Beliefs | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.records.sales.group)
+
+    def run(self) -> tuple[Found, float]:
+        started, found = time.perf_counter(), Found([], [], [], {})
+        with one_blas_thread():
+            for task in self._alike():
+                task._add_to(found)
+        return found, time.perf_counter() - started
+
+    def failed(self, message: str) -> Found:
+        return Found([], [], [], dict.fromkeys(self.groups.tolist(), message))
+
+    def part(self, start: int, stop: int) -> "ShelfTask":
+        """The task of `groups[start:stop]`, holding nothing of the other groups."""
+        groups = self.groups[start:stop]
+        if len(groups) == len(self.groups):
+            return self
+        return replace(
+            self,
+            groups=groups,
+            records=between(self.records, groups[0], groups[-1]),
+            beliefs=self.beliefs and between(self.beliefs, groups[0], groups[-1]),
+        )
+
+    def _alike(self) -> Iterator["ShelfTask"]:
+        """Runs of groups with the same settings."""
+        substitutes = ~np.isin(self.groups, self.unsubstituted)
+        edges = [0, *np.flatnonzero(np.diff(substitutes)) + 1, len(self.groups)]
+        for start, stop in pairwise(edges):
+            settings = replace(self.settings, substitution=bool(substitutes[start]))
+            yield replace(self.part(start, stop), settings=settings)
+
+    def _add_to(self, found: Found) -> None:
+        try:
+            if self.beliefs is None:
+                found.evidence.append(shelves.gather_evidence(self.records, self.settings))
+                return
+            findings = shelves.estimate(self.records, self.settings, self.beliefs)
+            found.pairs.append(substitution.gather_pairs(findings.cells, self.records.prices))
+            found.findings.append(findings)
+        except Exception as error:  # our fault, but one group must not cost the user the rest
+            if len(self.groups) == 1:
+                found.failures[int(self.groups[0])] = f"{type(error).__name__}: {error}"
+                return
+            for index in range(len(self.groups)):
+                self.part(index, index + 1)._add_to(found)
+
+
+def between(table: Table, first: int, last: int) -> Table:
+    """The rows of the groups `first` to `last`, in a long table or in each of those it holds."""
+    whole: Any = table
+    columns = {field.name: getattr(whole, field.name) for field in fields(whole)}
+    if "group" in columns:
+        rows = np.flatnonzero((whole.group >= first) & (whole.group <= last))
+        cut = {name: part[rows] for name, part in columns.items() if isinstance(part, np.ndarray)}
+    else:
+        cut = {
+            name: between(part, first, last) for name, part in columns.items() if is_dataclass(part)
+        }
+    kept: Table = replace(whole, **cut)
+    return kept

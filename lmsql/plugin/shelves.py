@@ -1,0 +1,160 @@
+"""The work of the Python model int_shelves."""
+
+import logging
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
+from lmsql.contract import refuse_newer
+from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.shelving.passes import Shelved, item_codes, shelve
+from lmsql.options.definitions import OPTION_NAMES
+from lmsql.options.project import substitutes
+from lmsql.plugin.config import config_of
+from lmsql.plugin.result_tables import EveryGroupFailed, This, side_table, warehouse_folder
+from lmsql.plugin.shelf_records import StoredRecords
+from lmsql.plugin.spool import Spool
+from lmsql.shelves import Findings, Settings
+from lmsql.shelves.substitution import NOTHING, Catalogue
+from lmsql.variables import project_vars
+
+_log = logging.getLogger(__name__)
+
+_KEY, _NUMBER, _FLAG, _TIME = pa.int32(), pa.float64(), pa.bool_(), pa.timestamp("us")
+_CHOICE = {"group_key": _KEY, "choice_key": _KEY}
+_LOSS = dict.fromkeys(("lost", "lost_low", "lost_high"), _NUMBER)
+_TABLES = {
+    "groups": {"group_key": _KEY}
+    | _LOSS
+    | dict.fromkeys(("own_sd", "shared_sd", "recapture_rate", "inferred_share"), _NUMBER)
+    | dict.fromkeys(("confidence", "reason"), pa.string()),
+    "slots": _CHOICE
+    | {"starts_at": _TIME, "is_inferred": _FLAG, "is_contradicted": _FLAG}
+    | dict.fromkeys(("listed", "availability", "full_shelf_rate"), _NUMBER)
+    | dict.fromkeys(("turned_away", "recaptured", "lost"), _NUMBER),
+    "stockouts": _CHOICE
+    | {"started_at": _TIME, "ended_at": _TIME, "is_inferred": _FLAG}
+    | dict.fromkeys(("probability", "lost"), _NUMBER),
+    "products": _CHOICE
+    | _LOSS
+    | {"is_listed": _FLAG, "out_now": _NUMBER, "units_per_purchase": _NUMBER},
+    "second_choices": _CHOICE | {"to_choice_key": _KEY, "share": _NUMBER, "learnt": _NUMBER},
+}
+_FIELDS = {"group_key": "group", "choice_key": "product"}
+_NO_NESTS = ("product_id", "name")
+
+
+def estimate_shelves(
+    session: DuckDBPyConnection,
+    this: This,
+    *,
+    settings: DuckDBPyRelation,
+    choices: DuckDBPyRelation,
+    attributes: DuckDBPyRelation,
+    contract: int,
+    **inputs: DuckDBPyRelation,
+) -> DuckDBPyRelation:
+    """Write the tables `<this>__<kind>`, and return one row per group.
+
+    Each split is estimated apart, so that a backtest learns nothing from the bins it holds out.
+    """
+    refuse_newer(contract)
+    folder = warehouse_folder(session)
+    spools = {kind: Spool(pa.schema(columns), folder) for kind, columns in _TABLES.items()}
+    for given in settings.to_arrow_table().to_pylist():
+        listing = choices.order("choice_key").df()
+        nests = _nests(attributes, listing["product_id"])
+        stored = StoredRecords(given.pop("grain"), listing, inputs, folder)
+        options = project_vars(session, OPTION_NAMES)
+        groups = listing.drop_duplicates("group_key").set_index("group_key")["group_id"]
+        unsubstituted = groups.index[[not substitutes(options, group) for group in groups]]
+        with Dispatcher(config_of(session).compute) as dispatcher:
+            for split, own in listing.groupby("split", sort=False):
+                keys = own[["group_key", "choice_key"]].to_numpy(np.int64).T
+                items = item_codes(own["product_id"].to_numpy(object), keys[0])
+                shelved = shelve(
+                    stored.of_split(str(split)),
+                    Catalogue(
+                        *keys, items, {name: nest[own.index] for name, nest in nests.items()}
+                    ),
+                    Settings.from_vars(**given),
+                    unsubstituted.to_numpy(np.int64),
+                    dispatcher,
+                    label=this.identifier + ("" if split == "full" else f", {split}"),
+                    folder=folder,
+                )
+                if split == "full":
+                    _report_failures(shelved, groups)
+                for kind, frame in _rows(shelved):
+                    if len(frame):
+                        spools[kind].add(int(frame["group_key"].iloc[0]), frame)
+
+    for kind in _TABLES.keys() - {"groups"}:
+        session.execute(f"drop table if exists {side_table(this, kind)}")
+        session.from_arrow(spools[kind]).create(side_table(this, kind))
+    return session.from_arrow(spools["groups"].read().read_all()).order("group_key")
+
+
+def _nests(attributes: DuckDBPyRelation, product_ids: pd.Series) -> dict[str, np.ndarray]:
+    """Each text attribute of the products as codes, row by row; −1 where it is not known."""
+    described = attributes.order("product_id").df().set_index("product_id")
+    texts = [
+        name
+        for name, kind in zip(attributes.columns, attributes.types, strict=True)
+        if kind == "VARCHAR" and name not in _NO_NESTS and described[name].nunique() > 1
+    ]
+    return {
+        name: pd.factorize(described[name].reindex(product_ids), sort=True)[0] for name in texts
+    }
+
+
+def _report_failures(shelved: Shelved, group_ids: pd.Series) -> None:
+    if not shelved.failures:
+        return
+    key, why = min(shelved.failures.items())
+    example = f"In {group_ids[key]!r}: {why}"
+    if shelved.choices is None:
+        raise EveryGroupFailed(
+            f"The shelves step failed in every group, so the last results stay. {example}"
+        )
+    _log.warning(
+        f"Stock-out losses could not be worked out for {len(shelved.failures):,} of the groups, "
+        f"and are null. {example}"
+    )
+
+
+def _rows(shelved: Shelved) -> Iterator[tuple[str, pd.DataFrame]]:
+    for findings in shelved.findings():
+        cells = findings.cells
+        yield "groups", _frame("groups", vars(findings.groups))
+        yield "slots", _frame("slots", vars(cells))[(cells.listed > 0) | (cells.sales > 0)]
+        yield "stockouts", _frame("stockouts", vars(findings.stockouts))
+        listed = {"is_listed": _is_listed(findings)}
+        yield "products", _frame("products", vars(findings.products) | listed)
+    if pairs := shelved.choices:
+        to_key = np.where(pairs.to_product == NOTHING, np.nan, pairs.to_product)
+        frame = _frame("second_choices", vars(pairs) | {"to_choice_key": to_key})
+        yield "second_choices", frame[(pairs.share > 0) | (pairs.to_product == NOTHING)]
+    reasons = [f"The shelves step failed with {why}" for why in shelved.failures.values()]
+    failed = pd.DataFrame({"group_key": list(shelved.failures), "reason": reasons})
+    yield "groups", failed.reindex(columns=list(_TABLES["groups"]))
+
+
+def _is_listed(findings: Findings) -> np.ndarray:
+    """Whether each product is in the range in its group's last period."""
+    cells = findings.cells
+    is_last = np.append(cells.product[1:] != cells.product[:-1], True)
+    return cells.listed[is_last] > 0
+
+
+def _frame(kind: str, arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    columns = {}
+    for name, column_type in _TABLES[kind].items():
+        values = arrays[_FIELDS.get(name, name)]
+        if column_type == _TIME:
+            values = np.round(values * 86400).astype("datetime64[s]")
+        columns[name] = values
+    return pd.DataFrame(columns, copy=False)

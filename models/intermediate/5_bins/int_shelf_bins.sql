@@ -1,0 +1,96 @@
+{# One row per choice and bin, past or future, in which it is listed. #}
+{%- set features = lm_features('product') %}
+
+with offered as (
+    select * from {{ ref('int_offer_bins') }}
+),
+
+slot_sales as not materialized (
+    select sales.*, slots.bin_number, slots.is_whole_bin
+    from {{ ref('int_choice_sales') }} as sales
+    inner join {{ ref('int_slots') }} as slots using (slot)
+),
+
+-- Prices are averaged over the days with a sale. An average over units would lean to the cheap days.
+sales as (
+    select group_key, choice_key, bin_number, units, bulk_units, {% for feature in features %}{{ feature.alias }}, {% endfor %}price
+    from slot_sales
+    where is_whole_bin
+    union all
+    select
+        group_key,
+        choice_key,
+        bin_number,
+        {{ lm_round('sum(units)') }},
+        {{ lm_round('sum(bulk_units)') }},
+        {%- for feature in features %}
+        {{ lm_typical(feature, feature.alias) }},
+        {%- endfor %}
+        {{ lm_round('avg(price)', 8) }}
+    from slot_sales
+    where not is_whole_bin
+    group by group_key, choice_key, bin_number
+),
+
+todays_range as (
+    select group_key, choice_key from {{ lm_shelf_results('products') }} where is_listed
+    union
+    select group_key, choice_key
+    from {{ ref('int_offer_spells') }}
+    inner join {{ ref('int_groups') }} using (group_key)
+    where to_position >= end_position
+),
+
+-- What is in the range today stays in it. So does everything in a group whose shelves step failed.
+assumed as (
+    select group_key, choice_key, bin_number
+    from todays_range
+    inner join {{ ref('int_group_bins') }} using (group_key)
+    where is_future
+    union
+    select group_key, choice_key, bin_number
+    from {{ ref('int_shelf_choices') }}
+    semi join (select group_key from {{ ref('int_shelves') }} where confidence is null) using (group_key)
+    inner join {{ ref('int_group_bins') }} using (group_key)
+),
+
+stocked as (
+    select *, false as is_assumed from {{ ref('int_stocked_bins') }}
+    union all by name
+    select *, 1 as listed_share, true as is_assumed from assumed
+),
+
+shelves as (
+    select
+        coalesce(stocked.group_key, offered.group_key, sales.group_key) as group_key,
+        choice_key,
+        bin_number,
+        coalesce(sales.units, 0) as sales,
+        coalesce(sales.bulk_units, 0) as bulk_sales,
+        least(1, coalesce(stocked.listed_share, {{ lm_round('offered_share', 5) }}, 0)) as listed_share,
+        -- Of rivals and of the future, only the offers speak.
+        least(1, coalesce(
+            stocked.availability,
+            {{ lm_round('if(is_assumed, 1 - coalesce(offered_share - in_stock_share, 0), in_stock_share)', 5) }},
+            0
+        )) as expected_availability,
+        coalesce(stocked.is_inferred, is_assumed and offered_share is null, false) as is_inferred,
+        coalesce(stockout_is_inferred, false) as stockout_is_inferred,
+        turned_away,
+        recaptured_sales,
+        stockout_lost_sales,
+        {%- for feature in features %}
+        coalesce(offered.{{ feature.alias }}, sales.{{ feature.alias }}) as {{ feature.alias }},
+        {%- endfor %}
+        coalesce(offered.price, sales.price) as price,
+        offered.price is not null as is_offered_price
+    from stocked
+    full join offered using (choice_key, bin_number)
+    full join sales using (choice_key, bin_number)
+)
+
+select
+    * replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share),
+    {{ lm_availability_to_fit('expected_availability', 'listed_share', 'sales', 'is_inferred') }} as availability
+from shelves
+where listed_share > 0 or sales > 0 or turned_away > 0
