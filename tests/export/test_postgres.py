@@ -8,6 +8,7 @@ import psycopg
 import pytest
 
 from lmsql.export import postgres as publisher
+from lmsql.export import postgres_rows
 from lmsql.export.marts import find_marts
 from lmsql.export.postgres_address import Address
 from tests.export.support import AWKWARD_IDS, PASSWORD, lmsql
@@ -68,13 +69,13 @@ def test_other_types_and_names_arrive(project, postgres, server):
 def test_readers_see_old_or_new_and_never_wait(project, postgres, server, monkeypatch):
     lmsql("export", project, "--to", postgres)
     change(project, SHRINK)
-    seen, copy = [], publisher._copy
+    seen, copy = [], postgres_rows._copy
 
     def copy_then_read(*arguments):
         copy(*arguments)
         seen.append(server.execute(COUNTS).fetchone())
 
-    monkeypatch.setattr(publisher, "_copy", copy_then_read)
+    monkeypatch.setattr(postgres_rows, "_copy", copy_then_read)
     with psycopg.connect(postgres) as dashboard:
         dashboard.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
         dashboard.execute("select count(*) from marts.lm_fits")
@@ -105,6 +106,117 @@ def test_views_survive_and_columns_follow_the_mart(project, postgres, server):
     lmsql("export", project, "--to", postgres)
     assert server.execute("select * from marts.lm_fits").fetchall() == [("007", "0.0", 0.5)]
     assert server.execute("select * from marts.mine").fetchone() == (1,)
+
+
+def test_a_retyped_column_keeps_its_index_and_its_grant(project, postgres, server):
+    lmsql("export", project, "--to", postgres)
+    server.execute(
+        "create index by_sales on marts.lm_market (sales); "
+        "grant select (sales) on marts.lm_market to public"
+    )
+    change(project, "alter table marts.lm_market alter sales type varchar using 'n' || sales")
+    lmsql("export", project, "--to", postgres)
+    assert server.execute(
+        "select max(sales), to_regclass('marts.by_sales') is not null, "
+        "has_column_privilege('public', 'marts.lm_market', 'sales', 'select') from marts.lm_market"
+    ).fetchone() == ("n4", True, True)
+
+
+@pytest.mark.parametrize("action", ["cascade", "set null", "no action"])
+def test_rows_that_point_to_a_mart_are_never_touched(project, postgres, server, action):
+    change(project, "insert into marts.lm_fits values (null, 9, false)")
+    lmsql("export", project, "--to", postgres)
+    server.execute(
+        f"""
+        alter table marts.lm_fits add unique (group_id);
+        create table marts.notes (
+            shop text references marts.lm_fits (group_id) on delete {action} on update {action},
+            mart text references marts.lmsql_exports on delete {action}
+        );
+        insert into marts.notes values ('007', 'lm_fits');
+        """
+    )
+    change(
+        project,
+        "delete from marts.lm_fits where lost_share between 0.01 and 1; "
+        "update marts.lm_fits set lost_share = lost_share + 1; "
+        "insert into marts.lm_fits values ('new', 2, true); "
+        "alter table marts.lm_fits drop at_boundary",
+    )
+    lmsql("export", project, "--to", postgres)
+    fits, merged = "select * from marts.lm_fits order by 2", [("007", 1), ("new", 2), (None, 10)]
+    assert server.execute(fits).fetchall() == merged
+
+    change(project, "insert into marts.lm_fits values ('new', 3)")
+    assert "repeated" in lmsql("export", project, "--to", postgres, status=1)
+    change(project, "delete from marts.lm_fits where lost_share in (1, 3)")
+    output = lmsql("export", project, "--to", postgres, status=1)
+    assert "marts.notes" in output and "group_id = 007" in output
+    assert server.execute(fits).fetchall() == merged
+    assert server.execute("select * from marts.notes").fetchall() == [("007", "lm_fits")]
+
+
+def test_marts_may_point_to_each_other(project, postgres, server):
+    change(project, "create table marts.z_groups as select 'a' as group_id")
+    lmsql("export", project, "--to", postgres)
+    server.execute(
+        "alter table marts.z_groups add primary key (group_id); alter table marts.lm_market "
+        "add foreign key (group_id) references marts.z_groups on delete cascade"
+    )
+    change(project, "update marts.z_groups set group_id = 'b'")
+    change(project, "update marts.lm_market set group_id = 'b'")
+    lmsql("export", project, "--to", postgres)
+    joined = "select group_id, count(*) from marts.z_groups left join marts.lm_market using "
+    assert server.execute(joined + "(group_id) group by 1").fetchall() == [("b", 5)]
+
+
+def test_no_delete_reaches_a_table_below_or_behind_a_mart(project, postgres, server):
+    lmsql("export", project, "--to", postgres)
+    server.execute(
+        "create table marts.older () inherits (marts.lm_market); "
+        "insert into marts.older (sales) values (7)"
+    )
+    lmsql("export", project, "--to", postgres)
+    server.execute(
+        "alter table marts.lm_fits rename to mine; "
+        "create view marts.lm_fits as select * from marts.mine"
+    )
+    change(project, SHRINK)
+    assert "lmsql did not publish it" in lmsql("export", project, "--to", postgres, status=1)
+    kept = "select (select count(*) from marts.mine), sales from marts.older"
+    assert server.execute(kept).fetchall() == [(len(AWKWARD_IDS), 7)]
+
+
+def test_a_column_change_gives_way_to_an_idle_reader(project, postgres, server):
+    lmsql("export", project, "--to", postgres)
+    change(project, "alter table marts.lm_fits add gap double")
+    with psycopg.connect(postgres) as idle:
+        idle.execute("select * from marts.lm_fits")
+        output = lmsql("export", project, "--to", postgres, status=1)
+    assert "marts.lm_fits" in output and "another session" in output
+
+
+def test_a_replicated_database_takes_exports(project, postgres, server):
+    server.execute("create publication everything for all tables")
+    try:
+        for _ in range(2):
+            lmsql("export", project, "--to", postgres)
+    finally:
+        server.execute("drop publication everything")
+    assert server.execute(COUNTS).fetchone() == OLD_COUNTS
+
+
+def test_lists_can_be_compared_and_views_on_older_json_survive(project, postgres, server):
+    change(project, "create table marts.lists as select [1] as free, [2] as viewed from range(2)")
+    lmsql("export", project, "--to", postgres)
+    assert server.execute("select distinct * from marts.lists").fetchall() == [([1], [2])]
+    server.execute(
+        "alter table marts.lists alter free type json, alter viewed type json; "
+        "create view marts.mine as select json_array_length(viewed) from marts.lists"
+    )
+    lmsql("export", project, "--to", postgres)
+    assert server.execute("select distinct free from marts.lists").fetchall() == [([1],)]
+    assert server.execute("select distinct * from marts.mine").fetchall() == [(1,)]
 
 
 def test_someone_elses_table_is_not_replaced(project, postgres, server):
