@@ -13,7 +13,7 @@ from lmsql.quoting import identifier
 _COPY_OPTIONS = {"parquet": "format parquet", "csv": "format csv, header"}
 
 # What a spreadsheet runs as a formula when it opens a CSV file.
-_FORMULA = r"'^[=+\-@\t\r]'"
+_FORMULA = r"^[=+\-@\t\r]"
 
 
 def write_files(
@@ -41,11 +41,13 @@ def columns_with_formulas(
         f"{mart.name}.{column.name}"
         for mart in marts
         for column in mart.columns
-        if _is_text(column)
-        and connection.execute(
-            f"select 1 from {mart.relation} where {_looks_like_formula(column)} limit 1"
-        ).fetchall()
+        if re.match(_FORMULA, column.name) or _holds_formula(connection, mart, column)
     ]
+
+
+def _holds_formula(connection: duckdb.DuckDBPyConnection, mart: Mart, column: Column) -> bool:
+    query = f"select 1 from {mart.relation} where {_looks_like_formula(column)} limit 1"
+    return _is_text(column) and bool(connection.execute(query).fetchall())
 
 
 def _is_text(column: Column) -> bool:
@@ -53,14 +55,15 @@ def _is_text(column: Column) -> bool:
 
 
 def _looks_like_formula(column: Column) -> str:
-    return f"regexp_matches({identifier(column.name)}::varchar, {_FORMULA})"
+    return f"regexp_matches({identifier(column.name)}::varchar, '{_FORMULA}')"
 
 
 def _escaped(column: Column) -> str:
     name = identifier(column.name)
+    header = identifier(f"'{column.name}") if re.match(_FORMULA, column.name) else name
     if not _is_text(column):
-        return name
-    return f"if({_looks_like_formula(column)}, '''' || {name}, {name}::varchar) as {name}"
+        return f"{name} as {header}"
+    return f"if({_looks_like_formula(column)}, '''' || {name}, {name}::varchar) as {header}"
 
 
 def _file_stem(name: str) -> str:

@@ -5,6 +5,7 @@ import duckdb
 import pyarrow.parquet
 import pytest
 
+from lmsql.export.staging import staged
 from tests.export.support import AWKWARD_IDS, lmsql, write_project
 
 
@@ -39,6 +40,24 @@ def test_csv_can_escape_formulas(project, tmp_path):
     escaped = {"=1+1": "'=1+1", "@shop": "'@shop"}
     assert csv_ids(tmp_path / "lm_fits.csv") == [escaped.get(name, name) for name in AWKWARD_IDS]
     assert "Warning" not in output
+
+
+def test_a_header_is_text_too(project, tmp_path):
+    with duckdb.connect(project / "warehouse" / "lmsql.duckdb") as connection:
+        connection.execute("""create table marts.pivoted as select -1 as "=1+1", '+' as "@b" """)
+    arguments = ("pivoted", "--format", "csv", "-o", tmp_path)
+    assert "pivoted.=1+1" in lmsql("export", project, *arguments)
+    lmsql("export", project, *arguments, "--escape-formulas")
+    assert (tmp_path / "pivoted.csv").read_text().split() == ["'=1+1,'@b", "-1,'+"]
+
+
+def test_files_get_the_folders_access_and_then_keep_their_own(project, tmp_path):
+    with staged(tmp_path / "out") as scratch:  # on Windows, a private folder's files stay private
+        assert scratch.stat().st_mode == (tmp_path / "out").stat().st_mode
+    lmsql("export", project, "-o", tmp_path)
+    (tmp_path / "lm_fits.parquet").chmod(0o640)
+    lmsql("export", project, "-o", tmp_path)
+    assert (tmp_path / "lm_fits.parquet").stat().st_mode & 0o777 == 0o640
 
 
 def test_named_marts_only(project, tmp_path):

@@ -19,7 +19,8 @@ import duckdb
 from lmsql.quoting import identifier, literal
 from lmsql.workflow.errors import BuildError
 from lmsql.workflow.project.profile import Target
-from lmsql.workflow.warehouse.locks import build_lock, keep_writers_out
+from lmsql.workflow.warehouse.access import copy_access
+from lmsql.workflow.warehouse.locks import build_lock, check_replaceable, keep_writers_out
 from lmsql.workflow.warehouse.published import cannot_open, check_format, record_format
 from lmsql.workflow.warehouse.session import STORAGE_VERSION, Connection, connect
 
@@ -53,6 +54,7 @@ class Draft:
         self._file.parent.mkdir(parents=True)
         self.scratch.mkdir()
         if self._published.exists():
+            check_replaceable(self._published)
             self._original = cleanup.enter_context(self._published.open("rb"))
             self._copy(self._original)
         self._copied_state = self._state()
@@ -124,13 +126,10 @@ class Draft:
 
     def _take_over(self) -> None:
         if self._original:
-            shutil.copymode(self._published, self._file)
+            copy_access(self._published, self._file)
             if sys.platform == "win32":
                 self._original.close()
-            else:
-                with suppress(PermissionError):
-                    owner = self._published.stat()
-                    os.chown(self._file, owner.st_uid if os.geteuid() == 0 else -1, owner.st_gid)
+                check_replaceable(self._published)
         # DuckDB would replay an old log into the new file.
         for wal in _wals(self._published):
             if self._unreadable_wal:

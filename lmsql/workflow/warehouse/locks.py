@@ -57,3 +57,16 @@ def keep_writers_out(file: BinaryIO, warehouse: Path) -> None:
         fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         raise held_by_writer(warehouse) from None
+
+
+def check_replaceable(warehouse: Path) -> None:
+    """Windows cannot replace a file that any program has open. Better to learn that at once."""
+    if sys.platform != "win32":
+        return
+    try:
+        os.rename(warehouse, warehouse)  # needs the same right as replacing, and changes nothing
+    except PermissionError:
+        raise ProjectError(
+            f"Another program has {warehouse} open, and Windows cannot replace an open file. "
+            "Close it, or have it read an export, and build again."
+        ) from None

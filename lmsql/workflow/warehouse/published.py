@@ -14,6 +14,8 @@ from lmsql.workflow.warehouse.session import Connection, connect, relation_type
 # Raise this when an older lmsql would misread, or damage, what a newer one has built.
 FORMAT_VERSION = 1
 FORMAT_TABLE = Relation(None, "main", "lmsql_format")
+# DuckDB's words on POSIX and on Windows, and Windows' own.
+_LOCKED = ("Could not set lock", "File is already open in", "used by another process")
 
 
 def open_warehouse(path: Path, config: Mapping[str, Any] | None = None) -> Connection:
@@ -33,7 +35,7 @@ def open_warehouse(path: Path, config: Mapping[str, Any] | None = None) -> Conne
 
 
 def cannot_open(path: Path, cause: str) -> ProjectError:
-    if "Could not set lock" in cause:
+    if any(words in cause for words in _LOCKED):
         return held_by_writer(path)
     return ProjectError(f"Cannot open the warehouse {path}: {cause}")
 

@@ -1,15 +1,19 @@
 """Readers see a whole warehouse, old or new, whatever happens to the build."""
 
+import os
 import signal
+import struct
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import duckdb
 import pytest
 
-from lmsql.workflow.warehouse import draft
+from lmsql.workflow.warehouse import draft, locks
+from lmsql.workflow.warehouse.published import cannot_open
 from tests.workflow.projects import TABLE
 
 MODELS = {
@@ -118,6 +122,38 @@ def test_what_users_keep_in_the_file_survives_with_its_permissions(built):
     built.run(*NEW, "--full-refresh")
     assert_users_objects(built)
     assert built.warehouse.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's form of the list")
+def test_an_access_control_list_survives_and_none_is_gained(built):
+    # As after `setfacl -m u:1234:rw,g::-`: owner, a named user, group, mask, others.
+    entries = [(1, 6, -1), (2, 6, 1234), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    name = "system.posix_acl_access"
+    try:
+        os.setxattr(built.warehouse, name, acl)
+    except OSError:
+        pytest.skip("this file system has no access control lists")
+    built.run(*NEW)
+    assert os.getxattr(built.warehouse, name) == acl
+
+    os.removexattr(built.warehouse, name)
+    os.setxattr(built.warehouse.parent, "system.posix_acl_default", acl)
+    built.run(*NEW)
+    assert name not in os.listxattr(built.warehouse)
+
+
+def test_on_windows_an_open_file_stops_the_build_before_any_model(built, monkeypatch):
+    def in_use(*_):
+        raise PermissionError(13, "The process cannot access the file")
+
+    as_on_windows = vars(os) | {"O_TEMPORARY": 0, "rename": in_use}
+    monkeypatch.setattr(locks, "os", SimpleNamespace(**as_on_windows))
+    monkeypatch.setattr(locks, "sys", SimpleNamespace(platform="win32"))
+    built.write({"models/never.sql": TABLE + "select error('ran')"})
+    assert "Windows cannot replace an open file" in built.run(*NEW, status=2)
+    said = 'IO Error: Cannot open file "a": Der Prozess kann nicht.\n\nFile is already open in b'
+    assert "open for writing" in str(cannot_open(built.warehouse, said))
 
 
 def test_a_file_in_the_newest_storage_format_is_rewritten_for_old_clients(project):
