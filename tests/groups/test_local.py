@@ -5,6 +5,8 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pandas as pd
 import psutil
@@ -12,6 +14,7 @@ import pytest
 
 from lmsql.groups.compute import Compute
 from lmsql.groups.task import Task
+from lmsql.groups.workers import worker
 from lmsql.groups.workers.interface import WorkersUnavailable
 from tests.groups.faults import ALWAYS_FATAL, Fatal, make_task, run_task
 from tests.groups.shelves import assert_same_rows
@@ -92,3 +95,12 @@ def test_nothing_outlives_the_driver(stop, tmp_path):
         finally:
             for process in running(family):
                 process.kill()
+
+
+def test_on_windows_a_worker_waits_on_the_driver_itself(monkeypatch):
+    windows = Mock()
+    monkeypatch.setitem(sys.modules, "_winapi", windows)
+    monkeypatch.setattr(worker, "sys", SimpleNamespace(platform="win32"))
+    worker._wait_for_end(os.getppid())  # there, getppid never changes
+    windows.OpenProcess.assert_called_once_with(windows.SYNCHRONIZE, False, os.getppid())
+    windows.WaitForSingleObject.assert_called_once_with(windows.OpenProcess(), windows.INFINITE)

@@ -6,6 +6,7 @@ PuLP's own `solve` cannot be stopped from outside, leaves files behind, and drop
 import json
 import math
 import os
+import platform
 import re
 import shutil
 import sys
@@ -20,6 +21,7 @@ from pulp.apis.coin_api import pulp_cbc_path
 from lmsql.estimate.proof.process import SolverError, Workspace, workspace
 
 NAMES = {"cbc": "CBC", "highs": "HiGHS"}
+_CBC_REMEDY = "set LMSQL_CBC to its path, or use solver: highs"
 _NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 
 
@@ -64,9 +66,13 @@ def solve_mip(
 def _cbc_command() -> str:
     """LMSQL_CBC if set, else the CBC that comes with PuLP, else one on the PATH."""
     chosen = os.environ.get("LMSQL_CBC")
-    found = shutil.which(chosen) if chosen else shutil.which(pulp_cbc_path) or shutil.which("cbc")
-    if not found:
-        raise SolverError("was not found (set LMSQL_CBC to its path, or use solver: highs)")
+    names = [chosen] if chosen else [pulp_cbc_path, "cbc"]
+    if (platform.system(), platform.machine()) == ("Darwin", "arm64"):
+        names.reverse()  # PuLP's is for Intel, and runs only if Rosetta is installed
+    # Before Python 3.12, `which` adds no suffix to a name that has a folder.
+    tried = (shutil.which(name + suffix) for name in names for suffix in ("", ".exe"))
+    if not (found := next(filter(None, tried), None)):
+        raise SolverError(f"was not found ({_CBC_REMEDY})")
     return os.path.abspath(found)
 
 
@@ -84,7 +90,12 @@ def _cbc(space: Workspace, start: Mapping[str, float], limits: Limits) -> MipAns
     command += ["-allow", str(limits.absolute_gap), "-ratio", str(limits.relative_gap)]
     command += ["-maxNodes", str(limits.nodes), "-timeMode", "elapsed"]
     command += ["-sec", str(limits.seconds()), "-solve", "-solution", "answer.txt"]
-    log = space.run(command, limits.deadline)
+    try:
+        log = space.run(command, limits.deadline)
+    except SolverError as error:
+        if "Bad CPU type" in str(error):
+            raise SolverError(f"{error}: install a CBC for this Mac and {_CBC_REMEDY}") from None
+        raise
     status, *lines = space.read("answer.txt").splitlines()
     fields = (line.removeprefix("**").split() for line in lines)
     values = {name: float(value) for _, name, value, _ in fields}

@@ -4,9 +4,11 @@ import os
 import pickle
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +24,21 @@ def start(driver: int, scratch: Path) -> None:
 
 
 def _end_with(driver: int, scratch: Path) -> None:
-    while os.getppid() == driver:
-        time.sleep(0.2)
+    _wait_for_end(driver)
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
+
+
+def _wait_for_end(driver: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps the id of its dead parent
+        import _winapi
+
+        with suppress(OSError):  # it has ended already
+            process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, driver)
+            _winapi.WaitForSingleObject(process, _winapi.INFINITE)
+    else:
+        while os.getppid() == driver:
+            time.sleep(0.2)
 
 
 def run(path: Path) -> None:
