@@ -1,6 +1,7 @@
 """Builds a warehouse from Python. Installed as a pytest plugin, it adds `lmsql_warehouse`.
 
 pytest loads this module in every project, so it imports the rest of lmsql only when used.
+PYTEST_DONT_REWRITE keeps pytest from warning when the module was imported before it started.
 """
 
 from __future__ import annotations
@@ -10,10 +11,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pytest
-
 if TYPE_CHECKING:
+    import pytest
     from duckdb import DuckDBPyConnection
+
+try:
+    from pytest import fixture
+except ImportError:  # `build_warehouse` serves scripts too
+
+    def fixture(**_: Any) -> Any:  # type: ignore[no-redef]
+        return lambda function: function
 
 
 def build_warehouse(
@@ -47,7 +54,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("lmsql_target", "Target that lmsql_warehouse builds.", default="ci")
 
 
-@pytest.fixture(scope="session")
+@fixture(scope="session")
 def lmsql_warehouse_path(
     pytestconfig: pytest.Config, tmp_path_factory: pytest.TempPathFactory
 ) -> Path:
@@ -57,7 +64,7 @@ def lmsql_warehouse_path(
     return build_warehouse(project_dir, target=pytestconfig.getini("lmsql_target"), path=path)
 
 
-@pytest.fixture
+@fixture(scope="function")
 def lmsql_warehouse(lmsql_warehouse_path: Path) -> Iterator[DuckDBPyConnection]:
     """A read-only connection to that warehouse, with the lm_* SQL functions."""
     from lmsql import register

@@ -153,10 +153,18 @@ def test_the_pytest_fixture_builds_the_ci_target_elsewhere(project):
         }
     )
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q"], cwd=project.root, capture_output=True, text=True
+        [sys.executable, "-c", "import lmsql.testing, pytest; pytest.main(['-q', '-W', 'error'])"],
+        cwd=project.root,
+        capture_output=True,
+        text=True,
     )
     assert "1 passed" in result.stdout, result.stdout
     assert not project.warehouse.exists()
+
+
+def test_build_warehouse_needs_no_pytest():
+    code = "import sys; sys.modules['pytest'] = None; from lmsql.testing import build_warehouse"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_help_and_the_pytest_plugin_import_nothing_heavy():
