@@ -77,7 +77,7 @@ def test_dearer_bacon_sells_less(project):
     slopes = query(
         project, "select group_id, estimate from marts.lm_parameters where term like '%price'"
     )
-    assert slopes["BACON"] < 0
+    assert slopes["BACON"] < -1  # the slope is bounded at 0, so its sign alone says nothing
 
 
 def test_the_report_and_the_export_read_real_marts(project):
