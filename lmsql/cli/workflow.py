@@ -93,6 +93,9 @@ def _run(command: str, *, quiet: bool, **options: Any) -> None:
         say(f"Published {project.warehouse_path}")
     elif outcome.failures and command != "test":
         say(f"Nothing was published: {project.warehouse_path} is as it was.")
+    if outcome.attached:
+        names = ", ".join(outcome.attached)
+        say(f"Whatever hooks or models wrote to an attached database ({names}) stays there.")
     if outcome.kept:
         say(f"The failed build is in {outcome.kept}")
     if outcome.failures:

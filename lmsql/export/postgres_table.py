@@ -88,7 +88,7 @@ class Table:
         return f"{self.schema}.{self.mart.name}"
 
     def run(self, statement: str, *parts: object) -> psycopg.Cursor:
-        return self.server.execute(sql.SQL(statement).format(*parts))  # type: ignore[arg-type]
+        return self.server.execute(sql.SQL(statement).format(*parts))
 
     @property
     def is_new(self) -> bool:

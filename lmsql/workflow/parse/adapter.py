@@ -9,7 +9,7 @@ import duckdb
 from lmsql import quoting
 from lmsql.workflow.errors import ProjectError, UnsupportedFeature
 from lmsql.workflow.warehouse.relation import Relation
-from lmsql.workflow.warehouse.session import Connection, column_types, relation_type
+from lmsql.workflow.warehouse.session import Connection, column_types, relation_type, run_freely
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class Adapter:
         if self._cursor is None:
             return None
         try:
-            self._cursor.execute(str(sql))
+            run_freely(self._cursor, str(sql))
             names = [column[0] for column in self._cursor.description or []]
             return QueryResult(names, self._cursor.fetchall() if names else [])
         except duckdb.Error as error:

@@ -1,6 +1,5 @@
 """A node's config: checked, and merged from dbt_project.yml, its YAML entry and its own code."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -10,8 +9,6 @@ from lmsql.workflow.errors import ProjectError, UnsupportedFeature
 from lmsql.workflow.project.settings import Project
 from lmsql.workflow.project.templates import render_value
 from lmsql.workflow.project.yaml_files import Block, plain
-
-log = logging.getLogger(__name__)
 
 HOOKS = ("pre_hook", "post_hook")
 TEST_KEYS = {"severity", "where", "warn_if", "error_if", "fail_calc", "limit", "enabled", "tags"}
@@ -24,18 +21,24 @@ _CHOICES = {
 _LACKING_CHOICES = {"external", "materialized_view", "table_function", "snapshot", "microbatch"}
 _FLAGS = {"enabled", "full_refresh"}
 _MAPPINGS = {"meta", "persist_docs", "column_types", "docs"}
+_MERGE_KEYS = {
+    *("merge_on_using_columns", "merge_update_condition", "merge_insert_condition"),
+    *("merge_update_columns", "merge_exclude_columns", "merge_update_set_expressions"),
+    "merge_returning_columns",  # changes no row
+}
 _KNOWN = {
     *HOOKS,
     *TEST_KEYS,
     *_CHOICES,
     *_FLAGS,
     *_MAPPINGS,
+    *_MERGE_KEYS,
     *("schema", "alias", "unique_key", "delimiter", "quote_columns", "packages"),
 }
 LACKING = {
     *("contract", "grants", "indexes", "sql_header", "database", "quoting", "access", "group"),
     *("store_failures", "store_failures_as", "incremental_predicates", "predicates"),
-    *("merge_update_columns", "merge_exclude_columns", "merge_clauses", "event_time"),
+    *("merge_clauses", "event_time", "catalog", "catalog_name", "table_properties"),
     *("partitioned_by", "partition_by", "sorted_by", "sort_by", "location", "plugin"),
 }
 
@@ -65,6 +68,11 @@ def _checked(key: str, value: Any, where: str) -> Any:
     # Other names are the user's own, for `config.get`; but not one this close to ours.
     if key not in _KNOWN | LACKING and get_close_matches(key, _KNOWN, cutoff=0.8):
         raise ProjectError(f"{place}unknown config {key!r}.{did_you_mean(key, _KNOWN)}")
+    # Adapters keep adding settings with these names, and each changes which rows are written.
+    if key not in _KNOWN and key.startswith(("merge_", "incremental_")) and value:
+        raise UnsupportedFeature(f"`{key}` config", where)
+    if key == "merge_update_set_expressions" and not isinstance(value, dict | None):
+        raise ProjectError(f"{place}`{key}` must hold `column: expression` pairs.")
     if key in HOOKS:
         return hook_list(value)
     if key == "tags":
@@ -97,8 +105,22 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+class _OutsideTransaction(str):
+    """A hook with `transaction: false`."""
+
+
 def hook_list(value: Any) -> list[str]:
-    return [str(hook.get("sql", "") if isinstance(hook, dict) else hook) for hook in as_list(value)]
+    hooks = (hook if isinstance(hook, dict) else {"sql": hook} for hook in as_list(value))
+    return [
+        (str if hook.get("transaction", True) else _OutsideTransaction)(hook.get("sql", ""))
+        for hook in hooks
+    ]
+
+
+def in_running_order(config: Mapping[str, Any], key: str) -> list[str]:
+    """As in dbt, hooks outside the transaction are the first before it and the last after it."""
+    last = key == "post_hook"
+    return sorted(config.get(key, []), key=lambda h: isinstance(h, _OutsideTransaction) == last)
 
 
 def render_config(layer: Block, names: Mapping[str, Any]) -> Block:
@@ -123,6 +145,7 @@ class FolderConfigs:
     )
 
     def __init__(self, project: Project) -> None:
+        self._flags = project.flags
         self._names = project.names()
         self._layers: dict[tuple[str, ...], Block] = {}
         self._used: set[tuple[str, ...]] = set()
@@ -153,10 +176,8 @@ class FolderConfigs:
         for path, layer in self._layers.items():
             if path not in self._used and path[:-1] in self._used:
                 siblings = [used[-1] for used in self._used if used[:-1] == path[:-1]]
-                log.warning(
-                    "%s: the config for %s applies to no %s.%s",
-                    layer.where(),
-                    ".".join(path[1:]),
-                    path[0],
-                    did_you_mean(path[-1], siblings),
+                self._flags.warn(
+                    "UnusedResourceConfigPath",
+                    f"{layer.where()}: the config for {'.'.join(path[1:])} applies to no "
+                    f"{path[0]}.{did_you_mean(path[-1], siblings)}",
                 )

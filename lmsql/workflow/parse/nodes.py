@@ -6,6 +6,7 @@ from typing import Any
 
 from lmsql.errors import did_you_mean
 from lmsql.workflow.errors import ProjectError
+from lmsql.workflow.parse.config import HOOKS
 from lmsql.workflow.parse.macros import Macro
 from lmsql.workflow.project.settings import Project
 from lmsql.workflow.project.yaml_files import Block
@@ -54,6 +55,10 @@ class Node:
         if self.kind != "model":
             return self.kind
         return self.config.get("materialized") or ("table" if self.is_python else "view")
+
+    @property
+    def has_hooks(self) -> bool:
+        return any(self.config.get(key) for key in HOOKS)
 
     @property
     def enabled(self) -> bool:

@@ -100,7 +100,8 @@ class PropertyReader:
             # Its tests would never run, and the build would look sound.
             if hint := did_you_mean(name, [n for n, node in known.items() if not node.properties]):
                 raise ProjectError(f"{entry.where('name')}: no file defines {name!r}.{hint}")
-            log.warning("%s: no file defines %r, so this entry is unused.", entry.where(), name)
+            message = f"{entry.where()}: no file defines {name!r}, so this entry is unused."
+            self._project.flags.warn("NoNodeForYamlKey", message)
             return None
         if first := known[name].properties:
             raise ProjectError(
@@ -191,7 +192,8 @@ class PropertyReader:
                 node = self._new_node("test", f"{name}.{digest}", path, (*fqn, name))
                 node.generic, node.properties = generic, body
                 node.description = self._description(body)
-                inherited = as_list(owner.get("tags")) if column else []
+                tagged = (owner, owner.block("config")) if column else ()
+                inherited = [tag for block in tagged for tag in as_list(block.get("tags"))]
                 merge_config(node.config, {"tags": inherited}, "")
                 inline = render_config(body.only((TEST_KEYS | LACKING) - {"tags"}), self._names)
                 merge_config(node.config, inline, body.where())

@@ -1,6 +1,5 @@
 """dbt's selector syntax: `a`, `+a`, `a+2`, `@a`, `tag:t`, paths, unions and intersections."""
 
-import logging
 import re
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
@@ -11,11 +10,10 @@ from lmsql.workflow.errors import ProjectError, UnsupportedFeature
 from lmsql.workflow.parse.graph import ancestors, children_of, in_order, reachable
 from lmsql.workflow.parse.nodes import Manifest, Node
 
-log = logging.getLogger(__name__)
-
 _SELECTOR = re.compile(
     r"(?P<at>@)?(?:(?P<up>\d*)\+)?(?:(?P<method>[\w.]+):)?(?P<value>.*?)(?:\+(?P<down>\d*))?"
 )
+_FILE_SUFFIXES = (".sql", ".py", ".csv", ".yml", ".yaml")
 _LACKING = {
     *("state", "result", "source_status", "exposure", "metric", "group", "access", "version"),
     *("saved_query", "semantic_model", "selector"),
@@ -25,9 +23,11 @@ _LACKING = {
 def select_nodes(
     manifest: Manifest, select: Sequence[str] = (), exclude: Sequence[str] = ()
 ) -> list[Node]:
-    """The chosen nodes, parents first. A test is chosen, or left out, with any of its parents."""
+    """The chosen nodes, parents first. A test is left out with any of its parents."""
     selector = _Selector(manifest)
     chosen = selector.union(select, required=True) if select else set(selector.nodes)
+    if select:
+        chosen = {node for node in chosen if selector.is_wanted(node, chosen)}
     chosen -= selector.union(exclude, required=False)
     return [node for node in in_order(selector.nodes) if node in chosen]
 
@@ -36,7 +36,20 @@ class _Selector:
     def __init__(self, manifest: Manifest) -> None:
         self.nodes = list(manifest.nodes.values())
         self._root = manifest.project.root
+        self._flags = manifest.project.flags
         self._children = children_of(self.nodes)
+        self._named: set[Node] = set()
+        """Those that a selector reached itself, and not only as a test of one that it did."""
+
+    def is_wanted(self, node: Node, chosen: set[Node]) -> bool:
+        """Follows `indirect_selection`, whose default takes a test with any of its parents."""
+        rule = self._flags.indirect_selection
+        if rule == "eager" or node in self._named:
+            return True
+        models = {other for other in chosen if not other.is_test}
+        if rule == "buildable":
+            models |= ancestors(models) | {other for other in self.nodes if other.kind == "source"}
+        return rule != "empty" and models.issuperset(node.parents)
 
     def union(self, selectors: Sequence[str], *, required: bool) -> set[Node]:
         chosen: set[Node] = set()
@@ -48,7 +61,7 @@ class _Selector:
         parts = _SELECTOR.fullmatch(selector)
         assert parts  # every group is optional
         value = parts["value"]
-        is_path = "/" in value or "\\" in value or value.endswith((".sql", ".py", ".csv", ".yml"))
+        is_path = "/" in value or "\\" in value or value.endswith(_FILE_SUFFIXES)
         matches = self._matcher(parts["method"] or ("path" if is_path else "fqn"), value)
         seeds = set(filter(matches, self.nodes))
         if not seeds:
@@ -58,7 +71,7 @@ class _Selector:
             message = f"The selector {selector!r} matches nothing.{did_you_mean(value, known)}"
             if required:
                 raise ProjectError(message)
-            log.warning("%s", message)
+            self._flags.warn("NoNodesForSelectionCriteria", message)
         found = set(seeds)
         if parts["up"] is not None:
             found |= ancestors(seeds, int(parts["up"]) if parts["up"] else None)
@@ -67,6 +80,7 @@ class _Selector:
             found |= reachable(seeds, self._children.__getitem__, depth)
         if parts["at"]:
             found |= ancestors(found)
+        self._named |= found
         return found | {child for node in found for child in self._children[node] if child.is_test}
 
     def _matcher(self, method: str, value: str) -> Callable[[Node], bool]:
@@ -75,14 +89,14 @@ class _Selector:
                 node.kind != "source"
                 and (fnmatchcase(node.name, value) or _matches_fqn(node.fqn, value))
             ),
-            "tag": lambda node: any(fnmatchcase(tag, value) for tag in node.tags),
+            "tag": lambda node: _fits(value, *node.tags),
             "path": lambda node: self._matches_path(node, value),
-            "file": lambda node: value in (node.path.name, node.path.stem),
-            "package": lambda node: value in ("this", node.fqn[0]),
+            "file": lambda node: _fits(value, node.path.name, node.path.stem),
+            "package": lambda node: value == "this" or _fits(value, node.fqn[0]),
             "resource_type": lambda node: node.kind == value,
             "source": lambda node: node.kind == "source" and _matches_fqn(_source_fqn(node), value),
             "test_type": lambda node: value in _test_types(node),
-            "test_name": lambda node: node.generic is not None and node.generic.name == value,
+            "test_name": lambda node: _fits(value, *_test_names(node)),
             "unit_test": lambda node: (
                 node.kind == "unit_test" and _matches_fqn((node.fqn[0], node.name), value)
             ),
@@ -99,10 +113,20 @@ class _Selector:
         wanted = Path(value.replace("\\", "/"))
         if wanted.is_relative_to(self._root):
             wanted = wanted.relative_to(self._root)
-        return node.path.name == value or any(
-            path == wanted or fnmatchcase(path.as_posix(), wanted.as_posix())
-            for path in (node.path, *node.path.parents)
-        )
+        described_in = [Path(node.properties.origin)] if node.properties else []
+        paths = (path.as_posix() for path in (node.path, *node.path.parents, *described_in))
+        by_name = value.endswith(_FILE_SUFFIXES) and _fits(value, node.path.name)
+        return by_name or _fits(wanted.as_posix(), *paths)
+
+
+def _fits(pattern: str, *names: str) -> bool:
+    return any(name == pattern or fnmatchcase(name, pattern) for name in names)
+
+
+def _test_names(node: Node) -> list[str]:
+    if node.generic:
+        return [node.generic.name]
+    return [node.name] if node.kind == "unit_test" else []
 
 
 def _matches_fqn(fqn: Sequence[str], dotted: str) -> bool:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lmsql.workflow.errors import ProjectError
+from lmsql.workflow.project.flags import Flags
 from lmsql.workflow.project.profile import Target, load_target
-from lmsql.workflow.project.templates import BASE_NAMES, render_value
+from lmsql.workflow.project.templates import BASE_NAMES, exceptions, render_value
 from lmsql.workflow.project.variables import Var, is_template
 from lmsql.workflow.project.yaml_files import Block, parse_yaml, plain, read_yaml
 from lmsql.workflow.redaction import remember_environment
@@ -29,9 +31,10 @@ _DEFAULT_FOLDERS = {
 _KEYS = {
     *("name", "version", "config-version", "profile", "vars", "on-run-start", "on-run-end"),
     *("models", "seeds", "tests", "data_tests", "unit_tests", "sources", "target-path"),
+    "flags",
     *(f"{kind}-paths" for kind in _DEFAULT_FOLDERS),
     # These steer dbt's own housekeeping, and have no bearing on what is built.
-    *("clean-targets", "log-path", "packages-install-path", "require-dbt-version", "flags"),
+    *("clean-targets", "log-path", "packages-install-path", "require-dbt-version"),
     *("query-comment", "dbt-cloud", "restrict-access"),
 }
 _LACKING = {
@@ -50,6 +53,7 @@ class Project:
     raw_vars: dict[str, Any]
     var_origins: dict[str, str] = field(repr=False)
     vars_read: set[str] = field(repr=False)
+    flags: Flags = field(default_factory=Flags, repr=False)
 
     @classmethod
     def load(
@@ -73,7 +77,8 @@ class Project:
         profile = str(render_value(settings.text("profile"), names, settings.where("profile")))
         folder = Path(profiles_dir) if profiles_dir else None
         chosen = load_target(root, folder, profile, target, names)
-        return cls(root, name, chosen, settings, values, origins, read)
+        flags = Flags.read(render_value(settings.block("flags"), names, settings.where("flags")))
+        return cls(root, name, chosen, settings, values, origins, read, flags)
 
     @property
     def warehouse_path(self) -> Path:
@@ -99,6 +104,7 @@ class Project:
         target = self.target
         names = BASE_NAMES | {
             "project_name": self.name,
+            "exceptions": exceptions(partial(self.flags.warn, "JinjaLogWarning")),
             "target": {
                 "name": target.name,
                 "target_name": target.name,

@@ -203,14 +203,20 @@ def _raise(message: Any, *_: Any) -> NoReturn:
     raise ProjectError(str(message))
 
 
-def _announcer(level: int) -> Callable[..., str]:
+def _announcer(say: Callable[[str], object]) -> Callable[..., str]:
     def announce(message: Any, *_: Any) -> str:
         # A template is rendered twice. Say it once.
         if not discovering.get():
-            log.log(level, "%s", message)
+            say(str(message))
         return ""
 
     return announce
+
+
+def exceptions(warn: Callable[[str], object]) -> SimpleNamespace:
+    return SimpleNamespace(
+        raise_compiler_error=_raise, raise_database_error=_raise, warn=_announcer(warn)
+    )
 
 
 def _or_default(convert: Callable[..., Any]) -> Callable[..., Any]:
@@ -238,10 +244,8 @@ BASE_NAMES: dict[str, Any] = {
     "zip": zip,
     "zip_strict": zip,
     "local_md5": lambda text: hashlib.md5(text.encode(), usedforsecurity=False).hexdigest(),
-    "log": lambda msg, info=False: _announcer(logging.INFO if info else logging.DEBUG)(msg),
-    "print": _announcer(logging.INFO),
-    "exceptions": SimpleNamespace(
-        raise_compiler_error=_raise, raise_database_error=_raise, warn=_announcer(logging.WARNING)
-    ),
+    "log": lambda msg, info=False: _announcer(log.info if info else log.debug)(msg),
+    "print": _announcer(log.info),
+    "exceptions": exceptions(log.warning),
     "modules": SimpleNamespace(datetime=datetime, itertools=itertools, pytz=pytz, re=re),
 }

@@ -1,4 +1,4 @@
-"""manifest.json and run_results.json, with the fields of dbt's that we have, and JUnit XML."""
+"""manifest.json and run_results.json, with enough fields for dbt to read them, and JUnit XML."""
 
 import hashlib
 import json
@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from lmsql import __version__
 from lmsql.workflow.errors import ProjectError
 from lmsql.workflow.parse.graph import children_of
+from lmsql.workflow.parse.macros import Macro
 from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.parse.scope import describe_node
 from lmsql.workflow.project.files import write_text
@@ -20,6 +21,14 @@ from lmsql.workflow.run.results import Result
 
 log = logging.getLogger(__name__)
 
+_SCHEMAS = {
+    "manifest.json": "https://schemas.getdbt.com/dbt/manifest/v12.json",
+    "run_results.json": "https://schemas.getdbt.com/dbt/run-results/v6.json",
+}
+_SECTIONS_WE_LACK = (
+    *("docs", "exposures", "metrics", "groups", "group_map", "selectors", "disabled"),
+    *("saved_queries", "semantic_models", "functions"),
+)
 _JUNIT_TAGS = {"fail": "failure", "error": "error", "skipped": "skipped", "warn": "system-out"}
 
 
@@ -36,11 +45,12 @@ def write_manifest(manifest: Manifest) -> None:
         "sources": section("source"),
         "unit_tests": section("unit_test"),
         "macros": {
-            f"macro.{project}.{name}": {"name": name, "original_file_path": macro.origin}
+            f"macro.{project}.{name}": _macro_entry(project, macro)
             for name, macro in manifest.macros.items()
         },
         "parent_map": {node.unique_id: [p.unique_id for p in node.parents] for node in nodes},
         "child_map": {node.unique_id: [c.unique_id for c in children[node]] for node in nodes},
+        **{name: {} for name in _SECTIONS_WE_LACK},
     }
     _write_json(manifest, "manifest.json", content)
 
@@ -48,7 +58,8 @@ def write_manifest(manifest: Manifest) -> None:
 def _entry(manifest: Manifest, node: Node) -> dict[str, Any]:
     entry = describe_node(manifest, node) | {
         "relation_name": _relation_name(node),
-        "raw_code": node.code,
+        "raw_code": node.code.strip(),
+        "unrendered_config": node.config,  # rendered, so that `state:modified` errs towards more
         "checksum": {"name": "sha256", "checksum": hashlib.sha256(node.code.encode()).hexdigest()},
     }
     if node.compiled is not None:
@@ -61,7 +72,22 @@ def _entry(manifest: Manifest, node: Node) -> dict[str, Any]:
         }
     if node.kind == "source":
         entry |= {"source_name": node.fqn[-2], "identifier": node.relation.identifier}
+        entry |= {"source_description": "", "loader": ""}
+    if node.kind == "unit_test":
+        entry |= {"model": node.parents[0].name, "given": [], "expect": {}}
     return entry
+
+
+def _macro_entry(project: str, macro: Macro) -> dict[str, Any]:
+    return {
+        "name": macro.name,
+        "unique_id": f"macro.{project}.{macro.name}",
+        "resource_type": "macro",
+        "package_name": project,
+        "path": macro.origin,
+        "original_file_path": macro.origin,
+        "macro_sql": "",
+    }
 
 
 def _relation_name(node: Node) -> str | None:
@@ -72,10 +98,14 @@ def _relation_name(node: Node) -> str | None:
 def write_run_results(
     manifest: Manifest, results: Sequence[Result], seconds: float, command: str
 ) -> None:
-    entries = [
+    entries: list[dict[str, Any]] = [
         {
             "unique_id": result.node.unique_id,
             "status": result.status,
+            "compiled": result.node.compiled is not None,
+            "compiled_code": None,  # it is in the manifest
+            "timing": [],
+            "thread_id": "",
             "execution_time": result.seconds,
             "message": result.message or None,
             "failures": result.rows if result.node.is_test else None,
@@ -91,6 +121,7 @@ def write_run_results(
 
 def _write_json(manifest: Manifest, name: str, content: dict[str, Any]) -> None:
     metadata = {
+        "dbt_schema_version": _SCHEMAS[name],
         "lmsql_version": __version__,
         "generated_at": datetime.now(UTC).isoformat(),
         "invocation_id": manifest.run_names["invocation_id"],

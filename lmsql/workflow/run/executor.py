@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -14,17 +14,20 @@ from lmsql.errors import LmsqlError
 from lmsql.workflow.errors import BuildError
 from lmsql.workflow.interruption import stop_on_signal
 from lmsql.workflow.parse import python_models
+from lmsql.workflow.parse.config import in_running_order
 from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.parse.scope import Scope
 from lmsql.workflow.parse.sql_analysis import locate_error
 from lmsql.workflow.project.files import write_text
+from lmsql.workflow.project.flags import MADE_AN_ERROR
 from lmsql.workflow.redaction import scrub
 from lmsql.workflow.run import materialize
 from lmsql.workflow.run.data_tests import run_data_test
+from lmsql.workflow.run.incremental import add_rows
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.run.seeds import seed_query
 from lmsql.workflow.run.unit_tests import UnitTest
-from lmsql.workflow.warehouse.session import Connection, Database
+from lmsql.workflow.warehouse.session import Connection, Database, run_freely
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +93,7 @@ class Executor:
         sql = Scope(self._manifest, node, cursor).render_hook(code, origin, **names)
         try:
             if sql.strip():
-                cursor.execute(sql)
+                run_freely(cursor, sql)
         except duckdb.Error as error:
             raise BuildError(f"{origin}: {error}") from None
 
@@ -105,7 +108,10 @@ class Executor:
         if node.kind == "unit_test":
             return UnitTest(self._manifest, node, cursor).run(self.execute)
         sql = self.compile(node, cursor)
-        return self.execute(node, sql, lambda query: run_data_test(cursor, node, query))
+        result = self.execute(node, sql, lambda query: run_data_test(cursor, node, query))
+        if result.status == "warn" and self._manifest.project.flags.is_error("LogTestResult"):
+            return replace(result, status="fail", message=f"{result.message}\n{MADE_AN_ERROR}")
+        return result
 
     def _build(self, node: Node, cursor: Connection) -> Result:
         scope = Scope(self._manifest, node, cursor)
@@ -115,7 +121,7 @@ class Executor:
 
             def write(query: str) -> int | None:
                 if incremental:
-                    return materialize.add_rows(writer, node, query)
+                    return add_rows(writer, node, query)
                 return materialize.create(writer, node.relation, kind, query)
 
             rows = self.execute(node, sql, write)
@@ -135,7 +141,7 @@ class Executor:
         return "view"
 
     def _run_hooks(self, node: Node, cursor: Connection, key: str) -> None:
-        for code in node.config.get(key, []):
+        for code in in_running_order(node.config, key):
             self.run_hook(node, cursor, code, f"{node.origin}, {key}")
 
     @contextmanager
@@ -145,17 +151,22 @@ class Executor:
         """The query for a model's or seed's rows, and the cursor on which it works."""
         node = scope.node
         if node.kind == "seed":
-            with self._database.cursor() as reader:
+            with self._own_cursor(node, cursor) as reader:
                 yield reader, seed_query(reader, node, self._manifest.project.root)
             return
         sql = self.compile(node, cursor)
         if not node.is_python:
             yield cursor, sql
             return
-        # Its own cursor, so that its temporary tables go with it. A stream that is read through
-        # that cursor must be written through another.
-        with self._database.cursor() as session, stop_on_signal(session.cursor()) as other:
+        # A stream that is read through one cursor must be written through another.
+        with self._own_cursor(node, cursor) as session, stop_on_signal(session.cursor()) as other:
             rows = python_models.run_model(scope, session, incremental=incremental)
             writer = session if isinstance(rows, duckdb.DuckDBPyRelation) else other
             writer.register("lmsql_model_rows", rows)
             yield writer, "from lmsql_model_rows"
+
+    def _own_cursor(self, node: Node, cursor: Connection) -> AbstractContextManager[Connection]:
+        """One whose temporary tables go with it; but the node's, if hooks have prepared that."""
+        if node.has_hooks:
+            return nullcontext(cursor)
+        return self._database.session(reusable=False)

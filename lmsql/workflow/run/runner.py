@@ -1,6 +1,5 @@
 """`build`, `run`, `seed` and `test`, from a project to a published warehouse."""
 
-import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -32,8 +31,6 @@ from lmsql.workflow.warehouse.session import (
     relation_type,
 )
 
-log = logging.getLogger(__name__)
-
 _KINDS = {
     "build": {"seed", "model", "test", "unit_test"},
     "run": {"model"},
@@ -61,6 +58,8 @@ class Outcome:
     published: bool
     kept: Path | None
     """Where the failed build was saved, if that was asked for."""
+    attached: Sequence[str] = ()
+    """The other databases that a failed build may have written to."""
 
     @property
     def failures(self) -> list[Result]:
@@ -78,32 +77,36 @@ def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
             if node.kind in _KINDS[request.command] and node.materialized != "ephemeral"
         ]
         run = _Run(manifest, nodes, request, check_interrupt)
-        published, kept = False, None
+        published, kept, attached = False, None, []
+        is_test = request.command == "test"
         if not nodes:
-            log.warning("There is nothing to %s.", request.command)
+            project.flags.warn("NothingToDo", f"There is nothing to {request.command}.")
             results = []
-        elif request.command == "test":
+        elif is_test and not (any(manifest.hooks.values()) and project.warehouse_path.exists()):
             with reading(project, plugin) as database:
                 results = run.nodes_only(database)
-        else:
+        else:  # tests too, if there are hooks: they may write, and the draft is then dropped
             with (
                 draft_of(project.target) as draft,
                 chdir(project.root),
                 _temporary_files_in(draft.scratch),
             ):
-                results = run.with_hooks(Database(draft.connection, project.target, plugin))
+                database = Database(draft.connection, project.target, plugin)
+                results = run.with_hooks(database)
                 check_interrupt()
-                if published := not any(result.failed for result in results):
+                if any(result.failed for result in results):
+                    attached = database.writable_attachments()
+                    if request.keep_failed:
+                        kept = project.artifacts_path / "failed" / project.warehouse_path.name
+                        draft.save_as(kept)
+                elif published := not is_test:
                     draft.publish()
-                elif request.keep_failed:
-                    kept = project.artifacts_path / "failed" / project.warehouse_path.name
-                    draft.save_as(kept)
     seconds = time.perf_counter() - started
     write_manifest(manifest)
     write_run_results(manifest, results, seconds, request.command)
     if request.junit:
         write_junit(request.junit, results, seconds, request.command)
-    return Outcome(results, seconds, published, kept)
+    return Outcome(results, seconds, published, kept, attached)
 
 
 @contextmanager
@@ -141,41 +144,47 @@ class _Run:
     def with_hooks(self, database: Database) -> list[Result]:
         schemas = sorted({str(node.relation.schema) for node in self.nodes if not node.is_test})
         executor = Executor(self.manifest, database)
-        with database.cursor() as cursor:
+        with database.session() as cursor:
             # Here and not with each model: two threads that create one schema collide.
             for schema in schemas:
                 cursor.execute(f"create schema if not exists {identifier(schema)}")
 
-            def run_hooks(moment: str, results: list[Result]) -> list[Result]:
-                names = {"results": results, "schemas": schemas}
-                for hook in self.manifest.hooks[moment]:
+        def run_hooks(moment: str, results: list[Result]) -> list[Result]:
+            if not (hooks := self.manifest.hooks[moment]):
+                return []
+            names = {"results": results, "schemas": schemas}
+            with database.cursor() as cursor:
+                for hook in hooks:
                     try:
                         executor.run_hook(hook, cursor, hook.code, hook.origin, **names)
                     except ProjectError as error:
                         return [Result(hook, "error", str(error))]
-                return []
+            return []
 
-            if failed := run_hooks("on-run-start", []):
-                return failed
-            results = self.nodes_only(database)
-            if any(result.failed for result in results):
-                return results  # the draft is dropped, and the hooks may need what is missing
-            return results + run_hooks("on-run-end", results)
+        if failed := run_hooks("on-run-start", []):
+            database.close_sessions()
+            return failed
+        results = self.nodes_only(database)
+        if any(result.failed for result in results):
+            return results  # the draft is dropped, and the hooks may need what is missing
+        return results + run_hooks("on-run-end", results)
 
     def nodes_only(self, database: Database) -> list[Result]:
         executor = Executor(self.manifest, database)
 
-        def run(node: Node, cursor: Connection) -> Result:
-            if absent := self._absent_parent(node, cursor):
-                return Result(node, "skipped", f"{absent.name} is neither built nor selected")
-            result = executor.run(node, cursor)
+        def run(node: Node) -> Result:
+            with database.session(reusable=not node.has_hooks) as cursor:
+                if absent := self._absent_parent(node, cursor):
+                    return Result(node, "skipped", f"{absent.name} is neither built nor selected")
+                result = executor.run(node, cursor)
             self.check_interrupt()
             return result
 
-        threads = self.request.threads or self.manifest.project.target.threads
+        project = self.manifest.project
+        threads = self.request.threads or project.target.threads
+        fail_fast = self.request.fail_fast or project.flags.fail_fast
         with Progress(len(self.nodes)) as progress:
-            scheduler = Scheduler(self.nodes, run, progress, fail_fast=self.request.fail_fast)
-            return scheduler.run(database, threads)
+            return Scheduler(self.nodes, run, progress, fail_fast=fail_fast).run(database, threads)
 
     def _absent_parent(self, node: Node, cursor: Connection) -> Node | None:
         """`build --select x` also picks the tests that compare x with models never built."""

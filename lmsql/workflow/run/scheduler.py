@@ -2,15 +2,12 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-
-import duckdb
 
 from lmsql.workflow.parse.graph import prerequisites
 from lmsql.workflow.parse.nodes import Node
 from lmsql.workflow.run.progress import Progress
 from lmsql.workflow.run.results import Result
-from lmsql.workflow.warehouse.session import Connection, Database
+from lmsql.workflow.warehouse.session import Database
 
 
 class Scheduler:
@@ -22,7 +19,7 @@ class Scheduler:
     def __init__(
         self,
         nodes: Sequence[Node],
-        run: Callable[[Node, Connection], Result],
+        run: Callable[[Node], Result],
         progress: Progress,
         *,
         fail_fast: bool = False,
@@ -39,37 +36,33 @@ class Scheduler:
         self._crash: BaseException | None = None
 
     def run(self, database: Database, threads: int) -> list[Result]:
-        cursors = [database.cursor() for _ in range(max(1, min(threads, len(self._waiting))))]
         helpers = [
-            threading.Thread(target=self._work, args=(cursor, False), daemon=True)
-            for cursor in cursors[1:]
+            threading.Thread(target=self._work, args=(False,), daemon=True)
+            for _ in range(min(threads, len(self._waiting)) - 1)
         ]
         try:
             for helper in helpers:
                 helper.start()
-            self._work(cursors[0], True)
+            self._work(True)
             for helper in helpers:
                 while helper.is_alive() and not self._crash:
                     helper.join(0.1)
         except BaseException as error:
             self._crash = error
         while self._crash and any(helper.is_alive() for helper in helpers):
-            database.plugin.interrupt()
-            for helper, cursor in zip(helpers, cursors[1:], strict=True):
-                with suppress(duckdb.Error):
-                    cursor.interrupt()
+            database.interrupt()
+            for helper in helpers:
                 helper.join(0.05)
-        for cursor in cursors:
-            cursor.close()
+        database.close_sessions()
         if self._crash:
             raise self._crash
         return list(self._done.values())
 
-    def _work(self, cursor: Connection, takes_python: bool) -> None:
+    def _work(self, takes_python: bool) -> None:
         try:
             while node := self._take(takes_python):
                 self._progress.started(node)
-                result = self._run(node, cursor)
+                result = self._run(node)
                 with self._changed:
                     if not self._crash:
                         self._finish(result, node if result.failed else None)

@@ -20,6 +20,7 @@ from lmsql.workflow.warehouse.session import Connection
 log = logging.getLogger(__name__)
 
 _CELLS = "lmsql_seed_cells"
+_NULLS = ("null", "NULL", "Null")  # dbt-duckdb's
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _WHOLE = r"-?(0|[1-9]\d*)"
@@ -116,7 +117,8 @@ def _read(node: Node, text: str) -> tuple[list[str], list[int], list[list[str]]]
     if rows and re.fullmatch(r"(grand )?totals?:?", rows[-1][0].strip().lower()):
         log.warning("%s, line %s: this row of totals is loaded as data.", node.path, lines[-1])
     named = [place for place, name in enumerate(header) if name]
-    return [header[i] for i in named], lines, [[row[i] for i in named] for row in rows]
+    cells = [["" if row[i] in _NULLS else row[i] for i in named] for row in rows]
+    return [header[i] for i in named], lines, cells
 
 
 def _header(node: Node, line: int, row: list[str]) -> list[str]:

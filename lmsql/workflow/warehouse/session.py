@@ -2,10 +2,13 @@
 
 import re
 import sys
-from collections.abc import Callable, Collection, Mapping
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import duckdb
 
@@ -45,6 +48,16 @@ class Plugin:
     """Stops its work on other threads."""
 
 
+_altered: WeakSet[Connection] = WeakSet()
+
+
+def run_freely(cursor: Connection, sql: str) -> None:
+    """Run a hook's or a macro's SQL, which may leave settings, variables or temporary tables."""
+    if any(each.type != duckdb.StatementType.SELECT for each in cursor.extract_statements(sql)):
+        _altered.add(cursor)
+    cursor.execute(sql)
+
+
 class Database:
     """An open database, from which each thread takes its own cursor."""
 
@@ -52,6 +65,9 @@ class Database:
         self.connection = connection
         self.plugin = plugin
         self._target = target
+        self._idle: list[Connection] = []
+        self._lent: set[Connection] = set()
+        self._lock = threading.Lock()
         if others := target.plugins.keys() - {plugin.module}:
             raise UnsupportedFeature(f"plugin {min(others)!r}", target.profiles_file)
         sys.path.extend(str(path) for path in target.module_paths if str(path) not in sys.path)
@@ -66,13 +82,56 @@ class Database:
             )
         self._apply("secrets", connection, [_secret(*item) for item in enumerate(target.secrets)])
         self._apply("attach", connection, list(map(_attachment, target.attach)))
+        local = {row[0] for row in connection.execute(_LOCAL_SETTINGS).fetchall()}
+        self._cursor_settings = _settings(target, only=local)
 
     def cursor(self) -> Connection:
         cursor = stop_on_signal(self.connection.cursor())
-        local = {row[0] for row in cursor.execute(_LOCAL_SETTINGS).fetchall()}
-        self._apply("settings", cursor, _settings(self._target, only=local))
+        self._apply("settings", cursor, self._cursor_settings)
         self.plugin.configure_connection(cursor, self._target.plugins.get(self.plugin.module, {}))
         return cursor
+
+    @contextmanager
+    def session(self, *, reusable: bool = True) -> Iterator[Connection]:
+        """A cursor as good as new, as dbt gives each node. New ones are slow, so it is kept for
+        the next node unless something may have altered it.
+        """
+        with self._lock:
+            idle = self._idle.pop() if self._idle else None
+        cursor = idle or self.cursor()
+        with self._lock:
+            self._lent.add(cursor)
+        try:
+            yield cursor
+        finally:
+            with self._lock:
+                self._lent.remove(cursor)
+                if reusable and cursor not in _altered:
+                    self._idle.append(cursor)
+                else:
+                    cursor.close()
+
+    def interrupt(self) -> None:
+        """Stop the work of every session."""
+        self.plugin.interrupt()
+        with self._lock:
+            for cursor in self._lent:
+                with suppress(duckdb.Error):
+                    cursor.interrupt()
+
+    def close_sessions(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+    def writable_attachments(self) -> list[str]:
+        """The other databases, which no draft protects."""
+        query = """
+            select database_name from duckdb_databases()
+            where not readonly and path <> ':memory:' and database_name <> current_database()
+        """
+        with suppress(duckdb.Error):  # a fatal error has closed the database
+            return sorted(name for (name,) in self.connection.execute(query).fetchall())
+        return []
 
     def _apply(self, section: str, connection: Connection, statements: list[str]) -> None:
         try:

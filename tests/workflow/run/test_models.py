@@ -304,3 +304,30 @@ def test_long_work_is_reported_while_it_runs(project, monkeypatch):
         }
     ).run("run")
     assert "main.slow (running for" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("config", "status", "message"),
+    [
+        ("merge_when_lucky='x'", 2, "`merge_when_lucky` config"),
+        ("incremental_strategy='merge', unique_key='abs(n)'", 1, "is not a column"),
+        ("incremental_strategy='merge', merge_update_columns=['m']", 1, "no column 'm'"),
+    ],
+)
+def test_an_incremental_setting_is_followed_or_refused(project, config, status, message):
+    model = "{{ config(materialized='incremental', %s) }} select 1 as n"
+    project.write({"models/a.sql": model % ""}).run("run")
+    assert message in project.write({"models/a.sql": model % config}).run("run", status=status)
+
+
+def test_a_failed_build_says_that_an_attached_database_keeps_its_writes(project):
+    hook = "attach 'side.duckdb'; create table side.log as select 1"
+    project.write({"models/a.sql": f'{{{{ config(pre_hook="{hook}") }}}} select nope'})
+    assert "attached database (side) stays" in project.run("build", status=1)
+    assert "attached" not in project.write({"models/a.sql": "select nope"}).run("build", status=1)
+
+
+def test_warn_error_covers_a_templates_warning(project):
+    project.write({"models/a.sql": "{{ exceptions.warn('odd') }} select 1"}).run("build")
+    project.write({"dbt_project.yml": PROJECT + "flags: {warn_error: true}"})
+    assert "odd" in project.run("build", status=1)
