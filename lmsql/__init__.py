@@ -1,4 +1,7 @@
-"""Estimate arrivals, lost sales and stock-out costs from sales alone."""
+"""Estimate arrivals, lost sales and stock-out costs from sales alone.
+
+PYTEST_DONT_REWRITE keeps pytest, which loads our plugin, from warning that we were imported first.
+"""
 
 import sys
 from importlib import import_module
