@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 
 _INTERRUPTED = 130
+# At Python's 700, the collector walks the large libraries again and again as they are imported.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _OPTIONS = (
     click.option(
@@ -43,12 +46,15 @@ def project_options(command: Command) -> Command:
         logger, console = logging.getLogger("lmsql"), _Console()
         logger.addHandler(console)
         logger.setLevel(logging.INFO)
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         try:
             return command(*args, **keywords)
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             raise click.exceptions.Exit(_INTERRUPTED) from None
         finally:
+            gc.set_threshold(*thresholds)
             logger.removeHandler(console)
             logger.setLevel(logging.NOTSET)
 

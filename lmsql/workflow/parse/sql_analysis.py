@@ -1,14 +1,16 @@
 """What can be told from SQL text: the tables it reads, and where an error lies."""
 
+from __future__ import annotations
+
 import logging
 import re
 from difflib import SequenceMatcher
-
-import sqlglot
-from sqlglot import exp
-from sqlglot.errors import ParseError, SqlglotError
+from typing import TYPE_CHECKING
 
 from lmsql.workflow.parse.nodes import Node
+
+if TYPE_CHECKING:  # sqlglot is slow to import, and a sound build seldom needs it
+    from sqlglot import exp
 
 # sqlglot warns of each statement that it cannot read.
 logging.getLogger("sqlglot").setLevel(logging.ERROR)
@@ -18,6 +20,8 @@ _DUCKDB_POSITION = re.compile(r"\n\nLINE (\d+): (.*)\n( *)\^+\s*$")
 
 def parse(sql: str) -> exp.Expr | None:
     """The query's tree, or None if sqlglot cannot read it."""
+    import sqlglot
+
     try:
         return sqlglot.parse_one(sql, read="duckdb")
     except Exception:  # not only its own errors: DuckDB is the judge of the SQL
@@ -30,6 +34,8 @@ def tables_read(sql: str) -> set[tuple[str, str]]:
     >>> sorted(tables_read("with a as (from s.b) from a, fit('s.c', k := 'd')"))
     [('s', 'b'), ('s', 'c')]
     """
+    from sqlglot import exp
+
     if (tree := parse(sql)) is None:
         return set()
     own = {("", table.alias.lower()) for table in tree.find_all(exp.CTE)}
@@ -76,6 +82,9 @@ def _position(sql: str, message: str, shift: int) -> tuple[int | None, int | Non
         start = "".join(sql.split("\n")[line - 1 : line]).find(excerpt.removesuffix("..."))
         return line, start + caret + 1 if start >= 0 else None
     if message.startswith("Parser Error"):
+        import sqlglot
+        from sqlglot.errors import ParseError, SqlglotError
+
         try:
             sqlglot.parse(sql, read="duckdb")
         except ParseError as error:
