@@ -7,6 +7,8 @@
 {% macro lm_unread(error) -%}
     when starts_with({{ error }}, 'skipped: ') then 'not_data'
         when starts_with({{ error }}, 'repeated: ') then 'repeated_id'
+        when starts_with({{ error }}, 'filtered: ') then 'filtered'
+        when starts_with({{ error }}, 'reversed: ') then 'reversed'
         when {{ error }} is not null then 'quarantined'
 {%- endmacro %}
 
@@ -34,4 +36,18 @@
 #}
 {% macro lm_round(value, digits=9) -%}
     (round(({{ value }}) * 1e{{ digits }}) / 1e{{ digits }})
+{%- endmacro %}
+
+
+{% macro lm_columns_of(model) %}
+    {% set relation = ref(model) %}
+    {{ return(adapter.get_columns_in_relation(relation) | map(attribute='name') | list if execute else []) }}
+{% endmacro %}
+
+
+{# The columns of `model` beyond its `own`, to end a select list. One whose name is `taken` gets the prefix. #}
+{% macro lm_attributes(model, alias, prefix, taken, own) -%}
+    {%- for name in lm_columns_of(model) if name not in own %},
+    {{ alias }}.{{ lm_name(name) }} as {{ lm_name(prefix ~ name if name in taken else name) }}
+    {%- endfor %}
 {%- endmacro %}

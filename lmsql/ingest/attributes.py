@@ -18,7 +18,8 @@ _PLAIN_NUMBER = r"-?(0|[1-9]\d{0,10})(\.\d+)?"
 def tidy_list(
     connection: duckdb.DuckDBPyConnection, table: str, fields: Sequence[Field], spec: Spec
 ) -> None:
-    _keep_last_of_each(connection, table, fields, spec)
+    _warn_of_conflicts(connection, table, spec)
+    keep_last_of_each(connection, table, spec.fields[0].name)
     for field in fields[len(spec.fields) :]:
         column = identifier(field.name)
         [(is_number, has_fraction)] = connection.execute(
@@ -31,11 +32,10 @@ def tidy_list(
             connection.execute(f"alter table {table} alter {column} type {sql_type}")
 
 
-def _keep_last_of_each(
-    connection: duckdb.DuckDBPyConnection, table: str, fields: Sequence[Field], spec: Spec
-) -> None:
-    key = fields[0].name
-    columns = ", ".join(identifier(field.name) for field in fields)
+def _warn_of_conflicts(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None:
+    """Only in the columns that lmsql uses itself. All repeats are counted in lm_data_quality."""
+    key = spec.fields[0].name
+    columns = ", ".join(identifier(field.name) for field in spec.fields)
     [(n_ids, example)] = connection.execute(
         f"""select count(*), min({key}) from (
                 select {key} from (select distinct {columns} from {table} where _error is null)
@@ -46,6 +46,9 @@ def _keep_last_of_each(
             f"{spec.name} has differing rows for {n_ids:,} of its ids, such as {example!r}. "
             "The last row of each is used."
         )
+
+
+def keep_last_of_each(connection: duckdb.DuckDBPyConnection, table: str, key: str) -> None:
     connection.execute(
         f"""update {table} set _error = 'repeated: a later row has the same {key}'
             where _error is null and rowid not in (

@@ -1,6 +1,7 @@
 """The reader of record: every cell in Python, every row accounted for by its line."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
@@ -10,12 +11,14 @@ from typing import Any
 
 from lmsql.errors import DataError
 from lmsql.ingest import cells as cell_readers
+from lmsql.ingest import row_filter
 from lmsql.ingest.cells import BadValue, is_blank, is_missing, show, trim
 from lmsql.ingest.clutter import clutter_kind, lacks_keys
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.features import how_to_declare
 from lmsql.ingest.grid import Broken, Grid, Row
 from lmsql.ingest.numbers import read_number
+from lmsql.ingest.periods import joined_date, parts_of_date
 from lmsql.ingest.sources import GROUP_SEPARATOR, Field, Kind
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.times import TimeReader, split_clock
@@ -35,9 +38,9 @@ class CarefulReader:
         self._fields = [field for field in fields if field.name in grid.layout.positions]
         self._keys = [field.name for field in self._fields if field.required]
         self._readers = {
-            field.name: _cell_reader(field, spec, conventions.decider(grid, field))
-            for field in self._fields
+            field.name: cell_reader(field, grid, spec, conventions) for field in self._fields
         }
+        self._rules = row_filter.rules(grid.layout.header, spec)
         self._sums = {name: 0.0 for name in ("quantity", "revenue") if name in self._readers}
         names = grid.layout.header.names
         self._width = len(names)
@@ -57,16 +60,18 @@ class CarefulReader:
     def _read(self, rows: list[Row], is_last: bool) -> Batch:
         faults: dict[int, str] = {}
         table = []
+        errors: list[str | None] = [None] * len(rows)
         for index, (_, cells) in enumerate(rows):
             if isinstance(cells, Broken) or len(cells) != self._width:
                 cells, fault = self._reshape(cells)
                 if fault:
                     faults[index] = f": {fault}"
+            if self._rules and index not in faults:
+                errors[index] = row_filter.reason(self._rules, cells)
             table.append(cells)
         batch = {field.name: self._column(field, table, faults) for field in self._fields}
         for name in self._sums:
             self._sums[name] += sum(filter(None, batch[name]))
-        errors: list[str | None] = [None] * len(rows)
         foot = self._foot(rows, faults) if is_last and faults else len(rows)
         for index in sorted(faults):
             line, cells = rows[index]
@@ -74,6 +79,8 @@ class CarefulReader:
                 errors[index] = f"skipped: {self._grid.where(line)}: {kind}"
                 for values in batch.values():
                     values[index] = None
+                continue
+            if errors[index]:  # a row that is filtered out need not be readable
                 continue
             errors[index] = message = f"{self._grid.where(line)}{faults[index]}."
             if not self._spec.quarantine:
@@ -158,11 +165,18 @@ class CarefulReader:
         )
 
 
-def _cell_reader(field: Field, spec: Spec, decide: Callable[[str], str]) -> Callable[[Any], Any]:
+def cell_reader(
+    field: Field, grid: Grid, spec: Spec, conventions: Conventions
+) -> Callable[[Any], Any]:
     """The reader of one field. Where several columns form it, the cell is a tuple."""
+    decide = conventions.decider(grid, field)
     times = TimeReader(spec.zone, spec.clock_zone, spec.date_format, decide)
+    labels = spec.date_format.labels if spec.date_format else None
+    parts = parts_of_date(grid.layout.headers(field.name), labels)
 
     def read_time(cell: Any) -> datetime | None:
+        if parts:
+            return times.read(joined_date(cell, parts))
         return times.read(_date_and_clock(*cell) if isinstance(cell, tuple) else cell)
 
     def read_id(cell: Any) -> str | None:
@@ -219,4 +233,7 @@ def _date_and_clock(day: Any, clock: Any) -> Any:
     day_text, own_clock = split_clock(str(day).removesuffix(".0"))
     if own_clock and set(own_clock[0]) - set("0:.T "):
         return day
-    return f"{day_text} {clock.isoformat() if isinstance(clock, time) else trim(str(clock))}"
+    text = clock.isoformat() if isinstance(clock, time) else trim(str(clock))
+    if digits := re.fullmatch(r"(\d\d?)(\d\d)?(\d\d)?(?:\.0| ?h)?", text):  # 9, 930 or 093005
+        text = ":".join([*filter(None, digits.groups()), "00"][:3])
+    return f"{day_text} {text}"

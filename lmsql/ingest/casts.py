@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from lmsql.ingest.cells import BLANKS, FLAGS, BadValue, read_id, read_label
+from lmsql.ingest.numbers import currency_in, readings
 from lmsql.ingest.sources import GROUP_SEPARATOR, Kind
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import literal
@@ -20,9 +21,21 @@ def is_regular_label(text: str, kind: Kind) -> bool:
         return False
 
 
+def trimmed(text: str) -> str:
+    """Null for a blank. Trimming is slow, and needless where both ends are plain characters."""
+    is_plain = f"regexp_full_match({text}, '[!-~](.*[!-~])?')"
+    return f"if({is_plain}, {text}, nullif(trim({text}, {literal(BLANKS)}), ''))"
+
+
+def as_text(column: str, sql_type: str) -> str:
+    if sql_type in ("DOUBLE", "FLOAT"):  # whole numbers that a gap in the column made floats
+        return f"regexp_replace(nullif({column}, 'nan')::varchar, '[.]0$', '')"
+    return f"({column}::varchar)"
+
+
 def joined(parts: Sequence[str], kind: Kind) -> str:
     if kind is Kind.TEXT:
-        texts = [f"nullif(trim({part}, {literal(BLANKS)}), '')" for part in parts]
+        texts = list(map(trimmed, parts))
         whole = f"nullif(concat_ws({literal(GROUP_SEPARATOR)}, {', '.join(texts)}), '')"
         return whole if len(parts) > 1 else texts[0]
     separator = " " if kind is Kind.TIME else GROUP_SEPARATOR
@@ -42,7 +55,10 @@ def from_text(
         return _flag(cell)
     if kind is Kind.MEASURE:
         return f"coalesce({_number(cell, mark)}, {_flag(cell, words_only=True)}::double)"
-    return in_range(_number(cell, mark), kind) if kind.is_numeric else cell
+    if not kind.is_numeric:
+        return cell
+    ways = filter(None, [_money(cell, mark, spec, examples), _number(cell, mark)])
+    return in_range(f"coalesce({', '.join(ways)})", kind)
 
 
 def in_range(number: str, kind: Kind) -> str:
@@ -76,6 +92,28 @@ def _number(cell: str, mark: str | None) -> str:
     shape = rf"-?\d{{1,30}}({decimals})?([eE][-+]?\d\d?)?"
     text = f"replace({cell}, ',', '.')" if mark == "," else cell
     return f"if(regexp_full_match({cell}, '{shape}'), try_cast({text} as double), null)"
+
+
+def _money(cell: str, mark: str | None, spec: Spec, examples: Sequence[str]) -> str | None:
+    """Numbers with the currency sign or the thousands groups that the examples have."""
+    if mark is None or all(re.fullmatch(rf"[-\d]*[{mark}]?\d*", text) for text in examples):
+        return None
+    # 1,234 is a thousand and more only if some value shows which mark is the decimal one.
+    is_sure = spec.decimal or any(list(readings(text)) == [mark] for text in set(examples))
+    gap = "," if mark == "." else "."
+    whole = rf"(\d{{1,30}}|[1-9]\d{{0,2}}([{gap}]\d{{3}})+)" if is_sure else r"\d{1,30}"
+    digits = rf"{whole}([{mark}]\d+)?"
+    shape, text = f"-?{digits}", f"replace({cell}, '{gap}', '')"
+    if currency := next(filter(None, map(currency_in, examples)), None):
+        sign, space = re.escape(currency), "[ \xa0]?"
+        shape = rf"(-?{sign}{space}|{sign}{space}-){digits}|-?{digits}({space}{sign})?"
+        shape += rf"|\({sign}{digits}\)"
+        text = f"replace(replace({cell}, {literal(currency)}, ''), '{gap}', '')"
+    if mark == ",":
+        text = f"replace({text}, ',', '.')"
+    spaced = f"replace(regexp_replace({text}, '[ \xa0)]', '', 'g'), '(', '-')"
+    value = f"coalesce(try_cast({text} as double), try_cast({spaced} as double))"
+    return f"if(regexp_full_match({cell}, {literal(shape)}), {value}, null)"
 
 
 def _flag(cell: str, words_only: bool = False) -> str:

@@ -14,7 +14,7 @@ class BadValue(Exception):
 
 
 BLANKS = " \t\r\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", *"-–—"])
+MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", *"-–—"])
 _TRUE = "1 1.0 1,0 true t yes y on ja j wahr waar oui vrai si sí sì sim verdadero vero"
 _FALSE = "0 0.0 0,0 false f no n off nein nee falsch onwaar non faux não nao falso"
 FLAGS = {
@@ -37,7 +37,7 @@ def is_blank(cell: Any) -> bool:
 def is_missing(cell: Any) -> bool:
     """For numbers, times and flags. An id such as NA is a name like any other."""
     if isinstance(cell, str):
-        return trim(cell).lower() in _MISSING
+        return trim(cell).lower() in MISSING
     return cell is None or cell != cell
 
 

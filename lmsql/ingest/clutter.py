@@ -54,6 +54,10 @@ def clutter_kind(
     return "a totals row" if is_total else None
 
 
+def is_total_label(text: str) -> bool:
+    return len(text) < 50 and bool(_TOTAL_ALONE.fullmatch(fold(text)))
+
+
 def lacks_keys(cells: Sequence[Any], layout: Layout, keys: Sequence[str]) -> bool:
     return not any(_texts(cells, layout.positions[name]) for name in keys)
 

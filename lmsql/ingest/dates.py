@@ -34,7 +34,20 @@ _WEEKDAY_NAMES = (
     "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
 )
 _FILLERS = frozenset(["st", "nd", "rd", "th", "er", "of", "de", "del", "the", *"年月日년월일"])
-_ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?")
+_WEEK = r"(?:w|wk|week|kw|cw|sem|semaine|semana)[-. ]*(?P<week>\d\d?)"
+_QUARTER = r"(?:q|qtr|quarter) ?(?P<quarter>[1-4])"
+_YEAR, _GAP = r"(?P<year>\d{4})", "[-/_.,' ]*"
+_PERIODS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}{_GAP}{_WEEK}(?:-?(?P<weekday>[1-7]))?",
+        rf"{_WEEK}[-/_., ]+{_YEAR}",
+        rf"{_YEAR}{_GAP}{_QUARTER}",
+        rf"{_QUARTER}{_GAP}(?P<year>\d{{4}}|\d\d)",
+        rf"{_YEAR}-?m(?P<month>\d\d?)",
+    )
+]
+_RANGE = re.compile(r"(\S{8,10})(?: - | – | to | bis | au |/(?=\d{4}-))\S{8,10}")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _PUNCTUATION = re.compile(r"[-/.,'\s]*")
 
@@ -49,11 +62,10 @@ def date_readings(text: str) -> Mapping[str, date]:
     ({'': datetime.date(2024, 2, 3)}, ['day_first'])
     """
     text = unicodedata.normalize("NFC", fold(text))
-    if week := _ISO_WEEK.fullmatch(text):
-        try:
-            return {"": date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))}
-        except ValueError:
-            return {}
+    if period := next(filter(None, (pattern.fullmatch(text) for pattern in _PERIODS)), None):
+        return _period_start({name: int(n) for name, n in period.groupdict().items() if n})
+    if days := _RANGE.fullmatch(text):
+        return date_readings(days[1])
     if not _PUNCTUATION.fullmatch(_TOKEN.sub("", text)) or text.startswith("-"):
         return {}
     tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS]
@@ -69,6 +81,16 @@ def date_readings(text: str) -> Mapping[str, date]:
     else:
         return {}
     return {order: day for order, parts in layouts.items() if (day := _date(*parts))}
+
+
+def _period_start(parts: dict[str, int]) -> dict[str, date]:
+    year = parts["year"] + (2000 if parts["year"] < 100 else 0)
+    try:
+        if "week" in parts:
+            return {"": date.fromisocalendar(year, parts["week"], parts.get("weekday", 1))}
+        return {"": date(year, parts["month"] if "month" in parts else 3 * parts["quarter"] - 2, 1)}
+    except ValueError:
+        return {}
 
 
 def _numeric_layouts(numbers: list[str]) -> dict[str, tuple[str, str, str]]:

@@ -47,6 +47,10 @@ class Layout:
     def headers(self, name: str) -> list[str]:
         return [self.header.names[place] for place in self.positions[name]]
 
+    def places_used(self, spec: Spec) -> set[int]:
+        named = (place for _, name in spec.other_headers for place in self.header.named(name))
+        return {*named, *(place for places in self.positions.values() for place in places)}
+
 
 class Grid(ABC):
     name: str
@@ -63,6 +67,10 @@ class Grid(ABC):
     @abstractmethod
     def rows(self) -> Iterator[Row]:
         """The rows below the header, from the start each time."""
+
+    def whole_rows(self) -> Iterator[Row]:
+        """Likewise, but sure to have the cells of columns that are not used."""
+        return self.rows()
 
     def where(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"

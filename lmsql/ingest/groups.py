@@ -1,42 +1,62 @@
-"""Matching the other sources' groups to those of the transactions."""
+"""The parts of a group's id, and matching the other sources' groups to those of the sales."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import duckdb
 
 from lmsql.errors import DataError
-from lmsql.ingest.headers import group_part
-from lmsql.ingest.load import Reading
+from lmsql.ingest.headers import attribute_name
 from lmsql.ingest.sources import CATALOG, GROUP_SEPARATOR
+from lmsql.ingest.vocabulary import CATEGORY, KIND_OF_PRODUCT, MARKET, header_key
 from lmsql.quoting import identifier, literal
 
 log = logging.getLogger(__name__)
 
-
-def align_groups(
-    connection: duckdb.DuckDBPyConnection,
-    schema: Sequence[str],
-    readings: Mapping[str, Sequence[Reading]],
-) -> None:
-    """Where groups are store and category, a row for a store holds in each of its groups."""
-    headers = {name: some[0].group_headers for name, some in readings.items() if some}
-    whole = headers.pop("transactions", None)
-    if whole is None:
-        return
-    sales = identifier(*schema, "loaded_transactions")
-    parts = list(map(group_part, whole))
-    for name, own in headers.items():
-        table = identifier(*schema, f"loaded_{name}")
-        own_parts = list(map(group_part, own))
-        if own and own_parts != parts and set(own_parts) <= set(parts):
-            places = [parts.index(part) for part in own_parts]
-            _spread(connection, name, table, sales, places, len(parts))
-        elif own:
-            _warn_if_none_match(connection, name, table, sales)
+_SEPARATOR = literal(GROUP_SEPARATOR)
 
 
-def _spread(
+def part_names(headers: Sequence[str]) -> list[str]:
+    """What each column of a group's id stands for.
+
+    >>> part_names(["Location Code", "Category", "Sub-Category"])
+    ['store', 'category', 'sub_category']
+    """
+    names = list(map(attribute_name, headers))
+    for name, roles in {"store": [MARKET], "category": [CATEGORY, KIND_OF_PRODUCT]}.items():
+        ranked = [
+            (order, rank, place)
+            for order, role in enumerate(roles)
+            for place, header in enumerate(headers)
+            if (rank := role.rank(header)) is not None and names[place] != "store"
+        ]
+        if ranked and name not in names:
+            names[min(ranked)[2]] = name
+    return names
+
+
+def part_sql(names: Sequence[str], place: int) -> str:
+    """That part of group_id. A separator too many is taken to be within the category's name."""
+    parts, after = f"string_split(group_id, {_SEPARATOR})", len(names) - 1 - place
+    widest = names.index("category") if "category" in names else len(names) - 1
+    if place == widest:
+        return f"array_to_string({parts}[{place + 1}:{-1 - after}], {_SEPARATOR})"
+    return f"{parts}[{place + 1 if place < widest else -1 - after}]"
+
+
+def places_within(own: Sequence[str], whole: Sequence[str]) -> list[int] | None:
+    """Where each of a source's group columns stands in the id, so that Store finds shop_id."""
+    keys, names = list(map(header_key, whole)), part_names(whole)
+    places = []
+    for header, name in zip(own, part_names(own), strict=True):
+        if header_key(header) not in keys and name not in names:
+            return None
+        is_same = header_key(header) in keys
+        places.append(keys.index(header_key(header)) if is_same else names.index(name))
+    return places
+
+
+def spread(
     connection: duckdb.DuckDBPyConnection,
     name: str,
     table: str,
@@ -44,11 +64,11 @@ def _spread(
     places: list[int],
     n_parts: int,
 ) -> None:
-    separator = literal(GROUP_SEPARATOR)
+    """Where groups are store and category, a row for a store holds in each of its groups."""
     product = "product_id" if CATALOG[name].is_of_own_products else "null::varchar"
     connection.execute(
         f"""create or replace temp table whole_groups as
-            select *, string_split(whole, {separator}) as parts
+            select *, string_split(whole, {_SEPARATOR}) as parts
             from (select distinct group_id as whole, {product} as product from {sales}
                   where _error is null)"""
     )
@@ -58,21 +78,28 @@ def _spread(
             f"{name} names only part of each group, and the parts of {found[0][0]!r} cannot be "
             f"told apart. Give {name} the same group columns as transactions."
         )
-    part = f" || {separator} || ".join(f"parts[{place + 1}]" for place in places)
-    same_product = "and own.product_id = known.product" if CATALOG[name].is_of_own_products else ""
+    part = f" || {_SEPARATOR} || ".join(f"parts[{place + 1}]" for place in places)
+    move_rows(connection, name, table, f"select {part}, product, whole from whole_groups")
+
+
+def move_rows(connection: duckdb.DuckDBPyConnection, name: str, table: str, moves: str) -> None:
+    """`moves` gives a group, a product and a new group. A row is repeated for each that it has."""
+    is_by_product = CATALOG[name].is_of_own_products
     # A row that matches no group keeps its id, so that it is still accounted for.
     connection.execute(
         f"""create or replace table {table} as
-            select own.* replace (coalesce(known.whole, own.group_id) as group_id)
+            select own.* replace (coalesce(known.new, own.group_id) as group_id)
             from {table} as own
-            left join (select whole, product, {part} as part from whole_groups) as known
-                on own.group_id = known.part and own._error is null
-                {same_product}"""
+            left join (
+                select distinct old, new {", product" if is_by_product else ""}
+                from ({moves}) as moves(old, product, new)
+            ) as known
+                on own.group_id = known.old and own._error is null
+                {"and own.product_id = known.product" if is_by_product else ""}"""
     )
-    _warn_if_none_match(connection, name, table, sales)
 
 
-def _warn_if_none_match(
+def warn_if_none_match(
     connection: duckdb.DuckDBPyConnection, name: str, table: str, sales: str
 ) -> None:
     known = "coalesce(group_id, 'all')"
@@ -85,3 +112,30 @@ def _warn_if_none_match(
             f"No group in {name} (such as {own!r}) is one of the transactions' (such as "
             f"{sold[0][0]!r}). Check `columns: {{group_id: ...}}` in the var {name}."
         )
+
+
+def write_groups(
+    connection: duckdb.DuckDBPyConnection, schema: Sequence[str], headers: Sequence[str]
+) -> None:
+    """Make `loaded_groups`: each group of the sales, with a column for each part of its id."""
+    table, stores = identifier(*schema, "loaded_groups"), identifier(*schema, "loaded_stores")
+    connection.execute(
+        f"""create or replace table {table} as
+            select distinct coalesce(group_id, 'all') as group_id
+            from {identifier(*schema, "loaded_transactions")} where _error is null"""
+    )
+    names = part_names(headers)
+    if len(names) == 1 and names[0] not in ("store", "category"):
+        [(are_pairs, are_stores)] = connection.execute(
+            f"""select bool_and(contains(group_id, {_SEPARATOR})),
+                       bool_or(group_id in (select store_id from {stores})) from {table}"""
+        ).fetchall()
+        if are_stores or (are_pairs and names[0] in ("group_id", "group")):
+            names = ["store"] if are_stores else ["store", "category"]
+    parts = dict.fromkeys(("store", "category"), "null") | {
+        name: part_sql(names, place) for place, name in enumerate(names) if name != "group_id"
+    }
+    columns = ", ".join(f"({sql})::varchar as {identifier(name)}" for name, sql in parts.items())
+    connection.execute(
+        f"create or replace table {table} as select group_id, {columns} from {table} order by 1"
+    )

@@ -2,82 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 from lmsql.errors import DataError, did_you_mean
-from lmsql.ingest.cells import fold, show, trim
-from lmsql.ingest.sources import Field
+from lmsql.ingest.cells import show, trim
 from lmsql.ingest.spec import Spec
+from lmsql.ingest.vocabulary import (
+    COUNT_WORDS,
+    TIME_OF_DAY,
+    USUAL_CATEGORIES,
+    USUAL_HEADERS,
+    USUAL_MARKETS,
+    header_key,
+)
 
 Positions = dict[str, tuple[int, ...]]
 """Our name -> the places in the header that make it up."""
 
-_DATE = (
-    "datetime timestamp date datum fecha data day weekstart weekstartdate weekenddate week month"
-)
-_START = "from start startdate starts validfromdate fromdate effectivefrom effectivedate gultigab"
-_TIME_OF_DAY = "time timeofday saletime transactiontime ordertime uhrzeit zeit heure hora ora tijd"
-# Best first. A header that could mean two things (sales, amount) is in COUNT_WORDS instead.
-_USUAL_HEADERS = {
-    "sold_at": "solddate soldon saledate salesdate dateofsale transactiontimestamp "
-    "transactiondatetime transactiondate orderdate ordertimestamp invoicedate purchasedate "
-    f"bookingdate bookedat orderedat verkaufsdatum datedevente {_DATE} createdat ts dt "
-    + _TIME_OF_DAY,
-    "product_id": "sku skuid productcode productno productnumber itemid itemcode itemno itemnumber "
-    "itemnbr stockcode articleid articleno articlenumber artikelnummer artikelnr upc ean gtin "
-    "barcode plu product item article artikel produkt produit producto articulo prodotto produto "
-    "productname itemname",
-    "quantity": "qty units unitssold quantitysold qtysold soldqty soldquantity salesqty "
-    "salesquantity salesunits unitsales orderqty orderquantity quantityordered itemssold pieces "
-    "pcs menge anzahl stuck stuckzahl quantite qte cantidad unidades quantita quantidade aantal "
-    "antal ilosc",
-    "price": "unitprice priceperunit priceeach sellprice sellingprice saleprice salesprice "
-    "itemprice shelfprice einzelpreis stuckpreis preis prixunitaire prix preciounitario precio "
-    "prezzo preco prijs pris cena",
-    "revenue": "salesvalue salesamount netsales linetotal lineamount totalprice totalamount "
-    "turnover spend umsatz betrag montant importe omzet",
-    "valid_from": f"{_START} {_DATE}",
-    "valid_to": "to end enddate ends until validuntil validtodate todate effectiveto gultigbis",
-    "available": "isavailable availability instock onshelf verfugbar disponible",
-    "date": f"calendardate {_DATE}",
-    "competitor_id": "competitor competitorname rival rivalid",
-    "lost_share_low": "low lostsharemin lostshare",
-    "lost_share_high": "high lostsharemax lostshare",
-    "scenario": "scenarioid scenarioname",
-    "group_id": "group",
-    "counted_at": f"countdate stockdate snapshotdate inventorydate asof asofdate {_DATE} dt",
-    "on_order": "qtyonorder quantityonorder incoming intransit ordered",
-    "store_id": "id",
-    "name": "productname itemname storename description title",
-    "category": "productcategory",
-    "brand": "manufacturer vendor",
-    "cost": "unitcost costprice",
-    "pack_size": "casepack casesize",
-    "lead_time_days": "leadtime",
-}
-_ON_HAND = (
-    "closingstock openingstock qtyonhand quantityonhand stock stocklevel inventory quantity qty"
-)
-_CLOSING = re.compile("clos|end|eod|after|schluss|final|fin$|cierre")
-_MARKET = (
-    "storeid store storecode storeno storenumber storenum storenbr storename shopid shop branch "
-    "outlet locationid location site market filiale magasin tienda negozio loja winkel"
-)
-_CATEGORY = "categoryid category productcategory kategorie warengruppe categorie categoria"
-COUNT_WORDS = ("sales", "amount", "sold", "volume", "count")
 _OPPOSITE_OF_AVAILABLE = ("outofstock", "oos", "stockout", "soldout", "unavailable", "isoutofstock")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|[ _](?:in )?(?:eur|usd|gbp|chf)$", re.IGNORECASE)
-
-
-@lru_cache(maxsize=4096)
-def header_key(header: str) -> str:
-    """What is left of a header without case, accents, spaces and punctuation.
-
-    >>> header_key(" Product-ID ")
-    'productid'
-    """
-    return "".join(filter(str.isalnum, fold(header))) or header
 
 
 class Header:
@@ -128,7 +71,12 @@ def match_columns(header: Header, spec: Spec) -> tuple[Positions, list[str]]:
             if not header.named(text):
                 hint = did_you_mean(text, header.names[:1000])
                 problems.append(f"there is no column {text!r}, which is mapped to {name}.{hint}")
-    open_fields = [field for field in spec.fields if field.name not in spec.columns]
+    for setting, text in spec.other_headers:
+        if not header.named(text):
+            hint = did_you_mean(text, header.names[:1000])
+            problems.append(f"there is no column {text!r}, which `{setting}` names.{hint}")
+    unmapped = [field for field in spec.fields if field.name not in spec.columns]
+    open_fields = [field for field in unmapped if not field.is_asked_for]
     mapped = {place for places in found.values() for place in places}
     for field in open_fields:
         take(field.name, [header.usual([header_key(field.name)], mapped)])
@@ -139,17 +87,29 @@ def match_columns(header: Header, spec: Spec) -> tuple[Positions, list[str]]:
             if field.name == "group_id":  # a feature called location is no market
                 plain = (name for name in spec.features if name not in spec.categorical)
                 taken.update(place for name in plain for place in header.named(name))
-            take(field.name, _usual_parts(header, field, taken))
+            take(field.name, _usual_parts(header, spec.name, field.name, taken))
         if field.name in ("sold_at", "date", "counted_at") and field.name in found:
             _add_time_of_day(header, found, field.name)
         if field.required and field.name not in found:
             problems.append(f"no column is {field.name}. To say which is, {_how(spec, field.name)}")
+    for field in unmapped:
+        if field.is_asked_for and field.name in header.names:
+            found[field.name] = (header.names.index(field.name),)
     for name in spec.features:
         if name not in spec.columns:
             take(name, [header.named(name)])
     if spec.has_attributes:
         _add_attributes(header, found, {field.name for field in spec.fields})
     return found, problems
+
+
+def stand_ins(header: Header, spec: Spec) -> dict[int, int | str]:
+    """For `if_empty`: a column's place -> the text, or the place of the column, that stands in."""
+    return {
+        header.named(name)[0]: header.named(other.text)[0] if other.is_header else other.text
+        for name, other in spec.if_empty.items()
+        if header.named(name) and (not other.is_header or header.named(other.text))
+    }
 
 
 def attribute_name(header: str) -> str:
@@ -159,10 +119,6 @@ def attribute_name(header: str) -> str:
     'sub_category_2'
     """
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_") or "column"
-
-
-def says_closing(headers: Sequence[str]) -> bool:
-    return any(_CLOSING.search(header_key(header)) for header in headers)
 
 
 def _add_attributes(header: Header, found: Positions, reserved: set[str]) -> None:
@@ -179,7 +135,7 @@ def unclear_column(header: Header, spec: Spec, found: Positions) -> tuple[str, i
     """A field left at its default although a column may be meant for it, and that column."""
     taken = {place for places in found.values() for place in places}
     stock_levels = ("stock", "stocklevel", "onhand", "inventory")
-    suspects = {"quantity": COUNT_WORDS, "available": _OPPOSITE_OF_AVAILABLE + stock_levels}
+    suspects = {"quantity": COUNT_WORDS.split(), "available": _OPPOSITE_OF_AVAILABLE + stock_levels}
     for field in spec.fields:
         is_open = field.name not in found and field.name not in spec.columns
         if is_open and (places := header.usual(suspects.get(field.name, ()), taken)):
@@ -200,28 +156,21 @@ def refuse_unclear_column(name: str, header: Header, spec: Spec, found: Position
         )
 
 
-def group_part(header: str) -> str:
-    """What a column of a group's id stands for, so that Store and shop_id are found alike."""
-    key = header_key(header)
-    return "market" if key in _MARKET.split() else "category" if key in _CATEGORY.split() else key
-
-
-def _usual_parts(header: Header, field: Field, taken: set[int]) -> list[list[int]]:
-    usual = _USUAL_HEADERS.get(field.name, "")
-    if field.required:
-        usual = {"on_hand": _ON_HAND, "store_id": f"{_MARKET} id"}.get(field.name, usual)
+def _usual_parts(header: Header, source: str, name: str, taken: set[int]) -> list[list[int]]:
+    usual = USUAL_HEADERS.get(f"{source}.{name}") or USUAL_HEADERS.get(name, "")
     whole = header.usual(usual.split(), taken)
-    if field.name != "group_id":
+    if name != "group_id":
         return [whole]
-    market = header.usual(_MARKET.split(), taken)
-    return [part for part in (market, whole or header.usual(_CATEGORY.split(), taken)) if part]
+    market = header.usual(USUAL_MARKETS.split(), taken)
+    category = whole or header.usual(USUAL_CATEGORIES.split(), taken)
+    return [part for part in (market, category) if part]
 
 
 def _add_time_of_day(header: Header, found: Positions, name: str) -> None:
     taken = {place for places in found.values() for place in places}
     key = header_key(header.names[found[name][0]])
     is_date_only = re.search("date$|^dat|datum|fecha|day", key) and "time" not in key
-    if is_date_only and (clock := header.usual(_TIME_OF_DAY.split(), taken)):
+    if is_date_only and (clock := header.usual(TIME_OF_DAY.split(), taken)):
         found[name] += (clock[0],)
 
 

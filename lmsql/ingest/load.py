@@ -1,25 +1,29 @@
 """Loading one source into one typed table or view."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from lmsql.errors import DataError
 from lmsql.ingest import plain_csv, plain_relation
+from lmsql.ingest.amend import amend
 from lmsql.ingest.attributes import tidy_list
-from lmsql.ingest.careful import Batch, CarefulReader
+from lmsql.ingest.careful import Batch, CarefulReader, cell_reader
 from lmsql.ingest.clutter import skip_dated_totals
 from lmsql.ingest.conventions import Conventions
-from lmsql.ingest.delimited import DelimitedFile
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
 from lmsql.ingest.grid import Grid, Row
-from lmsql.ingest.headers import refuse_unclear_column, says_closing
+from lmsql.ingest.headers import refuse_unclear_column
 from lmsql.ingest.locate import open_source
+from lmsql.ingest.lookup import times_by_lookup
 from lmsql.ingest.relations import ParquetFile, Relation, first_line, parquet_scan
 from lmsql.ingest.sources import Field
 from lmsql.ingest.spec import Spec
+from lmsql.ingest.vocabulary import CLOSING
 from lmsql.quoting import identifier
 
 # Above this, typed rows are read where they lie: a copy would cost more than all later SQL.
@@ -56,6 +60,7 @@ def load_source(
             refuse_numbers_as_categories(connection, loader.table, fields, spec)
             if spec.name == "transactions" and any(grid.may_have_clutter for grid in grids):
                 skip_dated_totals(connection, loader.table)
+            amend(connection, loader.table, spec)
             if spec.has_attributes:
                 tidy_list(connection, loader.table, fields, spec)
         except DataError:
@@ -67,11 +72,14 @@ def load_source(
 def checked(grids: Sequence[Grid], spec: Spec) -> list[Grid]:
     """The parts that are not empty, once it is sure that all have the same fields."""
     grids = [grid for grid in grids if not grid.layout.is_empty]
+    unasked = {field.name for field in spec.fields if field.is_asked_for} - set(spec.columns)
     for grid in grids:
         grid.check_header()
         refuse_unclear_column(grid.name, grid.layout.header, spec, grid.layout.positions)
         for one, other in ((grid, grids[0]), (grids[0], grid)):
             for name, places in one.layout.positions.items():
+                if name in unasked:
+                    continue
                 others = other.layout.positions.get(name, ())
                 if not others or (name == "group_id" and len(others) < len(places)):
                     raise DataError(
@@ -86,7 +94,7 @@ def _own_fields(grids: Sequence[Grid], spec: Spec) -> list[Field]:
     """Stock is counted at opening, unless the setting or the header says closing."""
     if not grids or "on_hand" not in grids[0].layout.positions:
         return list(spec.fields)
-    by_header = says_closing(grids[0].layout.headers("on_hand"))
+    by_header = any(map(CLOSING.fits, grids[0].layout.headers("on_hand")))
     is_closing = spec.counted == "closing" if spec.counted else by_header
     return [
         replace(field, default=is_closing) if field.name == "is_closing" else field
@@ -129,7 +137,7 @@ class _Loader:
             before = self._count(self.table)
             if isinstance(grid, Relation):
                 method = self._copy_relation(grid, plans[grid])
-            elif isinstance(grid, DelimitedFile) and self._copy_plain_csv(grid):
+            elif self._copy_plain_csv(grid):
                 method = "bulk"
             else:
                 method = self._copy_carefully(grid, grid.rows())
@@ -143,12 +151,13 @@ class _Loader:
 
     def _plan(self, table: Relation) -> plain_relation.Plan:
         try:
-            return plain_relation.plan(self._connection, table, self._fields, self._spec)
+            reader = partial(self._reader, table)
+            return plain_relation.plan(self._connection, table, self._fields, self._spec, reader)
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
             raise DataError(f"{table.name} cannot be read: {first_line(error)}") from None
 
     def _leave_in_place(self, plans: dict[Relation, plain_relation.Plan]) -> list[Reading]:
-        if not plans or len(plans) < len(self._grids) or self._spec.has_attributes:
+        if not plans or len(plans) < len(self._grids) or self._spec.changes_rows:
             return []
         first, plan = next(iter(plans.items()))
         if plan.irregular or not plan.is_cheap or not first.lasting_scan:
@@ -165,7 +174,7 @@ class _Loader:
             files = [table.path for table in plans if isinstance(table, ParquetFile)]
             scan = parquet_scan(files, first.partitioned)
         self._connection.execute(
-            f"create view {self.table} as {self._select(plan.values)} from {scan}"
+            f"create view {self.table} as {self._select(plan.values)} from {first.filled(scan)}"
         )
         return [self._reading(table, "in place", rows) for table, rows in counts.items()]
 
@@ -176,9 +185,19 @@ class _Loader:
         )
         return self._copy_carefully(table, table.rows(plan.irregular)) if plan.irregular else "bulk"
 
-    def _copy_plain_csv(self, file: DelimitedFile) -> bool:
+    def _reader(self, grid: Grid, field: Field) -> Callable[[Any], Any]:
+        return cell_reader(field, grid, self._spec, self._conventions)
+
+    def _look_up(self, file: Grid, field: Field, scan: str, cells: list[str]) -> str:
+        try:
+            return times_by_lookup(self._connection, scan, cells, self._reader(file, field))
+        except duckdb.InvalidInputException:  # an irregular file, which the careful reader gets
+            return "null::timestamp"
+
+    def _copy_plain_csv(self, file: Grid) -> bool:
         """Whether the whole file was regular. If it was not, nothing of it is kept."""
-        for attempt in plain_csv.attempts(file, self._fields, self._spec):
+        look_up = partial(self._look_up, file)
+        for attempt in plain_csv.attempts(file, self._fields, self._spec, look_up):
             is_regular = False
             self._connection.begin()
             try:

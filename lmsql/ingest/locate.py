@@ -4,17 +4,20 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 import duckdb
 
 from lmsql.errors import DataError, did_you_mean
+from lmsql.ingest.archive import is_archive, unpack
 from lmsql.ingest.delimited import DelimitedFile
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.json_lines import JsonLinesFile
 from lmsql.ingest.relations import ParquetFile, Relation, first_line
+from lmsql.ingest.reshape import reshaped
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import file_literal, identifier, literal
 from lmsql.text import detect_encoding, open_bytes, read_lines
@@ -29,22 +32,65 @@ def open_source(
 ) -> Iterator[list[Grid]]:
     """Every part of the source, with its header found. Relative paths start at `root`."""
     if spec.table is None:
-        files = {
-            path.resolve(): (path, name, name != pattern)
-            for pattern in spec.paths
-            for path, name in expand(pattern, root, spec.name)
-        }
-        yield [grid for file in files.values() for grid in _open_file(connection, *file, spec)]
+        with ExitStack() as unpacked:
+            yield _open_files(connection, spec, root, unpacked)
         return
     parts = [quoted.replace('""', '"') or bare for quoted, bare in _NAME_PART.findall(spec.table)]
     if spec.database is None:
-        yield [Relation(connection, identifier(*parts), spec.model or spec.table, spec)]
+        table = Relation(connection, identifier(*parts), spec.model or spec.table, spec)
+        yield [reshaped(table, spec)]
         return
     with _attached(connection, root / os.path.expanduser(spec.database), spec.database) as catalog:
         name = f"{spec.database}, table {spec.table}"
         table = Relation(connection, identifier(catalog, *parts), name, spec)
         table.lasting_scan = _scan_without_attaching(connection, catalog, parts)
-        yield [table]
+        yield [reshaped(table, spec)]
+
+
+def _open_files(
+    connection: duckdb.DuckDBPyConnection, spec: Spec, root: Path, unpacked: ExitStack
+) -> list[Grid]:
+    files: dict[tuple[Path, str | None], tuple[Path, str, bool]] = {}
+    for whole in spec.paths:
+        pattern, member = split_member(whole, root)
+        for path, name in expand(pattern, root, spec.name):
+            files[path.resolve(), member] = path, name, name != pattern
+    grids = []
+    for (_, member), (path, name, matched) in files.items():
+        if is_archive(path):
+            folder = Path(unpacked.enter_context(TemporaryDirectory(prefix="lmsql-")))
+            grids += _open_members(connection, unpack(path, name, member, folder), spec)
+        else:
+            opened = _open_file(connection, path, name, matched, spec)
+            grids += [reshaped(grid, spec, name) for grid in opened]
+    return grids
+
+
+def split_member(pattern: str, root: Path) -> tuple[str, str | None]:
+    """`data.zip/train.csv` names a file within an archive."""
+    inside = re.fullmatch(r"(.*?\.zip)[/\\](.+)", pattern, re.IGNORECASE)
+    if inside and is_archive(root / os.path.expanduser(inside[1])):
+        return inside[1], inside[2]
+    return pattern, None
+
+
+def _open_members(
+    connection: duckdb.DuckDBPyConnection, files: list[tuple[Path, str]], spec: Spec
+) -> list[Grid]:
+    """An archive's files must be parts of one table, as those of a folder must."""
+    grids = []
+    for path, name in files:
+        for grid in _open_file(connection, path, name, False, spec):
+            if isinstance(grid, Relation):
+                grid.lasting_scan = None
+            grids.append(reshaped(grid, spec, name))
+    filled = [grid for grid in grids if not grid.layout.is_empty]
+    if len({frozenset(grid.layout.positions) for grid in filled}) > 1:
+        raise DataError(
+            f"{spec.name}: the archive holds different tables. Name the one that you mean: "
+            f"{' or '.join(name for _, name in files[:10])}."
+        )
+    return grids
 
 
 def expand(pattern: str, root: Path, source: str) -> list[tuple[Path, str]]:

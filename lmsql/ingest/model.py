@@ -11,8 +11,8 @@ import duckdb
 
 from lmsql.contract import FIRST_RELEASE, mention_upgrade, sources_for
 from lmsql.errors import OptionError
-from lmsql.ingest.groups import align_groups
-from lmsql.ingest.load import Reading, load_source
+from lmsql.ingest.assemble import load_all
+from lmsql.ingest.load import Reading
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
 from lmsql.quoting import literal
@@ -39,14 +39,10 @@ def load_sources(
     mention_upgrade(contract)
     _mention_unusable(session, specs)
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
-    readings: dict[str, list[Reading]] = {}
     # A cursor has its own transactions: a failed statement would abort the model's.
     with session.cursor() as connection:
-        for spec in specs:
-            target = (*schema, f"loaded_{spec.name}")
-            readings[spec.name] = load_source(connection, spec, target, _project_folder())
-        align_groups(connection, schema, readings)
-    return session.sql(_as_query([reading for some in readings.values() for reading in some]))
+        loaded = load_all(connection, specs, schema, _project_folder())
+    return session.sql(_as_query([each for some in loaded.readings.values() for each in some]))
 
 
 def _specs(

@@ -61,6 +61,11 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def currency_in(text: str) -> str | None:
+    found = _CURRENCY.search(text)
+    return found[0] if found else None
+
+
 def _plain_character(char: str) -> str:
     if char.isspace():
         return " "

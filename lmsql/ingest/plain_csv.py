@@ -5,17 +5,18 @@ dialect or a type.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import duckdb
 
-from lmsql.ingest import casts
+from lmsql.ingest import casts, row_filter
 from lmsql.ingest.casts import is_regular_label
 from lmsql.ingest.delimited import DelimitedFile
-from lmsql.ingest.grid import Broken
+from lmsql.ingest.grid import Broken, Grid
 from lmsql.ingest.numbers import readings
+from lmsql.ingest.reshape import Filled
 from lmsql.ingest.sources import GROUP_SEPARATOR, Field, Kind
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import file_literal, identifier, literal
@@ -35,14 +36,25 @@ class Attempt:
     """A condition that some loaded row must meet for a guessed date order to stand."""
 
 
-def attempts(file: DelimitedFile, fields: Sequence[Field], spec: Spec) -> Iterator[Attempt]:
-    """Readings to try in turn: one, or two where the day may come first or second."""
-    positions = file.layout.positions
+def attempts(
+    grid: Grid, fields: Sequence[Field], spec: Spec, look_up: Callable[[Field, str, list[str]], str]
+) -> Iterator[Attempt]:
+    """Readings to try in turn: one, or two where the day may come first or second.
+
+    `look_up` gives SQL that reads a time field from a scan's cells as the careful reader would.
+    """
+    file, cell_at = grid, _column
+    if isinstance(grid, Filled) and not grid.needs_order:
+        file, cell_at = grid.inner, grid.cell_sql
+    if not isinstance(file, DelimitedFile):
+        return
+    positions = grid.layout.positions
     packing = compression(file.path)
-    width = len(file.layout.header.names)
-    sample = [cells for _, cells in islice(file.rows(), _SAMPLE_ROWS)]
+    width = len(grid.layout.header.names)
+    sample = [cells for _, cells in islice(grid.rows(), _SAMPLE_ROWS)]
     rows = [cells for cells in sample if not isinstance(cells, Broken) and len(cells) == width]
-    is_exotic = spec.clock_zone or (spec.date_format and not spec.date_format.order)
+    declared = spec.date_format
+    is_exotic = spec.clock_zone or (declared and declared.pattern and not declared.order)
     if file.encoding != "utf-8" or packing not in ("none", "gzip") or is_exotic:
         return
     if not rows or len(rows) < len(sample) or width > _MOST_COLUMNS or _has_broken_lines(file):
@@ -54,25 +66,36 @@ def attempts(file: DelimitedFile, fields: Sequence[Field], spec: Spec) -> Iterat
     }
     numbers = [text for field in fields if field.kind.is_numeric for text in examples[field.name]]
     mark = spec.decimal or _decimal_mark(numbers) or file.usual_decimal
+    scan = _scan(file, {place for places in positions.values() for place in places}, packing)
+    rules = row_filter.rules(grid.layout.header, spec)
+    filtered = row_filter.reason_sql(rules, lambda place: casts.trimmed(cell_at(place)))
+    looked_up = {
+        field.name: look_up(field, scan, list(map(cell_at, positions[field.name])))
+        for field in fields
+        if field.kind is Kind.TIME and _is_label(examples[field.name], spec)
+    }
     shapes = {
         field.name: _YEAR_LAST.fullmatch(next(filter(None, examples[field.name]), ""))
         for field in fields
-        if field.kind is Kind.TIME
+        if field.kind is Kind.TIME and field.name not in looked_up
     }
     guessed = [name for name, shape in shapes.items() if shape]
-    orders = [spec.date_format.order] if spec.date_format else ["day_first", "month_first"]
-    proof = " or ".join(f"day({name}) > 12" for name in guessed if not spec.date_format)
+    known = declared.order if declared else None
+    orders = [known] if known else ["day_first", "month_first"]
+    proof = " or ".join(f"day({name}) > 12" for name in guessed if not known)
     for order in orders if guessed else orders[:1]:
         if guessed and order == "year_first":
             return
-        values = {}
+        values = {"_error": filtered}
         for field in fields:
-            parts = [f"c{place}" for place in positions[field.name]]
+            parts = list(map(cell_at, positions[field.name]))
             cell = casts.joined(parts, field.kind)
             if field.kind is Kind.TEXT:
                 values[field.name] = f"if(contains({cell}, chr(10)), error('irregular'), {cell})"
                 continue
-            if shape := shapes.get(field.name):
+            if field.name in looked_up:
+                value = looked_up[field.name]
+            elif shape := shapes.get(field.name):
                 value = _year_last(cell, shape, order == "day_first")
             else:
                 value = casts.from_text(cell, field.kind, spec, mark, examples[field.name])
@@ -81,7 +104,7 @@ def attempts(file: DelimitedFile, fields: Sequence[Field], spec: Spec) -> Iterat
             empty = " and ".join(f"coalesce({part}, '') in ({missing})" for part in parts)
             allowed = empty if field.nullable else "false"
             values[field.name] = f"coalesce({value}, if({allowed}, null, error('irregular')))"
-        yield Attempt(values, _scan(file, width, packing), proof or None)
+        yield Attempt(values, scan, proof or None)
 
 
 def holds(
@@ -107,6 +130,18 @@ def _has_broken_lines(file: DelimitedFile) -> bool:
     return not file.line_end() or any(re.search('[\r\n"]', cell) for cell in cells)
 
 
+def _column(place: int) -> str:
+    return f"c{place}"
+
+
+def _is_label(examples: Sequence[str], spec: Spec) -> bool:
+    """Days, hours or periods, which repeat, in a form that SQL does not read."""
+    example = next(filter(str.strip, examples), "")
+    is_plain = _YEAR_LAST.fullmatch(example) or re.fullmatch(r"\d{4}-\d\d-\d\d", example)
+    has_labels = spec.date_format and spec.date_format.labels
+    return bool(example.strip() and ":" not in example and (has_labels or not is_plain))
+
+
 def _decimal_mark(texts: list[str]) -> str | None:
     marks = {mark for found in map(readings, set(texts)) if len(found) == 1 for mark in found}
     return marks.pop() if len(marks) == 1 else None
@@ -122,9 +157,9 @@ def _year_last(cell: str, shape: re.Match[str], day_first: bool) -> str:
     return f"if(regexp_full_match({cell}, '{digits}'), try_strptime({cell}, '{pattern}'), null)"
 
 
-def _scan(file: DelimitedFile, width: int, packing: str) -> str:
+def _scan(file: DelimitedFile, used: set[int], packing: str) -> str:
+    width = len(file.layout.header.names)
     columns = ", ".join(f"c{place}: 'varchar'" for place in range(width))
-    used = {place for places in file.layout.positions.values() for place in places}
     others = ", ".join(f"c{place}" for place in range(width) if place not in used)
     # A line end inside a cell may be two stray quotes that have swallowed the rows between.
     check = f"where if(contains(concat({others}), chr(10)), error('irregular'), true)"

@@ -1,14 +1,16 @@
 """The fast path for Parquet and tables: SQL for the rows whose types already fit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import duckdb
 
 from lmsql.errors import DataError
-from lmsql.ingest import casts
+from lmsql.ingest import casts, row_filter
 from lmsql.ingest.casts import is_regular_label
+from lmsql.ingest.lookup import times_by_lookup
 from lmsql.ingest.relations import Relation
 from lmsql.ingest.sources import Field, Kind
 from lmsql.ingest.spec import Spec
@@ -31,37 +33,41 @@ class Plan:
 
 
 def plan(
-    connection: duckdb.DuckDBPyConnection, table: Relation, fields: Sequence[Field], spec: Spec
+    connection: duckdb.DuckDBPyConnection,
+    table: Relation,
+    fields: Sequence[Field],
+    spec: Spec,
+    reader: Callable[[Field], Callable[[Any], Any]],
 ) -> Plan:
+    """`reader` gives the careful reader of a field's cells."""
     values, suspicions, is_cheap = {}, [], True
     for field in fields:
         places = table.layout.positions.get(field.name, ())
-        parts = []
-        for place in places:
-            column, sql_type = table.columns[place], table.types[place]
-            if field.kind is Kind.TEXT:
-                parts.append(_as_text(column, sql_type))
-                continue
+        columns, types = [table.columns[p] for p in places], [table.types[p] for p in places]
+        if not places:
+            continue
+        if field.kind is Kind.TEXT:
+            values[field.name] = casts.joined(list(map(casts.as_text, columns, types)), field.kind)
+            continue
+        if field.kind is Kind.TIME and types == ["DATE", "TIME"] and not spec.clock_zone:
+            values[field.name] = " + ".join(columns)
+            suspicions.append(_typed(columns[0], "DATE", field.kind, spec)[1])
+        elif field.kind is Kind.TIME and _needs_lookup(types, spec):
+            values[field.name] = times_by_lookup(connection, table.scan, columns, reader(field))
+            suspicions.append(f"{values[field.name]} is null")
+            is_cheap = False
+        else:
             if field.kind in (Kind.ID, Kind.CATEGORY):
-                value, odd = _label(connection, table, place, field.kind)
+                parts = [_label(connection, table, place, field.kind) for place in places]
             else:
-                value, odd = _typed(column, sql_type, field.kind, spec)
-                is_cheap &= not _TEXT.fullmatch(sql_type)
-            parts.append(value)
-            suspicions.append(odd)
-            if not field.nullable or len(places) > 1:
-                suspicions.append(f"{column} is null")
-        if len(parts) == 2 and field.kind is Kind.TIME:
-            if [table.types[place] for place in places] != ["DATE", "TIME"] or spec.clock_zone:
-                suspicions.append("true")
-                parts = ["null"]
-            else:
-                suspicions.remove(
-                    "true"
-                )  # a time of day alone is no moment, but here it has a date
-                parts = [" + ".join(table.columns[place] for place in places)]
-        if parts:
-            values[field.name] = casts.joined(parts, field.kind)
+                parts = [_typed(columns[0], types[0], field.kind, spec)]
+                is_cheap &= not _TEXT.fullmatch(types[0])
+            values[field.name] = casts.joined([value for value, _ in parts], field.kind)
+            suspicions += [odd for _, odd in parts]
+        if not field.nullable or len(places) > 1:
+            suspicions += [f"{column} is null" for column in columns]
+    rules = row_filter.rules(table.layout.header, spec)
+    values["_error"] = row_filter.reason_sql(rules, table.text_at)
     # One query each: alone, most of them are answered from the file's statistics.
     found = [
         condition
@@ -72,10 +78,10 @@ def plan(
     return Plan(values, irregular or None, is_cheap)
 
 
-def _as_text(column: str, sql_type: str) -> str:
-    if sql_type in ("DOUBLE", "FLOAT"):  # whole numbers that a gap in the column made floats
-        return f"regexp_replace(nullif({column}, 'nan')::varchar, '[.]0$', '')"
-    return f"{column}::varchar"
+def _needs_lookup(types: Sequence[str], spec: Spec) -> bool:
+    """A date in several columns, a number such as 20240301, or a label such as 2024-12."""
+    is_label = spec.date_format and not spec.date_format.order and _TEXT.fullmatch(types[0])
+    return bool(len(types) > 1 or is_label or _WHOLE.fullmatch(types[0]))
 
 
 def _label(
@@ -112,9 +118,7 @@ def _typed(column: str, sql_type: str, kind: Kind, spec: Spec) -> tuple[str, str
     """The value, and the condition under which it cannot be trusted."""
     is_whole = bool(_WHOLE.fullmatch(sql_type))
     if _TEXT.fullmatch(sql_type):
-        if kind is Kind.TIME and (
-            spec.clock_zone or (spec.date_format and not spec.date_format.order)
-        ):
+        if kind is Kind.TIME and spec.clock_zone:
             return "null", f"{column} is not null"
         value = casts.from_text(f"{column}::varchar", kind, spec, spec.decimal)
         return value, f"{column} is not null and ({value}) is null"
@@ -127,7 +131,7 @@ def _typed(column: str, sql_type: str, kind: Kind, spec: Spec) -> tuple[str, str
         if _CLOCK_TIME.fullmatch(sql_type) and spec.clock_zone:
             instant = f"timezone({literal(spec.clock_zone.key)}, {column}::timestamp)"
             return casts.wall_time(instant, spec), None if sql_type == "TIMESTAMP_NS" else far
-        return "null", "true" if sql_type == "TIME" else f"{column} is not null"
+        return "null", f"{column} is not null"
     if kind is Kind.FLAG and (is_whole or sql_type in ("BOOLEAN", "DOUBLE")):
         return f"{column}::boolean", None if sql_type == "BOOLEAN" else f"{column} not in (0, 1)"
     is_real = sql_type in ("DOUBLE", "FLOAT") or sql_type.startswith("DECIMAL")

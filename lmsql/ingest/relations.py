@@ -7,9 +7,11 @@ from typing import Any
 import duckdb
 
 from lmsql.errors import DataError
+from lmsql.ingest import casts
 from lmsql.ingest.grid import Grid, Row, layout_of
+from lmsql.ingest.headers import stand_ins
 from lmsql.ingest.spec import Spec
-from lmsql.quoting import file_literal, identifier
+from lmsql.quoting import file_literal, identifier, literal
 
 
 class Relation(Grid):
@@ -31,10 +33,33 @@ class Relation(Grid):
         self.columns = [identifier(column[0]) for column in described]
         self.types = [str(column[1]) for column in described]
         self.layout = layout_of([column[0] for column in described], spec)
+        self._spec = spec
+        self._stand_ins = {} if spec.fill_down else self._fill_blanks()
+        self.scan = self.filled(scan)
+
+    def filled(self, scan: str) -> str:
+        """The scan with `if_empty` applied."""
+        changes = ", ".join(f"{text} as {column}" for column, text in self._stand_ins.items())
+        return f"(select * replace ({changes}) from {scan})" if changes else scan
+
+    def text_at(self, place: int) -> str:
+        return casts.trimmed(casts.as_text(self.columns[place], self.types[place]))
+
+    def whole_rows(self) -> Iterator[Row]:
+        return ((line, cells) for line, *cells in self._select(self._all, "true"))
+
+    def _fill_blanks(self) -> dict[str, str]:
+        changes = {
+            place: f"coalesce({self.text_at(place)}, "
+            f"{self.text_at(other) if isinstance(other, int) else literal(other)})"
+            for place, other in stand_ins(self.layout.header, self._spec).items()
+        }
+        self.types = ["VARCHAR" if p in changes else kind for p, kind in enumerate(self.types)]
+        return {self.columns[place]: text for place, text in changes.items()}
 
     def rows(self, condition: str = "true") -> Iterator[Row]:
         """Rows that meet the condition. Cells of columns that are not used are None."""
-        used = {place for places in self.layout.positions.values() for place in places}
+        used = self.layout.places_used(self._spec)
         for line, *cells in self._select([p if p in used else None for p in self._all], condition):
             yield line, cells
 

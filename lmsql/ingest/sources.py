@@ -41,6 +41,8 @@ class Field:
     default: float | bool | None = None
     """The value where the source has no such column."""
     description: str = ""
+    is_asked_for: bool = False
+    """Read only where it is mapped or has exactly our name, as older projects did not read it."""
 
 
 @dataclass(frozen=True)
@@ -99,9 +101,15 @@ CATALOG: dict[str, Source] = {
             _defaulted("quantity", Kind.NUMBER, 1.0, "Units sold; 1 without such a column."),
             _PRICE,
             _optional("revenue", Kind.NUMBER, "What the line took in all, or null."),
-            _optional("basket_id", Kind.TEXT, "The receipt or order that the line is on, or null."),
-            _ON_HAND,
-            _IS_CLOSING,
+            *(
+                replace(field, is_asked_for=True)
+                for field in (
+                    _optional("basket_id", Kind.TEXT, "The line's receipt or order, or null."),
+                    _optional("product_name", Kind.TEXT, "The name to show, or null."),
+                    _ON_HAND,
+                    _IS_CLOSING,
+                )
+            ),
         ),
     ),
     "offers": Source(

@@ -1,13 +1,13 @@
 """A source's var, checked: where its rows are and how to read them."""
 
-import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from lmsql.errors import OptionError, did_you_mean
+from lmsql.ingest import settings
 from lmsql.ingest.sources import CATALOG, SOURCES, Field, Kind
 from lmsql.ingest.times import DateFormat, parse_date_format
 
@@ -15,10 +15,23 @@ _PLACES = ("path", "table", "model")
 _SETTINGS = (
     *_PLACES,
     *("database", "columns", "categorical", "encoding", "delimiter", "quote", "decimal"),
-    *("date_format", "timezone", "sheet", "counted"),
+    *("date_format", "timezone", "sheet", "counted", "keep", "drop", "negate", "fill_down"),
+    *("if_empty", "wide", "folder_columns", "period_ending", "end_inclusive", "reversals"),
+    *("spellings", "group_by", "quantity_from"),
 )
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
-_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+
+_MOST_HEADERS = {Kind.ID: 100, Kind.TEXT: 100, Kind.TIME: 5}
+_PERIODS = ("week", "month", "quarter", "period", "none")
+# Settings that only a source with this field can have.
+_NEEDS = {
+    "counted": "on_hand",
+    "end_inclusive": "valid_to",
+    **dict.fromkeys(("reversals", "spellings", "group_by", "quantity_from"), "sold_at"),
+}
+
+WIDE_HEADERS = {"dates": "(date)", "products": "(product)"}
+WIDE_VALUE = "(value)"
+"""The columns that a wide table has once each of its cells is a row."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,50 @@ class Spec:
     quarantine: bool = False
     counted: str | None = None
     """opening or closing, where the headers are not to decide."""
+    keep: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    drop: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    negate: tuple[str, ...] = ()
+    fill_down: tuple[tuple[str, ...], ...] = ()
+    """Sets of headers. A row that is blank in all of a set takes them from the row above."""
+    if_empty: Mapping[str, settings.StandIn] = field(default_factory=dict)
+    wide: str | None = None
+    folder_columns: bool = False
+    period_ending: str | None = None
+    end_inclusive: bool = False
+    reversals: str | None = None
+    spellings: str | None = None
+    group_by: tuple[str, ...] = ()
+    quantity_from: str | None = None
+
+    @property
+    def time_field(self) -> str:
+        return next((field.name for field in self.fields if field.kind is Kind.TIME), "")
+
+    @property
+    def other_headers(self) -> list[tuple[str, str]]:
+        """Each header that a setting other than `columns` names, with that setting."""
+        stand_ins = [other.text for other in self.if_empty.values() if other.is_header]
+        named: dict[str, Iterable[str]] = {
+            "keep": self.keep,
+            "drop": self.drop,
+            "fill_down": [name for names in self.fill_down for name in names],
+            "if_empty": [*self.if_empty, *stand_ins],
+        }
+        return [(setting, name) for setting, names in named.items() for name in names]
+
+    @property
+    def changes_rows(self) -> bool:
+        """Whether the loaded rows are changed afterwards, so that they must be a table."""
+        return bool(
+            self.has_attributes
+            or self.negate
+            or self.end_inclusive
+            or self.group_by
+            or self.quantity_from
+            or self.period_ending not in (None, "none")
+            or self.reversals == "net"
+            or self.spellings == "merge"
+        )
 
     @property
     def has_attributes(self) -> bool:
@@ -69,7 +126,10 @@ def parse_spec(
         given = _given_settings(value)
         wanted = () if CATALOG[name].has_attributes else project.get("feature_columns") or ()
         columns = _columns(fields, given.get("columns", {}), wanted)
-        categorical = _texts("categorical", given.get("categorical"))
+        _refuse_misplaced(name, given)
+        wide = settings.choice("wide", given.get("wide"), tuple(WIDE_HEADERS))
+        columns = {**_wide_columns(fields, wide, columns), **columns}
+        categorical = settings.texts("categorical", given.get("categorical"))
         own = {column.name for column in fields}
         named = (*wanted, *columns, *categorical)
         features = {column.lower(): column for column in named if column.lower() not in own}
@@ -77,23 +137,36 @@ def parse_spec(
         return Spec(
             name,
             fields,
-            paths=_texts("path", given.get("path")),
-            table=_text("table", given.get("table")),
-            database=_text("database", given.get("database")),
-            model=_text("model", given.get("model")),
+            paths=settings.texts("path", given.get("path")),
+            table=settings.text("table", given.get("table")),
+            database=settings.text("database", given.get("database")),
+            model=settings.text("model", given.get("model")),
             columns=columns,
             features=tuple(features.values()),
-            categorical=(*categorical, *_texts("pool_by", project.get("pool_by"))),
-            encoding=_encoding(given.get("encoding")),
-            delimiter=_delimiter(given.get("delimiter")),
-            quote=_quote(given.get("quote", '"')),
-            decimal=_decimal(given.get("decimal")),
+            categorical=(*categorical, *settings.texts("pool_by", project.get("pool_by"))),
+            encoding=settings.encoding(given.get("encoding")),
+            delimiter=settings.delimiter(given.get("delimiter")),
+            quote=settings.quote(given.get("quote", '"')),
+            decimal=settings.decimal(given.get("decimal")),
             date_format=parse_date_format(given.get("date_format")) or date_format,
-            sheets=_texts("sheet", given.get("sheet")),
+            sheets=settings.texts("sheet", given.get("sheet")),
             zone=zone,
             clock_zone=None if clock_zone.key == zone.key else clock_zone,
             quarantine=bad_rows == "quarantine",
-            counted=_choice("counted", given.get("counted"), ("opening", "closing")),
+            counted=settings.choice("counted", given.get("counted"), ("opening", "closing")),
+            keep=settings.values_by_header("keep", given.get("keep", {})),
+            drop=settings.values_by_header("drop", given.get("drop", {})),
+            negate=_negated(fields, given.get("negate")),
+            fill_down=settings.sets("fill_down", given.get("fill_down", [])),
+            if_empty=settings.stand_ins(given.get("if_empty", {})),
+            wide=wide,
+            folder_columns=settings.switch("folder_columns", given.get("folder_columns")),
+            period_ending=settings.choice("period_ending", given.get("period_ending"), _PERIODS),
+            end_inclusive=settings.switch("end_inclusive", given.get("end_inclusive")),
+            reversals=settings.choice("reversals", given.get("reversals"), ("net", "keep")),
+            spellings=settings.choice("spellings", given.get("spellings"), ("merge", "keep")),
+            group_by=settings.texts("group_by", given.get("group_by")),
+            quantity_from=settings.choice("quantity_from", given.get("quantity_from"), ["revenue"]),
         )
     except OptionError as error:
         raise OptionError(f"In the var {name}: {error}") from None
@@ -134,75 +207,52 @@ def _columns(
     fields = {column.name: column for column in own}
     columns = {}
     for name, value in given.items():
-        headers = columns[str(name)] = _texts(f"columns.{name}", value)
+        headers = columns[str(name)] = settings.texts(f"columns.{name}", value)
         known = fields.get(name)
         if known is None and name not in features and _is_misspelt(str(name), list(fields)):
             raise OptionError(f"unknown column {name!r}.{did_you_mean(str(name), fields)}")
         if known and known.required and not headers:
             raise OptionError(f"columns.{name} is required, so it cannot be null.")
-        most = (
-            {Kind.ID: len(headers), Kind.TEXT: len(headers), Kind.TIME: 2}.get(known.kind, 1)
-            if known
-            else 1
-        )
-        if len(headers) > most:
+        if len(headers) > (_MOST_HEADERS.get(known.kind, 1) if known else 1):
             raise OptionError(
                 f"columns.{name} has {len(headers)} headers. Only an id may join several, "
-                "and a time may join a date and a time of day."
+                "and a time its parts, such as Date, Time or Year, Month, Day."
             )
     return columns
+
+
+def _refuse_misplaced(source: str, given: Mapping[str, Any]) -> None:
+    own = {field.name for field in SOURCES[source]}
+    is_dated = any(field.kind is Kind.TIME for field in SOURCES[source])
+    for setting in given:
+        lacks_time = setting in ("period_ending", "wide") and not is_dated
+        if lacks_time or (setting in _NEEDS and _NEEDS[setting] not in own):
+            raise OptionError(f"{setting} is not a setting of {source}.")
+
+
+def _wide_columns(
+    own: Sequence[Field], wide: str | None, mapped: Mapping[str, tuple[str, ...]]
+) -> dict[str, tuple[str, ...]]:
+    """The cells are the source's first number, unless they are mapped to another column."""
+    if wide is None:
+        return {}
+    time = next(field.name for field in own if field.kind is Kind.TIME)
+    columns: dict[str, tuple[str, ...]] = {}
+    columns[time if wide == "dates" else "product_id"] = (WIDE_HEADERS[wide],)
+    numbers = [field.name for field in own if field.kind is Kind.NUMBER]
+    if numbers and (WIDE_VALUE,) not in mapped.values():
+        columns[numbers[0]] = (WIDE_VALUE,)
+    return columns
+
+
+def _negated(own: Sequence[Field], value: Any) -> tuple[str, ...]:
+    known = [field.name for field in own if field.kind is Kind.NUMBER or field.name == "available"]
+    names = tuple(dict.fromkeys(settings.texts("negate", value)))
+    for name in names:
+        settings.choice("negate", name, known or ["empty"])
+    return names
 
 
 def _is_misspelt(name: str, fields: list[str]) -> bool:
     """Any other name is a feature, so only a near miss can be told from one."""
     return bool(get_close_matches(name.lower(), fields, cutoff=0.8))
-
-
-def _texts(setting: str, value: Any) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    items = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
-    if any(isinstance(item, bool) or not isinstance(item, str | int) for item in items):
-        raise OptionError(f"{setting} must be text, not {value!r}. Put it in quotes.")
-    return tuple(map(str, items))
-
-
-def _text(setting: str, value: Any) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise OptionError(f"{setting} must be text, not {value!r}.")
-    return value
-
-
-def _choice(setting: str, value: Any, choices: Sequence[str]) -> str | None:
-    if value is not None and value not in choices:
-        raise OptionError(f"{setting} must be {' or '.join(choices)}, not {value!r}.")
-    return value
-
-
-def _encoding(value: Any) -> str | None:
-    if value is None:
-        return None
-    try:
-        "a".encode(str(value))  # also refuses codecs that are not for text
-        return codecs.lookup(str(value)).name.removesuffix("-sig")
-    except LookupError:
-        raise OptionError(f"unknown encoding {value!r}. Write it like cp1250 or utf-16.") from None
-
-
-def _delimiter(value: Any) -> str | None:
-    delimiter = _DELIMITER_NAMES.get(str(value), value)
-    if value is not None and (len(str(delimiter)) != 1 or str(delimiter) in '"\r\n'):
-        raise OptionError(f"delimiter must be one character or tab, not {value!r}.")
-    return None if value is None else str(delimiter)
-
-
-def _quote(value: Any) -> str:
-    if value not in ('"', "'", "", "none"):
-        raise OptionError(f"quote must be \", ' or none, not {value!r}.")
-    return "" if value == "none" else str(value)
-
-
-def _decimal(value: Any) -> str | None:
-    if value is not None and str(value) not in _DECIMAL_MARKS:
-        raise OptionError(f"decimal must be point or comma, not {value!r}.")
-    return _DECIMAL_MARKS.get(str(value))

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from lmsql.errors import DataError, OptionError, did_you_mean
 from lmsql.ingest.cells import BadValue, is_missing, trim
 from lmsql.ingest.dates import ORDERS, date_readings
+from lmsql.ingest.periods import YEAR_AND, Labels, parse_labels
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][012]\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?")
 _CLOCK = re.compile(
@@ -37,6 +38,7 @@ class DateFormat:
     order: str | None
     """One of ORDERS; None for a pattern whose order only the pattern itself reads."""
     pattern: str | None = None
+    labels: Labels | None = None
 
 
 def parse_date_format(value: Any) -> DateFormat | None:
@@ -45,24 +47,47 @@ def parse_date_format(value: Any) -> DateFormat | None:
     text = str(value)
     if text in ORDERS:
         return DateFormat(text)
+    with suppress(ValueError):  # a first day that does not exist
+        if labels := parse_labels(text):
+            return DateFormat(None, labels=labels)
     if "%" not in text:
         text = re.sub("|".join(_SPELT_OUT), lambda part: _SPELT_OUT[part[0]], text.upper())
+    if "%V" in text:  # an ISO week belongs to an ISO year
+        text = text.replace("%Y", "%G")
     try:
         example = datetime(2024, 11, 25, tzinfo=UTC)
-        if datetime.strptime(example.strftime(text), text).year != example.year:
+        if _by_pattern(example.strftime(text), text).year != example.year:
             raise ValueError
     except (ValueError, re.error):
         raise OptionError(
-            f"date_format must be {', '.join(ORDERS)} or a pattern like '%d/%m/%Y', "
-            f"not {value!r}.{did_you_mean(str(value), ORDERS)}"
+            f"date_format must be {', '.join(ORDERS + YEAR_AND)}, a pattern like '%d/%m/%Y' or a "
+            f"count like 'weeks from 2024-01-01', not {value!r}."
+            + did_you_mean(str(value), ORDERS + YEAR_AND)
         ) from None
     parts = "".join(re.findall(r"%([dmbByY])", text)).lower().replace("b", "m")
     if "m" not in parts and not re.search("%[jUWVcx]", text):
         raise OptionError(f"date_format {value!r} has no month: %m is the month, %M the minute.")
-    if re.search("%[UW]", text) and not re.search("%[aAuwd]", text):
-        raise OptionError(f"date_format {value!r} has a week but no weekday (%u).")
     orders = dict(zip(("dmy", "mdy", "ymd"), ORDERS, strict=True))
     return DateFormat(orders.get(parts), text)
+
+
+def _by_pattern(text: str, pattern: str) -> datetime:
+    """A week without a weekday stands for its first day, which strptime has to be told."""
+    if re.search("%[UWV]", pattern) and not re.search("%[aAuwd]", pattern):
+        text, pattern = f"{text} {0 if '%U' in pattern else 1}", f"{pattern} %w"
+    return datetime.strptime(text, pattern)
+
+
+def some_reading(cell: Any, declared: DateFormat | None = None) -> datetime | None:
+    """The cell as a time, in any order that fits. For telling dates from other values."""
+    try:
+        return TimeReader(ZoneInfo("UTC"), None, declared, _any_order).read(cell)
+    except BadValue:
+        return None
+
+
+def _any_order(text: str) -> str:
+    return next(iter(date_readings(split_clock(text)[0])))
 
 
 def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
@@ -129,9 +154,11 @@ class TimeReader:
             cell = str(cell).removesuffix(".0")
         if not isinstance(cell, str) or len(text := trim(cell)) > 80:
             raise BadValue(_NOT_A_DATE)
+        if self.declared and self.declared.labels and (day := self.declared.labels.read(text)):
+            return day
         if self.declared and (pattern := self.declared.pattern):
             with suppress(ValueError):
-                moment = datetime.strptime(text, pattern)
+                moment = _by_pattern(text, pattern)
                 return moment if re.search("%[HIXc]", pattern) else moment.date()
             if "%d" in pattern and not self.declared.order:
                 raise BadValue(f"does not match the date_format {pattern!r}")

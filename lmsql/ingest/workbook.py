@@ -10,11 +10,11 @@ from typing import Any
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from lmsql.errors import DataError, did_you_mean
+from lmsql.ingest.archive import MAX_UNPACKED_BYTES
 from lmsql.ingest.grid import Grid, Row, find_header
 from lmsql.ingest.spec import Spec
 
 MAX_SHEET_CELLS = 100_000_000
-MAX_UNPACKED_BYTES = 4_000_000_000
 
 
 class Sheet(Grid):
@@ -64,7 +64,7 @@ def open_sheets(path: Path, name: str, spec: Spec) -> list[Sheet]:
     except (CalamineError, zipfile.BadZipFile) as error:
         raise DataError(
             f"{name} cannot be read as a spreadsheet ({error}). "
-            "Unpack it if it is a zip archive, and remove any password."
+            "It may be damaged, or have a password."
         ) from None
     if spec.sheets:
         return sheets

@@ -14,11 +14,12 @@ import duckdb
 from lmsql.errors import OptionError, did_you_mean
 from lmsql.ingest.cells import is_missing
 from lmsql.ingest.grid import Grid, layout_of
-from lmsql.ingest.headers import COUNT_WORDS, Header
+from lmsql.ingest.headers import Header
 from lmsql.ingest.load import checked
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
+from lmsql.ingest.vocabulary import COUNT_WORDS
 
 ALL_SOURCES = ""
 _MONEY_WORDS = ("sales", "amount", "total", "value")
@@ -144,7 +145,9 @@ def _amounts(grid: Grid, spec: Spec) -> dict[str, tuple[str, ...]]:
     layout = grid.layout
     taken = {place for places in layout.positions.values() for place in places}
     settled = {*layout.positions, *spec.columns}
-    places = layout.header.usual(_MONEY_WORDS if "quantity" in settled else COUNT_WORDS, taken)
+    places = layout.header.usual(
+        _MONEY_WORDS if "quantity" in settled else COUNT_WORDS.split(), taken
+    )
     if spec.name != "transactions" or len(places) != 1:
         return {}
     header = (layout.header.names[places[0]],)

@@ -10,7 +10,7 @@ models:
       - {name: outcome, description: A short name for what happened.}
       - {name: is_used, description: Whether these rows reach the fit or the forecast.}
       - {name: rows, description: "Source rows, or for bins the things that the reason names."}
-      - {name: units, description: "Their total quantity, for transactions."}
+      - {name: units, description: "Their total quantity, for transactions. For bulk orders, the part above a typical purchase."}
       - {name: reason, description: The rule that applied.}
 
   - name: lm_quarantine

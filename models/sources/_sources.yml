@@ -17,7 +17,9 @@ models:
   - name: revenue
     description: What the line took in all, or null.
   - name: basket_id
-    description: The receipt or order that the line is on, or null.
+    description: The line's receipt or order, or null.
+  - name: product_name
+    description: The name to show, or null.
   - name: on_hand
     description: Units in stock, or null where none was counted.
   - name: is_closing

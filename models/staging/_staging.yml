@@ -11,6 +11,8 @@ models:
     description: Stock counts, from the source stock and from a stock column of the transactions, each at the instant that it describes.
   - name: stg_products
     description: The products' names, costs and attributes. A product that is listed twice keeps its last row.
+  - name: stg_groups
+    description: The groups of the transactions, with a column for each part of their id.
   - name: stg_stores
     description: The stores' names and attributes. A store that is listed twice keeps its last row.
   - name: stg_competitors

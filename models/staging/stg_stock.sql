@@ -28,14 +28,16 @@ period_ends as (
     from sale_times
 )
 
+-- Rows for one instant are places in the store, or stores in the group.
 select
     group_id,
     product_id,
     if(is_closing and counted_at::time = time '00:00', counted_at + interval 1 day, counted_at) as counted_at,
-    on_hand,
-    on_order,
+    sum(on_hand) as on_hand,
+    sum(on_order) as on_order,
     coalesce(is_closing, false) as is_closing
 from counted
+group by all
 
 union all
 

@@ -23,7 +23,7 @@ class Loader:
         self.readings = load_source(
             self.connection, spec, ("memory", "main", "loaded"), self.folder
         )
-        rare = ", basket_id, on_hand, is_closing" if source == "transactions" else ""
+        rare = ", basket_id, product_name, on_hand, is_closing" if source == "transactions" else ""
         return self.select(f"* exclude (_error{rare})", "_error is null")
 
     def select(self, columns, condition="true"):

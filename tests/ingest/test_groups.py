@@ -1,22 +1,17 @@
 import pytest
 
 from lmsql.errors import DataError
-from lmsql.ingest.groups import align_groups
-from lmsql.ingest.load import load_source
+from lmsql.ingest.assemble import load_all
 from lmsql.ingest.spec import parse_spec
 
 SALES = "date,store,category,sku\n2024-01-01,1,2,A\n2024-01-01,2,1,A\n2024-01-01,2,3,B\n"
 
 
 def aligned(load, offers, sales=SALES):
-    readings = {}
-    for name, content in {"transactions": sales, "offers": offers}.items():
-        load.write(name, content)
-        target = ("memory", "main", f"loaded_{name}")
-        readings[name] = load_source(
-            load.connection, parse_spec(name, name, {}), target, load.folder
-        )
-    align_groups(load.connection, ("memory", "main"), readings)
+    load.write("transactions", sales)
+    load.write("offers", offers)
+    specs = [parse_spec(name, name, {}) for name in ("transactions", "offers")]
+    load_all(load.connection, specs, ("memory", "main"), load.folder)
     rows = load.connection.execute("select group_id from loaded_offers order by 1").fetchall()
     return [group for (group,) in rows]
 

@@ -122,3 +122,8 @@ union all
 select 'transactions', 'empty', 0, 0 where not exists (select 1 from source_rows where source = 'transactions' and row_count > 0)
 union all
 select 'bins', outcome, row_count, null from notes where row_count > 0
+union all
+select 'bins', 'bulk_order', sum(lines), sum(bulk_units)
+from {{ ref('int_bulk_orders') }}, {{ ref('int_period') }}
+where sold_at between first_sale_at and last_sale_at
+having count(*) > 0

@@ -1,0 +1,118 @@
+"""Loading every source, and making their ids and groups agree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import duckdb
+
+from lmsql.errors import OptionError
+from lmsql.ingest import groups
+from lmsql.ingest.attributes import keep_last_of_each
+from lmsql.ingest.load import Reading, load_source
+from lmsql.ingest.regroup import MOVES, regroup
+from lmsql.ingest.spec import Spec
+from lmsql.ingest.spellings import Spellings
+from lmsql.quoting import identifier
+
+
+@dataclass
+class Loaded:
+    """The tables `loaded_<source>` of a schema."""
+
+    connection: duckdb.DuckDBPyConnection
+    schema: Sequence[str]
+    specs: dict[str, Spec] = field(default_factory=dict)
+    readings: dict[str, list[Reading]] = field(default_factory=dict)
+    group_headers: Sequence[str] = ()
+    """What the parts of the sales' group_id are called."""
+    regrouped: dict[str, float] = field(default_factory=dict)
+    """Units that are not in the group, or under the id, that their row gave, by what was done."""
+
+    def table(self, source: str) -> str:
+        return identifier(*self.schema, f"loaded_{source}")
+
+    def load(self, spec: Spec, root: Path) -> None:
+        self.specs[spec.name] = spec
+        target = (*self.schema, f"loaded_{spec.name}")
+        self.readings[spec.name] = load_source(self.connection, spec, target, root)
+
+    def headers_of_groups(self, source: str) -> tuple[str, ...]:
+        return self.readings[source][0].group_headers if self.readings[source] else ()
+
+
+def load_all(
+    connection: duckdb.DuckDBPyConnection, specs: Sequence[Spec], schema: Sequence[str], root: Path
+) -> Loaded:
+    loaded = Loaded(connection, schema)
+    merges = any(spec.spellings == "merge" for spec in specs)
+    for spec in specs:
+        loaded.load(replace(spec, spellings="merge") if merges else spec, root)
+    join_up(loaded)
+    return loaded
+
+
+def join_up(loaded: Loaded) -> None:
+    spec, sales = loaded.specs["transactions"], loaded.table("transactions")
+    has_lists = "products" in loaded.specs
+    if spec.group_by and not has_lists:
+        raise OptionError("group_by needs newer models than this project's. Run `lmsql upgrade`.")
+    if not loaded.readings["transactions"]:
+        waiting: Mapping[str, Sequence[str]] = {}
+    else:
+        waiting = {name: loaded.headers_of_groups(name) for name in loaded.specs}
+        waiting = {name: own for name, own in waiting.items() if own and name != "transactions"}
+    grouped = list(waiting)
+    loaded.group_headers = loaded.headers_of_groups("transactions")
+    if spec.spellings == "merge":
+        _merge_spellings(loaded, "product_id", list(loaded.specs))
+        _merge_spellings(loaded, "group_id", ["transactions", *grouped])
+    waiting = _align(loaded, waiting)
+    if spec.group_by and loaded.readings["transactions"]:
+        lacking = regroup(loaded.connection, loaded.schema, loaded.group_headers, spec.group_by)
+        for part, units in lacking.items():
+            loaded.regrouped[f"have no {part}, and are grouped under (no {part})"] = units
+        for name in grouped:
+            if name not in waiting or not _is_within(waiting[name], spec.group_by):
+                groups.move_rows(loaded.connection, name, loaded.table(name), MOVES)
+        loaded.group_headers = spec.group_by
+        if spec.spellings != "keep":
+            _merge_spellings(loaded, "group_id", ["transactions", *_tables(loaded, grouped)])
+        _align(loaded, waiting)
+    for name in grouped:
+        groups.warn_if_none_match(loaded.connection, name, loaded.table(name), sales)
+    if has_lists:
+        groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+
+
+def _is_within(own: Sequence[str], whole: Sequence[str]) -> bool:
+    return groups.places_within(own, whole) is not None
+
+
+def _tables(loaded: Loaded, names: Sequence[str]) -> list[str]:
+    return [name for name in names if loaded.readings[name][0].method != "in place"]
+
+
+def _align(loaded: Loaded, sources: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+    """Returns the sources whose group columns are not all among those of the sales."""
+    whole, sales, left = loaded.group_headers, loaded.table("transactions"), {}
+    for name, own in sources.items():
+        places = groups.places_within(own, whole)
+        if places is None:
+            left[name] = own
+        elif places != list(range(len(whole))):
+            groups.spread(loaded.connection, name, loaded.table(name), sales, places, len(whole))
+    return left
+
+
+def _merge_spellings(loaded: Loaded, column: str, sources: Sequence[str]) -> None:
+    spellings = Spellings(loaded.connection, loaded.table("transactions"), column)
+    if spellings.variants:
+        example = " and ".join(map(repr, spellings.variants[0][:2]))
+        what = f"were moved to the commonest spelling of their {column}, as with {example}"
+        loaded.regrouped[what] = spellings.units_moved
+    for name in sources:
+        if any(field.name == column for field in loaded.specs[name].fields):
+            spellings.apply(loaded.table(name))
+    if column == "product_id" and "products" in loaded.specs:  # each spelling may have had a row
+        keep_last_of_each(loaded.connection, loaded.table("products"), column)

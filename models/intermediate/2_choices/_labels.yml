@@ -1,0 +1,11 @@
+version: 2
+
+models:
+  - name: int_group_labels
+    description: The parts of each group's id, with its store's name and attributes.
+  - name: int_product_labels
+    description: Each product's name, category, brand, cost and attributes, in each group that has it.
+  - name: int_bulk_orders
+    description: >
+      Purchases of at least eight times a product's usual large one. `bulk_units` is
+      their part above a typical purchase, which stays in the marts and is kept out of the fit.
