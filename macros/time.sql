@@ -1,30 +1,66 @@
-{# The var `bin`, read: its unit, its SQL interval and its (mean) length in hours. #}
+{#
+    The var `bin`, read: its unit, their count, its SQL interval and its (mean) length in hours.
+    A retail calendar such as 4-4-5 also has a `pattern`: the weeks in each period of a quarter.
+#}
 {% macro lm_bin() %}
     {% set text = lm_var('bin') | string | trim | lower %}
-    {% set text = {'hourly': 'hour', 'daily': 'day', 'weekly': 'week', 'monthly': 'month'}.get(text, text) %}
+    {% if text in ['4-4-5', '4-5-4', '5-4-4', '4-4-4'] %}
+        {% set pattern = text.split('-') | map('int') | list %}
+        {{ return({'unit': 'week', 'count': 1, 'interval': "interval '5 week'", 'hours': 56 * pattern | sum, 'pattern': pattern}) }}
+    {% endif %}
+    {% set text = {
+        'hourly': 'hour', 'daily': 'day', 'weekly': 'week', 'monthly': 'month', 'quarter': '3 months', 'quarterly': '3 months',
+    }.get(text, text) %}
     {% set parts = modules.re.findall('^([1-9][0-9]{0,2})? *(hour|day|week|month)s?$', text) %}
     {% if not parts %}
-        {% do lm_refuse('bin', "hour, day, week, month, or a number of them such as '3 days'") %}
+        {% do lm_refuse('bin', "hour, day, week, month, quarter, a number of them such as '3 days', or a retail calendar such as 4-4-5") %}
     {% endif %}
     {% set count, unit = (parts[0][0] or 1) | int, parts[0][1] %}
     {{ return({
         'unit': unit,
+        'count': count,
         'interval': "interval '" ~ count ~ ' ' ~ unit ~ "'",
         'hours': count * {'hour': 1, 'day': 24, 'week': 168, 'month': 730.5}[unit],
+        'pattern': none,
     }) }}
 {% endmacro %}
 
 
-{# The start of the bin that holds `time`. Bins of several days count from `origin`. #}
+{# The start of the bin that holds `time`, where the columns of int_period are at hand. #}
 {% macro lm_bin_start(time, origin) -%}
+    {%- if lm_bin().pattern -%}
+    list_max(list_filter(period_starts, lambda period_start: period_start <= {{ time }}))
+    {%- else -%}
     time_bucket({{ lm_bin().interval }}, {{ time }}, {{ origin }})
+    {%- endif -%}
+{%- endmacro %}
+
+
+{# `time` as a number of slots, where a slot is one or more months. #}
+{% macro lm_month_position(time, period) -%}
+    (date_diff('month', {{ period }}.slot_origin, {{ time }}) + (day({{ time }}) - 1) / day(last_day({{ time }})))
+        / round({{ period }}.slot_microseconds / 2629800000000)
+{%- endmacro %}
+
+
+{# The branch of a `case` for slots that are the periods of a retail calendar, if the bin is one. #}
+{% macro lm_retail_position(time, period, rounded='') -%}
+    {%- if lm_bin().pattern -%}
+    {%- set starts = '(select period_starts from ' ~ ref('int_period') ~ ')' -%}
+    {%- set number = 'least(greatest(len(list_filter(' ~ starts ~ ', lambda period_start: period_start <= ' ~ time ~ ')), 1), len(' ~ starts ~ ') - 1)' -%}
+    when {{ period }}.slot_microseconds > 604800000000 then {{ rounded }}(
+        {{ number }} - 1 + (epoch({{ time }}) - epoch({{ starts }}[{{ number }}]))
+            / (epoch({{ starts }}[{{ number }} + 1]) - epoch({{ starts }}[{{ number }}]))
+    )
+    {%- endif -%}
 {%- endmacro %}
 
 
 {# The number of the slot that holds `time`; `period` is a row of int_period or int_splits. #}
 {% macro lm_slot(time, period) -%}
     (case
-        when {{ period }}.slot_unit = 'month' then date_diff('month', {{ period }}.slot_origin, {{ time }})
+        when {{ period }}.slot_unit = 'month' then floor({{ lm_month_position(time, period) }})::bigint
+        {{ lm_retail_position(time, period, 'floor') }}
         else (epoch_us({{ time }}) - epoch_us({{ period }}.slot_origin)) // {{ period }}.slot_microseconds
     end)::integer
 {%- endmacro %}
@@ -35,9 +71,10 @@
     follows the usual sales by hour, so the night takes no time at all.
 #}
 {% macro lm_position(time, split) -%}
-    case {{ split }}.slot_unit
-        when 'month' then date_diff('month', {{ split }}.slot_origin, {{ time }}) + (day({{ time }}) - 1) / day(last_day({{ time }}))
-        when 'day' then date_diff('day', {{ split }}.slot_origin, {{ time }}) + {{ lm_day_share(time, split ~ '.day_profile') }}
+    case
+        when {{ split }}.slot_unit = 'month' then {{ lm_month_position(time, split) }}
+        {{ lm_retail_position(time, split) }}
+        when {{ split }}.slot_unit = 'day' then date_diff('day', {{ split }}.slot_origin, {{ time }}) + {{ lm_day_share(time, split ~ '.day_profile') }}
         else (epoch_us({{ time }}) - epoch_us({{ split }}.slot_origin)) / {{ split }}.slot_microseconds
     end
 {%- endmacro %}
@@ -82,10 +119,4 @@
 
 {% macro lm_days(name) -%}
     to_days({{ lm_number(name, 0, 100000, whole=true) }})
-{%- endmacro %}
-
-
-{# The group_key under which int_group_sales holds all groups of a split together. #}
-{% macro lm_source_key(split) -%}
-    if({{ split }} = 'full', -1, -2)
 {%- endmacro %}
