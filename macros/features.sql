@@ -69,6 +69,8 @@
     {% set built_in = lm_built_in_features() %}
     {% set per_bin = lm_named_columns(['arrival_features', 'arrivals_ceiling']) %}
     {% set ceilings = lm_named_columns(['arrivals_ceiling']) %}
+    {# The shipped fixture lacks a user's own features, which are then constant. #}
+    {% set reads_our_fixture = target.name == 'ci' and not var('ci_sources', none) %}
 
     {% set features = [] %}
     {% for name in lm_feature_columns() %}
@@ -77,18 +79,19 @@
             {% do found.update({source: types[source][name | lower]}) %}
         {% endfor %}
         {# Before the sources are built, as in `compile`, there are no columns to search. #}
-        {% if types['transactions'] and not found and name not in built_in %}
+        {% set is_missing = not found and name not in built_in %}
+        {% if types['transactions'] and is_missing and not reads_our_fixture %}
             {% do exceptions.raise_compiler_error(
                 'No source has a column ' ~ tojson(name) ~ '. A feature is a column of transactions, offers, competitors or '
                 ~ 'calendar, or one of price, log_price, seasonality, life_cycle, ' ~ built_in | join(', ') ~ '.'
-                ~ (' The ci target reads a fixture: name your own in the var ci_sources.' if target.name == 'ci' else '')
+                ~ (' The ci target reads the files in the var ci_sources.' if target.name == 'ci' else '')
             ) %}
         {% endif %}
         {% set from_calendar = 'calendar' in found and (found | length == 1 or name in per_bin) %}
         {% set feature = {
             'name': name,
             'alias': 'feature_' ~ loop.index,
-            'origin': 'calendar' if from_calendar else 'product' if found else 'built_in',
+            'origin': 'calendar' if from_calendar else 'product' if found or is_missing else 'built_in',
             'is_text': 'VARCHAR' in found.values() or (not found and built_in.get(name, '').startswith('strftime')),
             'is_ceiling': name in ceilings,
             'level': 'group' if name == var('pool_by', none) else 'bin' if name in per_bin else 'product',

@@ -90,7 +90,7 @@ def fit_frame(
     if not groups:
         return task.run().batch
     with Dispatcher(compute) as dispatcher:
-        if not is_shelved(bins):
+        if not is_shelved(bins, options):
             [shelved] = with_shelves(lambda: [bins], options, dispatcher, "lmsql")
             task = replace(task, bins=shelved)
         if options.pool_by:

@@ -66,12 +66,10 @@ class StoredRecords:
 
     def __init__(
         self,
-        grain: Grain,
         listing: pd.DataFrame,
         inputs: Mapping[str, DuckDBPyRelation],
         folder: Path | None,
     ) -> None:
-        self._grain = grain
         groups = listing.groupby(["group_key", "split"], as_index=False)["row_count"].sum()
         groups["filled"] = groups["row_count"].cumsum().shift(fill_value=0) // CHUNK_ROWS
         self._chunks = groups.drop_duplicates(["split", "filled"]).reset_index(drop=True)
@@ -80,10 +78,10 @@ class StoredRecords:
         for name, relation in inputs.items():
             self._read(name, relation, folder)
 
-    def of_split(self, split: str) -> Iterator[Records]:
+    def of_split(self, split: str, grain: Grain) -> Iterator[Records]:
         for chunk in np.flatnonzero(self._chunks["split"] == split).tolist():
             tables = {_INPUTS[name][0]: self._table(name, chunk) for name in self._stashes}
-            yield Records(self._grain, **tables)
+            yield Records(grain, **tables)
 
     def _read(self, name: str, relation: DuckDBPyRelation, folder: Path | None) -> None:
         features = [identifier(name) for name in relation.columns if name.startswith(_FEATURE)]

@@ -10,6 +10,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.contract import refuse_newer
 from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.shelving.marks import in_inferred_stockout, is_listed_now
 from lmsql.groups.shelving.passes import Shelved, item_codes, shelve
 from lmsql.options.definitions import OPTION_NAMES
 from lmsql.options.project import substitutes
@@ -17,7 +18,7 @@ from lmsql.plugin.config import config_of
 from lmsql.plugin.result_tables import EveryGroupFailed, This, side_table, warehouse_folder
 from lmsql.plugin.shelf_records import StoredRecords
 from lmsql.plugin.spool import Spool
-from lmsql.shelves import Findings, Settings
+from lmsql.shelves import Settings
 from lmsql.shelves.substitution import NOTHING, Catalogue
 from lmsql.variables import project_vars
 
@@ -32,7 +33,8 @@ _TABLES = {
     | dict.fromkeys(("own_sd", "shared_sd", "recapture_rate", "inferred_share"), _NUMBER)
     | dict.fromkeys(("confidence", "reason"), pa.string()),
     "slots": _CHOICE
-    | {"starts_at": _TIME, "is_inferred": _FLAG, "is_contradicted": _FLAG}
+    | {"starts_at": _TIME}
+    | dict.fromkeys(("is_inferred", "is_contradicted", "stockout_is_inferred"), _FLAG)
     | dict.fromkeys(("listed", "availability", "full_shelf_rate"), _NUMBER)
     | dict.fromkeys(("turned_away", "recaptured", "lost"), _NUMBER),
     "stockouts": _CHOICE
@@ -64,38 +66,41 @@ def estimate_shelves(
     refuse_newer(contract)
     folder = warehouse_folder(session)
     spools = {kind: Spool(pa.schema(columns), folder) for kind, columns in _TABLES.items()}
-    for given in settings.to_arrow_table().to_pylist():
-        listing = choices.order("choice_key").df()
-        nests = _nests(attributes, listing["product_id"])
-        stored = StoredRecords(given.pop("grain"), listing, inputs, folder)
-        options = project_vars(session, OPTION_NAMES)
-        groups = listing.drop_duplicates("group_key").set_index("group_key")["group_id"]
-        unsubstituted = groups.index[[not substitutes(options, group) for group in groups]]
-        with Dispatcher(config_of(session).compute) as dispatcher:
-            for split, own in listing.groupby("split", sort=False):
-                keys = own[["group_key", "choice_key"]].to_numpy(np.int64).T
-                items = item_codes(own["product_id"].to_numpy(object), keys[0])
-                shelved = shelve(
-                    stored.of_split(str(split)),
-                    Catalogue(
-                        *keys, items, {name: nest[own.index] for name, nest in nests.items()}
-                    ),
-                    Settings.from_vars(**given),
-                    unsubstituted.to_numpy(np.int64),
-                    dispatcher,
-                    label=this.identifier + ("" if split == "full" else f", {split}"),
-                    folder=folder,
-                )
-                if split == "full":
-                    _report_failures(shelved, groups)
-                for kind, frame in _rows(shelved):
-                    if len(frame):
-                        spools[kind].add(int(frame["group_key"].iloc[0]), frame)
+    listing = choices.order("choice_key").df()
+    nests = _nests(attributes, listing["product_id"])
+    stored = StoredRecords(listing, inputs, folder)
+    group_ids = listing.drop_duplicates("group_key").set_index("group_key")["group_id"]
+    options = project_vars(session, OPTION_NAMES)
+    unsubstituted = [key for key, name in group_ids.items() if not substitutes(options, name)]
+    with Dispatcher(config_of(session).compute) as dispatcher:
+        for given in settings.order("split desc").to_arrow_table().to_pylist():
+            split, grain = given.pop("split"), given.pop("grain")
+            shelved = shelve(
+                stored.of_split(split, grain),
+                _catalogue(listing[listing["split"] == split], nests),
+                Settings.from_vars(**given),
+                np.array(unsubstituted, dtype=np.int64),
+                dispatcher,
+                label=this.identifier + ("" if split == "full" else f", {split}"),
+                folder=folder,
+            )
+            if split == "full":
+                _report_failures(shelved, group_ids)
+            for kind, frame in _rows(shelved):
+                if len(frame):
+                    spools[kind].add(int(frame["group_key"].iloc[0]), frame)
 
     for kind in _TABLES.keys() - {"groups"}:
         session.execute(f"drop table if exists {side_table(this, kind)}")
         session.from_arrow(spools[kind]).create(side_table(this, kind))
     return session.from_arrow(spools["groups"].read().read_all()).order("group_key")
+
+
+def _catalogue(listing: pd.DataFrame, nests: Mapping[str, np.ndarray]) -> Catalogue:
+    groups, products = listing[["group_key", "choice_key"]].to_numpy(np.int64).T
+    items = item_codes(listing["product_id"].to_numpy(object), groups)
+    own_nests = {name: codes[listing.index] for name, codes in nests.items()}
+    return Catalogue(groups, products, items, own_nests)
 
 
 def _nests(attributes: DuckDBPyRelation, product_ids: pd.Series) -> dict[str, np.ndarray]:
@@ -130,9 +135,10 @@ def _rows(shelved: Shelved) -> Iterator[tuple[str, pd.DataFrame]]:
     for findings in shelved.findings():
         cells = findings.cells
         yield "groups", _frame("groups", vars(findings.groups))
-        yield "slots", _frame("slots", vars(cells))[(cells.listed > 0) | (cells.sales > 0)]
+        marked = vars(cells) | {"stockout_is_inferred": in_inferred_stockout(findings)}
+        yield "slots", _frame("slots", marked)[(cells.listed > 0) | (cells.sales > 0)]
         yield "stockouts", _frame("stockouts", vars(findings.stockouts))
-        listed = {"is_listed": _is_listed(findings)}
+        listed = {"is_listed": is_listed_now(findings)}
         yield "products", _frame("products", vars(findings.products) | listed)
     if pairs := shelved.choices:
         to_key = np.where(pairs.to_product == NOTHING, np.nan, pairs.to_product)
@@ -141,13 +147,6 @@ def _rows(shelved: Shelved) -> Iterator[tuple[str, pd.DataFrame]]:
     reasons = [f"The shelves step failed with {why}" for why in shelved.failures.values()]
     failed = pd.DataFrame({"group_key": list(shelved.failures), "reason": reasons})
     yield "groups", failed.reindex(columns=list(_TABLES["groups"]))
-
-
-def _is_listed(findings: Findings) -> np.ndarray:
-    """Whether each product is in the range in its group's last period."""
-    cells = findings.cells
-    is_last = np.append(cells.product[1:] != cells.product[:-1], True)
-    return cells.listed[is_last] > 0
 
 
 def _frame(kind: str, arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 {{ config(severity='warn') }}
 
--- A failure is a fault of lmsql or of the machine. A group that cannot be fitted is `skipped`.
-select group_id, message, stockout_reason
+-- These groups lack some figures because lmsql failed on them, through no fault of your data.
+-- The next build tries again. If they fail again, please report the message.
+select group_id, if(status = 'failed', message, stockout_reason) as message
 from {{ ref('lm_fits') }}
 where status = 'failed' or (sales > 0 and stockout_lost_sales is null)

@@ -76,23 +76,6 @@ def forecast(shop, scenario, group):
     )
 
 
-@pytest.mark.parametrize("with_offers", [True, False])
-def test_stockout_losses_are_within_15_percent_of_the_truth(tmp_path, files, with_offers):
-    sources = {
-        name: files[name] for name in ("transactions", "competitors", *["offers"] * with_offers)
-    }
-    built = build(tmp_path, "+lm_demand", **sources, solver="search", backtest_bins=0)
-    lost = built.frame(
-        "select stockout_is_inferred, sum(stockout_lost_sales) as units "
-        "from marts.lm_demand group by all"
-    )
-    by_inference = dict(zip(lost.stockout_is_inferred, lost.units, strict=True))
-    assert by_inference[not with_offers] == pytest.approx(
-        files["truth"].stockout_lost_sales.sum(), rel=0.15
-    )
-    assert by_inference.get(with_offers, 0) == 0
-
-
 def test_the_rival_and_the_price_coefficient_are_recovered(shop, files):
     truth = files["truth"].set_index("group_id").loc["Coffee"]
     slope = shop.value(

@@ -14,6 +14,7 @@ from lmsql.bins.rows import ONLY_GROUP, Rows
 from lmsql.bins.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS, availability_to_fit
 from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.shelving.grid import Grid
+from lmsql.groups.shelving.marks import in_inferred_stockout
 from lmsql.groups.shelving.passes import item_codes, shelve
 from lmsql.groups.shelving.stash import Stash
 from lmsql.groups.shelving.task import between
@@ -23,15 +24,15 @@ from lmsql.shelves.substitution import Catalogue
 
 _log = logging.getLogger(__name__)
 
-SUSPECT = 0.1
-"""A stock-out counts as inferred once this share of a period is thought to be missing."""
 
-
-def is_shelved(bins: pd.DataFrame) -> bool:
+def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
     """Whether the bins bring the step's figures along, and no row was dropped or changed since."""
     if not {*ROW_COLUMNS, *GROUP_COLUMNS} <= set(bins.columns):
         return False
     by_group = bins.groupby(bins.get("group_id", np.full(len(bins), ONLY_GROUP)), observed=True)
+    rates = by_group["recapture_rate"].max()
+    if any(not options.for_group(group).substitution for group in rates.index[rates > 0]):
+        return False
     primary, stated = by_group["primary_demand"].sum(), by_group["group_stockout_loss"].max()
     unexplained = primary - by_group["sales"].sum() - stated
     return not (unexplained.abs() > 1e-6 * (1 + primary)).any()
@@ -112,7 +113,7 @@ def _columns(frame: pd.DataFrame, grid: Grid, findings: Findings) -> dict[str, o
     bulk = np.nan_to_num(given.numbers["bulk_sales"][rows]) if "bulk_sales" in frame else 0
     columns = {
         "expected_availability": spread(share),
-        "stockout_is_inferred": spread(is_inferred & (listed - share >= SUSPECT), False),
+        "stockout_is_inferred": spread(in_inferred_stockout(findings)[cells], False),
         "primary_demand": spread(found.primary_demand[cells] + bulk),
         "recaptured_sales": spread(found.recaptured[cells]),
         "stockout_lost_sales": spread(found.lost[cells]),

@@ -97,8 +97,10 @@ measured as (
         *,
         is_rare and count_if(is_rare) over (partition by split, group_id) > 1 as is_long_tail,
         -- Rows that repeat within a slot and hold a few units each are till lines without times.
-        sum(total_lines) over own > 1.05 * sum(selling_slots) over own
-            and sum(total_units) over own <= 10 * sum(total_lines) over own as lines_are_purchases,
+        (select grain = 'time' from {{ ref('int_period') }}) or (
+            sum(total_lines) over own > 1.05 * sum(selling_slots) over own
+            and sum(total_units) over own <= 10 * sum(total_lines) over own
+        ) as lines_are_purchases,
         -- Totals do not say how many purchases they hold. If a product sells nearly every time,
         -- steady totals mean many, and so does a smallest total far above zero.
         case

@@ -56,8 +56,21 @@ totals as (
         null,
         null
     from sales, (select 1 from period where is_totals)
+),
+
+slots as (
+    select totals.* exclude (sold_on), {{ lm_slot('sold_on', 'period') }} as slot
+    from totals, period
+    where sold_on between date_trunc('{{ unit }}', first_sale_at) and last_sale_at
+),
+
+bulk_orders as (
+    select group_id, product_id, {{ lm_slot('sold_at', 'period') }} as slot, {{ lm_round('sum(bulk_units)') }} as bulk_units
+    from {{ ref('int_bulk_orders') }}, period
+    group by all
 )
 
-select totals.* exclude (sold_on), 0::double as bulk_units, {{ lm_slot('sold_on', 'period') }} as slot
-from totals, period
-where sold_on between date_trunc('{{ unit }}', first_sale_at) and last_sale_at
+-- A bulk order must move no estimate. int_bins puts its units back for the marts.
+select slots.* replace (units - coalesce(bulk_units, 0) as units), coalesce(bulk_units, 0) as bulk_units
+from slots
+left join bulk_orders using (group_id, product_id, slot)

@@ -4,7 +4,7 @@ models:
   - name: int_offer_spells
     description: Offers and rivals' offers as spells that do not overlap.
   - name: int_shelf_settings
-    description: The grain of the sales, and the vars of the shelves step.
+    description: The grain of each split, and the vars of the shelves step.
   - name: int_shelf_choices
     description: The choices whose shelves are estimated.
   - name: int_shelf_periods

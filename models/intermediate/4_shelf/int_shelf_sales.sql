@@ -1,26 +1,21 @@
 {# One row per choice and time of sale: that of a till line, or else the start of a slot. #}
 {{ config(materialized='view') }}
 
-with timed_splits as (
-    select * from {{ ref('int_splits') }} where grain in ('time', 'hour')
-),
-
-untimed_slots as (
-    select slot, starts_at from {{ ref('int_slots') }}, {{ ref('int_period') }} where grain not in ('time', 'hour')
+with timed_history as (
+    select * from {{ ref('int_period') }} where grain in ('time', 'hour')
 ),
 
 products as (
-    select * from {{ ref('int_products') }} where not is_competitor
+    select * from {{ ref('int_products') }} where split = 'full' and not is_competitor
+),
+
+untimed_groups as (
+    select group_key from {{ ref('int_groups') }} where split <> 'full' or grain not in ('time', 'hour')
 ),
 
 moments as (
-    select
-        group_id,
-        product_id,
-        if(grain = 'hour', date_trunc('hour', sold_at), sold_at) as sold_at,
-        {{ lm_round('sum(quantity)') }} as units,
-        {{ lm_purchases() }} as purchases
-    from {{ ref('stg_transactions') }}, (select * from timed_splits where split = 'full') as history
+    select group_id, product_id, sold_at, {{ lm_round('sum(quantity)') }} as units, {{ lm_purchases() }} as purchases
+    from {{ ref('stg_transactions') }}, timed_history
     where is_sale and sold_at between first_sale_at and last_sale_at
     group by all
 )
@@ -30,16 +25,16 @@ select
     group_key,
     choice_key,
     sold_at,
-    moments.units,
-    if(grain = 'time' or lines_are_purchases, purchases, null) as purchases
+    moments.units - coalesce(bulk.bulk_units, 0) as units,
+    if(lines_are_purchases, purchases, null) as purchases
 from moments
 inner join products using (group_id, product_id)
-inner join timed_splits using (split)
-where sold_at < cutoff_at
+left join {{ ref('int_bulk_orders') }} as bulk using (group_id, product_id, sold_at)
 
 union all
 
 select group_key, choice_key, starts_at, units, counted_purchases
 from {{ ref('int_choice_sales') }}
-inner join untimed_slots using (slot)
+semi join untimed_groups using (group_key)
+inner join {{ ref('int_slots') }} using (slot)
 where not is_held_out

@@ -2,10 +2,7 @@
 {{ config(materialized='view') }}
 
 with slots as not materialized (
-    select
-        *,
-        -- A stock-out counts as inferred once a tenth of a slot is thought to be missing.
-        is_inferred and listed - availability >= 0.1 as stockout_is_inferred
+    select *
     from {{ lm_shelf_results('slots') }}
     inner join {{ ref('int_shelf_periods') }} using (group_key, starts_at)
 ),
