@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from lmsql.estimate.likelihood.profile import Profile
 from lmsql.estimate.model.design import Array
 from lmsql.fitting.steps import Fitted
+from lmsql.fitting.symptoms import symptom
 
 IDENTIFIED, WEAK, UNIDENTIFIED = "identified", "weak", "unidentified"
 _NARROW, _WIDE = 0.15, 0.6
@@ -16,6 +17,9 @@ _NARROW_RATIO = 2.0
 """The most arrivals that the interval allows ÷ the fewest."""
 _FEWEST_SALES, _SALES_PER_COEFFICIENT = 200, 10
 """With fewer, the likelihood's interval is narrow by chance too often."""
+_WRONG_MODEL = 1.2
+"""In log-odds: how far off the lost share is in simulated shops that break the model visibly."""
+_NEVER_VARY = "prices and assortment never vary, so any number of arrivals explains the sales"
 _REMEDY = "Set lost_share or pool_by, or add history in which prices or stock vary more."
 
 
@@ -41,10 +45,10 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
         low, high = min(low, lost_share, beyond), max(high, lost_share, beyond)
     at_boundary = _at_boundary(fitted, lost_share, log_odds)
     identification, reason = _by_width(fitted, low, high)
-    if market.size and fitted.doubt.at_optimum.degrees_of_freedom < 1 and not _is_known(fitted):
+    if cause := _unknowable(fitted):
         epsilon = fitted.estimate.problem.epsilon
         low, high = min(epsilon, low), max(1 - epsilon, high)
-        identification, reason = UNIDENTIFIED, "there are too few bins for the coefficients"
+        identification, reason = UNIDENTIFIED, cause
     elif at_boundary:
         identification, reason = UNIDENTIFIED, "the estimate ran to the edge of the epsilon range"
     elif identification != UNIDENTIFIED and (cause := _groundless(fitted)):
@@ -55,11 +59,17 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
         reason = f"the Poisson estimator puts it at {second:.0%}, a sign that the model fits badly"
     elif identification == IDENTIFIED and _rests_on_pool(fitted):
         identification, reason = WEAK, "it rests on the pool, not on this group's own sales"
+    remedy = _REMEDY
+    if not _is_known(fitted) and (sign := symptom(fitted.doubt.at_optimum)):
+        low, high = _widened(profile, lost_share, low, high)
+        if identification != UNIDENTIFIED:
+            identification = WEAK
+            reason = f"{sign}, so it may be anything from {low:.0%} to {high:.0%}"
+            remedy = "Set lost_share, or add the features that are missing, such as displays."
     if identification == IDENTIFIED:
         return Verdict(IDENTIFIED, low, high, False)
     if identification == UNIDENTIFIED and market.substitution and not _offers_vary(fitted):
-        reason = "prices and assortment never vary, so any number of arrivals explains the sales"
-    remedy = _REMEDY
+        reason = _NEVER_VARY
     if fitted.estimate.problem.has_lasso and (disagree or at_boundary):
         # Small slopes with a large lost share fit about as well as large ones with a small share.
         reason, remedy = "l1_penalty pulls it up as it shrinks the slopes", "Set refit: true."
@@ -79,6 +89,25 @@ def _by_width(fitted: Fitted, low: float, high: float) -> tuple[str, str]:
         return UNIDENTIFIED, span
     narrow = high - low <= _NARROW and (1 - low) <= _NARROW_RATIO * (1 - high)
     return (IDENTIFIED, "") if narrow else (WEAK, span)
+
+
+def _widened(profile: Profile, lost_share: float, low: float, high: float) -> tuple[float, float]:
+    """With the allowance for a wrong model, which no amount of data shrinks."""
+    centre = logit(lost_share)
+    reach = np.hypot(logit([low, high]) - centre, _WRONG_MODEL)
+    wider = expit(np.clip(centre + reach * [-1, 1], *profile.limits))
+    return min(low, float(wider[0])), max(high, float(wider[1]))
+
+
+def _unknowable(fitted: Fitted) -> str:
+    """Why the sales can say nothing at all of the lost share, if that is so."""
+    market = fitted.prediction.market
+    if _is_known(fitted):
+        return ""
+    if market.size and fitted.doubt.at_optimum.degrees_of_freedom < 1:
+        return "there are too few bins for the coefficients"
+    is_alone = not fitted.group.pool and not fitted.group.problem.constraints
+    return _NEVER_VARY if market.substitution and is_alone and not _offers_vary(fitted) else ""
 
 
 def _groundless(fitted: Fitted) -> str:
@@ -128,4 +157,4 @@ def _disagree(profile: Profile, lost_share: float) -> bool:
 
 def _offers_vary(fitted: Fitted) -> bool:
     offered = fitted.prediction.offered
-    return bool(np.ptp(offered, axis=1).max() > 1e-9 * offered.max())
+    return bool(np.ptp(offered, axis=1).max() > 1e-6 * offered.max())

@@ -1,12 +1,17 @@
 """Intervals, verdicts, pooling and forecasts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq, minimize
+from scipy.signal import lfilter
 
 import lmsql
 from lmsql.simulate import paper
+from lmsql.simulate.choices import draw
+from lmsql.simulate.shoppers import Market, draw_crowd
 from tests.fitting.shops import estimate, fit, row, shop
 
 
@@ -234,3 +239,54 @@ def test_rounding_noise_in_a_price_is_not_variation():
     )
     assert "price never varies" in row(result).message
     assert result.elasticities.elasticity.isna().all()
+
+
+@pytest.mark.parametrize("estimator", ["lm", "poisson"])
+@pytest.mark.parametrize("units", [5, 500, 2.5])
+@pytest.mark.parametrize("features", [[], ["price"]])
+def test_sales_that_never_move_identify_nothing(estimator, units, features):
+    bins = pd.DataFrame({"bin": np.repeat(range(80), 2), "product_id": ["a", "b"] * 80})
+    bins = bins.assign(sales=units, price=np.random.default_rng(0).uniform(1, 2, 160))
+    solver = {"solver": "search"} if estimator == "lm" else {}
+    found = row(lmsql.fit(bins, features=features, estimator=estimator, **solver))
+    assert found.identification == "unidentified"
+    assert found.lost_share_high - found.lost_share_low > 0.9
+
+
+def weekly_fits(market, seeds):
+    bins, truth = [], []
+    for seed in seeds:
+        crowd = draw_crowd(market, seed)
+        history = crowd.shop()
+        sales = history.transactions("week").rename(columns={"sold_at": "bin"})
+        bins.append(sales.assign(sales=sales.quantity, log_price=np.log(sales.price)))
+        truth.append(crowd.lost_share(history))
+    fits = lmsql.fit(pd.concat(bins), features=["log_price"], estimator="poisson", workers=1).fits
+    return fits.assign(error=(fits.lost_share - truth).abs())
+
+
+def test_buyers_who_stock_up_cost_the_verdict_and_plain_ones_do_not():
+    market = Market(products=4, shoppers=400, promotions=0.25)
+    plain = weekly_fits(market, range(8))
+    assert set(plain.identification) == {"identified"} and plain.error.max() < 0.1
+    stocking_up = weekly_fits(replace(market, stock_up=0.8), range(8))
+    assert stocking_up.error.min() > 0.1 and set(stocking_up.identification) == {"weak"}
+    assert stocking_up.message.str.contains("stock up").all()
+
+
+@pytest.mark.parametrize("wanders", ["traffic", "products"])
+def test_intervals_allow_for_drift_beside_prices_that_move_slowly(wanders):
+    random, bins, truth = np.random.default_rng(0), [], []
+    for group in range(60):
+        price = 3 + lfilter([0.35], [1, -0.9], random.normal(size=(3, 100)))
+        walks = lfilter([0.03], [1, -0.95], random.normal(size=(4, 100)))
+        attraction = np.exp(1.5 - 0.8 * price + 2 * walks[1:] * (wanders == "products"))
+        rate = 2000 * np.exp(walks[0] * (wanders == "traffic"))
+        instance = draw(random, attraction, rate, {"price": price}, {})
+        bins.append(instance.bins.assign(group_id=f"{group:02}"))
+        truth.append(instance.lost_share)
+    fits = lmsql.fit(pd.concat(bins), features=["price"], estimator="poisson", workers=1).fits
+    assert ((fits.lost_share_low <= truth) & (truth <= fits.lost_share_high)).mean() >= 0.85
+    assert (
+        (fits.identification == "identified") & ((fits.lost_share - truth).abs() > 0.1)
+    ).sum() <= 1

@@ -16,6 +16,8 @@ from lmsql.estimate.model.problem import Problem
 WIDEST_SPREAD = 30.0
 """The standard error given to a standardised coefficient of which the data says nothing."""
 LARGEST_DENSE = 1200
+_LEAST_FOR_COUNTS = 0.25
+"""Whole numbers that vary much less than Poisson counts are standing orders, not choices."""
 
 
 class Covariance:
@@ -38,6 +40,7 @@ class Covariance:
         n_rows, n_bins = int(used.sum()), int(used.any(axis=0).sum())
         split = market.sales - prediction.sales * (bin_sales / total)
         within = objective.weighted(split**2 / (prediction.sales + 1e-12)).sum()
+        self._split_residual = split / np.sqrt(prediction.sales + 1e-12)
         self._bin_residual = (bin_sales - total) / np.sqrt(total)
 
         # Totals pay for the arrival coefficients, the level, and their share of the slopes.
@@ -136,6 +139,19 @@ class Covariance:
         """The direction that raises a function of the coefficients at least cost in likelihood."""
         return self._solve(self._gauged(gradient, transposed=True))
 
+    def weighted(self, panel: Array) -> Array:
+        return self._objective.weighted(panel)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.weighted(self.problem.market.sales - self.prediction.sales)
+
+    def response(self, direction: Array) -> Array:
+        """Panel: the derivative of the log of expected sales along a direction of coefficients."""
+        step = 1e-6 / (np.abs(direction).max() + 1e-100)
+        moved = Prediction(self.problem.market, self.prediction.coefficients + step * direction)
+        return np.log((moved.sales + 1e-100) / (self.prediction.sales + 1e-100)) / step
+
     def level_dispersion(self, gradient: Array) -> tuple[float, float]:
         """The dispersion that applies to one function of the coefficients, and its variance."""
         solved = self.cheapest_move(gradient)
@@ -145,8 +161,15 @@ class Covariance:
         if between > 2:  # far from Poisson, so the variance may not follow the mean either
             influence = leverage * self._bin_residual
             between = max(between, influence @ influence / from_totals * self._small_sample)
-        between *= _persistence(leverage, self._bin_residual)
-        variance = between * from_totals + self.within * max(nominal - from_totals, 0)
+        between *= _persistence(leverage[None], self._bin_residual[None])
+        within = self.within
+        if _has_runs(self._split_residual):  # products drift, and so may their prices
+            by_row = self.response(solved) * np.sqrt(self._curvature.weight)
+            by_row -= np.sqrt(self._curvature.weight / self._curvature.total) * leverage
+            within *= _persistence(by_row, self._split_residual)
+        variance = between * from_totals + within * max(nominal - from_totals, 0)
+        if (self.problem.market.sales % 1 == 0).all():
+            variance = max(variance, _LEAST_FOR_COUNTS * nominal)
         return float(variance / nominal), float(variance)
 
 
@@ -162,19 +185,34 @@ def _given_knowledge(solve: Solver, problem: Problem, prediction: Prediction) ->
     return lambda right: solve(right) - gain @ (responses.T @ right)
 
 
+def _has_runs(residual: Array) -> bool:
+    """Whether the series in the rows are clearly like themselves a bin later."""
+    if residual.shape[1] < 12:
+        return False
+    alike = np.vdot(residual[:, 1:], residual[:, :-1]) / (np.vdot(residual, residual) + TINY)
+    return bool(alike > 2 / np.sqrt(max(np.count_nonzero(residual), 1)))
+
+
 def _persistence(leverage: Array, residual: Array) -> float:
-    """How much a run of good or bad bins inflates a variance; 1 without clear evidence of runs."""
-    n_bins, energy = len(residual), residual @ residual + TINY
-    if n_bins < 12 or residual[1:] @ residual[:-1] / energy < 2.5 / np.sqrt(n_bins):
+    """How much runs of good or bad bins inflate a variance. Rows are series."""
+    if not _has_runs(residual):
         return 1.0
-    lags = range(1, min(n_bins // 4, 200))
-    shared = sum(
-        (1 - lag / lags.stop)
-        * (residual[lag:] @ residual[:-lag])
-        * (leverage[lag:] @ leverage[:-lag])
-        for lag in lags
-    )
-    return float(max(1 + 2 * shared / (energy * (leverage @ leverage + TINY)), 1))
+    n_bins = residual.shape[1]
+    residuals, leverages = (_autocorrelation(series) for series in (residual, leverage))
+    # A fit absorbs slow waves, so its residuals forget sooner than the noise does. Hence they are
+    # taken to be at least as persistent as an AR(1), with the usual small-sample correction.
+    memory = min(residuals[0] + (1 + 3 * residuals[0]) / n_bins, 0.99)
+    lags = np.arange(1, n_bins)
+    tapered = residuals * np.maximum(1 - lags / min(n_bins // 4, 200), 0)
+    return float(1 + 2 * max(tapered @ leverages, memory**lags @ leverages, 0))
+
+
+def _autocorrelation(series: Array) -> Array:
+    """At lags from 1 on, over all rows together."""
+    n_bins = series.shape[1]
+    power = (np.abs(np.fft.rfft(series, 2 * n_bins)) ** 2).sum(axis=0)
+    products = np.fft.irfft(power)[:n_bins]
+    return products[1:] / (products[0] + TINY)
 
 
 def _bin_scores(design: Design, by_index: Array, by_arrival: Array) -> Array:
