@@ -1,6 +1,7 @@
 """Simulated histories as the arrays that `lmsql.shelves` takes, to test it without a build."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -54,3 +55,18 @@ def _tables(group: int, history: History, grain: str, told: str | None) -> dict[
             np.full(len(days), True),
         )
     return tables
+
+
+def cells_of(group: int, sales: Array, availability: Array) -> shelves.Cells:
+    """Cells that hold only sales and a known availability, both (periods, products)."""
+    products, periods = np.indices(sales.T.shape).reshape(2, -1)
+    columns: dict[str, Any] = {field.name: np.zeros(sales.size) for field in fields(shelves.Cells)}
+    columns.update(
+        group=np.full(sales.size, group),
+        product=products,
+        starts_at=periods.astype(float),
+        listed=np.ones(sales.size),
+        availability=availability.T.ravel().astype(float),
+        sales=sales.T.ravel().astype(float),
+    )
+    return shelves.Cells(**columns)

@@ -23,6 +23,9 @@ NOTHING = -1
 
 _LEAST_AFFINITY = 0.05
 """Of a proportional share. No pair is ruled out altogether."""
+_KEPT_BY_SUBSTITUTES = 0.25
+"""A close substitute may keep buyers who would have left, or only take them from other products.
+Shares cannot tell which. This much of the first did best over simulations of either."""
 _MOST_RECAPTURED = 0.98
 
 
@@ -123,8 +126,10 @@ def second_choices(
     unaided = np.clip(1 - sums(target, gain * pairs.missing_share), 0.3, 2)
     gain, usual = gain / unaided[target], usual * unaided
     usual /= sums(owner, usual)[owner]
-    mass = np.where(is_self, 0, usual[source] * usual[target])
-    gain -= (sums(owner[source], mass * gain) / (sums(owner[source], mass) + 1e-300))[owner[source]]
+    others = np.where(is_self, 0, usual[target])
+    for_all = sums(source, others * gain) / (sums(source, others) + 1e-12)
+    unusual = for_all - sums(owner, usual * for_all)[owner]
+    gain -= (for_all - _KEPT_BY_SUBSTITUTES * unusual)[source]
 
     rate = np.nan_to_num(recapture_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
     rate = np.clip(rate, 0, _MOST_RECAPTURED)

@@ -18,11 +18,13 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from lmsql.shelves.records import Floats, Integers
 
 _LEVELS = ((1e-3, 0.0), (1.0, 0.0), (10.0, 0.0), *product((0.3, 1.5, 8.0), (0.7, 0.97)))
-"""A level's variance ÷ the noise of a mean period's sales, and its memory: the likeliest is used."""
+"""A level's variance ÷ the noise of a mean period, and its memory. The likeliest wins."""
 _GAIN_VARIANCE = 0.1
 """Over the geometric mean of a pair's shares. It only keeps apart pairs that go out together."""
 _OWN_PRICE_VARIANCE, _CROSS_PRICE_VARIANCE = 4.0, 0.1
-_MOST_COLUMNS = 80
+_MOST_MISSED, _MOST_PRICED = 80, 8
+_LEAST_EVIDENCE = 0.3
+"""Σ sales × (missing share − its mean)². With less, it would take 300 stores to learn a pair."""
 _NUMBERS_AT_ONCE = 2_000_000
 _TINY = 1e-9
 
@@ -33,15 +35,17 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
     count, length = sales.shape
     gain, precision, mean_missing, usual = found = np.zeros((4, count, count))
     usual[:], shares, expected = _proportional(sales, availability, log_price)
-    missed = _largest((shares * (1 - availability)).sum(axis=1))
+    missing, totals = shares * (1 - availability), sales.sum(axis=0)
+    evidence = missing**2 @ totals - (missing @ totals) ** 2 / (totals.sum() + _TINY)
+    missed = _largest(evidence * (evidence > _LEAST_EVIDENCE * _unit(sales)), _MOST_MISSED)
     if count < 3 or length < 2 or not len(missed):  # of two products, each has one place to go
         return found
-    priced = _largest(usual[0] * (np.ptp(log_price, axis=1) > 1e-6))
+    priced = _largest(usual[0] * (np.ptp(log_price, axis=1) > 1e-6), _MOST_PRICED)
     excess = np.where(expected > _TINY, sales / (expected + _TINY) - 1, 0)
     relative = expected / expected[expected > _TINY].mean()
     variance, memory, dispersion = _likeliest_noise(excess, relative)
 
-    size, first_price = len(missed) + len(priced) + 1, len(missed)
+    size, first_price = len(missed) + len(priced) + 2, len(missed)
     blocks = 1 + count * length * size // _NUMBERS_AT_ONCE
     for gainers in np.array_split(np.arange(count), min(blocks, count)):
         present, weight = availability[gainers], relative[gainers]
@@ -49,15 +53,15 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
         # Shelves are empty at the end of a period, so the shorter gap lies within the longer.
         alone = np.maximum(present - availability[missed, None], 0) / (present + _TINY)
         columns[:first_price] = shares[missed, None] * alone
-        columns[first_price:-2], columns[-1] = log_price[priced, None], excess[gainers]
+        columns[first_price:-3], columns[-3] = log_price[priced, None], log_price[gainers]
+        columns[-1] = excess[gainers]  # after the constant
         weighted = _Noise.of(weight, variance, memory).divide(columns) / dispersion
         moments = columns.transpose(1, 0, 2) @ weighted.transpose(1, 2, 0)
 
         prior = np.ones((len(gainers), size))
         pair_size = np.sqrt(np.outer(usual[0, gainers], usual[0, missed]))
         prior[:, :first_price] = _GAIN_VARIANCE / np.maximum(pair_size, 0.01)
-        is_own = gainers[:, None] == priced
-        prior[:, first_price:-1] = np.where(is_own, _OWN_PRICE_VARIANCE, _CROSS_PRICE_VARIANCE)
+        prior[:, first_price:-2], prior[:, -2] = _CROSS_PRICE_VARIANCE, _OWN_PRICE_VARIANCE
         covariance = np.linalg.inv(moments[:, :-1, :-1] + np.eye(size) / prior[:, None])
         means = (covariance @ moments[:, :-1, -1:])[:, :first_price, 0]
         variances, prior = covariance.diagonal(0, 1, 2)[:, :first_price], prior[:, :first_price]
@@ -70,9 +74,14 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
     return found
 
 
-def _largest(values: Floats) -> Integers:
+def _unit(sales: Floats) -> float:
+    """The smallest sale: goods sold by weight come in fractions."""
+    return float(sales.min(initial=1, where=sales > 0))
+
+
+def _largest(values: Floats, most: int) -> Integers:
     """Where the positive values are; only the largest if there are too many."""
-    return np.argsort(-values, kind="stable")[: min((values > _TINY).sum(), _MOST_COLUMNS)]
+    return np.argsort(-values, kind="stable")[: min((values > _TINY).sum(), most)]
 
 
 def _proportional(
