@@ -62,6 +62,7 @@ SHOPS = {
     "logit": Market(chance_stockouts=0.08),
     "sells_out": _SELLING_OUT,
     "promotions": Market(chance_stockouts=0.08, stock_up=0.8, displays=0.05),
+    "category_taste": Market(chance_stockouts=0.08, category_taste=1.5),
     "drift": replace(_SELLING_OUT, drift=0.4),
     "close_substitutes": replace(_SELLING_OUT, category_taste=1.5),
     "brand_loyal": replace(_SELLING_OUT, brand_taste=1.5),
