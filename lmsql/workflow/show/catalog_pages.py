@@ -1,5 +1,7 @@
 """The catalog as text for a terminal, and as one HTML page that works offline."""
 
+import base64
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill, indent
@@ -45,5 +47,8 @@ def write_html(project: Project, entries: Sequence[ModelEntry]) -> Path:
     for entry in entries:
         schemas.setdefault(entry.node.relation.schema, []).append(entry)
     path = project.artifacts_path / "index.html"
-    write_text(path, template.render(project=project.name, schemas=schemas))
+    script = read_text(Path(__file__).with_name("catalog_page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = template.render(project=project.name, schemas=schemas, script=script, script_hash=digest)
+    write_text(path, page)
     return path
