@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import gc
 import logging
+import os
+import shutil
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -22,6 +25,7 @@ Command = Callable[..., Any]
 _INTERRUPTED = 130
 # At Python's 700, the collector walks the large libraries again and again as they are imported.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_passing = threading.Event()
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _OPTIONS = (
     click.option(
@@ -51,9 +55,10 @@ def project_options(command: Command) -> Command:
         try:
             return command(*args, **keywords)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted.", err=True)
+            say("\nInterrupted.", err=True)
             raise click.exceptions.Exit(_INTERRUPTED) from None
         finally:
+            say_in_passing("")
             gc.set_threshold(*thresholds)
             logger.removeHandler(console)
             logger.setLevel(logging.NOTSET)
@@ -97,12 +102,29 @@ def demand_plugin() -> Plugin:
     )
 
 
+def is_terminal() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
 def say(text: str, *, err: bool = False) -> None:
+    say_in_passing("")
+    click.echo(_printable(text, sys.stderr if err else sys.stdout), err=err)
+
+
+def say_in_passing(text: str) -> None:
+    """A line on the terminal that the next one replaces. Windows' too needs no codes for that."""
+    if text or _passing.is_set():
+        (_passing.set if text else _passing.clear)()
+        width = shutil.get_terminal_size().columns - 1
+        click.echo(f"{_printable(text, sys.stderr):<{width}.{width}}\r", err=True, nl=False)
+
+
+def _printable(text: str, stream: object) -> str:
     from lmsql.workflow.redaction import shown
 
     # A narrow terminal encoding gets escapes, not a crash.
-    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
-    click.echo(shown(text).encode(encoding, "backslashreplace").decode(encoding), err=err)
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return shown(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 class _Console(logging.Handler):

@@ -4,7 +4,6 @@ import json
 import logging
 import sys
 from pathlib import Path
-from textwrap import indent
 from typing import Any
 
 import click
@@ -62,6 +61,7 @@ _running = with_options(
         help="Write the results to this file as JUnit XML.",
     ),
     click.option("--quiet", "-q", is_flag=True, help="Print only what went wrong, and the total."),
+    click.option("--verbose", "-v", is_flag=True, help="Print a line for each model and test."),
     project_options,
 )
 _writing = with_options(
@@ -74,30 +74,24 @@ _writing = with_options(
 _inline = click.option("--inline", metavar="SQL", help="SQL with Jinja, in place of a selection.")
 
 
-def _run(command: str, *, quiet: bool, **options: Any) -> None:
-    from lmsql.workflow.run.results import tally
+def _run(command: str, *, quiet: bool, verbose: bool, **options: Any) -> None:
+    from lmsql.cli.console import StatusLine, print_outcome
+    from lmsql.workflow.run import progress
     from lmsql.workflow.run.runner import Request, run_project
 
+    if quiet and verbose:
+        raise click.UsageError("Give one of --quiet and --verbose.")
     if quiet:
         logging.getLogger("lmsql").setLevel(logging.WARNING)
-    location = ("project_dir", "profiles_dir", "target", "vars")
-    project = load_project(*map(options.pop, location))
-    outcome = run_project(project, Request(command, **options), demand_plugin())
-    for label, statuses in (("Warning", ["warn"]), ("Failure", ["fail", "error"])):
-        for result in outcome.results:
-            if result.status in statuses:
-                node = result.node
-                say(f"\n{label} in {node.kind} {node.name}\n{indent(result.message, '  ')}")
-    say(f"\nDone in {outcome.seconds:.1f} s. {tally(outcome.results)}")
-    if outcome.published:
-        say(f"Published {project.warehouse_path}")
-    elif outcome.failures and command != "test":
-        say(f"Nothing was published: {project.warehouse_path} is as it was.")
-    if outcome.attached:
-        names = ", ".join(outcome.attached)
-        say(f"Whatever hooks or models wrote to an attached database ({names}) stays there.")
-    if outcome.kept:
-        say(f"The failed build is in {outcome.kept}")
+    location = {key: options.pop(key) for key in ("project_dir", "profiles_dir", "target", "vars")}
+    project = load_project(**location)
+    request = Request(command, **options, watch=None if quiet or verbose else StatusLine())
+    progress.log.setLevel(logging.NOTSET if verbose else logging.WARNING)
+    try:
+        outcome = run_project(project, request, demand_plugin())
+    finally:
+        progress.log.setLevel(logging.NOTSET)
+    print_outcome(command, project, outcome, location, quiet=quiet)
     if outcome.failures:
         raise click.exceptions.Exit(1)
 

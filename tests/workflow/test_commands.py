@@ -145,7 +145,7 @@ def test_the_pytest_fixture_builds_the_ci_target_elsewhere(project):
         {
             "profiles.yml": PROFILE.replace("    dev:", "    ci:"),
             "models/a.sql": "select '{{ target.name }}'",
-            "pytest.ini": "[pytest]\naddopts = --disable-plugin-autoload -p lmsql.testing",
+            "pytest.ini": "[pytest]",
             "test_mine.py": """
                 def test_mine(lmsql_warehouse):
                     assert lmsql_warehouse.sql("from a").fetchall() == [("ci",)]

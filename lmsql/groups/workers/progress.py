@@ -1,5 +1,6 @@
 """A line on stderr now and then, for work that takes long."""
 
+import shutil
 import sys
 from datetime import timedelta
 from time import monotonic
@@ -24,4 +25,6 @@ class Progress:
         if self.done:
             left = (now - self._started) * (self._total - self.done) / self.done
             line += f", about {timedelta(seconds=round(left))} left"
+        if sys.stderr.isatty():  # cover the whole of a build's status line
+            line = line.ljust(shutil.get_terminal_size().columns - 1)
         print(line, file=sys.stderr, flush=True)

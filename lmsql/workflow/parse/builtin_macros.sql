@@ -1,9 +1,12 @@
-{# The macros that dbt gives every project, for DuckDB. A project's own take precedence. #}
+{# The macros that dbt gives every project, for DuckDB. A project's own take precedence.
+   The comment over a test is shown when it finds something. #}
 
+{# The column is empty in these rows. Fill it at their source, or leave them out. #}
 {% test not_null(model, column_name) -%}
 select * from {{ model }} where {{ column_name }} is null
 {%- endtest %}
 
+{# These values occur more than once. Look for repeated source rows, or a join that multiplies. #}
 {% test unique(model, column_name) -%}
 select {{ column_name }} as unique_field, count(*) as n_records
 from {{ model }}
@@ -12,8 +15,9 @@ group by 1
 having count(*) > 1
 {%- endtest %}
 
-{# dbt needs a quote in a value written twice. Both ways work here. #}
+{# These values are not among those allowed. Correct them, or add them to the test's list. #}
 {% test accepted_values(model, column_name, values, quote=true) -%}
+{#- dbt needs a quote in a value written twice. Both ways work here. -#}
 select {{ column_name }} as value_field, count(*) as n_records
 from {{ model }}
 where {{ column_name }} not in (
@@ -25,6 +29,7 @@ where {{ column_name }} not in (
 group by 1
 {%- endtest %}
 
+{# These values are missing from the table that they refer to. Add them there, or correct them. #}
 {% test relationships(model, column_name, to, field) -%}
 select from_field
 from (select {{ column_name }} as from_field from {{ model }})

@@ -19,7 +19,6 @@ from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.parse.scope import Scope
 from lmsql.workflow.parse.sql_analysis import locate_error
 from lmsql.workflow.project.files import write_text
-from lmsql.workflow.project.flags import MADE_AN_ERROR
 from lmsql.workflow.redaction import scrub
 from lmsql.workflow.run import materialize
 from lmsql.workflow.run.data_tests import run_data_test
@@ -108,10 +107,9 @@ class Executor:
         if node.kind == "unit_test":
             return UnitTest(self._manifest, node, cursor).run(self.execute)
         sql = self.compile(node, cursor)
-        result = self.execute(node, sql, lambda query: run_data_test(cursor, node, query))
-        if result.status == "warn" and self._manifest.project.flags.is_error("LogTestResult"):
-            return replace(result, status="fail", message=f"{result.message}\n{MADE_AN_ERROR}")
-        return result
+        return self.execute(
+            node, sql, lambda query: run_data_test(cursor, node, query, self._manifest)
+        )
 
     def _build(self, node: Node, cursor: Connection) -> Result:
         scope = Scope(self._manifest, node, cursor)

@@ -3,6 +3,8 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Self
 
 from lmsql.workflow.parse.nodes import Node
@@ -15,8 +17,16 @@ _FIRST_NOTICE_SECONDS = 3
 _NOTICE_EVERY_SECONDS = 15
 
 
+@dataclass(frozen=True)
+class Step:
+    done: int
+    total: int
+    running: list[Node]
+
+
 class Progress:
-    def __init__(self, total: int) -> None:
+    def __init__(self, total: int, watch: Callable[[Step], object] | None = None) -> None:
+        self._watcher = watch
         self._total = total
         self._count = 0
         self._running: dict[Node, tuple[float, float]] = {}
@@ -29,12 +39,14 @@ class Progress:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._ended.set()
+        with self._lock:  # so that no notice follows
+            self._ended.set()
 
     def started(self, node: Node) -> None:
         now = time.monotonic()
         with self._lock:
             self._running[node] = now, now + _FIRST_NOTICE_SECONDS
+            self._tell_watcher()
 
     def finished(self, result: Result) -> None:
         with self._lock:
@@ -47,10 +59,15 @@ class Progress:
         while not self._ended.wait(0.5):
             now = time.monotonic()
             with self._lock:
+                self._tell_watcher()
                 for node, (started, due) in self._running.items():
                     if now >= due:
                         self._running[node] = started, now + _NOTICE_EVERY_SECONDS
                         self._say("", "...", node, f"running for {now - started:.0f} s")
+
+    def _tell_watcher(self) -> None:
+        if self._watcher and not self._ended.is_set():
+            self._watcher(Step(self._count, self._total, list(self._running)))
 
     def _say(self, position: str, label: str, node: Node, details: str) -> None:
         name = node.name if node.is_test else f"{node.relation.schema}.{node.relation.identifier}"

@@ -8,6 +8,16 @@ from lmsql.workflow.parse.nodes import Node
 
 
 @dataclass(frozen=True)
+class Finding:
+    """What a data test found, in parts, for a person."""
+
+    meaning: str
+    rows: str
+    """The first few, as a table."""
+    verdict: str
+
+
+@dataclass(frozen=True)
 class Result:
     node: Node
     status: str
@@ -16,6 +26,7 @@ class Result:
     rows: int | None = None
     """Rows written, or for a test the rows that fail."""
     seconds: float = 0.0
+    finding: Finding | None = None
 
     @property
     def failed(self) -> bool:

@@ -18,7 +18,7 @@ from lmsql.workflow.parse.selection import select_nodes
 from lmsql.workflow.project.settings import Project
 from lmsql.workflow.run.artifacts import write_junit, write_manifest, write_run_results
 from lmsql.workflow.run.executor import Executor
-from lmsql.workflow.run.progress import Progress
+from lmsql.workflow.run.progress import Progress, Step
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.run.scheduler import Scheduler
 from lmsql.workflow.warehouse.draft import draft_of
@@ -49,6 +49,8 @@ class Request:
     fail_fast: bool = False
     keep_failed: bool = False
     junit: Path | None = None
+    watch: Callable[[Step], object] | None = None
+    """Called as each node starts, and twice a second."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Outcome:
     """Where the failed build was saved, if that was asked for."""
     attached: Sequence[str] = ()
     """The other databases that a failed build may have written to."""
+    left_out: int = 0
+    """The project's models that were not run."""
 
     @property
     def failures(self) -> list[Result]:
@@ -106,7 +110,9 @@ def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
     write_run_results(manifest, results, seconds, request.command)
     if request.junit:
         write_junit(request.junit, results, seconds, request.command)
-    return Outcome(results, seconds, published, kept, attached)
+    others = set(manifest.refs.values()) - set(nodes)
+    left_out = sum(n.enabled and n.materialized not in ("seed", "ephemeral") for n in others)
+    return Outcome(results, seconds, published, kept, attached, left_out)
 
 
 @contextmanager
@@ -183,7 +189,7 @@ class _Run:
         project = self.manifest.project
         threads = self.request.threads or project.target.threads
         fail_fast = self.request.fail_fast or project.flags.fail_fast
-        with Progress(len(self.nodes)) as progress:
+        with Progress(len(self.nodes), self.request.watch) as progress:
             return Scheduler(self.nodes, run, progress, fail_fast=fail_fast).run(database, threads)
 
     def _absent_parent(self, node: Node, cursor: Connection) -> Node | None:

@@ -117,6 +117,6 @@ def test_fail_fast_starts_nothing_more(project):
 
 def test_a_test_across_to_an_unbuilt_model_does_not_fail_a_partial_build(project):
     project.write(CHAIN | {"tests/t.sql": "from {{ ref('a') }} except from {{ ref('c') }}"})
-    assert "c is neither built nor selected" in project.run("build", "-s", "a")
+    assert "c is neither built nor selected" in project.run("build", "-s", "a", "-v")
     project.run("build")
     assert project.statuses()["t"] == "pass"

@@ -302,7 +302,7 @@ def test_long_work_is_reported_while_it_runs(project, monkeypatch):
                     return session.sql("select 1")
             """
         }
-    ).run("run")
+    ).run("run", "--verbose")
     assert "main.slow (running for" in said[0]
 
 
