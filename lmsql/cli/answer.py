@@ -105,11 +105,11 @@ def _share(losses: Losses) -> str:
     return f", or {percent} of units sold{units}"
 
 
-def _alerts(connection: Connection, marts: Mapping[str, str], currency: str) -> Iterator[str]:
-    alerts = connection.execute(f"""
-        select message, count(*) over () from {marts["lm_alerts"]}
-        order by revenue_at_risk desc nulls last, group_id, product_id, kind limit {_ALERTS_SHOWN}
-    """).fetchall()
+def _alerts(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
+    alerts = connection.execute(
+        f"select message, count(*) over () from {marts['lm_alerts']} order by rank limit ?",
+        [_ALERTS_SHOWN],
+    ).fetchall()
     if not alerts:
         yield "Nothing needs a look today."
         return
@@ -118,17 +118,20 @@ def _alerts(connection: Connection, marts: Mapping[str, str], currency: str) -> 
 
 
 def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
-    [(levels, counted, products, units)] = connection.execute(f"""
-        select count(order_up_to), count(order_quantity), count_if(order_quantity > 0),
-            sum(order_quantity)
+    [(uncounted, counted, products, units, guessed)] = connection.execute(f"""
+        select count_if(order_quantity is null and order_up_to > 0), count(order_quantity),
+            count_if(order_quantity > 0), sum(order_quantity),
+            count(caveat) filter (order_quantity > 0)
         from {marts["lm_orders"]}
     """).fetchall()
     if products:
         size = f"{_count(round(units), 'unit')} on {_count(products, 'line')}"
         yield f"To order now: {size}, in marts.lm_orders."
+        if guessed:
+            yield f"  Read the column caveat on {guessed:,} of them before you order."
     elif counted:
         yield "Nothing needs ordering now."
-    if (uncounted := levels - counted) > 0:
+    if uncounted:
         yield _wrapped(
             f"For {_count(uncounted, 'product')} with no stock count, marts.lm_orders gives the "
             "level to stock up to. Add counts, as the source `stock`, to get quantities."

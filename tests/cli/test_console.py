@@ -50,12 +50,11 @@ CHAIN = MARTS | {
         from range(1, 3) as t(i)
     """,
     "models/lm_alerts.sql": """
-        select 'g' as group_id, i as product_id, 'out' as kind, nullif(i, 2) as revenue_at_risk,
-            'Check shelf ' || i as message
-        from range(5) as t(i)
+        select 5 - i as rank, 'Check shelf ' || i as message from range(5) as t(i)
     """,
     "models/lm_orders.sql": """
-        from values (30, 24), (9, 0), (2000, 1200), (5, null) as t(order_up_to, order_quantity)
+        from values (30, 24, 'New.'), (9, 0, 'New.'), (2000, 1200, null), (5, null, null),
+            (0, null, null) as t(order_up_to, order_quantity, caveat)
     """,
 }
 
@@ -89,8 +88,9 @@ def test_a_build_ends_with_the_answer_and_the_next_command(chain):
         5 things to look at today, in marts.lm_alerts:
           - Check shelf 4
           - Check shelf 3
-          - Check shelf 1
+          - Check shelf 2
         To order now: 1,224 units on 2 lines, in marts.lm_orders.
+          Read the column caveat on 1 of them before you order.
         For 1 product with no stock count, marts.lm_orders gives the level to stock up to. Add
         counts, as the source `stock`, to get quantities.
 
