@@ -23,6 +23,7 @@ with history as not materialized (
     is_inferred,
     price_source,
     bulk_sales,
+    revenue,
     expected_availability,
     stockout_is_inferred,
     primary_demand,

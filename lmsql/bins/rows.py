@@ -12,7 +12,8 @@ from lmsql.estimate.model.design import Array
 
 ONLY_GROUP = "all"
 _OPTIONAL_NUMBERS = ("sales", "exposure", "weight", "availability", "listed_share", "price")
-_ADJUSTED = ("adjusted_sales", "adjusted_weight", "bulk_sales", "sold_while_out")
+_ADJUSTED = ("adjusted_sales", "adjusted_weight")
+_PASSED_ON = ("revenue", "bulk_sales", "sold_while_out", *ROW_COLUMNS)
 _WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "1": 1, "false": 0, "no": 0, "f": 0, "n": 0, "0": 0}
 
 
@@ -39,8 +40,14 @@ class Rows:
         self.bin, self.bin_values = pd.factorize(frame["bin"], sort=True)
         self.numbers = {
             name: _numbers(frame[name], name)
-            for name in (*_OPTIONAL_NUMBERS, *_ADJUSTED, *ROW_COLUMNS)
+            for name in (*_OPTIONAL_NUMBERS, *_ADJUSTED)
             if name in frame
+        }
+        # No estimate needs these, so a user's text in a column of the same name is no error.
+        self.numbers |= {
+            name: _numbers(frame[name], name)
+            for name in _PASSED_ON
+            if name in frame and _holds_numbers(frame[name])
         }
         self.available = self._flags(frame, "available", True)
         self.is_competitor = self._flags(frame, "is_competitor", False)

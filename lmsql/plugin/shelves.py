@@ -1,6 +1,5 @@
 """The work of the Python model int_shelves."""
 
-import logging
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -22,15 +21,14 @@ from lmsql.shelves import Settings
 from lmsql.shelves.substitution import NOTHING, Catalogue
 from lmsql.variables import project_vars
 
-_log = logging.getLogger(__name__)
-
 _KEY, _NUMBER, _FLAG, _TIME = pa.int32(), pa.float64(), pa.bool_(), pa.timestamp("us")
 _CHOICE = {"group_key": _KEY, "choice_key": _KEY}
 _LOSS = dict.fromkeys(("lost", "lost_low", "lost_high"), _NUMBER)
 _TABLES = {
     "groups": {"group_key": _KEY}
     | _LOSS
-    | dict.fromkeys(("own_sd", "shared_sd", "recapture_rate", "inferred_share"), _NUMBER)
+    | dict.fromkeys(("own_sd", "shared_sd", "inferred_share"), _NUMBER)
+    | dict.fromkeys(("recapture_rate", "recapture_sd"), _NUMBER)
     | dict.fromkeys(("confidence", "reason"), pa.string()),
     "slots": _CHOICE
     | {"starts_at": _TIME}
@@ -79,13 +77,14 @@ def estimate_shelves(
                 stored.of_split(split, grain),
                 _catalogue(listing[listing["split"] == split], nests),
                 Settings.from_vars(**given),
-                np.array(unsubstituted, dtype=np.int64),
+                unsubstituted,
                 dispatcher,
-                label=this.identifier + ("" if split == "full" else f", {split}"),
-                folder=folder,
+                this.identifier + ("" if split == "full" else f", {split}"),
+                folder,
             )
             if split == "full":
-                _report_failures(shelved, group_ids)
+                _refuse_if_all_failed(shelved)
+                shelved.warn_of_failures()
             for kind, frame in _rows(shelved):
                 if len(frame):
                     spools[kind].add(int(frame["group_key"].iloc[0]), frame)
@@ -116,19 +115,12 @@ def _nests(attributes: DuckDBPyRelation, product_ids: pd.Series) -> dict[str, np
     }
 
 
-def _report_failures(shelved: Shelved, group_ids: pd.Series) -> None:
-    if not shelved.failures:
-        return
-    key, why = min(shelved.failures.items())
-    example = f"In {group_ids[key]!r}: {why}"
-    if shelved.choices is None:
+def _refuse_if_all_failed(shelved: Shelved) -> None:
+    if shelved.failures and shelved.choices is None:
         raise EveryGroupFailed(
-            f"The shelves step failed in every group, so the last results stay. {example}"
+            "The shelves step failed in every group, so the last results stay as they were. "
+            f"The first failed with {min(shelved.failures.items())[1]}"
         )
-    _log.warning(
-        f"Stock-out losses could not be worked out for {len(shelved.failures):,} of the groups, "
-        f"and are null. {example}"
-    )
 
 
 def _rows(shelved: Shelved) -> Iterator[tuple[str, pd.DataFrame]]:

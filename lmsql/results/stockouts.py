@@ -45,7 +45,7 @@ class Stockouts:
     def demand(self, expected_sales: Array | None = None) -> dict[str, Any]:
         history = self._history
         bins, choices = np.nonzero(self._cells.T)
-        expected = history.number("expected_availability")
+        expected, paid = history.number("expected_availability"), history.number("revenue")
         panels = {
             "available": history.availability > 0,
             "sales": self._sales,
@@ -57,6 +57,7 @@ class Stockouts:
             "availability": np.where(np.isnan(expected), history.availability, expected),
             "stockout_is_inferred": history.number("stockout_is_inferred", 0.0) > 0,
             "bulk_sales": history.bulk_sales,
+            "revenue": np.where(np.isnan(paid), self._sales * history.price, paid),
         }
         ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
         return ids | {

@@ -72,6 +72,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "availability": NUMBER,
         "stockout_is_inferred": FLAG,
         "bulk_sales": NUMBER,
+        "revenue": NUMBER,
     },
     "competitors": {
         "group_id": TEXT,

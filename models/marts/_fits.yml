@@ -6,6 +6,10 @@ models:
     data_tests:
       # Add gap_within_tolerance here to insist on proofs (docs/reference/marts.md).
       - unidentified_share_under:
+          description: >-
+            In most groups the sales cannot tell how many people came, so arrivals and lost sales are
+            null there. Stock-out losses and forecasts do not depend on that. A market_share source
+            would help, and so would prices that vary more.
           arguments: {max_share: 0.5}
           config: {severity: warn}
     columns:
@@ -53,6 +57,9 @@ models:
     description: One row per coefficient, in the units of the source.
     data_tests:
       - price_coefficient_negative:
+          description: >-
+            In these groups a higher price did not lower sales. Check that the price column holds the
+            price of one unit, and name promotions as features.
           config: {severity: warn}
     columns:
       - *group_id

@@ -23,6 +23,7 @@ select
     if(unpriced.product_id is null, stockout_lost_revenue, null) as stockout_lost_revenue,
     availability,
     stockout_is_inferred,
-    bulk_sales
+    bulk_sales,
+    if(unpriced.product_id is null, revenue, null) as revenue
 from demand
 left join unpriced using (group_id, product_id)

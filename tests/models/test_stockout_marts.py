@@ -96,6 +96,7 @@ def test_a_bulk_order_counts_as_sold_and_moves_no_estimate(weekly):
     assert rows.sales[BULK_WEEK] == rows.primary_demand[BULK_WEEK] > BULK_ORDER
     assert rows.bulk_sales.sum() == pytest.approx(BULK_ORDER, abs=50)
     assert rows.expected_sales.max() < 200
+    assert rows.revenue.tolist() == (2 * rows.sales).tolist()
 
 
 def test_lmsql_fit_finds_the_same_from_the_same_bins(weekly):

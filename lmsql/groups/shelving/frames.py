@@ -3,7 +3,6 @@
 It adds the columns that the SQL models give to int_bins, so the fit reads both alike.
 """
 
-import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pandas as pd
 from lmsql.bins.rows import ONLY_GROUP, Rows
 from lmsql.bins.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS, availability_to_fit
 from lmsql.groups.dispatch import Dispatcher
-from lmsql.groups.shelving.grid import Grid
+from lmsql.groups.shelving.grid import Grid, Places
 from lmsql.groups.shelving.marks import in_inferred_stockout
 from lmsql.groups.shelving.passes import item_codes, shelve
 from lmsql.groups.shelving.stash import Stash
@@ -21,8 +20,6 @@ from lmsql.groups.shelving.task import between
 from lmsql.options.definitions import Options
 from lmsql.shelves import Findings, Records, Settings, concatenate
 from lmsql.shelves.substitution import Catalogue
-
-_log = logging.getLogger(__name__)
 
 
 def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
@@ -46,50 +43,39 @@ def with_shelves(
     folder: Path | None = None,
 ) -> Iterator[pd.DataFrame]:
     """Each frame with the step's columns. The frames hold whole groups, in order of id."""
-    grids: Stash[Grid] = Stash(folder)
+    layouts: Stash[Places] = Stash(folder)
     records: Stash[Records] = Stash(folder)
-    listings, unsubstituted, first_key = [], [], 0
+    listing, unsubstituted, first_key = [], [], 0
     for position, frame in enumerate(chunks()):
         rows = Rows(frame, options.columns())
-        has_log = "available" in frame or "availability" in frame
-        grid = Grid(rows, first_key, options, has_log)
-        if grid.records:
-            records.add(position, grid.records)
-        listings += grid.listing
-        grid.records = None
-        grids.add(position, grid)
+        grid = Grid(rows, first_key, options, "available" in frame or "availability" in frame)
+        layouts.add(position, grid.places)
+        if grid.listing:
+            records.add(position, grid.records())
+        listing += grid.listing
         for key, group_id in enumerate(rows.group_ids, first_key):
             if not options.for_group(group_id).substitution:
                 unsubstituted.append(key)
         first_key += len(rows.group_ids)
-    if not listings:
-        yield from (frame.assign(**_unknown(frame)) for frame in chunks())
-        return
-    group, product, ids = map(np.concatenate, zip(*listings, strict=True))
-    catalogue = Catalogue(group, product, item_codes(ids, group), {})
-    shelved = shelve(
-        records,
-        catalogue,
-        Settings(),
-        np.array(unsubstituted, dtype=np.int64),
-        dispatcher,
-        label=f"{label}, shelves",
-        folder=folder,
-    )
-    if shelved.failures:
-        _log.warning(
-            f"Stock-out losses could not be worked out for {len(shelved.failures):,} of the "
-            f"groups, and are null. The first failed with {min(shelved.failures.items())[1]}"
-        )
-    parts, read = shelved.findings(), []
-    for frame, grid in zip(chunks(), grids, strict=True):
-        while (not read or read[-1].groups.group[-1] < grid.last_key) and (
-            part := next(parts, None)
-        ):
+
+    parts: Iterator[Findings] = iter(())
+    if listing:
+        group, product, ids = map(np.concatenate, zip(*listing, strict=True))
+        catalogue = Catalogue(group, product, item_codes(ids, group))
+        label = f"{label}, shelves"
+        shelved = shelve(records, catalogue, Settings(), unsubstituted, dispatcher, label, folder)
+        shelved.warn_of_failures()
+        parts = shelved.findings()
+
+    read: list[Findings] = []
+    for frame, places in zip(chunks(), layouts, strict=True):
+        while not read or read[-1].groups.group[-1] < places.last_key:
+            if (part := next(parts, None)) is None:
+                break
             read.append(part)
-        own = between(concatenate(read), grid.first_key, grid.last_key) if read else None
-        read = read[-1:]
-        yield frame.assign(**(_columns(frame, grid, own) if own else _unknown(frame)))
+        own = between(concatenate(read), places.first_key, places.last_key) if read else None
+        read = read[-1:]  # it may reach into the next frame
+        yield frame.assign(**(_columns(frame, places, own) if own else _unknown(frame)))
 
 
 def _unknown(frame: pd.DataFrame) -> dict[str, object]:
@@ -97,9 +83,9 @@ def _unknown(frame: pd.DataFrame) -> dict[str, object]:
     return {name: None for name in (*names, "sold_while_out") if name not in frame}
 
 
-def _columns(frame: pd.DataFrame, grid: Grid, findings: Findings) -> dict[str, object]:
+def _columns(frame: pd.DataFrame, places: Places, findings: Findings) -> dict[str, object]:
     """Null in the rows of rivals, and of groups that cannot be read."""
-    rows, cells, groups = grid.places(findings)
+    rows, cells, groups = places.in_findings(findings)
 
     def spread(values: np.ndarray, others: object = np.nan) -> np.ndarray:
         column = np.full(len(frame), others, dtype=values.dtype)
@@ -110,7 +96,7 @@ def _columns(frame: pd.DataFrame, grid: Grid, findings: Findings) -> dict[str, o
     listed, share = found.listed[cells], found.availability[cells]
     is_inferred = found.is_inferred[cells]
     given = Rows(frame, ())
-    bulk = np.nan_to_num(given.numbers["bulk_sales"][rows]) if "bulk_sales" in frame else 0
+    bulk = np.nan_to_num(given.numbers["bulk_sales"][rows]) if "bulk_sales" in given.numbers else 0
     columns = {
         "expected_availability": spread(share),
         "stockout_is_inferred": spread(in_inferred_stockout(findings)[cells], False),

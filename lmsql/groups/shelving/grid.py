@@ -1,5 +1,7 @@
 """Rows of bins as the shelves step takes them: every product in every bin of its group."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -8,89 +10,87 @@ from lmsql.bins.rows import Rows
 from lmsql.estimate.model.problem import NoFitError
 from lmsql.options.definitions import Options
 from lmsql.shelves import Findings, Periods, Prices, Records, Sales, Shares, concatenate
-from lmsql.shelves.records import Floats, Integers
+from lmsql.shelves.records import Floats, Grain, Integers
+from lmsql.shelves.tables import take
 
 MOST_FEATURES = 8
 """Promotions and displays are few. Among more features, as for the lasso, only price is used."""
 _HOUR = 1 / 24
 
 
+@dataclass(frozen=True)
+class Places:
+    """Where the rows of a frame lie among the step's cells."""
+
+    first_key: int
+    last_key: int
+    """Of the frame's groups."""
+    of_group: dict[int, tuple[Integers, Integers]]
+    """A group's rows, and the place of each among that group's cells."""
+
+    def in_findings(self, findings: Findings) -> tuple[Integers, Integers, Integers]:
+        """The rows that have findings, with the row of each in `cells` and in `groups`."""
+        found = [np.zeros((3, 0), dtype=np.int64)]
+        firsts = np.searchsorted(findings.cells.group, findings.groups.group)
+        for index, key in enumerate(findings.groups.group.tolist()):
+            rows, cell = self.of_group[key]
+            found.append(np.stack([rows, firsts[index] + cell, np.full(len(rows), index)]))
+        rows, cells, groups = np.concatenate(found, axis=1)
+        return rows, cells, groups
+
+
 class Grid:
-    """Where each row lies among the cells. Groups that the fit will refuse are left out."""
+    """A frame's groups, numbered from `first_key`, but for those that the fit will refuse."""
 
     def __init__(self, rows: Rows, first_key: int, options: Options, has_log: bool) -> None:
-        self.first_key, self.last_key = first_key, first_key + len(rows.group_ids) - 1
-        self._groups: dict[int, tuple[Integers, Integers]] = {}
-        self.records: Records | None = None
+        self.places = Places(first_key, first_key + len(rows.group_ids) - 1, {})
         self.listing: list[tuple[Integers, Integers, np.ndarray]] = []
-        """The group, product and id of each product."""
-        starts, is_dated = _days(rows.bin_values)
-        step = np.diff(starts).min(initial=np.inf) if len(starts) > 1 else 1.0
-        tables = []
+        """For each group, the group, code and id of its products."""
+        self._starts, self._is_dated = _days(rows.bin_values)
+        self._step = np.diff(self._starts).min() if len(self._starts) > 1 else 1.0
+        self._infers = self._is_dated and not has_log
+        self._options = options
+        self._tables: list[tuple[Periods, Sales, Prices, Shares]] = []
         for _, members in rows.by_group():
             try:
                 history = History(rows, members)
             except NoFitError:
                 continue
             if history.sales.any():
-                key = first_key + int(rows.group[members[0]])
-                times = starts[history.bin_codes]
-                tables.append(
-                    self._add(key, history, times, step, options, is_dated and not has_log)
-                )
-        if tables:
-            periods, sales, prices, shares = map(concatenate, zip(*tables, strict=True))
-            self.records = Records(
-                "hours" if is_dated and abs(step - _HOUR) < 1e-6 else "totals",
-                periods,
-                sales,
-                prices,
-                shares=shares,
-                log_is_complete=has_log or not is_dated,
-            )
+                self._add(first_key + int(rows.group[members[0]]), history)
 
-    def _add(
-        self, key: int, history: History, starts: Floats, step: float, options: Options, infer: bool
-    ) -> tuple[Periods, Sales, Prices, Shares]:
-        own = np.flatnonzero(~history.rival)
-        own_rows = ~history.rival[history.choice_of]
-        place = np.searchsorted(own, history.choice_of[own_rows])
-        cell = place * len(starts) + history.bin_of[own_rows]
-        self._groups[key] = history.members[own_rows], cell
+    def records(self) -> Records:
+        periods, sales, prices, shares = map(concatenate, zip(*self._tables, strict=True))
+        grain: Grain = "hours" if self._is_dated and abs(self._step - _HOUR) < 1e-6 else "totals"
+        return Records(
+            grain, periods, sales, prices, shares=shares, log_is_complete=not self._infers
+        )
+
+    def _add(self, key: int, history: History) -> None:
+        own, starts = np.flatnonzero(~history.rival), self._starts[history.bin_codes]
+        is_own = ~history.rival[history.choice_of]
+        place = np.searchsorted(own, history.choice_of[is_own])
+        cell = place * len(starts) + history.bin_of[is_own]
+        self.places.of_group[key] = history.members[is_own], cell
         self.listing.append((np.full(len(own), key), own, history.ids[own]))
 
-        keys = (
-            np.full(len(own) * len(starts), key),
-            own.repeat(len(starts)),
-            np.tile(starts, len(own)),
-        )
-        sales = history.sales[own].ravel()
+        product, at = own.repeat(len(starts)), np.tile(starts, len(own))
+        group, sales = np.full(len(at), key), history.sales[own].ravel()
         share = history.stated_availability[own].ravel()
         listed = (history.listed * history.number("listed_share", 1.0).clip(0, 1))[own].ravel()
-        # Without a log, a row of zeros may also be a product not yet launched, or withdrawn.
+        # Without a log, rows of zeros may also be a product not yet launched, or withdrawn.
         never_sold = ~history.sales[own].any(axis=1, keepdims=True)
-        stated = (~history.listed[own] | never_sold | (not infer)).ravel()
-        sold = sales > 0
-        return (
-            Periods(np.full(len(starts), key), starts, _ends(starts, step), history.exposure),
-            Sales(*(column[sold] for column in keys), sales[sold]),
-            Prices(*keys, _price(history)[own].ravel(), _features(history, options, own)),
-            Shares(
-                *(column[stated] for column in keys),
-                share[stated],
-                np.maximum(listed, share)[stated],
-            ),
+        is_stated = (~history.listed[own] | never_sold | (not self._infers)).ravel()
+        price, features = _price(history)[own].ravel(), _features(history, self._options, own)
+        ends = _ends(starts, self._step)
+        self._tables.append(
+            (
+                Periods(np.full(len(starts), key), starts, ends, history.exposure),
+                take(Sales(group, product, at, sales), sales > 0),
+                Prices(group, product, at, price, features),
+                take(Shares(group, product, at, share, np.maximum(listed, share)), is_stated),
+            )
         )
-
-    def places(self, findings: Findings) -> tuple[Integers, Integers, Integers]:
-        """The rows that have findings, with the row of each in `cells` and in `groups`."""
-        found = [np.zeros((3, 0), dtype=np.int64)]
-        firsts = np.searchsorted(findings.cells.group, findings.groups.group)
-        for index, key in enumerate(findings.groups.group.tolist()):
-            rows, cell = self._groups[key]
-            found.append(np.stack([rows, firsts[index] + cell, np.full(len(rows), index)]))
-        rows, cells, groups = np.concatenate(found, axis=1)
-        return rows, cells, groups
 
 
 def _days(bins: pd.Index) -> tuple[Floats, bool]:

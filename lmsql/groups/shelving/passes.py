@@ -1,6 +1,7 @@
 """The passes over all groups: hear each, pool what they say, then estimate each."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,11 +14,14 @@ from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.shelving.stash import Stash
 from lmsql.groups.shelving.task import Found, ShelfTask
 from lmsql.shelves import Beliefs, Findings, Records, Settings
+from lmsql.shelves.gainers import with_second_choices
 from lmsql.shelves.records import Integers
 from lmsql.shelves.substitution import Catalogue, SecondChoices, second_choices
 
 LONG_TAIL = "(other)"
 _SECONDS_PER_GROUP = 0.005  # a guess, until the first piece is timed
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,25 +34,35 @@ class Shelved:
 
     def findings(self) -> Iterator[Findings]:
         """A few groups at a time, in order, with recaptured sales split by the second choices."""
-        yield from self.parts
+        if self.choices:
+            yield from (with_second_choices(part, self.choices) for part in self.parts)
+
+    def warn_of_failures(self) -> None:
+        if self.failures:
+            _log.warning(
+                f"Stock-out losses could not be worked out for {len(self.failures):,} of the "
+                f"groups, and are null. The first failed with {min(self.failures.items())[1]}"
+            )
 
 
 def shelve(
     chunks: Iterable[Records],
     catalogue: Catalogue,
     settings: Settings,
-    unsubstituted: Integers,
+    unsubstituted: Collection[int],
     dispatcher: Dispatcher,
-    *,
     label: str,
-    folder: Path | None = None,
+    folder: Path | None,
 ) -> Shelved:
     """`chunks` hold the catalogue's groups, in order. What waits on disk does so in `folder`."""
     tasks: Stash[ShelfTask] = Stash(folder)
     n_groups = 0
     for records in chunks:
         if len(groups := np.unique(records.periods.group)):
-            tasks.add(n_groups, ShelfTask(groups, records, settings, unsubstituted))
+            tasks.add(
+                n_groups,
+                ShelfTask(groups, records, settings, ~np.isin(groups, list(unsubstituted))),
+            )
             n_groups += len(groups)
 
     def run(beliefs: Beliefs | None, label: str) -> Iterator[tuple[int, Found]]:
@@ -63,9 +77,10 @@ def shelve(
     evidence = shelves.concatenate(said)
     beliefs = shelves.pool(evidence, _families(catalogue, evidence.group))
 
-    failures, summaries = {}, {}
+    # A group that failed has no beliefs, and so fails again. Its first message is the true one.
+    summaries = {}
     for position, found in run(beliefs, label):
-        failures |= found.failures
+        failures = found.failures | failures
         if found.findings:
             findings = shelves.concatenate(found.findings)
             parts.add(position, findings)

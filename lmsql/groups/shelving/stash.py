@@ -15,7 +15,8 @@ class Stash(Generic[Item]):
     """Added in any order, read in order of position. The file has no name, and so leaves none."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder and str(folder))  # noqa: SIM115
+        where = str(folder) if folder else None
+        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=where)  # noqa: SIM115
         self._places: dict[int, list[int]] = {}
 
     def __del__(self) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +11,8 @@ import numpy as np
 from lmsql import shelves
 from lmsql.groups.workers.blas import one_blas_thread
 from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings, substitution
-from lmsql.shelves.records import Integers
+from lmsql.shelves.records import Flags, Integers
+from lmsql.shelves.tables import take
 
 Table = TypeVar("Table")
 
@@ -21,7 +22,7 @@ class Found(NamedTuple):
 
     evidence: list[Evidence]
     findings: list[Findings]
-    pairs: list[Any]
+    pairs: list[substitution.Pairs]
     failures: dict[int, str]
 
 
@@ -33,8 +34,8 @@ class ShelfTask:
     """In order."""
     records: Records
     settings: Settings
-    unsubstituted: Integers
-    """The groups in which nobody takes a second choice."""
+    substitutes: Flags
+    """For each group, whether anybody takes a second choice."""
     beliefs: Beliefs | None = None
 
     @property
@@ -59,16 +60,16 @@ class ShelfTask:
         return replace(
             self,
             groups=groups,
+            substitutes=self.substitutes[start:stop],
             records=between(self.records, groups[0], groups[-1]),
             beliefs=self.beliefs and between(self.beliefs, groups[0], groups[-1]),
         )
 
     def _alike(self) -> Iterator["ShelfTask"]:
         """Runs of groups with the same settings."""
-        substitutes = ~np.isin(self.groups, self.unsubstituted)
-        edges = [0, *np.flatnonzero(np.diff(substitutes)) + 1, len(self.groups)]
+        edges = [0, *np.flatnonzero(np.diff(self.substitutes)) + 1, len(self.groups)]
         for start, stop in pairwise(edges):
-            settings = replace(self.settings, substitution=bool(substitutes[start]))
+            settings = replace(self.settings, substitution=bool(self.substitutes[start]))
             yield replace(self.part(start, stop), settings=settings)
 
     def _add_to(self, found: Found) -> None:
@@ -90,13 +91,8 @@ class ShelfTask:
 def between(table: Table, first: int, last: int) -> Table:
     """The rows of the groups `first` to `last`, in a long table or in each of those it holds."""
     whole: Any = table
-    columns = {field.name: getattr(whole, field.name) for field in fields(whole)}
-    if "group" in columns:
-        rows = np.flatnonzero((whole.group >= first) & (whole.group <= last))
-        cut = {name: part[rows] for name, part in columns.items() if isinstance(part, np.ndarray)}
-    else:
-        cut = {
-            name: between(part, first, last) for name, part in columns.items() if is_dataclass(part)
-        }
-    kept: Table = replace(whole, **cut)
+    if hasattr(whole, "group"):
+        return take(table, np.flatnonzero((whole.group >= first) & (whole.group <= last)))
+    inner = {name: part for name, part in vars(whole).items() if is_dataclass(part)}
+    kept: Table = replace(whole, **{name: between(inner[name], first, last) for name in inner})
     return kept

@@ -26,6 +26,7 @@ choices as (
         is_held_out,
         units,
         bulk_units,
+        revenue,
         units * purchases_per_unit as purchases,
         if(lines_are_purchases, sales.purchases, null) as counted_purchases,
         price,
@@ -42,6 +43,7 @@ choices as (
         is_held_out,
         round(sum(units), 9),
         round(sum(bulk_units), 9),
+        round(fsum(revenue), 6),
         sum(units * purchases_per_unit),
         sum(if(lines_are_purchases, purchases, null))::integer,
         round(avg(price * price_scale), 9),
@@ -55,8 +57,8 @@ choices as (
 
 -- Of a held-out sale a backtest may know the price and features, which a planner sets in advance.
 select
-    * exclude (units, bulk_units, purchases, counted_purchases),
-    {%- for column in ['units', 'bulk_units', 'counted_purchases'] %}
+    * exclude (units, bulk_units, revenue, purchases, counted_purchases),
+    {%- for column in ['units', 'bulk_units', 'revenue', 'counted_purchases'] %}
     if(is_held_out, null, {{ column }}) as {{ column }},
     {%- endfor %}
     -- Binary fractions add up exactly, in any order.

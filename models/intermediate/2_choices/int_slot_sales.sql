@@ -29,6 +29,7 @@ totals as (
         count(*)::integer as lines,
         {{ lm_purchases() }} as purchases,
         {{ lm_round('sum(quantity)') }} as units,
+        {{ lm_round('fsum(quantity * price)', 6) }} as revenue,
         count(price)::integer as priced_lines,
         {{ lm_round('avg(price)') }} as price,
         {%- for feature in features %}
@@ -47,6 +48,7 @@ totals as (
         1,
         1,
         {{ lm_round('quantity') }},
+        {{ lm_round('quantity * price', 6) }},
         (price is not null)::integer,
         {{ lm_round('price') }},
         {%- for feature in features %}

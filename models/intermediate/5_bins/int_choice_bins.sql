@@ -19,6 +19,7 @@ select
     choices.is_competitor,
     shelf.is_inferred,
     shelf.bulk_sales,
+    shelf.revenue,
     shelf.expected_availability,
     shelf.stockout_is_inferred,
     shelf.sales - shelf.recaptured_sales + shelf.turned_away as primary_demand,

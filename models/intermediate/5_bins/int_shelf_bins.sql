@@ -13,7 +13,7 @@ slot_sales as not materialized (
 
 -- Prices are averaged over the days with a sale. An average over units would lean to the cheap days.
 sales as (
-    select group_key, choice_key, bin_number, units, bulk_units, {% for feature in features %}{{ feature.alias }}, {% endfor %}price
+    select group_key, choice_key, bin_number, units, bulk_units, revenue, {% for feature in features %}{{ feature.alias }}, {% endfor %}price
     from slot_sales
     where is_whole_bin
     union all
@@ -23,6 +23,7 @@ sales as (
         bin_number,
         {{ lm_round('sum(units)') }},
         {{ lm_round('sum(bulk_units)') }},
+        {{ lm_round('fsum(revenue)', 6) }},
         {%- for feature in features %}
         {{ lm_typical(feature, feature.alias) }},
         {%- endfor %}
@@ -67,6 +68,7 @@ shelves as (
         bin_number,
         coalesce(sales.units, 0) as sales,
         coalesce(sales.bulk_units, 0) as bulk_sales,
+        sales.revenue,
         least(1, coalesce(stocked.listed_share, {{ lm_round('offered_share', 5) }}, 0)) as listed_share,
         -- Of rivals and of the future, only the offers speak.
         least(1, coalesce(

@@ -1,0 +1,55 @@
+"""Which products made the recaptured sales, by the second choices that were learnt."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lmsql.shelves.findings import Findings
+from lmsql.shelves.records import Floats, Integers
+from lmsql.shelves.substitution import NOTHING, SecondChoices
+
+_TINY = 1e-300
+
+
+def with_second_choices(findings: Findings, choices: SecondChoices) -> Findings:
+    """Each period keeps its losses and its total of recaptured sales; only who gained changes."""
+    cells, groups = findings.cells, findings.groups.group
+    recaptured = cells.recaptured.copy()
+    for own, pairs in zip(_rows(cells.group, groups), _rows(choices.group, groups), strict=True):
+        if recaptured[own].any():
+            weight = np.where(choices.to_product[pairs] == NOTHING, 0, choices.weight[pairs])
+            count = round(len(weight) ** 0.5)
+            moved = cells.turned_away[own] - cells.lost[own]
+            columns = moved, recaptured[own], cells.sales[own], cells.availability[own]
+            panels = (column.reshape(count, -1) for column in columns)
+            recaptured[own] = _split(weight.reshape(count, count), *panels).ravel()
+    primary_demand = cells.primary_demand + cells.recaptured - recaptured
+    return replace(
+        findings, cells=replace(cells, recaptured=recaptured, primary_demand=primary_demand)
+    )
+
+
+def _rows(keys: Integers, groups: Integers) -> Iterator[slice]:
+    return map(slice, keys.searchsorted(groups), keys.searchsorted(groups, "right"))
+
+
+def _split(
+    weight: Floats, moved: Floats, recaptured: Floats, sales: Floats, availability: Floats
+) -> Floats:
+    """`weight` is wanted × taken products; the others are products × periods."""
+    usual_sales = sales.sum(axis=1) / (availability.sum(axis=1) + _TINY)
+    # The proportional split has the shelves and the sales of each period in it already.
+    affinity = weight / np.where(usual_sales > 0, usual_sales, np.inf)
+    reach = affinity @ recaptured
+    placed = np.where(reach > 0, moved, 0).clip(0)
+    learnt = recaptured * (affinity.T @ (placed / (reach + _TINY)))
+    # Those whom no other product can have served, as when theirs came back the same day, stay put.
+    total = recaptured.sum(axis=0)
+    learnt += recaptured * (1 - placed.sum(axis=0) / (total + _TINY))
+    # No product recaptures more than it sold: go only that far from the proportional split.
+    change = learnt - recaptured
+    room = np.where(change > 0, sales - recaptured, recaptured).clip(0)
+    step = np.min(room / (np.abs(change) + _TINY), axis=0, where=change != 0, initial=1.0)
+    split: Floats = (recaptured + step * change).clip(0, np.maximum(sales, recaptured))
+    return split
