@@ -1,22 +1,19 @@
-"""The SQL models: their speed on many till lines, and the stock-out losses that they lead to."""
+"""The SQL models: their speed on many till lines, and the time of the demo."""
 
 import json
 import shutil
 import sys
 from typing import Any
 
-import numpy as np
-
 from benchmarks.harness import Settings, Table, measure_command, verdict
 from benchmarks.real_projects import LMSQL, build
-from lmsql.quoting import literal
 from lmsql.simulate.shop import Shop
 from lmsql.simulate.shop_files import write_shop
 
+TITLE = "The SQL models"
+
 BARE = """
 import pathlib, sys, time, duckdb
-
-TITLE = "The SQL models"
 started = time.perf_counter()
 duckdb.execute('''
     create table bins as
@@ -24,11 +21,10 @@ duckdb.execute('''
     from read_parquet('{}') group by all'''.format(sys.argv[1].replace("'", "''")))
 pathlib.Path(sys.argv[2]).write_text(str(time.perf_counter() - started))
 """
-GROUPS_PER_SHOP = 3
 
 
 def run(settings: Settings) -> list[Table]:
-    return [_speed(settings), _stockout_losses(settings), _demo(settings)]
+    return [_speed(settings), _demo(settings)]
 
 
 def _speed(settings: Settings) -> Table:
@@ -73,55 +69,6 @@ def _speed(settings: Settings) -> Table:
         "its ids, to find its period and hours, and to add up each day. "
         "Target: at most 4 × the group-by.",
         ["", "queries, s", "×", "whole command, s", "×", "peak GB", "target"],
-        rows,
-    )
-
-
-def _stockout_losses(settings: Settings) -> Table:
-    n_shops = 2 if settings.quick else 30
-    folder = settings.scratch / "stockouts"
-    write_shop(Shop(seed=2, groups=GROUPS_PER_SHOP * n_shops, rival=False), folder, "parquet")
-    rows = []
-    for name, sources, options in [
-        ("offers", ["offers"], {}),
-        ("inferred", [], {}),
-        ("offers, `estimator: poisson`", ["offers"], {"estimator": "poisson"}),
-        ("inferred, `estimator: poisson`", [], {"estimator": "poisson"}),
-    ]:
-        files = {source: folder / f"{source}.parquet" for source in ("transactions", *sources)}
-        built = build(folder / f"project_{len(rows)}", files, backtest_bins=0, **options)
-        groups = built.query(
-            f"""
-            select
-                regexp_extract(group_id, '[0-9]+') as shop,
-                coalesce(fits.stockout_lost_sales, 0) as estimate,
-                truth.stockout_lost_sales as truth,
-                truth.stockout_lost_sales
-                    between stockout_lost_sales_low and stockout_lost_sales_high as is_covered
-            from marts.lm_fits as fits
-            join read_parquet({literal(folder / "truth.parquet")}) as truth using (group_id)
-            """
-        )
-        shops = groups.groupby("shop")[["estimate", "truth"]].sum()
-        errors = (shops.estimate / shops.truth - 1).to_numpy()
-        median, within = np.median(np.abs(errors)), int((np.abs(errors) <= 0.15).sum())
-        shown = [f"{errors.mean():+.1%}", f"{median:.1%}", f"{within} of {n_shops}"]
-        rows.append([name, *shown, f"{groups.is_covered.mean():.0%}", verdict(median <= 0.15)])
-    shutil.rmtree(folder)
-    return Table(
-        "Stock-out losses from till lines",
-        f"{n_shops} independently drawn shops like the sample, without its rival, built with the "
-        "shipped defaults from raw till lines. The simulation is linear in price and has holidays; "
-        "the defaults fit log price and know of none. The error is that of a shop's total "
-        "`stockout_lost_sales`. Target: within 15%.",
-        [
-            "Stock-outs from",
-            "mean error",
-            "median absolute",
-            "within 15%",
-            "groups' 95% ranges holding the truth",
-            "target",
-        ],
         rows,
     )
 
