@@ -1,5 +1,7 @@
 """The workflow's errors. Their messages are safe to print."""
 
+import logging
+
 from lmsql.errors import LmsqlError
 from lmsql.workflow.redaction import shown
 
@@ -26,3 +28,12 @@ class UnsupportedFeature(ProjectError):
             f"{place}lmsql does not support dbt's {feature}. "
             "Remove it, or build this project with dbt."
         )
+
+
+def warn_of_ignoring(feature: str, where: object) -> None:
+    """For a feature of dbt's that changes no table, so that the build can go on without it."""
+    logging.getLogger(__name__).warning(
+        "%s: lmsql does not support dbt's %s, and builds without. Use dbt for that, or remove it.",
+        where,
+        feature,
+    )

@@ -179,5 +179,5 @@ class FolderConfigs:
                 self._flags.warn(
                     "UnusedResourceConfigPath",
                     f"{layer.where()}: the config for {'.'.join(path[1:])} applies to no "
-                    f"{path[0]}.{did_you_mean(path[-1], siblings)}",
+                    f"{path[0]}." + (did_you_mean(path[-1], siblings) or " Correct or remove it."),
                 )

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 
-from lmsql.workflow.errors import ProjectError, UnsupportedFeature
+from lmsql.workflow.errors import ProjectError, UnsupportedFeature, warn_of_ignoring
 from lmsql.workflow.parse import python_models
 from lmsql.workflow.parse.config import HOOKS, FolderConfigs, hook_list, merge_config
 from lmsql.workflow.parse.graph import in_order
@@ -65,10 +65,10 @@ def _name_lacking_features(project: Project) -> None:
         for path, _ in find_files(project.root, project.folders(kind), ".sql", ".yml", ".yaml"):
             raise UnsupportedFeature(feature, path)
     for path, _ in find_files(project.root, project.folders("analysis"), ".sql")[:1]:
-        log.warning("%s: lmsql does not support dbt's analyses, and does not compile them.", path)
+        warn_of_ignoring("analyses", path)
     for name in ("selectors.yml", ".dbtignore"):
         if (project.root / name).is_file():
-            log.warning("lmsql does not support dbt's %s, and does not read it.", name)
+            warn_of_ignoring(name, project.root / name)
 
 
 def new_node(project: Project, kind: str, path: Path, inner: Path, code: str) -> Node:

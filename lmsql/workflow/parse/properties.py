@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import logging
 import re
 from pathlib import Path
 from typing import Any
 
 from lmsql.errors import did_you_mean
 from lmsql.quoting import identifier, literal
-from lmsql.workflow.errors import ProjectError, UnsupportedFeature
+from lmsql.workflow.errors import ProjectError, UnsupportedFeature, warn_of_ignoring
 from lmsql.workflow.parse.config import (
     LACKING,
     TEST_KEYS,
@@ -24,8 +23,6 @@ from lmsql.workflow.project.files import find_files, read_text
 from lmsql.workflow.project.templates import render, render_value
 from lmsql.workflow.project.yaml_files import Block, read_yaml
 from lmsql.workflow.warehouse.relation import Relation
-
-log = logging.getLogger(__name__)
 
 _SECTIONS = {"version", "models", "seeds", "sources", "unit_tests", "tests", "data_tests"}
 # These change nothing that is built, so the build goes on.
@@ -64,7 +61,7 @@ class PropertyReader:
                 {*_SECTIONS, *_UNUSED_SECTIONS, "macros", "anchors"}, {"snapshots", "functions"}
             )
             for section in sorted(_UNUSED_SECTIONS & file.keys()):
-                log.warning("%s: lmsql does not support dbt's %s.", file.where(section), section)
+                warn_of_ignoring(section, file.where(section))
             fqn = (self._project.name, *inner.parts[:-1])
             for entry in (*file.blocks("models"), *file.blocks("seeds")):
                 entry.check_keys({*_TESTED, "columns"}, _MODEL_LACKING)
@@ -100,8 +97,11 @@ class PropertyReader:
             # Its tests would never run, and the build would look sound.
             if hint := did_you_mean(name, [n for n, node in known.items() if not node.properties]):
                 raise ProjectError(f"{entry.where('name')}: no file defines {name!r}.{hint}")
-            message = f"{entry.where()}: no file defines {name!r}, so this entry is unused."
-            self._project.flags.warn("NoNodeForYamlKey", message)
+            self._project.flags.warn(
+                "NoNodeForYamlKey",
+                f"{entry.where()}: no file defines {name!r}, so this entry is unused. Correct or "
+                "remove it.",
+            )
             return None
         if first := known[name].properties:
             raise ProjectError(
@@ -147,7 +147,7 @@ class PropertyReader:
             self._configure(node, source)
             self._describe(node, table, path, fqn)
             if "freshness" in {*source, *table, *node.config}:
-                log.warning("%s: lmsql does not support dbt's source freshness.", table.where())
+                warn_of_ignoring("source freshness", table.where())
             place = {"database": self._project.target.database, "schema": names[0]}
             place |= render_value(source.only(["database", "schema"]), self._names, "")
             table_name = render_value(table.get("identifier", names[1]), self._names, table.where())

@@ -67,4 +67,6 @@ def check_all_read(origins: Mapping[str, str], read: Collection[str], code: Iter
             continue
         if hint := did_you_mean(name, known):
             raise ProjectError(f"{origin}: nothing reads the var {name!r}.{hint}")
-        log.warning("%s: nothing reads the var %r, so it has no effect.", origin, name)
+        log.warning(
+            "%s: nothing reads the var %r, so it has no effect. Correct or remove it.", origin, name
+        )

@@ -84,7 +84,8 @@ def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
         published, kept, attached = False, None, []
         is_test = request.command == "test"
         if not nodes:
-            project.flags.warn("NothingToDo", f"There is nothing to {request.command}.")
+            message = f"There is nothing to {request.command}. `lmsql ls` lists what there is."
+            project.flags.warn("NothingToDo", message)
             results = []
         elif is_test and not (any(manifest.hooks.values()) and project.warehouse_path.exists()):
             with reading(project, plugin) as database:

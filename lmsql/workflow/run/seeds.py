@@ -115,7 +115,11 @@ def _read(node: Node, text: str) -> tuple[list[str], list[int], list[list[str]]]
                 "seed must be its header."
             )
     if rows and re.fullmatch(r"(grand )?totals?:?", rows[-1][0].strip().lower()):
-        log.warning("%s, line %s: this row of totals is loaded as data.", node.path, lines[-1])
+        log.warning(
+            "%s, line %s: this row of totals is loaded as data. Delete it, or sums will double.",
+            node.path,
+            lines[-1],
+        )
     named = [place for place, name in enumerate(header) if name]
     cells = [["" if row[i] in _NULLS else row[i] for i in named] for row in rows]
     return [header[i] for i in named], lines, cells

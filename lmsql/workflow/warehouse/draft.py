@@ -134,7 +134,12 @@ class Draft:
         for wal in _wals(self._published):
             if self._unreadable_wal:
                 kept = wal.replace(wal.with_name(f"{wal.name}.unreadable"))
-                log.warning("DuckDB could not replay %s. It is kept as %s.", wal.name, kept)
+                log.warning(
+                    "DuckDB could not replay %s. It is kept as %s. Check the last changes that "
+                    "another program made to the warehouse.",
+                    wal.name,
+                    kept,
+                )
             else:
                 wal.replace(self._folder / wal.name)
         self._file.replace(self._published)
@@ -169,7 +174,12 @@ class Draft:
             )
         except duckdb.Error as error:
             aim = "for DuckDB 1.x clients" if too_new else "to give back its free space"
-            log.warning("The warehouse could not be rewritten %s: %s", aim, error)
+            log.warning(
+                "The warehouse could not be rewritten %s: %s\nIt is published as it is. Mend that "
+                "cause, and the next build tries again.",
+                aim,
+                error,
+            )
             return None
         return copy
 

@@ -61,7 +61,12 @@ class MemoryLimit:
                     self._claims[claim] = 2 * tried
                     self._set(max(self._claims.values()))
                 gib = self._bytes / 2**30
-                log.warning("%s needs more memory. Trying again with %.2g GiB.", name, gib)
+                log.warning(
+                    "%s needs more memory. Trying again with %.2g GiB. To save these attempts, "
+                    "set `memory_limit` under `settings` in profiles.yml.",
+                    name,
+                    gib,
+                )
         finally:
             # Lowering fails while another thread holds more than that.
             with self._lock, suppress(duckdb.Error):
