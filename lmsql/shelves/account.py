@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmsql.shelves import pooling
+from lmsql.shelves.baskets import mean_size, short_measure, units_per_purchase
 from lmsql.shelves.confidence import Grounds, judge
 from lmsql.shelves.episodes import list_stockouts
 from lmsql.shelves.findings import Cells, Findings, Groups, Products
@@ -15,25 +16,32 @@ from lmsql.shelves.records import Floats
 if TYPE_CHECKING:
     from lmsql.shelves.fit import Fit
 
-# Purchases' worth of belief that a period's baskets are the usual size, and promoted ones too.
-SIZE_PRIOR = 8
 # A fainter suspicion than this leaves a period in stock.
 NEGLIGIBLE = 1e-3
 
 
 def account(group: int, fit: "Fit", belief: Floats) -> Findings:
-    from lmsql.shelves.kernels.recapture import turn_away
-
     panel, shelf, grid = fit.panel, fit.shelf, fit.panel.grid
     if fit.is_inferring:
         share = _share_of_row(panel, shelf.weight, shelf.out)
         shelf.out[~panel.known & ((share < NEGLIGIBLE)[:, grid.row] | (shelf.weight == 0))] = 0
-    size = _units_per_purchase(panel, fit.readings.purchases)
-    away, by_first, by_last = turn_away(shelf, fit.readings.rate) * size[:, grid.period]
+    size = units_per_purchase(panel)
+    sizes = size[:, grid.period]
+    away, by_first, by_last = fit.turned_away()
+    away *= sizes
+    # Those who switch take the quantity they came for, or what the substitute's buyers do.
+    on_shelf = fit.readings.rate[:, grid.period] * (panel.listed - shelf.out)
+    carrying = belief[pooling.CARRYING] if panel.is_counted else 0
+    taken = carrying * sizes + (1 - carrying) * mean_size(sizes, on_shelf)
+    by_first, by_last = by_first * taken, by_last * taken
+    if panel.is_counted and not grid.is_totals:
+        with_last_sale = np.abs(shelf.out - panel.after_last) < 0.02
+        sell_outs = np.where(panel.known, with_last_sale, fit.chain.empty) * (shelf.out > 0)
+        away += sell_outs * (panel.units > 0) * short_measure(panel, size)[:, grid.period]
     first, last = fit.switching
-    lost = away - first * by_first - last * by_last
+    lost = np.maximum(away - first * by_first - last * by_last, 0)
     gains = grid.by_row(panel.units * (1 - 1 / np.maximum(shelf.boost, 1)))
-    demand = fit.readings.rate * size
+    demand = fit.readings.own_rate * size
     full_rate = grid.by_row(demand[:, grid.period] * shelf.weight)
     cells = _cells(
         group, panel, shelf.weight, shelf.out, full_rate,
@@ -48,7 +56,9 @@ def account(group: int, fit: "Fit", belief: Floats) -> Findings:
         inferred_share=float(lost[~is_sure].sum() / total) if total > 0 else 0.0,
         is_inferring=bool((~panel.known & (panel.books == 0)).mean() > 0.5),
         is_totals=grid.is_totals,
-        recapture_rate=1 - total / turned_away if turned_away > 0 else _usual_rate(panel, belief),
+        recapture_rate=max(1 - total / turned_away, 0)
+        if turned_away > 0
+        else _usual_rate(panel, belief),
         purchases_a_day=float(np.median(fit.readings.usual)) / grid.period_days,
     )
     empty = np.where(panel.known, shelf.out, fit.chain.empty)
@@ -74,22 +84,6 @@ def nothing_missing(group: int, panel: Panel, belief: Floats) -> Findings:
 
 def _usual_rate(panel: Panel, belief: Floats) -> float:
     return float(belief[pooling.SWITCHING][0]) if len(panel.products) > 1 else 0.0
-
-
-def _units_per_purchase(panel: Panel, purchases: Floats) -> Floats:
-    """Products × periods. Buyers stock up on promotions."""
-    units, promoted = panel.grid.by_period(panel.units), panel.drivers.promoted > 0.3
-    size = (units.sum(axis=1, keepdims=True) + 1e-12) / (
-        purchases.sum(axis=1, keepdims=True) + 1e-12
-    )
-
-    def mean_where(chosen: Floats) -> Floats:
-        return ((units * chosen).sum(axis=1, keepdims=True) + SIZE_PRIOR * size) / (
-            (purchases * chosen).sum(axis=1, keepdims=True) + SIZE_PRIOR
-        )
-
-    usual = np.where(promoted, mean_where(promoted), mean_where(~promoted))
-    return (units + SIZE_PRIOR * usual) / (purchases + SIZE_PRIOR)
 
 
 def _share_of_row(panel: Panel, weight: Floats, share: Floats) -> Floats:

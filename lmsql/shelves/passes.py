@@ -7,6 +7,7 @@ import numpy as np
 
 from lmsql.shelves import pooling
 from lmsql.shelves.account import account, nothing_missing
+from lmsql.shelves.baskets import weigh_carrying
 from lmsql.shelves.findings import Beliefs, Evidence, Findings
 from lmsql.shelves.packing.panel import Panel, pack
 from lmsql.shelves.records import Floats, Records, Settings
@@ -15,8 +16,7 @@ from lmsql.shelves.tables import concatenate, each_group
 if TYPE_CHECKING:
     from lmsql.shelves.fit import Fit
 
-# Sweeps of a fit, when every stock-out is known and when some are inferred.
-SWEEPS = {False: 8, True: 12}
+FIRST_SWEEPS, FINAL_SWEEPS = 9, 4
 # Sweeps that let the levels settle before the recapture moves.
 WARM_UP = 2
 
@@ -25,10 +25,10 @@ def gather_evidence(records: Records, settings: Settings | None = None) -> Evide
     """The first pass: what each group says of recapture, and of whether shelves empty at all."""
     settings = settings or Settings()
     groups, rows = [], []
-    for group, panel in _panels(records, settings):
+    for group, panel in _panels(records, settings, is_draft=True):
         groups.append(group)
         rows.append(_evidence(panel, settings))
-    return Evidence(np.array(groups, np.int64), np.array(rows).reshape(-1, pooling.EVIDENCE_WIDTH))
+    return Evidence(np.array(groups, np.int64), np.array(rows).reshape(-1, pooling.WIDTH))
 
 
 def estimate(
@@ -53,9 +53,11 @@ def estimate(
     return concatenate(findings) if findings else Findings.empty()
 
 
-def _panels(records: Records, settings: Settings) -> Iterator[tuple[int, Panel]]:
+def _panels(
+    records: Records, settings: Settings, is_draft: bool = False
+) -> Iterator[tuple[int, Panel]]:
     for group, own in each_group(records):
-        yield group, pack(own, settings)
+        yield group, pack(own, settings, is_draft)
 
 
 def _is_full(panel: Panel) -> bool:
@@ -63,36 +65,36 @@ def _is_full(panel: Panel) -> bool:
 
 
 def _evidence(panel: Panel, settings: Settings) -> Floats:
-    row = np.zeros(pooling.EVIDENCE_WIDTH)
+    row = np.zeros(pooling.WIDTH)
     row[pooling.LOG_ODDS] = np.nan
     if _is_full(panel):
         return row
     from lmsql.shelves.fit import Fit  # imports numba, which takes a second
 
     fit = Fit(panel, pooling.USUAL * settings.substitution)
-    prior = np.linalg.inv(pooling.USUAL_COVARIANCE)
-    for sweep in range(SWEEPS[fit.is_inferring]):
-        fit.sweep(float(settings.infer))
-        if sweep >= WARM_UP and settings.substitution:
-            fit.read()
-            score, curvature, information = fit.weigh_recapture()
-            row[pooling.PULL] = information @ fit.switching + score
-            row[pooling.INFORMATION] = information.ravel()
-            pull = score + prior @ (pooling.USUAL - fit.switching)
-            fit.switching = (fit.switching + np.linalg.solve(curvature + prior, pull)).clip(
-                -0.2, 1.2
-            )
+    for sweep in range(FIRST_SWEEPS):
+        weigh = settings.substitution and sweep >= WARM_UP
+        fit.sweep(float(settings.infer), settings.infer, weigh)
+    row[pooling.PULL], row[pooling.INFORMATION] = fit.pull, fit.information.ravel()
+    if panel.is_counted and not np.array_equal(panel.period_units, panel.period_purchases):
+        _, by_first, by_last = fit.turned_away()
+        row[pooling.CARRYING_EVIDENCE] = weigh_carrying(
+            panel, by_first + by_last / 2, fit.shelf.boost
+        )
     if fit.is_inferring and settings.infer:
-        row[pooling.LOG_ODDS] = fit.log_odds
+        row[pooling.LOG_ODDS] = fit.log_odds()
+    row[pooling.BIAS] = fit.recapture_bias()
+    row[pooling.HABITS] = fit.habits()
     return row
 
 
 def _final_fit(panel: Panel, belief: Floats) -> "Fit":
     from lmsql.shelves.fit import Fit
 
-    fit = Fit(panel, belief[pooling.SWITCHING])
-    sweeps, proneness = SWEEPS[fit.is_inferring], belief[pooling.PRONENESS]
-    for sweep in range(sweeps):
-        fit.sweep(proneness if sweep >= sweeps - 3 or proneness == 0 else 1.0)
+    fit, proneness = Fit(panel, belief[pooling.SWITCHING]), belief[pooling.PRONENESS]
+    if belief[pooling.HABITS].any():
+        fit.resume(belief[pooling.HABITS])
+    for sweep in range(FINAL_SWEEPS):
+        fit.sweep(proneness, learn=proneness == 1 and sweep >= WARM_UP)
     fit.read()
     return fit

@@ -12,15 +12,20 @@ from lmsql.shelves.records import Floats, Integers
 # Before any evidence: 45% ± 25% switch, and half as many when next to nothing is left.
 USUAL = np.array([0.45, 0.22])
 SHAPE = np.array([[1.0, 0.5], [0.5, 0.75]])
-USUAL_COVARIANCE = 0.25**2 * SHAPE
+PRIOR_PRECISION = np.linalg.inv(0.25**2 * SHAPE)
 BUSINESS_SD = 0.22
 SPREADS = (0.03, 0.06, 0.11, 0.2)
 
-# The columns of `Evidence.values`: a Gaussian likelihood in natural form, and the log odds of
-# inferred stock-outs against none (NaN if none were looked for).
-PULL, INFORMATION, LOG_ODDS, EVIDENCE_WIDTH = slice(0, 2), slice(2, 6), 6, 7
-# The columns of `Beliefs.values`.
-SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS = slice(0, 2), 2, 3, 4, 5
+# How far those who switch keep to the quantity that they came for: see `baskets.py`.
+USUAL_CARRYING, CARRYING_SD = 0.4, 0.4
+
+# The columns of `Evidence.values`: likelihoods of the recapture and of the carrying, as Gaussians
+# in natural form; the log odds of inferred stock-outs against none, NaN if none were looked for;
+# and the fit's habits, which are handed back to the same group.
+PULL, INFORMATION, CARRYING_EVIDENCE, LOG_ODDS, BIAS = slice(0, 2), slice(2, 6), slice(6, 8), 8, 9
+HABITS, WIDTH = slice(10, None), 83
+# The columns of `Beliefs.values` that come before the habits.
+SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS, CARRYING = slice(0, 2), 2, 3, 4, 5, 6
 
 
 def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
@@ -31,12 +36,15 @@ def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
     order = np.argsort(evidence.group, kind="stable")
     values = evidence.values[order]
     if not len(values):
-        return Beliefs(evidence.group, np.zeros((0, PRONENESS + 1)))
+        return Beliefs(evidence.group, np.zeros((0, WIDTH)))
     labels = np.zeros(len(order)) if families is None else np.asarray(families)[order]
     family = np.unique(labels, return_inverse=True)[1]
     pull, information = values[:, PULL, None], values[:, INFORMATION].reshape(-1, 2, 2)
     family_spreads = SPREADS if family.max() else SPREADS[1:2]
-    fits = [_posterior(pull, information, family, a, b) for a in family_spreads for b in SPREADS]
+    bias = float(np.average(values[:, BIAS], weights=information[:, 0, 0].clip(1e-9, 100)))
+    fits = [
+        _posterior(pull, information, family, bias, a, b) for a in family_spreads for b in SPREADS
+    ]
     weights = np.array([fit[0] for fit in fits])
     weights = np.exp(weights - weights.max())
     means, own, shared = (
@@ -45,13 +53,14 @@ def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
     own[:, 0] += np.average([(fit[1] - means)[:, 0] ** 2 for fit in fits], axis=0, weights=weights)
 
     spreads = np.sqrt(np.column_stack((own[:, 0], shared[:, 0], own[:, 1] + shared[:, 1])))
-    beliefs = np.column_stack(
-        (
-            np.round(means.clip(0, 0.94) * 50) / 50,
-            np.ceil(spreads * 100) / 100,
-            _proneness(values[:, LOG_ODDS]),
-        )
-    )
+    beliefs = np.zeros(values.shape)
+    beliefs[:, SWITCHING] = np.round(means.clip(0, 0.94) * 50) / 50
+    beliefs[:, [OWN_SD, SHARED_SD, LAST_SD]] = np.ceil(spreads * 100) / 100
+    beliefs[:, PRONENESS] = _proneness(values[:, LOG_ODDS])
+    score, weight = values[:, CARRYING_EVIDENCE].sum(axis=0)
+    carrying = (score + USUAL_CARRYING / CARRYING_SD**2) / (weight + CARRYING_SD**-2)
+    beliefs[:, CARRYING] = np.round(np.clip(carrying, 0, 1), 1)
+    beliefs[:, HABITS] = values[:, HABITS]
     return Beliefs(evidence.group[order], beliefs)
 
 
@@ -63,11 +72,18 @@ def _through(pull: Floats, information: Floats, covariance: Floats) -> tuple[Flo
 
 
 def _posterior(
-    pull: Floats, information: Floats, family: Integers, family_sd: float, group_sd: float
+    pull: Floats,
+    information: Floats,
+    family: Integers,
+    bias: float,
+    family_sd: float,
+    group_sd: float,
 ) -> tuple[float, Floats, Floats, Floats]:
     """The log evidence for these spreads; each group's mean, own variance and shared variance."""
     pull = pull - information @ USUAL[:, None]
-    by_group, by_family, overall = (sd**2 * SHAPE for sd in (group_sd, family_sd, BUSINESS_SD))
+    by_group, by_family, overall = (
+        sd**2 * SHAPE for sd in (group_sd, family_sd, np.hypot(BUSINESS_SD, bias))
+    )
     group_pull, group_information, evidence = _through(pull, information, by_group)
     pulls, informations = np.zeros((family.max() + 1, 2, 1)), np.zeros((family.max() + 1, 2, 2))
     np.add.at(pulls, family, group_pull)
@@ -78,29 +94,37 @@ def _posterior(
 
     variance = np.linalg.inv(np.linalg.inv(overall) + all_information)
     mean = variance @ all_pull
+    # What all groups seem to share is partly a shared fault, which no number of them cures.
+    faulty = bias**2 / (bias**2 + BUSINESS_SD**2)
+    centre = USUAL - faulty * mean[:, 0]
+    lasting = faulty * BUSINESS_SD**2 * SHAPE - faulty * (2 - faulty) * variance
     own = np.linalg.inv(np.linalg.inv(by_family) + informations)
     carried = own @ np.linalg.inv(by_family)
     mean = (own @ pulls + carried @ mean)[family]
     variance = (own + carried @ variance @ carried.swapaxes(1, 2))[family]
     own = np.linalg.inv(np.linalg.inv(by_group) + information)
     carried = own @ np.linalg.inv(by_group)
-    shared = carried @ variance @ carried.swapaxes(1, 2)
-    mean = USUAL + (own @ pull + carried @ mean)[:, :, 0]
+    shared = np.maximum(
+        carried @ variance @ carried.swapaxes(1, 2) + lasting, faulty * BUSINESS_SD**2 * SHAPE
+    )
+    mean = centre + (own @ pull + carried @ mean)[:, :, 0]
     return evidence, mean, own.diagonal(axis1=1, axis2=2), shared.diagonal(axis1=1, axis2=2)
 
 
 # Log odds that a chain gains on full shelves just by being fitted to them.
-FITTED_BY_CHANCE = 4.0
+FITTED_BY_CHANCE, ROUGHNESS = 0.0, 3.0
 
 
 def _proneness(log_odds: Floats) -> Floats:
     """The probability that each group has stock-outs at all, given how many others do."""
     is_inferred = ~np.isnan(log_odds)
-    odds = np.exp((log_odds[is_inferred] - FITTED_BY_CHANCE).clip(-30, 30))
+    odds = np.exp(((log_odds[is_inferred] - FITTED_BY_CHANCE) / ROUGHNESS).clip(-30, 30))
     share, chance = 0.5, odds
     for _ in range(50):
         chance = share * odds / (share * odds + 1 - share)
         share = (chance.sum() + 0.5) / (len(chance) + 1)
     proneness = np.ones(len(log_odds))
-    proneness[is_inferred] = np.maximum(np.round(chance, 1), 0.01)
+    proneness[is_inferred] = np.maximum(
+        np.round(chance**2 / (chance**2 + (1 - chance) ** 2), 1), 0.01
+    )
     return proneness

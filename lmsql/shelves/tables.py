@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmsql.shelves.records import Records
+from lmsql.shelves.records import Prices, Records, Sales, Traffic
 
 Table = TypeVar("Table")
 _TYPES = {"group": np.int64, "product": np.int64, "state": np.int64, "is_closing": np.bool_}
@@ -62,7 +62,12 @@ def _in_order(table: Any) -> Any:
     if len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{name} {len(column)}" for name, column in columns.items())
         raise ValueError(f"The columns of {type(table).__name__} differ in length: {lengths}.")
-    names = ("group", "product", "at", "starts_at", "units", "price", "on_hand", "baskets")
+    names = ["group", "product", "at", "starts_at", "units", "on_hand"]
+    # Sorting would be the slowest step for till lines. Whole numbers add up alike in any order,
+    # and so do prices and features, which are rounded for the purpose.
+    summed = [columns[name] for name in ("units", "purchases", "baskets") if name in columns]
+    if isinstance(table, Sales | Prices | Traffic) and all((c == np.rint(c)).all() for c in summed):
+        names = ["group"]
     keys = [columns[name] for name in names if name in columns]
     table = type(table)(**columns)
     is_tied = np.ones(max(len(keys[0]) - 1, 0), bool)

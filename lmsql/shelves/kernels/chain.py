@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lmsql.shelves.books import DELIVERED, EMPTY, IN_BOOKS, RAN_DOWN
+from lmsql.shelves.books import DELIVERED, EMPTY, IN_BOOKS, RAN_DOWN, UNCOUNTED
 from lmsql.shelves.kernels import compiled
+from lmsql.shelves.kernels.recapture import Shelf
 from lmsql.shelves.records import Flags, Floats, Integers
 
 # Kinds of step for refilling: an opening on each weekday, each later hour, and stock in the books.
-OPENINGS, PHANTOM, REFILL_KINDS = 7, 31, 32
+OPENINGS, PHANTOM, PHANTOM_BY_DAY, NO_REFILL, REFILL_KINDS = 7, 31, 32, 33, 34
 # Ways to empty: by a sale at each pressure, by itself at and after opening, and as the books say.
 PRESSURES = 14
-OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, CAUSES = range(14, 20)
+OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, NEVER, CAUSES = range(14, 21)
+PRESSURE_EDGES = tuple(0.3 * 1.35**step for step in range(PRESSURES - 1))
 WRONG_COUNT = 1e-7
 
 
@@ -28,15 +30,16 @@ class Chain(NamedTuple):
     known: Flags  # a log gives this step's state
     books: NDArray[np.int8]
     after_last: Floats  # the share of a step that follows its last sale
-    may_sell_out: Flags
     kind: Integers  # by step
     weekday: Integers  # by step
     is_totals: bool
+    span: Floats  # by step: its hours, or 1 for an opening; rates are per hour or per opening
     refill: Floats  # by kind
     hazard: Floats  # by cause; for a sale, per usual period's worth of sales
     by_product: Floats
     by_weekday: Floats
     empty: Floats  # the probability of an empty shelf at the end of the step
+    unsure: Floats  # products × periods: the variance of the purchases due while in stock
 
 
 class Tally(NamedTuple):
@@ -49,14 +52,18 @@ class Tally(NamedTuple):
 
 
 @compiled
+def _exp(x: float) -> float:
+    """For x ≥ 0. Nearly all are small, and the library's function would take most of the time."""
+    if x > 0.7:
+        return math.exp(min(x, 30.0))
+    return 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120))))
+
+
+@compiled
 def follow_shelves(
     chain: Chain,
     tally: Tally,
-    period: Integers,
-    weight: Floats,
-    purchases: Floats,
-    boost: Floats,
-    out: Floats,
+    shelf: Shelf,
     rate: Floats,
     doubt: Floats,
     usual: Floats,
@@ -64,143 +71,223 @@ def follow_shelves(
     persistence: float,
     scale: float,
 ) -> float:
-    """Update `chain.empty`, `out` and the tally. Returns the log odds against no stock-outs.
+    """Update `chain.empty`, `shelf.out` and the tally. Returns the log odds against no stock-outs.
 
     The rate is itself uncertain, so a silence is less surprising the longer it has lasted:
     `doubt` is the rate's relative variance, and `persistence` how much of it lasts overnight.
     """
-    products, steps = out.shape
-    filtered, refills, idles = np.empty(steps), np.empty(steps), np.empty(steps)
-    hazards, causes, relief = np.empty(steps), np.empty(steps, np.int64), np.zeros(steps)
+    products, steps = shelf.out.shape
+    work, codes = np.empty((6, steps)), np.empty((3, steps), np.int64)
+    expected, surprise = work[0], work[1]
+    period, weight, boost = shelf.period, shelf.weight, shelf.boost
     evidence = 0.0
+    tally.refills.fill(0)
+    tally.causes.fill(0)
+    tally.weekdays.fill(0)
     for j in range(products):
-        proneness = scale * chain.by_product[j]
-        # A silence has already pulled down the rate by which it is judged. Undo that.
-        if not chain.is_totals:
-            start, heard = 0, 0.0
-            for s in range(steps + 1):
-                if s == steps or purchases[j, s] > 0 or chain.known[j, s]:
-                    for silent in range(start, s):
-                        relief[silent] = heard
-                    start, heard = s + 1, 0.0
-                else:
-                    if chain.kind[s] < OPENINGS:
-                        heard *= persistence
-                    heard += rate[j, period[s]] * weight[s] * boost[j, s] * (1 - out[j, s])
-
-        empty, silence, sold, recent, odds = 0.02 * min(scale, 1.0), 0.0, 0.0, usual[j], 1.0
         for s in range(steps):
-            t, kind, count, books = period[s], chain.kind[s], purchases[j, s], chain.books[j, s]
-            is_opening = kind < OPENINGS
-            sold = sold * (1 - chain.refill[kind]) + count
-            if is_opening:
-                silence *= persistence
-                recent += 0.1 * (rate[j, t - 1] - recent) if t else 0.0
-            if chain.known[j, s]:
-                empty = filtered[s] = 1.0 if out[j, s] > 0.5 else 0.0
-                silence = 0.0
-                continue
-            in_books = s > 0 and IN_BOOKS <= chain.books[j, s - 1] <= DELIVERED
-            refill = chain.refill[PHANTOM if in_books and books != DELIVERED else kind]
-            if in_books and books != DELIVERED and not is_opening:
-                refill *= 0.02
+            expected[s] = rate[j, period[s]] * weight[s] * boost[j, s]
+        _without_own_silence(chain, shelf, j, expected, doubt[j], persistence, surprise)
+        evidence += _forward(
+            chain,
+            shelf,
+            j,
+            rate[j],
+            doubt[j],
+            usual[j],
+            sell_out_odds[j],
+            persistence,
+            scale,
+            work,
+            codes,
+        )
+        _backward(chain, tally, shelf, j, work, codes)
+        _measure_doubt(chain, shelf, j, expected, surprise)
+    return evidence
+
+
+@compiled
+def _without_own_silence(
+    chain: Chain,
+    shelf: Shelf,
+    j: int,
+    expected: Floats,
+    doubt: Floats,
+    persistence: float,
+    due: Floats,
+) -> None:
+    """A silence has already pulled down the rate by which it is to be judged. Undo that."""
+    purchases, out, known, kind, period = (
+        shelf.purchases[j],
+        shelf.out[j],
+        chain.known[j],
+        chain.kind,
+        shelf.period,
+    )
+    heard = 0.0
+    for s in range(len(due)):
+        heard *= persistence if kind[s] < OPENINGS else 1.0
+        heard = (heard + expected[s] * (1 - out[s])) * ((purchases[s] == 0) & (not known[s]))
+        due[s] = heard
+    whole = 0.0
+    share = 0.0 if chain.is_totals else 1.0
+    for s in range(len(due) - 1, -1, -1):
+        whole = (whole if whole > 0 else due[s]) * (due[s] > 0)
+        due[s] = expected[s] / max(1 - share * doubt[period[s]] * whole, 0.5)
+
+
+@compiled
+def _forward(
+    chain: Chain,
+    shelf: Shelf,
+    j: int,
+    rate: Floats,
+    doubt: Floats,
+    usual: float,
+    sell_out_odds: Floats,
+    persistence: float,
+    scale: float,
+    work: Floats,
+    codes: Integers,
+) -> float:
+    """The chance of an empty shelf given the past, with the chances that each step offered."""
+    due, filtered, refills, idles, hazards = work[1], work[2], work[3], work[4], work[5]
+    refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
+    purchases, out, period = shelf.purchases[j], shelf.out[j], shelf.period
+    known, books, after_last = chain.known[j], chain.books[j], chain.after_last[j]
+    kinds, weekday = chain.kind, chain.weekday
+    refill_of, hazard_of, by_weekday = chain.refill, chain.hazard, chain.by_weekday
+    proneness, is_totals, span = scale * chain.by_product[j], chain.is_totals, chain.span
+    empty, silence, sold, recent = 0.02 * min(scale, 1.0), 0.0, 0.0, usual
+    evidence, odds, in_books = 0.0, 1.0, False
+    for s in range(len(due)):
+        t, kind, count, book = period[s], kinds[s], purchases[s], books[s]
+        is_opening = kind < OPENINGS
+        if is_opening:
+            sold = sold * (1 - refill_of[kind]) + 1e-9
+            recent += 0.1 * (rate[max(t - 1, 0)] - recent)
+        if known[s]:
+            empty, silence = 1.0 if out[s] > 0.5 else 0.0, 0.0
+        else:
+            cause = OVERNIGHT if is_opening else BY_DAY
             if in_books:
-                idle = chain.hazard[GONE_IN_BOOKS] if is_opening else 0.0
-            else:
-                idle = chain.hazard[OVERNIGHT if is_opening else BY_DAY]
-            idle = min(max(proneness * idle, 1e-6 if books == EMPTY else 1e-12), 0.5)
-            refills[s], idles[s] = refill, idle
+                cause = GONE_IN_BOOKS if is_opening else NEVER
+                if book != DELIVERED:
+                    kind = PHANTOM if is_opening else PHANTOM_BY_DAY
+            # A low total is not evidence enough of a sell-out: a whole silent period must follow.
+            if is_totals and s and purchases[s - 1] > 0 and books[s - 1] < RAN_DOWN:
+                kind = NO_REFILL
+            refill = min(refill_of[kind] * span[s], 0.98)
+            idle = min(
+                max(proneness * hazard_of[cause] * span[s], 1e-6 if book == EMPTY else 1e-12), 0.5
+            )
+            refills[s], idles[s], refill_kinds[s], idle_causes[s] = refill, idle, kind, cause
             stayed = (1 - empty) * (1 - idle)
             stocked = stayed + empty * refill
-            expected = rate[j, t] * weight[s] * boost[j, s]
             if count > 0:
-                cause, hazard = -1, 0.0
-                if books == EMPTY:
+                cause, hazard = NEVER, 0.0
+                if book == EMPTY:
                     hazard = 0.999
-                elif books == RAN_DOWN:
-                    cause, hazard = BOOKS_RAN_DOWN, chain.hazard[BOOKS_RAN_DOWN]
-                elif chain.may_sell_out[j, s]:
-                    cause = SOLD_IN_BOOKS
-                    if books != IN_BOOKS and books != DELIVERED:
-                        pressure = int(2.5 * math.log(sold / recent) + 6)
-                        cause = min(max(pressure, 0), PRESSURES - 1)
-                    hazard = chain.hazard[cause] * proneness * chain.by_weekday[chain.weekday[s]]
-                    hazard = hazard / (hazard + recent)
-                if chain.is_totals:
-                    gain = sell_out_odds[j, t]
+                elif book == RAN_DOWN:
+                    cause, hazard = BOOKS_RAN_DOWN, hazard_of[BOOKS_RAN_DOWN]
                 else:
-                    gain = math.exp(min(expected * chain.after_last[j, s], 30.0))
+                    cause = SOLD_IN_BOOKS
+                    if book == UNCOUNTED:
+                        # The step's own sales are left out: they are what is to be explained.
+                        pressure = (sold + 1 + due[s] / 2) / recent
+                        cause = 0
+                        for edge in PRESSURE_EDGES:
+                            cause += pressure > edge
+                    hazard = hazard_of[cause] * proneness * by_weekday[weekday[s]]
+                    hazard = hazard / (hazard + recent)
+                gain = sell_out_odds[t] if is_totals else _exp(due[s] * after_last[s])
                 likelihood = hazard * gain + 1 - hazard
                 empty, silence = hazard * gain / likelihood, 0.0
-                hazards[s], causes[s] = hazard, cause
-                if books < RAN_DOWN:
+                hazards[s], sale_causes[s] = hazard, cause
+                if book < RAN_DOWN:
                     odds *= stocked * likelihood
                     evidence -= max(count - 1, 0) * hazard
             else:
-                spread = doubt[j, t]
-                expected /= max(1 - spread * relief[s], 0.5)
-                silence *= stayed / (stocked + 1e-300)
-                growth = spread * expected / (1 + spread * silence)
-                surprise = math.log(1 + growth) if growth > 0.1 else growth / (1 + growth / 2)
-                quiet = math.exp(-min(surprise / spread, 30.0))
-                silence += expected
-                full = stocked * quiet * (WRONG_COUNT if books == EMPTY else 1.0)
-                bare = (1 - stocked) * (WRONG_COUNT if books == DELIVERED else 1.0)
+                if is_opening:
+                    silence *= persistence * stayed / stocked
+                spread = doubt[t]
+                if spread * due[s] > 0.2:
+                    surprise = math.log1p(spread * due[s] / (1 + spread * silence)) / spread
+                else:
+                    surprise = due[s] / (1 + spread * (silence + due[s] / 2))
+                silence += due[s]
+                full = stocked * (WRONG_COUNT if book == EMPTY else 1.0)
+                bare = (1 - stocked) * (
+                    _exp(surprise) * (WRONG_COUNT if book == DELIVERED else 1.0)
+                )
                 empty = bare / (bare + full)
-                odds *= (bare + full) / quiet
-            filtered[s] = empty
+                odds *= bare + full
             if not 1e-100 < odds < 1e100:
                 evidence, odds = evidence + math.log(odds), 1.0
-        evidence += math.log(odds)
+        filtered[s], sold, in_books = empty, sold + count, IN_BOOKS <= book <= DELIVERED
+    return evidence + math.log(odds)
 
-        later = filtered[steps - 1]
-        for s in range(steps - 1, -1, -1):
-            empty = chain.empty[j, s] = later
-            before = filtered[s - 1] if s else 0.0
-            if chain.known[j, s]:
-                later = before
-                continue
-            count = purchases[j, s]
-            if count > 0:
-                if not chain.is_totals:
-                    out[j, s] = empty * chain.after_last[j, s]
-                cause = causes[s]
-                if cause == BOOKS_RAN_DOWN:
-                    tally.causes[0, cause] += empty
-                    tally.causes[1, cause] += hazards[s]
-                elif cause >= 0:
-                    due = hazards[s] * count
-                    tally.causes[0, cause] += empty
-                    tally.causes[1, cause] += due
-                    tally.products[0, j] += empty
-                    tally.products[1, j] += due
-                    tally.weekdays[0, chain.weekday[s]] += empty
-                    tally.weekdays[1, chain.weekday[s]] += due
-                empty = 0.0
-            else:
-                out[j, s] = empty
-            stayed_out, emptied = before * (1 - refills[s]), (1 - before) * idles[s]
-            refilled = before * refills[s]
-            refilled *= (1 - empty) / (1 - stayed_out - emptied)
-            share = empty / (stayed_out + emptied)
-            later = min(share * stayed_out + refilled, 1.0)
-            if s:
-                kind, books = chain.kind[s], chain.books[j, s]
-                in_books = IN_BOOKS <= chain.books[j, s - 1] <= DELIVERED
-                cause = OVERNIGHT if kind < OPENINGS else BY_DAY
-                if in_books:
-                    cause = GONE_IN_BOOKS
-                tally.causes[0, cause] += share * emptied
-                tally.causes[1, cause] += (1 - later) * idles[s]
-                tally.products[0, j] += share * emptied
-                tally.products[1, j] += (1 - later) * idles[s]
-                if in_books and books != DELIVERED:
-                    if kind >= OPENINGS:
-                        continue
-                    kind = PHANTOM
-                tally.refills[0, kind] += refilled
-                tally.refills[1, kind] += later
-    return evidence
+
+@compiled
+def _backward(
+    chain: Chain, tally: Tally, shelf: Shelf, j: int, work: Floats, codes: Integers
+) -> None:
+    """The chance of an empty shelf given everything, and the events that this implies."""
+    filtered, refills, idles, hazards = work[2], work[3], work[4], work[5]
+    refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
+    purchases, out, known, weekday = shelf.purchases[j], shelf.out[j], chain.known[j], chain.weekday
+    smoothed, after_last, is_totals = chain.empty[j], chain.after_last[j], chain.is_totals
+    by_kind, by_cause, by_weekday = tally.refills, tally.causes, tally.weekdays
+    span, later, events, chances = chain.span, filtered[-1], 0.0, 0.0
+    for s in range(len(out) - 1, -1, -1):
+        empty = smoothed[s] = later
+        before = filtered[s - 1] if s else 0.0
+        if known[s]:
+            later = before
+            continue
+        if purchases[s] > 0:
+            cause = sale_causes[s]
+            due = hazards[s] * (1 if cause == BOOKS_RAN_DOWN else purchases[s])
+            by_cause[0, cause] += empty
+            by_cause[1, cause] += due
+            if cause < BOOKS_RAN_DOWN:
+                events, chances = events + empty, chances + due
+                by_weekday[0, weekday[s]] += empty
+                by_weekday[1, weekday[s]] += due
+            if not is_totals:
+                out[s] = empty * after_last[s]
+            empty = 0.0
+        else:
+            out[s] = empty
+        stayed_out, emptied = before * (1 - refills[s]), (1 - before) * idles[s]
+        refilled = (1 - empty) * (before * refills[s] / (1 - stayed_out - emptied))
+        share = empty * (1 / (stayed_out + emptied))
+        later = min(share * stayed_out + refilled, 1.0)
+        if s:
+            by_cause[0, idle_causes[s]] += share * emptied
+            by_cause[1, idle_causes[s]] += (1 - later) * idles[s]
+            events, chances = events + share * emptied, chances + (1 - later) * idles[s]
+            by_kind[0, refill_kinds[s]] += refilled
+            by_kind[1, refill_kinds[s]] += later * span[s]
+    tally.products[0, j], tally.products[1, j] = events, chances
+
+
+@compiled
+def _measure_doubt(chain: Chain, shelf: Shelf, j: int, expected: Floats, sd: Floats) -> None:
+    """Fill `chain.unsure`, taking the states from one sale to the next to move as one."""
+    purchases, period, known = shelf.purchases[j], shelf.period, chain.known[j]
+    empty, after_last, unsure = chain.empty[j], chain.after_last[j], chain.unsure[j]
+    for s in range(len(sd)):
+        share = after_last[s] * (not chain.is_totals) if purchases[s] > 0 else 1.0
+        sd[s] = expected[s] * share * math.sqrt(empty[s] * (1 - empty[s])) * (not known[s])
+    unsure.fill(0)
+    before = after = 0.0
+    for s in range(len(sd)):
+        before = before * (purchases[s] == 0) + sd[s]
+        unsure[period[s]] += sd[s] * before
+    for s in range(len(sd) - 1, -1, -1):
+        unsure[period[s]] += sd[s] * after
+        after = (after + sd[s]) * (purchases[s] == 0)
 
 
 @compiled
@@ -212,7 +299,7 @@ def _rescale(factors: Floats, tally: Floats, overall: float, prior: float) -> No
 
 @compiled
 def learn_rates(chain: Chain, tally: Tally) -> None:
-    """One step of Baum and Welch, with each rate shrunk toward its kin. Clears the tally."""
+    """One step of Baum and Welch, with each rate shrunk toward its kin."""
     for first, last, usual in ((0, OPENINGS, 0.5), (OPENINGS, PHANTOM, 0.01), (PHANTOM, 32, 0.15)):
         events, chances = usual, 1.0
         for kind in range(first, last):
@@ -223,7 +310,7 @@ def learn_rates(chain: Chain, tally: Tally) -> None:
             refill = (tally.refills[0, kind] + prior * events / chances) / (
                 tally.refills[1, kind] + prior
             )
-            chain.refill[kind] = min(max(refill, 1e-4), 0.98)
+            chain.refill[kind] = min(max(refill, 1e-4), 0.15 if first == OPENINGS else 0.98)
 
     events = chances = 1e-9
     for j in range(len(chain.by_product)):
@@ -247,7 +334,3 @@ def learn_rates(chain: Chain, tally: Tally) -> None:
         chain.hazard[cause] = min(chain.hazard[cause] * ratio**1.4, 1.0)
     chances = tally.causes[1, BOOKS_RAN_DOWN] / chain.hazard[BOOKS_RAN_DOWN]
     chain.hazard[BOOKS_RAN_DOWN] = (tally.causes[0, BOOKS_RAN_DOWN] + 1.4) / (chances + 2)
-    tally.refills.fill(0)
-    tally.causes.fill(0)
-    tally.products.fill(0)
-    tally.weekdays.fill(0)

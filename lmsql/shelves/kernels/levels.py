@@ -15,7 +15,8 @@ from lmsql.shelves.records import Flags, Floats
 WALK, FADING, WEEK, PERIOD, PROMOTED_WEEK, PROMOTED_PERIOD = range(6)
 WEEK_MEMORY = 0.4
 # The weight of the priors, in observations: on each variance, and on a product's own scale.
-VARIANCE_PRIOR, SCALE_PRIOR = 0.5, 10.0
+VARIANCE_PRIOR, SCALE_PRIOR = 0.2, 10.0
+TAILS = 4.0  # degrees of freedom
 
 
 class Levels(NamedTuple):
@@ -31,6 +32,7 @@ class Levels(NamedTuple):
     effect_precisions: Floats  # 2 × drivers: of the shared effect, and of a series' about it
     variances: Floats
     scales: Floats
+    swell: Floats  # series × periods × 2: how unusual the week's shock is, and the period's
     effects: Floats
     mean: Floats  # series × periods: what all the other periods say of this one
     variance: Floats
@@ -54,6 +56,12 @@ def _invert(matrix: Floats) -> None:
 
 
 @compiled
+def _swell(swell: float, variance: float, score: float, weight: float) -> float:
+    """Shocks follow Student's t: one that looks large is given a larger variance."""
+    return (TAILS + swell * (1 + variance * (score * score - weight))) / (TAILS + 1)
+
+
+@compiled
 def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
     """Predict each value of `seen` from the others, then take one step toward the best variances.
 
@@ -63,6 +71,7 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
     drivers, promoted, starts_week = levels.drivers, levels.promoted, levels.starts_week
     fade, theta, effects = levels.memory, levels.variances, levels.effects
     shared_precision, own_precision = levels.effect_precisions[0], levels.effect_precisions[1]
+    swell, mean, variance = levels.swell, levels.mean, levels.variance
     gains, surprises = np.empty((periods, 4)), np.empty((periods, width + 1))
     states, products = np.empty((width + 1, 3)), np.empty((width + 1, width + 1))
     covariance, own = np.empty((width, width)), np.empty(width)
@@ -77,14 +86,14 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
         p01 = p02 = p12 = 0.0
         for t in range(periods):
             keep = WEEK_MEMORY if starts_week[t] else 1.0
-            week = theta[WEEK] + theta[PROMOTED_WEEK] * promoted[j, t]
+            week = (theta[WEEK] + theta[PROMOTED_WEEK] * promoted[j, t]) * swell[j, t, 0]
             p00 += scale * theta[WALK]
             p11 = fade * fade * p11 + (1 - fade * fade) * scale * theta[FADING]
             p22 = keep * keep * p22 + (1 - keep * keep) * scale * week
             p01, p02, p12 = fade * p01, keep * p02, fade * keep * p12
             m0, m1, m2 = p00 + p01 + p02, p01 + p11 + p12, p02 + p12 + p22
             passing = scale * (theta[PERIOD] + theta[PROMOTED_PERIOD] * promoted[j, t])
-            precision = 1 / (m0 + m1 + m2 + passing + noise[j, t])
+            precision = 1 / (m0 + m1 + m2 + passing * swell[j, t, 1] + noise[j, t])
             k0, k1, k2 = m0 * precision, m1 * precision, m2 * precision
             p00, p01, p02 = p00 - k0 * m0, p01 - k0 * m1, p02 - k0 * m2
             p11, p12, p22 = p11 - k1 * m1, p12 - k1 * m2, p22 - k2 * m2
@@ -124,25 +133,31 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
             m2 = n02 * k0 + n12 * k1 + n22 * k2
             score = precision * surprise - k0 * r0 - k1 * r1 - k2 * r2
             weight = precision + k0 * m0 + k1 * m1 + k2 * m2
-            levels.mean[j, t] = seen[j, t] - score / weight
-            levels.variance[j, t] = max(1 / weight - noise[j, t], 1e-6)
+            mean[j, t] = seen[j, t] - score / weight
+            variance[j, t] = max(1 / weight - noise[j, t], 1e-6)
             r0, r1, r2 = r0 + score, r1 + score, r2 + score
             n00, n11, n22 = n00 + weight - 2 * m0, n11 + weight - 2 * m1, n22 + weight - 2 * m2
             n01, n02, n12 = n01 + weight - m0 - m1, n02 + weight - m0 - m2, n12 + weight - m1 - m2
             keep = WEEK_MEMORY if starts_week[t] else 1.0
-            fresh, on_offer = 1 - keep * keep, promoted[j, t]
+            fresh, on_offer = (1 - keep * keep) * swell[j, t, 0], promoted[j, t]
+            passing = swell[j, t, 1]
             observed[j, WALK] += r0 * r0
             expected[j, WALK] += n00
             observed[j, FADING] += (1 - fade * fade) * r1 * r1
             expected[j, FADING] += (1 - fade * fade) * n11
             observed[j, WEEK] += fresh * r2 * r2
             expected[j, WEEK] += fresh * n22
-            observed[j, PERIOD] += score * score
-            expected[j, PERIOD] += weight
+            observed[j, PERIOD] += passing * score * score
+            expected[j, PERIOD] += passing * weight
             observed[j, PROMOTED_WEEK] += on_offer * fresh * r2 * r2
             expected[j, PROMOTED_WEEK] += on_offer * fresh * n22
-            observed[j, PROMOTED_PERIOD] += on_offer * score * score
-            expected[j, PROMOTED_PERIOD] += on_offer * weight
+            observed[j, PROMOTED_PERIOD] += on_offer * passing * score * score
+            expected[j, PROMOTED_PERIOD] += on_offer * passing * weight
+            if starts_week[t]:
+                shock = scale * fresh * (theta[WEEK] + theta[PROMOTED_WEEK] * on_offer)
+                swell[j, t, 0] = _swell(swell[j, t, 0], shock, r2, n22)
+            shock = scale * passing * (theta[PERIOD] + theta[PROMOTED_PERIOD] * on_offer)
+            swell[j, t, 1] = _swell(passing, shock, score, weight)
             r1, r2 = fade * r1, keep * r2
             n01, n02, n12 = fade * n01, keep * n02, fade * keep * n12
             n11, n22 = fade * fade * n11, keep * keep * n22
@@ -163,9 +178,12 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
             found += observed[j, part]
             due += expected[j, part]
         usual = levels.usual_variances[part]
-        theta[part] = min(
-            (theta[part] * found + VARIANCE_PRIOR * usual) / (due + VARIANCE_PRIOR), 4
-        )
+        if usual > 0:
+            ratio = (found + VARIANCE_PRIOR * usual / theta[part]) / (due + VARIANCE_PRIOR)
+            # Where the data are noisy the step is short, and is safe to lengthen.
+            theta[part] = min(
+                theta[part] * ratio * min(max(ratio, 0.75), 1.2) ** (2 * due / (due + 3)), 4
+            )
         # What the shared variance has taken up is not left for the scales to take up again.
         for j in range(series):
             expected[j, part] *= (found + 1e-12) / (due + 1e-12)

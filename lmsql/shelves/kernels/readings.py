@@ -13,6 +13,8 @@ from lmsql.shelves.records import Flags, Floats
 FAINTEST = 1e-6
 # A level about which nothing is known must not lift its own mean without bound.
 MOST_LIFT = 0.5
+# The relative variance of the number who switch to one product: some are closer than others.
+GUESTS_ERROR = 0.1
 
 
 class Readings(NamedTuple):
@@ -21,7 +23,9 @@ class Readings(NamedTuple):
     usual: Floats
     purchases: Floats
     may_sell_out: Flags
+    guests: Floats  # the share of the sales that is owed to other products being out
     rate: Floats  # the posterior mean, in purchases
+    own_rate: Floats  # the same, without what may be an error in the number of guests
     log_rate: Floats
     doubt: Floats  # the posterior variance of the log rate
     seen: Floats
@@ -63,7 +67,12 @@ def at_least(
 
 @compiled
 def read(
-    readings: Readings, exposure: Floats, sold_out: Floats, means: Floats, variances: Floats
+    readings: Readings,
+    exposure: Floats,
+    sold_out: Floats,
+    unsure: Floats,
+    means: Floats,
+    variances: Floats,
 ) -> None:
     """Update the readings, given what everything else says of each log rate.
 
@@ -73,6 +82,8 @@ def read(
         usual = readings.usual[j]
         for t in range(exposure.shape[1]):
             mean, variance = means[j, t], variances[j, t]
+            blur = readings.guests[j, t] ** 2 * (GUESTS_ERROR + variance)
+            variance += blur
             purchases, time = readings.purchases[j, t], exposure[j, t]
             log_rate, rate = readings.log_rate[j, t], readings.rate[j, t]
             # The Gaussian nearest to the posterior, by Newton's method on its mean rate.
@@ -84,7 +95,8 @@ def read(
                 rate = usual * math.exp(log_rate)
                 if abs(step) < 0.1:
                     break
-            precision = max(time * rate, FAINTEST)
+            # Time that is only probably in stock tells less than time that surely is.
+            precision = max(time * rate - unsure[j, t], 0.25 * time * rate, FAINTEST)
             doubt = variance / (1 + variance * precision)
             centre = log_rate - min(doubt / 2, MOST_LIFT)
             seen = centre + (purchases - time * rate) / precision
@@ -109,4 +121,6 @@ def read(
                 rate,
                 doubt,
             )
-            readings.seen[j, t], readings.noise[j, t] = seen, 1 / precision
+            readings.seen[j, t], readings.noise[j, t] = seen, 1 / precision + blur
+            error = (log_rate - mean - min(variance / 2, MOST_LIFT)) * blur / variance
+            readings.own_rate[j, t] = rate * math.exp(-error) if blur > 1e-6 else rate

@@ -32,94 +32,143 @@ class Shelf(NamedTuple):
 @compiled
 def _demand_on_offer(shelf: Shelf, rate: Floats) -> tuple[Floats, Floats]:
     """The rate of all that is listed, and of all that is on the shelf, in each step."""
-    products, steps = shelf.out.shape
+    period, listed, out = shelf.period, shelf.listed, shelf.out
+    products, steps = out.shape
     whole, left = np.zeros(steps), np.zeros(steps)
     for j in range(products):
         for s in range(steps):
-            whole[s] += rate[j, shelf.period[s]] * shelf.listed[j, s] + 1e-300
-            left[s] += rate[j, shelf.period[s]] * (shelf.listed[j, s] - shelf.out[j, s])
+            whole[s] += rate[j, period[s]] * listed[j, s] + 1e-300
+            left[s] += rate[j, period[s]] * (listed[j, s] - out[j, s])
     return whole, left
 
 
 @compiled
 def _switching(rest: float) -> tuple[float, float]:
     """The weights of `first` and `last` in the share who switch, each divided by `rest`."""
-    return 2 / (1 + rest), (1 - rest) / ((1 + rest) * max(rest, LAST_SCRAP))
+    scrap = max(rest, LAST_SCRAP)
+    scale = 1 / ((1 + rest) * scrap)
+    return 2 * scrap * scale, (1 - rest) * scale
 
 
 @compiled
-def spread_demand(shelf: Shelf, rate: Floats, first: float, last: float, exposure: Floats) -> None:
-    """Update the boosts, and the time in stock of each product and period weighed by them."""
-    products, steps = shelf.out.shape
+def spread_demand(
+    shelf: Shelf, rate: Floats, first: float, last: float, exposure: Floats, guests: Floats
+) -> None:
+    """Update the boosts, and the time in stock of each product and period weighed by them.
+
+    `guests` becomes the share of each period's expected sales that is owed to the boosts.
+    """
+    period, weight, listed, out, firsts, lasts, boosts = (
+        shelf.period,
+        shelf.weight,
+        shelf.listed,
+        shelf.out,
+        shelf.by_first,
+        shelf.by_last,
+        shelf.boost,
+    )
+    products, steps = out.shape
     whole, left = _demand_on_offer(shelf, rate)
     all_first, all_last = np.zeros(steps), np.zeros(steps)
     for j in range(products):
         for s in range(steps):
             by_first = by_last = 0.0
-            if shelf.out[j, s] > 0:
-                share = rate[j, shelf.period[s]] / whole[s]
-                rest = max(left[s] / whole[s] - share * (shelf.listed[j, s] - shelf.out[j, s]), 0)
+            if out[j, s] > 0:
+                share = rate[j, period[s]] / whole[s]
+                rest = max(left[s] / whole[s] - share * (listed[j, s] - out[j, s]), 0)
                 by_first, by_last = _switching(rest)
-                by_first *= share * shelf.out[j, s]
-                by_last *= share * shelf.out[j, s]
+                by_first *= share * out[j, s]
+                by_last *= share * out[j, s]
                 all_first[s] += by_first
                 all_last[s] += by_last
-            shelf.by_first[j, s], shelf.by_last[j, s] = by_first, by_last
+            firsts[j, s], lasts[j, s] = by_first, by_last
     exposure.fill(0)
+    guests.fill(0)
     for j in range(products):
         for s in range(steps):
             by_first, by_last = (
-                all_first[s] - shelf.by_first[j, s],
-                all_last[s] - shelf.by_last[j, s],
+                all_first[s] - firsts[j, s],
+                all_last[s] - lasts[j, s],
             )
             boost = max(1 + first * by_first + last * by_last, 0.3)
-            shelf.by_first[j, s], shelf.by_last[j, s], shelf.boost[j, s] = by_first, by_last, boost
-            in_stock = shelf.listed[j, s] - shelf.out[j, s]
-            exposure[j, shelf.period[s]] += shelf.weight[s] * in_stock * boost
+            firsts[j, s], lasts[j, s], boosts[j, s] = by_first, by_last, boost
+            in_stock = listed[j, s] - out[j, s]
+            exposure[j, period[s]] += weight[s] * in_stock * boost
+            guests[j, period[s]] += weight[s] * in_stock * (boost - 1)
+        for t in range(exposure.shape[1]):
+            guests[j, t] /= exposure[j, t] + 1e-300
 
 
 @compiled
 def expected_purchases(shelf: Shelf, rate: Floats) -> Floats:
     """Of the whole group, in each step."""
-    products, steps = shelf.out.shape
+    period, weight, listed, out, boosts = (
+        shelf.period,
+        shelf.weight,
+        shelf.listed,
+        shelf.out,
+        shelf.boost,
+    )
+    products, steps = out.shape
     total = np.zeros(steps)
     for j in range(products):
         for s in range(steps):
-            in_stock = shelf.listed[j, s] - shelf.out[j, s]
-            total[s] += rate[j, shelf.period[s]] * shelf.weight[s] * in_stock * shelf.boost[j, s]
+            in_stock = listed[j, s] - out[j, s]
+            total[s] += rate[j, period[s]] * weight[s] * in_stock * boosts[j, s]
     return total
 
 
 @compiled
 def weigh_recapture(
-    shelf: Shelf, rate: Floats, noise: Floats, own_variance: Floats, group_variance: Floats
+    shelf: Shelf,
+    rate: Floats,
+    exposure: Floats,
+    noise: Floats,
+    own_variance: Floats,
+    group_variance: Floats,
+    trust: Floats,
 ) -> Floats:
     """The score of (first, last) and its information, with the levels integrated out.
 
-    Returns the two scores, then the information (first², both, last²) that comes from contrasts
+    Returns the two scores, then the information (a 2 × 2 matrix, flat) that comes from contrasts
     within a period, then that from contrasts between periods.
     """
-    products, steps = shelf.out.shape
+    period, weight, purchases, listed, out, firsts, lasts, boosts = (
+        shelf.period,
+        shelf.weight,
+        shelf.purchases,
+        shelf.listed,
+        shelf.out,
+        shelf.by_first,
+        shelf.by_last,
+        shelf.boost,
+    )
+    products, steps = out.shape
     periods = rate.shape[1]
     whole, left = _demand_on_offer(shelf, rate)
+    heed = np.empty(periods)
     sums, cells, pooled = np.zeros(8), np.empty((periods, 3)), np.zeros((periods, 3))
     for j in range(products):
         cells.fill(0)
+        for t in range(periods):
+            total = own_variance[j, t] + noise[j, t] + group_variance[0, t]
+            heed[t] = own_variance[j, t] / (total * exposure[j, t] + 1e-300)
         for s in range(steps):
-            t, in_stock = shelf.period[s], shelf.listed[j, s] - shelf.out[j, s]
-            expected = rate[j, t] * shelf.weight[s] * in_stock * shelf.boost[j, s]
+            t, in_stock = period[s], listed[j, s] - out[j, s]
+            expected = rate[j, t] * weight[s] * in_stock * boosts[j, s]
             cells[t, 0] += expected
-            if shelf.by_first[j, s] > 1e-9 and expected > 0:
-                x0 = shelf.by_first[j, s] / shelf.boost[j, s]
-                x1 = shelf.by_last[j, s] / shelf.boost[j, s]
+            if firsts[j, s] > 1e-9 and expected > 0:
+                x0 = firsts[j, s] * (trust[s] / boosts[j, s])
+                x1 = lasts[j, s] * (trust[s] / boosts[j, s])
                 # Good sales raise a product's own rate, and so shrink the share that seems to be
                 # missing. Uncorrected, that reads as less recapture.
-                doubt = 1 / (1 / own_variance[j, t] + 1 / (noise[j, t] + group_variance[0, t]))
-                echo = expected * doubt * rate[j, t] * in_stock / whole[s]
-                surprise = shelf.purchases[j, s] - expected
-                sums[0] += x0 * (surprise + echo)
-                sums[1] += x1 * (
-                    surprise + echo * (1 + whole[s] / (left[s] + LAST_SCRAP * whole[s]))
+                echo = heed[t] * expected * in_stock / whole[s]
+                surprise = purchases[j, s] - expected
+                sums[0] += trust[s] * x0 * (surprise + echo)
+                sums[1] += (
+                    trust[s]
+                    * x1
+                    * (surprise + echo * (1 + whole[s] / (left[s] + LAST_SCRAP * whole[s])))
                 )
                 sums[2] += expected * x0 * x0
                 sums[3] += expected * x0 * x1
@@ -145,22 +194,23 @@ def weigh_recapture(
         sums[5] -= taken * pooled[t, 1] * pooled[t, 1]
         sums[6] -= taken * pooled[t, 1] * pooled[t, 2]
         sums[7] -= taken * pooled[t, 2] * pooled[t, 2]
-    return sums
+    return sums[np.array([0, 1, 2, 3, 3, 4, 5, 6, 6, 7])]
 
 
 @compiled
 def turn_away(shelf: Shelf, rate: Floats) -> Floats:
     """3 × products × steps: purchases turned away, and those won back per `first` and `last`."""
-    products, steps = shelf.out.shape
+    period, weight, listed, out = shelf.period, shelf.weight, shelf.listed, shelf.out
+    products, steps = out.shape
     whole, left = _demand_on_offer(shelf, rate)
     result = np.zeros((3, products, steps))
     for j in range(products):
         for s in range(steps):
-            if shelf.out[j, s] > 0:
-                own = rate[j, shelf.period[s]]
-                rest = max(left[s] - own * (shelf.listed[j, s] - shelf.out[j, s]), 0) / whole[s]
+            if out[j, s] > 0:
+                own = rate[j, period[s]]
+                rest = max(left[s] - own * (listed[j, s] - out[j, s]), 0) / whole[s]
                 by_first, by_last = _switching(rest)
-                turned_away = own * shelf.weight[s] * shelf.out[j, s]
+                turned_away = own * weight[s] * out[j, s]
                 result[0, j, s] = turned_away
                 result[1, j, s] = turned_away * by_first * rest
                 result[2, j, s] = turned_away * by_last * rest

@@ -31,7 +31,7 @@ def make_drivers(
     columns, priors, promoted = [], [], np.zeros(shape)
     if prices is not None and len(prices.at):
         product = np.minimum(products.searchsorted(prices.product), len(products) - 1)
-        period = np.maximum(grid.period_starts.searchsorted(prices.at + INSTANT, "right") - 1, 0)
+        period = grid.period_of(prices.at)
         is_used = (products[product] == prices.product) & (prices.at + INSTANT < grid.ends_at[-1])
         # Of the rows before the history, only each product's last still holds.
         is_early = is_used & (prices.at + INSTANT < grid.period_starts[0])
@@ -70,6 +70,7 @@ def _changes(cell: Integers, values: Floats, shape: tuple[int, ...]) -> Floats:
     """Each period's value, carried through gaps, less the product's median."""
     is_given = np.isfinite(values)
     cell, size = cell[is_given], shape[0] * shape[1]
+    values = values.astype(np.float32)  # short numbers add up exactly, in whatever order
     rows = np.bincount(cell, minlength=size).reshape(shape)
     means = np.bincount(cell, values[is_given], size).reshape(shape) / np.maximum(rows, 1)
     if not rows.all():
@@ -77,7 +78,7 @@ def _changes(cell: Integers, values: Floats, shape: tuple[int, ...]) -> Floats:
         source = np.maximum.accumulate(np.where(rows > 0, np.arange(shape[1]), first), axis=1)
         means = means[np.arange(shape[0])[:, None], source]
     changes = means - np.sort(means, axis=1)[:, shape[1] // 2, None]
-    changes[np.abs(changes) < 1e-9] = 0
+    changes[np.abs(changes) < 1e-6] = 0
     return changes
 
 

@@ -8,6 +8,8 @@ from lmsql.shelves.records import Flags, Floats, Integers, Records
 
 # Times are floats, so one that is meant to be on the hour may fall just short of it.
 INSTANT = 1e-8
+# Steps are lengthened until the best seller expects about this many purchases in one.
+FINEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,12 @@ class Grid:
     row_starts: Floats
     period_starts: Floats
     period_days: float
-    is_totals: bool
+    step_of_hour: Integers | None
+    """For every clock hour and one more at each end: its step, or -1. None for totals."""
+
+    @property
+    def is_totals(self) -> bool:
+        return self.step_of_hour is None
 
     @property
     def is_daily(self) -> bool:
@@ -39,16 +46,32 @@ class Grid:
 
     def locate(self, at: Floats) -> tuple[Integers, Flags]:
         """The step of each time, and whether it is really inside it."""
+        if self.step_of_hour is not None:
+            hour = (at - (self.period_starts[0] - INSTANT - 1 / 24)) * 24
+            step = self.step_of_hour[hour.clip(0, len(self.step_of_hour) - 1).astype(np.int64)]
+            return np.maximum(step, 0), step >= 0
         step = np.maximum(self.starts_at.searchsorted(at + INSTANT, "right") - 1, 0)
         return step, (at + INSTANT >= self.starts_at[step]) & (at + INSTANT < self.ends_at[step])
 
+    def period_of(self, at: Floats) -> Integers:
+        """The nearest one, for a time outside them all."""
+        if self.is_totals:
+            return np.maximum(self.period_starts.searchsorted(at + INSTANT, "right") - 1, 0)
+        days = at + (INSTANT - self.period_starts[0])
+        return days.clip(0, len(self.period_starts) - 1).astype(np.int64)
+
     def by_period(self, values: Floats) -> Floats:
         """Add up the last axis, from steps to periods."""
-        return values if self.is_totals else add_up(values, self.period, len(self.period_starts))
+        if self.is_totals:
+            return values
+        days = values.reshape(*values.shape[:-1], len(self.period_starts), -1)
+        return np.einsum("...i->...", days)
 
     def by_row(self, values: Floats) -> Floats:
         """Add up the last axis, from steps to the rows that are reported."""
-        return values if self.is_totals else add_up(values, self.row, len(self.row_starts))
+        if self.is_totals or np.array_equal(self.row, self.period):
+            return self.by_period(values)
+        return add_up(values, self.row, len(self.row_starts))
 
 
 def add_up(values: Floats, labels: Integers, size: int) -> Floats:
@@ -68,8 +91,12 @@ def hour_of(at: Floats) -> Integers:
     return np.floor((at + INSTANT) * 24).astype(np.int64) % 24
 
 
-def make_grid(records: Records) -> Grid:
-    """`records` holds one group, with its periods in order."""
+def make_grid(records: Records, is_draft: bool) -> Grid:
+    """`records` holds one group, with its periods in order.
+
+    A step is an hour, or several where sales are slow. A draft of a long history, from which only
+    rates are learnt, takes longer steps still.
+    """
     starts, ends = records.periods.starts_at, records.periods.ends_at
     is_open = np.ones(len(starts)) if records.periods.open is None else records.periods.open
     if records.grain == "totals":
@@ -77,14 +104,39 @@ def make_grid(records: Records) -> Grid:
         rows, zeros = np.arange(len(starts)), np.zeros(len(starts), np.int64)
         weekday = weekday_of(starts) if days == 1 else zeros
         length = is_open * (ends - starts) / days
-        return Grid(starts, ends, rows, rows, weekday, zeros, length, starts, starts, days, True)
+        return Grid(starts, ends, rows, rows, weekday, zeros, length, starts, starts, days, None)
 
-    sold_in = np.flatnonzero(np.bincount(hour_of(records.sales.at), minlength=24))
-    hours = sold_in if len(sold_in) else np.arange(24)
+    is_trading = np.bincount(hour_of(records.sales.at), minlength=24) > 0
+    if not is_trading.any():
+        is_trading[:] = True
+    stride = 1  # as it must be if each hour is open or closed by itself
+    if ends[0] - starts[0] >= 0.5:
+        days = float(ends[-1] - starts[0])
+        if records.grain == "lines" and len(records.sales.at):
+            best_seller = np.unique(records.sales.product, return_counts=True)[1].max()
+            stride = int(np.clip(FINEST * days * is_trading.sum() / best_seller, 1, 6))
+        if is_draft:
+            stride *= min(3, 1 + int(days) // 120)
+    firsts: list[int] = []
+    step_of_hour = np.full(24, -1)
+    for hour in np.flatnonzero(is_trading).tolist():
+        if not firsts or hour >= firsts[-1] + stride or not is_trading[hour - 1]:
+            firsts.append(hour)
+        step_of_hour[hour] = len(firsts) - 1
     dates = np.arange(np.floor(starts[0] + INSTANT), np.ceil(ends[-1] - INSTANT))
-    period, hour = np.repeat(np.arange(len(dates)), len(hours)), np.tile(hours, len(dates))
-    at = dates[period] + hour / 24
-    row = np.maximum(starts.searchsorted(at + 1 / 48, "right") - 1, 0)
-    is_inside = (at + 1 / 48 >= starts[row]) & (at + 1 / 48 < ends[row])
-    length = is_open[row] * is_inside
-    return Grid(at, at + 1 / 24, period, row, weekday_of(at), hour, length, starts, dates, 1, False)
+    period, hours = np.repeat(np.arange(len(dates)), len(firsts)), np.tile(firsts, len(dates))
+    at = dates[period] + hours / 24
+    span = np.tile(np.bincount(step_of_hour[is_trading]), len(dates))
+    middle = at + span / 48
+    row = np.maximum(starts.searchsorted(middle, "right") - 1, 0)
+    length = span * is_open[row] * ((middle >= starts[row]) & (middle < ends[row]))
+    if len(records.sales.at):  # an export may start or stop in the middle of a day
+        was_covered = (at + span / 24 > records.sales.at.min()) & (
+            at <= records.sales.at.max() + INSTANT
+        )
+        is_ragged = ((row == 0) | (row == len(starts) - 1)) & (length > 0) & (length < span)
+        length = np.where(is_ragged, span * was_covered, length)
+    steps = np.where(is_trading, step_of_hour + len(firsts) * np.arange(len(dates))[:, None], -1)
+    lookup = np.concatenate(([-1], steps.ravel(), [-1]))
+    weekday = weekday_of(dates)[period]
+    return Grid(at, at + span / 24, period, row, weekday, hours, length, starts, dates, 1, lookup)

@@ -1,45 +1,78 @@
-"""Tell time out of the range from time out of stock, where no log does."""
+"""Silences that are no stock-outs: time out of the range, habits, and slow sellers' lulls."""
 
 import numpy as np
 
 from lmsql.shelves.packing.grid import Grid
-from lmsql.shelves.records import Flags, Floats, Settings
+from lmsql.shelves.records import Flags, Floats, Integers, Settings
 
 # A product that first sells later than this was launched then.
 LAUNCH_DAYS = 7
 # Purchases that a silence must have cost before it is more than a slow seller's luck.
 TELLING = 5
+# Purchases a day below which a week without any is ordinary, and no silence is suspect.
+SLOWEST = 0.4
+# A silence is suspect for this many days for each purchase a day. Slower sellers fall quiet for
+# weeks when a season or a display ends, far more often than their shelves stay empty so long.
+DAYS_PER_PACE = 14
+# Purchases due on a weekday or in an hour, over the whole history, of which next to none came.
+HABIT = 20
 
 
-def out_of_range(
+def explain_silences(
     grid: Grid, purchases: Floats, weight: Floats, is_logged: Flags, settings: Settings
-) -> Flags:
-    """Steps before a launch, after a delisting, or between two seasons."""
+) -> tuple[Flags, Flags]:
+    """Steps out of the range, and steps to be taken as in stock, among those that no log covers."""
     products, steps = purchases.shape
+    absent = np.zeros(purchases.shape, bool)
+    if is_logged.all():
+        return absent, absent
     is_silent = np.zeros((products, steps + 2), bool)
     is_silent[:, 1:-1] = (purchases == 0) & ~is_logged
-    product, edges = np.nonzero(is_silent[:, 1:] != is_silent[:, :-1])
+    product, edges = np.divmod(np.flatnonzero(is_silent[:, 1:] != is_silent[:, :-1]), steps + 1)
     product, first, end = product[::2], edges[::2], edges[1::2]
     days = grid.ends_at[end - 1] - grid.starts_at[first]
+
     limit = np.full(len(days), float(settings.max_stockout_days))
     limit[end == steps] = min(settings.withdrawn_after_days, settings.max_stockout_days)
     limit[first == 0] = min(LAUNCH_DAYS, settings.max_stockout_days)
-    is_long = days > limit
-    absent = np.zeros(purchases.shape, bool)
-    if not is_long.any():
-        return absent
-
-    product, first, end = product[is_long], first[is_long], end[is_long]
     clock = np.append(0, np.cumsum(weight))
-    trading = clock[end] - clock[first]
-    selling = clock[-1] - np.bincount(product, trading, products)
-    # Against the time that is left, so that a short season does not pass for a slow seller. The
-    # first and last sales only mark where that time ends.
-    sales = np.maximum(purchases.sum(axis=1) - 2 * np.bincount(product, minlength=products), 0)
-    missed = trading * (sales / np.maximum(selling, 1e-9))[product]
-    is_absent = (missed > TELLING) | (end - first == steps)
-    for j, start, stop in zip(product[is_absent], first[is_absent], end[is_absent], strict=True):
-        absent[j, start:stop] = True
+    trading = (clock[end] - clock[first]) * (days > limit)
+    # The rate is taken over the rest of the time, so that a short season does not pass for a slow
+    # seller. The sales at the ends of that time only mark where it ends.
+    sales = np.maximum(purchases.sum(axis=1) - 2 * np.bincount(product, days > limit, products), 0)
+    rate = sales / np.maximum(clock[-1] - np.bincount(product, trading, products), 1e-9)
+    is_absent = (trading * rate[product] > TELLING) | (end - first == steps)
+    _mark(absent, product[is_absent], first[is_absent], end[is_absent])
+
+    by_period = grid.by_period(purchases)
     if not grid.is_totals:  # the range changes between days
-        absent &= (grid.by_period(purchases) == 0)[:, grid.period]
-    return absent
+        absent &= (by_period == 0)[:, grid.period]
+    if grid.is_daily and len(grid.period_starts) >= 28:
+        absent |= (
+            _habits(grid.weekday, purchases, weight * (~absent & ~is_logged)) & is_silent[:, 1:-1]
+        )
+
+    # The share of periods with a sale gives a pace that a few busy days cannot inflate.
+    periods = (grid.by_period(weight * ~absent) > 0).sum(axis=1)
+    active = np.minimum((by_period > 0).sum(axis=1) / np.maximum(periods, 1), 1 - 1e-9)
+    pace = purchases.sum(axis=1) / np.maximum(periods, 1)
+    pace = np.where(pace < 3, np.minimum(pace, -np.log1p(-active)), pace) / grid.period_days
+    quiet = np.repeat((pace < SLOWEST)[:, None], steps, axis=1)
+    is_long = days > DAYS_PER_PACE * pace[product]
+    _mark(quiet, product[is_long], first[is_long], end[is_long])
+    if not grid.is_totals and len(grid.period_starts) >= 28:
+        quiet |= _habits(grid.hour, purchases, weight * (~absent & ~is_logged))
+    return absent, quiet
+
+
+def _mark(flags: Flags, product: Integers, first: Integers, end: Integers) -> None:
+    for j, start, stop in zip(product.tolist(), first.tolist(), end.tolist(), strict=True):
+        flags[j, start:stop] = True
+
+
+def _habits(phase: Integers, purchases: Floats, weight: Floats) -> Flags:
+    """Steps on weekdays, or in hours, when a product is just not sold though the others are."""
+    phases = (phase[:, None] == np.arange(phase.max() + 1)).astype(float)
+    sold, time = (purchases * (weight > 0)) @ phases, weight @ phases
+    due = time * (sold.sum(axis=1) / (time.sum(axis=1) + 1e-9))[:, None]
+    return ((due > HABIT) & (sold < 0.01 * due))[:, phase]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lmsql.shelves.books import EMPTY, RAN_DOWN
 from lmsql.shelves.packing.drivers import Drivers, make_drivers
 from lmsql.shelves.packing.grid import Grid, make_grid
-from lmsql.shelves.packing.listing import out_of_range
+from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log, cut_at_sales, lay_out, shares_of
 from lmsql.shelves.packing.sizes import purchase_sizes
 from lmsql.shelves.packing.trading import trading_weights
@@ -37,11 +37,15 @@ class Panel:
     may_sell_out: Flags
     """Steps whose sales may have emptied the shelf, for all that is known."""
     log: Log | None
+    period_units: Floats
+    period_purchases: Floats
+    is_counted: bool
+    """Whether purchases were counted, and not guessed from the units."""
 
 
-def pack(records: Records, settings: Settings) -> Panel:
+def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     """`records` holds one group, with its periods in order."""
-    grid = make_grid(records)
+    grid = make_grid(records, is_draft)
     named = (records.sales, records.spells, records.shares)
     products = np.unique(np.concatenate([table.product for table in named if table is not None]))
     shape = (len(products), len(grid.period))
@@ -95,21 +99,22 @@ def pack(records: Records, settings: Settings) -> Panel:
     sold_out = sold & (listed > 0) & (listed - out <= 0)
     listed[sold & (listed == 0)] = 1
     out[sold_out] = 0
-    absent = out_of_range(grid, purchases, weight, is_logged, settings)
+    if not is_counted and not records.log_is_complete:
+        is_unknown = ~is_logged & (books != EMPTY) & (weight > 0)
+        purchases = units / purchase_sizes(units, is_unknown)[:, None]
+    purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
+    absent, quiet = explain_silences(grid, purchases, weight, is_logged, settings)
     listed[absent] = 0
     out = np.where(is_measured & ~absent, measured, out)
     known = is_logged | is_measured | (listed < 1)
+    # Where counts say that a shelf was empty, even a slow seller's silence needs explaining.
+    known |= quiet & ~(books >= RAN_DOWN).any(axis=1, keepdims=True)
     if records.log_is_complete or not (settings.infer or books.any()):
         known[:] = True
     if grid.is_totals:
         known &= ~sold_out
         books[sold_out] = EMPTY
     known |= ~sold.any(axis=1, keepdims=True)
-
-    if not is_counted and not known.all():
-        is_unknown = ~known & (books != EMPTY) & (weight > 0)
-        purchases = units / purchase_sizes(units, is_unknown)[:, None]
-    purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
 
     may_sell_out = sold & ~known
     if grid.is_totals:
@@ -118,16 +123,20 @@ def pack(records: Records, settings: Settings) -> Panel:
         following = next_open[next_open.searchsorted(np.arange(shape[1]), "right")]
         is_quiet = np.column_stack((~sold, np.zeros(shape[0], bool)))[:, following]
         may_sell_out &= is_quiet | (books >= RAN_DOWN)
-    after_last = 1 / (1 + purchases)
-    if records.grain == "lines" and not known.all():
-        after_last = np.ones(shape)
-        np.minimum.at(after_last.reshape(-1), cell, (grid.ends_at[step] - sales.at) * 24)
-        after_last = after_last.clip(0, 0.98)
+    after_last = np.ones(shape)
+    if not grid.is_totals:
+        last_at = sales.at
+        if records.grain == "hours":
+            count = sales.units * (purchases.flat[cell] / units.flat[cell])
+            last_at = last_at + count / (count + 1) / 24
+        np.minimum.at(after_last.reshape(-1), cell, grid.ends_at[step] - last_at)
+        after_last = (after_last / (grid.ends_at - grid.starts_at)).clip(0, 0.98)
 
-    drivers = make_drivers(grid, records.prices, products, grid.by_period(purchases))
+    by_period = grid.by_period(purchases)
+    drivers = make_drivers(grid, records.prices, products, by_period)
     return Panel(
         grid, products, drivers, weight, units, purchases, after_last, listed, known, out, books,
-        is_logged, is_contradicted, may_sell_out, log,
+        is_logged, is_contradicted, may_sell_out, log, grid.by_period(units), by_period, is_counted,
     )  # fmt: skip
 
 

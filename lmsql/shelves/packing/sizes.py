@@ -17,7 +17,7 @@ def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
     sizes = np.ones(len(units))
     is_counted = (smallest == 1) & (units == np.rint(units)).all(axis=1)
     for j in np.flatnonzero(~is_counted & sold.any(axis=1)):
-        sizes[j] = _least_size(units[j, sold[j]])
+        sizes[j] = _least_size(units[j])
 
     # A lone zero between two sales is mostly chance, so such zeros show how lumpy sales are.
     flanked = sold[:, :-2] & sold[:, 2:] & is_unknown[:, 1:-1]
@@ -36,12 +36,16 @@ def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
     return np.where((cases - sales > 2) & (sales >= 10), np.maximum(sizes, lumpy), sizes)
 
 
-def _least_size(values: Floats) -> float:
+def _least_size(series: Floats) -> float:
     """The step that the values come in, or for weighed goods a size that their spread allows."""
+    values = series[series > 0]
     ticks = np.rint(values * 1e6).astype(np.int64)
     step = float(np.gcd.reduce(ticks)) / 1e6
     if step == 1 or len(values) < 5:
         return 1.0 if step == 1 else min(float(values.min()), 1.0)
+    # A standing order of 20 a day is far steadier than chance purchases of 20 would be.
+    if np.mean(np.diff(series) ** 2) / series.mean() < step / 2:
+        step = min(step, 1.0)
     spread = float(np.mean(np.diff(values) ** 2) / 2 / values.mean())
     low = float(np.sort(values)[len(values) // 10])
     return max(step, min(low, spread / 2), low / 1e4)
