@@ -1,6 +1,6 @@
-{# One of the tables that int_shelves writes beside its own. #}
+{# One of the tables that int_shelf_step writes beside its own. #}
 {% macro lm_shelf_results(kind) -%}
-    {%- set model = ref('int_shelves') -%}
+    {%- set model = ref('int_shelf_step') -%}
     {{ adapter.quote(model.schema) }}.{{ adapter.quote(model.identifier ~ '__' ~ kind) }}
 {%- endmacro %}
 

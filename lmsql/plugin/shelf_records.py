@@ -1,5 +1,6 @@
 """The inputs of the shelves step, read from the warehouse once and cut into chunks of groups."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -75,27 +76,32 @@ class StoredRecords:
         self._chunks = groups.drop_duplicates(["split", "filled"]).reset_index(drop=True)
         self._schemas: dict[str, pa.Schema] = {}
         self._stashes: dict[str, Stash[pa.RecordBatch]] = {}
-        for name, relation in inputs.items():
-            self._read(name, relation, folder)
+        self.digest = [self._read(name, relation, folder) for name, relation in inputs.items()]
+        """Differs if any value does."""
 
     def of_split(self, split: str, grain: Grain) -> Iterator[Records]:
         for chunk in np.flatnonzero(self._chunks["split"] == split).tolist():
             tables = {_INPUTS[name][0]: self._table(name, chunk) for name in self._stashes}
             yield Records(grain, **tables)
 
-    def _read(self, name: str, relation: DuckDBPyRelation, folder: Path | None) -> None:
+    def _read(self, name: str, relation: DuckDBPyRelation, folder: Path | None) -> list[bytes]:
+        """Store the rows, and return a digest of each column."""
         features = [identifier(name) for name in relation.columns if name.startswith(_FEATURE)]
         # In one order, so that sums come out the same, bit for bit, in every build.
         rows = relation.select(", ".join([_INPUTS[name][2], *features])).order("all")
         stash = self._stashes[name] = Stash(folder)
         reader = rows.to_arrow_reader(CHUNK_ROWS)
         self._schemas[name] = reader.schema
+        digests = [hashlib.sha256() for _ in reader.schema]
         for batch in reader:
+            for digest, column in zip(digests, batch.columns, strict=True):
+                digest.update(column.to_numpy(zero_copy_only=False))
             edges = np.searchsorted(batch["group"].to_numpy(), self._chunks["group_key"])
             lengths = np.diff(edges, append=len(batch))
             for chunk in np.flatnonzero(lengths).tolist():
                 # A slice would be stored with all the rows that it was cut from.
                 stash.add(chunk, batch.take(np.arange(lengths[chunk]) + edges[chunk]))
+        return [digest.digest() for digest in digests]
 
     def _table(self, name: str, chunk: int) -> Any:
         rows = pa.Table.from_batches(self._stashes[name].at(chunk), self._schemas[name])

@@ -121,3 +121,22 @@ def test_the_sql_functions_repeat_a_build_from_its_bins(till):
             for rows in (call, "marts.lm_fits")
         )
     pd.testing.assert_frame_equal(found, built, rtol=1e-6)
+
+
+def test_a_rebuild_estimates_again_only_after_a_change_and_equals_a_full_one(tmp_path):
+    bins = stores(2).rename(columns={"bin": "sold_at", "sales": "quantity"})
+    changed = bins.assign(quantity=bins.quantity.mask(bins.index == 30, 0))
+
+    def rebuilt(folder, sales, **settings):
+        folder.mkdir(exist_ok=True)
+        shop = build(folder, "+int_bins", transactions=sales, backtest_bins=0, **settings)
+        was_estimated = shop.value("select was_estimated from intermediate.int_shelf_step")
+        return was_estimated, shop.frame("from intermediate.int_bins order by all")
+
+    assert rebuilt(tmp_path / "kept", bins)[0]
+    was_estimated, after_the_change = rebuilt(tmp_path / "kept", changed)
+    assert was_estimated
+    was_estimated, kept = rebuilt(tmp_path / "kept", changed, horizon=3)
+    assert not was_estimated
+    for found in (kept, rebuilt(tmp_path / "afresh", changed)[1]):
+        pd.testing.assert_frame_equal(found, after_the_change, check_exact=True)

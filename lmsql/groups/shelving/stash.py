@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Generic, TypeVar
 
+import pyarrow as pa
+
 Item = TypeVar("Item")
 
 IN_MEMORY_BYTES = 32 * 2**20
@@ -17,19 +19,21 @@ class Stash(Generic[Item]):
     def __init__(self, folder: Path | None) -> None:
         where = str(folder) if folder else None
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=where)  # noqa: SIM115
-        self._places: dict[int, list[int]] = {}
+        self._places: dict[int, list[tuple[int, int, int]]] = {}
 
     def __del__(self) -> None:
         self._file.close()
 
     def add(self, position: int, item: Item) -> None:
-        self._places.setdefault(position, []).append(self._file.seek(0, 2))
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+        pickled = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+        start = self._file.seek(0, 2)
+        size = self._file.write(pa.compress(pickled, asbytes=True))
+        self._places.setdefault(position, []).append((start, size, len(pickled)))
 
     def at(self, position: int) -> Iterator[Item]:
-        for start in self._places.get(position, ()):
+        for start, size, unpacked_size in self._places.get(position, ()):
             self._file.seek(start)
-            yield pickle.load(self._file)
+            yield pickle.loads(pa.decompress(self._file.read(size), unpacked_size))
 
     def __iter__(self) -> Iterator[Item]:
         for position in sorted(self._places):

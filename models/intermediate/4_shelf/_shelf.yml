@@ -19,11 +19,13 @@ models:
     description: Stock counts by choice.
   - name: int_shelf_traffic
     description: Baskets in each group's store, which tell a quiet day from an empty shelf.
-  - name: int_shelves
+  - name: int_shelf_step
     description: >-
-      The shelves step, in Python: when each shelf was empty, and what that cost. Beside its own
-      table it writes int_shelves__slots (each listed choice and slot), int_shelves__stockouts,
-      int_shelves__products and int_shelves__second_choices.
+      The shelves step, in Python: when each shelf was empty, and what that cost. It runs if any of
+      its inputs changed, and writes the tables int_shelf_step__groups, __slots (each listed choice
+      and slot), __stockouts, __products and __second_choices. Its own one row describes the run.
+  - name: int_shelves
+    description: Each group's stock-out loss, with its range, recapture rate and confidence.
     columns:
       - {name: lost, description: Units lost to stock-outs.}
       - {name: own_sd, description: The part of that figure's standard deviation that is independent between groups.}

@@ -1,13 +1,14 @@
-"""One row per split and group: what its stock-outs cost. _shelf.yml lists the tables beside it."""
+"""One row about the shelves step's run. _shelf.yml lists the tables that it writes."""
 
 from lmsql.plugin.shelves import estimate_shelves
 
 
 def model(dbt, session):
-    dbt.config(materialized="table")
+    dbt.config(materialized="incremental", unique_key="model")
     return estimate_shelves(
         session,
         dbt.this,
+        dbt.is_incremental,
         settings=dbt.ref("int_shelf_settings"),
         choices=dbt.ref("int_shelf_choices"),
         attributes=dbt.ref("stg_products"),
