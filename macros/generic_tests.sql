@@ -1,6 +1,7 @@
 {# Tests for the marts, in this project or in one that uses it as a package. #}
 
-{# On lm_parameters. A coefficient of zero sits on its bound: the data showed no price effect. #}
+{# In these groups of lm_parameters a higher price did not lower sales. Check that the price is that
+of one unit, and add promotions as features. #}
 {% test price_coefficient_negative(model, terms=['price', 'log_price']) %}
 select group_id, product_id, term, estimate
 from {{ model }}
@@ -10,7 +11,8 @@ where part = 'choice'
 {% endtest %}
 
 
-{# On lm_fits. Fits that come with no proof have no gap, and fail only with require_proof. #}
+{# These fits of lm_fits are not proved to be near the best. Give the solver more time. Fits with no
+proof at all count only with require_proof. #}
 {% test gap_within_tolerance(model, tolerance=0.05, require_proof=false) %}
 select group_id, solver, gap
 from {{ model }}
@@ -18,7 +20,8 @@ where status = 'ok' and coalesce(gap > {{ tolerance }} + 1e-9, {{ 'true' if requ
 {% endtest %}
 
 
-{# On lm_backtest. Judges the group at `quantile`: the median by default, and every group at 1. #}
+{# The forecast missed held-out sales in lm_backtest by more than max_wmape, in the group at `quantile`
+(the median by default, every group at 1). Longer bins (the var bin) or fewer products (max_products) would help. #}
 {% test wmape_under(model, max_wmape, quantile=0.5) %}
 select quantile_cont(wmape, {{ quantile }}) as wmape
 from {{ model }}
@@ -27,7 +30,8 @@ having quantile_cont(wmape, {{ quantile }}) > {{ max_wmape }}
 {% endtest %}
 
 
-{# On lm_fits, among the groups that were fitted. #}
+{# In many groups of lm_fits the sales cannot tell how many people came, so arrivals and lost sales are
+null there. Stock-out losses are not affected. A market_share source, or prices that vary more, would help. #}
 {% test unidentified_share_under(model, max_share) %}
 select avg((identification = 'unidentified')::integer) as unidentified_share
 from {{ model }}
