@@ -37,10 +37,9 @@ _DAILY = """
         inner join {db}.intermediate.int_slots using (slot, bin_number)
         where split = 'backtest' and slot >= cutoff_slot and starts_at <= last_sale_at
     )
-    select {index} as candidate, group_id, product_id, day, sum(lmsql * share) as predicted
-    from {db}.intermediate.int_backtest_predictions
+    select {index} as candidate, group_id, product_id, day, sum(expected_sales * share) as predicted
+    from {db}.fit.fit_backtests
     inner join slots using (group_id, bin)
-    where lmsql is not null
     group by all
 """
 
@@ -82,7 +81,7 @@ _FITS = """
         count(*) filter (identification = 'identified'),
         count(*),
         coalesce(sum(seconds), 0)
-    from {db}.fit.fit_backtest
+    from {db}.fit.fit_results
     where kind = 'fits'
 """
 

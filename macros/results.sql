@@ -1,6 +1,6 @@
 {# One of the tables that the fit returns stacked. #}
-{% macro lm_results(kind, model='fit_results') -%}
-    (select * from {{ ref(model) }} where kind = '{{ kind }}')
+{% macro lm_results(kind) -%}
+    (select * from {{ ref('fit_results') }} where kind = '{{ kind }}')
 {%- endmacro %}
 
 

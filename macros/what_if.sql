@@ -1,12 +1,23 @@
 {#
     Table macros stored in the warehouse, for any DuckDB client from 1.1 on. So they use no lambda
     and no lateral alias, and name no catalog, which would change with the file's name.
+    lmsql/forecast/what_if.py does the same for scenarios, and a test holds the two equal.
 #}
-{% macro lm_create_what_if_macros(basis, parameters) %}
+{% macro lm_create_what_if_macros(basis, elasticities, substitution) %}
 {%- set schema = lm_name(basis.schema) %}
 create or replace macro {{ schema }}.lm_what_if(for_group, prices := null, removed := null) as table
 with basis as (
     select * from {{ schema }}.{{ lm_name(basis.identifier) }} where group_id = for_group
+),
+
+elasticities as (
+    select * from {{ lm_name(elasticities.schema) }}.{{ lm_name(elasticities.identifier) }}
+    where group_id = for_group and elasticity is not null
+),
+
+second_choices as (
+    select * from {{ lm_name(substitution.schema) }}.{{ lm_name(substitution.identifier) }}
+    where group_id = for_group and to_product_id is not null
 ),
 
 new_prices as (
@@ -17,20 +28,6 @@ new_prices as (
 
 removals as (
     select distinct unnest(removed::varchar[]) as product_id
-),
-
-slopes as (
-    select
-        products.product_id as product_id,
-        sum(case when term = 'price' then estimate end) as price_slope,
-        sum(case when term = 'log_price' then estimate end) as log_slope,
-        sum(case when term = 'price' then std_error end) as price_error,
-        sum(case when term = 'log_price' then std_error end) as log_error
-    from (select distinct product_id from basis where price is not null) as products
-    inner join {{ lm_name(parameters.schema) }}.{{ lm_name(parameters.identifier) }} as parameters
-        on coalesce(parameters.product_id, products.product_id) = products.product_id
-    where parameters.group_id = for_group and part = 'choice'
-    group by products.product_id
 ),
 
 problems as (
@@ -44,61 +41,87 @@ problems as (
     union all
     select 'No price effect was estimated for ' || product_id
     from new_prices
-    left join slopes using (product_id)
-    where price_slope is null and log_slope is null and product_id in (select product_id from basis)
+    where product_id not in (select price_of_product_id from elasticities) and product_id in (select product_id from basis)
 ),
 
-changed as (
+offers as (
     select
         basis.*,
-        price_slope,
-        log_slope,
-        price_error,
-        log_error,
         coalesce(new_price, price) as new_price,
         case when removals.product_id is null then availability else 0 end as shelf,
-        case when form = 'mci' then ln(new_price / price) else new_price - price end as price_change,
+        -- The price of a product that is not on the shelf draws nobody.
         case
-            when log_slope is null then null
-            when form = 'mci' then ln(ln(new_price) / ln(price))
-            else ln(new_price / price)
-        end as log_change
+            when new_price is null or removals.product_id is not null or availability = 0 then 0
+            else ln(greatest(new_price, price_floor) / greatest(price, price_floor))
+        end as price_change,
+        coalesce(abs(ln(new_price / least(greatest(new_price, lowest_price), highest_price))) > 0.005, false) as is_new_price
     from basis
     left join (select * from new_prices where new_price > 0) using (product_id)
-    left join slopes using (product_id)
     left join removals on removals.product_id = basis.product_id
 ),
 
--- lm_parameters has no covariances, so two terms' errors are added, which can only overstate.
-shifted as (
+-- Each price moves each product's demand by their elasticity. A rival that leaves gives up its share
+-- of the market, which is its elasticity over the product's own.
+effects as (
     select
-        *,
-        coalesce(price_slope * price_change, 0) + coalesce(log_slope * log_change, 0) as shift,
-        coalesce(abs(price_error * price_change), 0) + coalesce(abs(log_error * log_change), 0) as shift_error
-    from changed
+        pairs.product_id as product_id,
+        other.bin as bin,
+        sum(pairs.elasticity * other.price_change) as by_prices,
+        sum(case when other.product_id = pairs.product_id then pairs.elasticity * other.price_change else 0 end) as by_own_price,
+        sum(case
+            when other.is_competitor and own.elasticity < 0
+            then -ln(1 - least(pairs.elasticity / -own.elasticity, 0.8)) * (other.availability - other.shelf)
+            else 0
+        end) as by_rivals
+    from elasticities as pairs
+    inner join offers as other on other.product_id = pairs.price_of_product_id
+    left join elasticities as own on own.product_id = pairs.product_id and own.price_of_product_id = pairs.product_id
+    group by pairs.product_id, other.bin
 ),
 
-attracted as (
+demands as (
     select
-        *,
-        case when form = 'linear' then greatest(attraction + shift, 0) else attraction * exp(least(shift, 200)) end as pull
-    from shifted
+        offers.*,
+        offers.attraction * exp(coalesce(by_own_price, 0)) as new_attraction,
+        offers.sales_scale * offers.attraction * exp(
+            coalesce(by_prices + by_rivals, 0) + offers.dip_elasticity * least(coalesce(earlier.price_change, 0), 0)
+        ) as demand
+    from offers
+    left join effects using (product_id, bin)
+    left join offers as earlier on earlier.product_id = offers.product_id and earlier.lead = offers.lead - 1
 ),
 
--- While a product is on the shelf it counts in full, and the others for their share of the bin.
-shared as (
+-- Those who miss a product go to its second choices, or to the next that is there.
+switchers as (
+    select
+        wanted.bin as bin,
+        to_product_id,
+        (wanted.was_listed::integer - wanted.shelf) * wanted.demand * share as units,
+        1 - sum(share * (1 - coalesce(taken.shelf, 0))) over (partition by wanted.bin, wanted.product_id) as still_open
+    from demands as wanted
+    inner join second_choices using (product_id)
+    left join offers as taken on taken.product_id = to_product_id and taken.bin = wanted.bin
+    where wanted.form <> 'size_profile'
+),
+
+gains as (
+    select bin, to_product_id as product_id, sum(units / still_open) as gain
+    from switchers
+    where still_open > 1e-9
+    group by bin, to_product_id
+),
+
+sales as (
     select
         *,
-        sales_scale * shelf * pull / case
-            when form = 'size_profile' then 1
-            else 1 + sum(shelf * pull) over (partition by bin) + (1 - shelf) * pull
-        end as new_sales,
-        -- Such an offer takes sales from all the others, so its whole bin is in doubt.
-        bool_or(
-            shelf * pull > trusted_attraction
-            or shelf > 0 and shift_error > case when form = 'linear' then pull else 1 end
-        ) over (partition by bin) as bin_in_doubt
-    from attracted
+        shelf * greatest(demand + coalesce(gain, 0), 0) as new_sales,
+        -- These changes reach every product, so their whole bin is in doubt.
+        bool_or(case
+            when is_competitor then is_new_price or shelf < availability
+            else shelf > 0 and new_attraction > trusted_attraction
+        end) over (partition by bin) as bin_in_doubt
+    from demands
+    left join gains using (bin, product_id)
 )
 
 select
@@ -109,8 +132,8 @@ select
     expected_sales as baseline_sales,
     new_sales as expected_sales,
     new_sales * new_price as expected_revenue,
-    shelf > 0 and (is_extrapolated or bin_in_doubt or new_sales > trusted_sales) as is_extrapolated
-from shared
+    shelf > 0 and (is_extrapolated or is_new_price or bin_in_doubt or new_sales > trusted_sales) as is_extrapolated
+from sales
 where not is_competitor
 union all
 select null, null, null, null, null, null, null, null

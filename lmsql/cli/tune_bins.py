@@ -70,7 +70,7 @@ def _backtest(project: Project, size: str, holdout_days: int | None, path: Path)
     held_out, total = history_of(path, holdout_days)
     if held_out >= total:
         raise DataError(f"With bin: {size}, all {total} bins would be held out.")
-    _run(project, "+int_backtest_predictions", path, bin=size, backtest_bins=held_out)
+    _run(project, "+fit_backtests +fit_results", path, bin=size, backtest_bins=held_out)
 
 
 def _run(project: Project, select: str, path: Path, **settings: Any) -> None:

@@ -11,18 +11,10 @@ from lmsql.variables import project_vars
 
 
 def fit_options(session: DuckDBPyConnection, facts: DuckDBPyRelation) -> DuckDBPyRelation:
-    """One row of options as JSON: for the whole history, and for the backtest's part of it."""
-    given = project_vars(session, OPTION_NAMES)
-    rows = {row.pop("split"): _facts(**row) for row in facts.to_arrow_table().to_pylist()}
-    options = project_options(given, rows["full"])
-    backtest = rows.get("backtest")
-    # Prices that only the held-out bins have are no reason to stop the build.
-    usable = backtest and backtest.has_price == rows["full"].has_price
-    backtest_options = project_options(given, backtest) if backtest and usable else options
-    return session.sql(
-        "select ? as options, ? as backtest_options",
-        params=[json.dumps(options), json.dumps(backtest_options)],
-    )
+    """One row of options as JSON."""
+    [row] = facts.filter("split = 'full'").select("* exclude (split)").to_arrow_table().to_pylist()
+    options = project_options(project_vars(session, OPTION_NAMES), _facts(**row))
+    return session.sql("select ? as options", params=[json.dumps(options)])
 
 
 def _facts(shorthands: str, **others: Any) -> Facts:

@@ -32,7 +32,7 @@ def fit_groups(
     is_incremental: bool,
     *,
     bins: DuckDBPyRelation,
-    future: DuckDBPyRelation,
+    future: DuckDBPyRelation | None,
     market_share: DuckDBPyRelation,
     options_json: DuckDBPyRelation,
     tables: Collection[str] = PUBLISHED,
@@ -45,6 +45,9 @@ def fit_groups(
     """
     expected = results_for(contract, COLUMNS)
     tables = [kind for kind in tables if kind in expected]
+    if future is None:  # the forecast, with its elasticities, is then a step of its own
+        tables = [kind for kind in tables if kind not in ("forecast", "elasticities")]
+        future = bins.limit(0)
     [(text,)] = options_json.fetchall()
     given = json.loads(text)
     if contract == FIRST_RELEASE:  # its SQL passes on only the options that it knew of

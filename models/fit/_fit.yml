@@ -3,10 +3,10 @@ version: 2
 models:
   - name: fit_all_bins
     description: >-
-      Fits each group whose bins, future rows, market shares, pooled priors or options changed, or
+      Fits each group whose bins, market shares, pooled priors or options changed, or
       whose last fit failed, and keeps the results in the tables fit_all_bins__<kind>. Its own one
       row describes the latest run.
-    columns: &run
+    columns:
       - name: model
         description: This model's name, by which each run replaces the row of the last.
       - name: lmsql_version
@@ -16,18 +16,10 @@ models:
       - name: n_fitted
         description: Groups fitted in the run.
 
-  - name: fit_training_bins
-    description: As fit_all_bins, for the backtest's training bins, forecasting the held-out ones.
-    columns: *run
-
   - name: fit_results
     description: Everything that fit_all_bins found, stacked. The marts split it by kind.
-    columns: &stacked
+    columns:
       - name: kind
-        description: Which table the row belongs to, such as fits or forecast.
+        description: Which table the row belongs to, such as fits or market.
       - name: fingerprint
         description: On rows of kind fits, a digest of all that the group was fitted from.
-
-  - name: fit_backtest
-    description: The fits and forecasts of fit_training_bins, stacked.
-    columns: *stacked

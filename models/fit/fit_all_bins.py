@@ -8,7 +8,7 @@ def model(dbt, session):
         dbt.this,
         dbt.is_incremental,
         bins=dbt.ref("int_bins"),
-        future=dbt.ref("int_future_bins"),
+        future=None,
         market_share=dbt.ref("stg_market_share"),
         options_json=dbt.ref("int_fit_options").select("options"),
         contract=2,

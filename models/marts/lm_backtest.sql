@@ -1,18 +1,37 @@
-{# One row per group and model. #}
+{# One row per backtested group and model. #}
+{%- set models = {
+    'lmsql': 'expected_sales',
+    'model': 'structural',
+    'boosted': 'boosted',
+    'no_promotions': 'no_promotions',
+    'usual_promotions': 'usual_promotions',
+    'product_mean': 'product_mean',
+    'log_log': 'log_log',
+    'seasonal_naive': 'seasonal_naive',
+    'recent_mean': 'recent_mean',
+    'recent_median': 'recent_median',
+} %}
+
+with predictions as (
+    select * from {{ ref('fit_backtests') }}
+),
+
 -- Sales from an empty shelf say nothing of a forecast of demand, so those rows are not scored.
-with scored as materialized (
-    select predictions.*, actual.sales, count(lmsql) over (partition by group_id) > 0 as was_fitted
-    from {{ ref('int_backtest_predictions') }} as predictions
-    inner join {{ ref('int_bins') }} as actual using (group_id, bin, product_id)
+outcomes as (
+    select group_id, bin, product_id, sales, coalesce(primary_demand, sales) as demand
+    from {{ ref('int_bins') }}
     where available and exposure > 0
 ),
 
+scored as materialized (
+    select * from predictions inner join outcomes using (group_id, bin, product_id)
+),
+
 by_model as (
-    select *, 'lmsql' as model, if(was_fitted, coalesce(lmsql, 0), null) as predicted from scored
-    union all
-    select *, 'product_mean', product_mean from scored
-    union all
-    select *, 'log_log', log_log from scored
+    {%- for model, column in models.items() %}
+    select *, '{{ model }}' as model, {{ column }} as predicted from scored
+    {{ 'union all' if not loop.last }}
+    {%- endfor %}
 )
 
 select
@@ -24,7 +43,16 @@ select
     fsum(sales) as sales,
     count(distinct bin) as n_bins,
     count(*) as n_rows,
-    min(bin) as first_bin
+    min(bin) as first_bin,
+    count(distinct split) as n_origins,
+    {{ lm_wmape('demand', 'predicted') }} as demand_wmape,
+    fsum(predicted - demand) / nullif(fsum(demand), 0) as demand_bias,
+    case model
+        when 'no_promotions' then 'No promotions run'
+        when 'usual_promotions' then 'Promotions run at their usual rate'
+        else if(model in ('lmsql', 'model', 'boosted', 'log_log'), 'Prices and promotions are known in advance', 'Past sales repeat')
+    end as assumes
 from by_model
-group by all
+where predicted is not null
+group by group_id, model
 order by group_id, model

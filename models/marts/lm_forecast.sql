@@ -2,18 +2,21 @@
 select
     scenario,
     group_id,
-    bin::timestamp as bin,
+    bin,
     product_id,
-    offers.available,
-    if(has_price, offers.price, null) as price,
+    availability > 0 as available,
+    price,
     expected_sales,
     sales_low,
     sales_high,
-    if(has_price, expected_revenue, null) as expected_revenue,
-    is_extrapolated
-from (select * replace (bin::timestamp as bin) from {{ lm_results('forecast') }})
-inner join {{ ref('int_future_bins') }} as offers using (scenario, group_id, bin, product_id)
-inner join (
-    select group_id, choice_id as product_id, has_price from {{ ref('int_usual_values') }} where split = 'full'
-) using (group_id, product_id)
-where not is_competitor
+    expected_sales * price as expected_revenue,
+    is_extrapolated,
+    lead,
+    expected_demand,
+    usual_promotions_sales,
+    sales_sd,
+    lasting_sd,
+    cumulative_sales,
+    cumulative_sales_low,
+    cumulative_sales_high
+from {{ lm_forecast_results('scenarios') }}

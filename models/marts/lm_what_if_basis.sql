@@ -1,34 +1,50 @@
-{# One row per group, future bin and choice. #}
-{{ config(post_hook="{{ lm_create_what_if_macros(this, ref('lm_parameters')) }}") }}
+{# One row per group, future bin and choice of the baseline. #}
+{{ config(post_hook="{{ lm_create_what_if_macros(this, ref('lm_elasticities'), ref('lm_substitution')) }}") }}
 
--- depends_on: {{ ref('lm_parameters') }}
+-- depends_on: {{ ref('lm_elasticities') }}
+-- depends_on: {{ ref('lm_substitution') }}
 
-with forms as (
-    select group_id, if(group_id in (select group_id from {{ ref('lm_size_profile') }}), 'size_profile', attraction) as form
-    from {{ lm_results('fits') }}
+with ours as (
+    select *, false as is_competitor, if(substitutes, 'log_linear', 'size_profile') as form
+    from {{ lm_forecast_results('scenarios') }}
+    inner join {{ lm_forecast_results('products') }} using (group_id, product_id)
+    where scenario = 'baseline'
 ),
 
-forecast as (
-    select * replace (bin::timestamp as bin) from {{ lm_results('forecast') }} where scenario = 'baseline'
+rivals as (
+    select
+        group_id,
+        bin,
+        product_id,
+        is_competitor,
+        if(available, availability, 0) as availability,
+        if(lowest_price is null, null, price) as price,
+        lowest_price,
+        highest_price,
+        price_floor
+    from {{ ref('int_future_bins') }}
+    left join {{ lm_forecast_results('rivals') }} using (group_id, product_id)
+    where scenario = 'baseline' and is_competitor
 )
 
 select
     group_id,
     bin,
     product_id,
-    offers.is_competitor,
-    if(offers.available, offers.availability, 0) as availability,
-    if(has_price, offers.price, null) as price,
-    product_attraction as attraction,
-    expected_arrivals * recent_level as sales_scale,
+    is_competitor,
+    availability,
+    price,
+    attraction,
+    expected_demand / attraction as sales_scale,
     expected_sales,
     is_extrapolated,
     trusted_attraction,
     trusted_sales,
-    form
-from forecast
-inner join {{ ref('int_future_bins') }} as offers using (scenario, group_id, bin, product_id)
-inner join forms using (group_id)
-inner join (
-    select group_id, choice_id as product_id, has_price from {{ ref('int_usual_values') }} where split = 'full'
-) using (group_id, product_id)
+    form,
+    lead,
+    was_listed,
+    lowest_price,
+    highest_price,
+    price_floor,
+    dip_elasticity
+from (select * from ours union all by name select * from rivals)

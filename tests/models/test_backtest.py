@@ -1,15 +1,16 @@
-"""The backtest's baselines, and that nothing leaks into it from the held-out bins."""
+"""The backtest's origins and scores, and that nothing leaks into it from the held-out bins."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.models.building import build, day, simulated, totals
+from tests.models.building import build, simulated
 
 WEEKS, HELD_OUT = 40, 8
 CUTOFF = pd.Timestamp("2023-01-02") + pd.Timedelta(weeks=WEEKS - HELD_OUT)
+KEYS = ["group_id", "bin", "product_id"]
 SETTINGS = {
-    "backtest_bins": HELD_OUT,
+    "forecaster": "boosted",
     "features": ["log_price", "display"],
     "arrival_features": ["trend", "holiday"],
     "max_products": 4,
@@ -34,7 +35,9 @@ def shop(tmp_path_factory, sources):
 
 
 def table(shop, name):
-    return shop.frame(f"from intermediate.{name} order by group_id, bin, product_id")
+    return shop.frame(
+        f"from {'fit' if name.startswith('fit') else 'intermediate'}.{name} order by all"
+    )
 
 
 def test_another_future_gives_the_same_forecast(tmp_path, sources, shop):
@@ -54,16 +57,20 @@ def test_another_future_gives_the_same_forecast(tmp_path, sources, shop):
     )
 
     assert set(table(other, "int_bins").product_id) != set(table(shop, "int_bins").product_id)
-    for name in ("int_backtest_bins", "int_backtest_future", "int_backtest_predictions"):
+    for name in ("int_backtest_bins", "int_backtest_future", "fit_backtests"):
         pd.testing.assert_frame_equal(table(other, name), table(shop, name))
 
 
 def test_training_bins_equal_a_build_that_never_had_the_future(tmp_path, sources, shop):
     past = sources["transactions"].query("sold_at < @CUTOFF")
     earlier = build(tmp_path, "+int_bins", **sources | {"transactions": past}, **SETTINGS)
-    training = table(shop, "int_backtest_bins")
+    training = table(shop, "int_backtest_bins").query("split == 'backtest'").drop(columns="split")
     assert (training.availability < 1).any() and "(other)" in set(training.product_id)
-    pd.testing.assert_frame_equal(training, table(earlier, "int_bins"))
+    # A backtest finds its stock-outs from daily totals, and a build from the times of day.
+    columns = [*KEYS, "exposure", "sales", "price", "display", "trend", "holiday"]
+    pd.testing.assert_frame_equal(
+        training[columns].reset_index(drop=True), table(earlier, "int_bins")[columns]
+    )
 
 
 def test_stockouts_inferred_from_held_out_sales_are_not_foreseen(shop):
@@ -73,42 +80,23 @@ def test_stockouts_inferred_from_held_out_sales_are_not_foreseen(shop):
     assert future.available.all() and set(future.availability) == {1}
 
 
-def test_baselines_equal_numpy(shop):
-    terms = ["log_price", "display", "trend", "holiday"]
-    training = table(shop, "int_backtest_bins").query("available").assign(one=1)
-    future = table(shop, "int_backtest_future").assign(one=1)
-    predicted = table(shop, "int_backtest_predictions")
-    assert len(predicted) == 2 * 4 * HELD_OUT
-    for (group, product), past in training.groupby(["group_id", "product_id"]):
-        own = (future.group_id == group) & (future.product_id == product)
-        time, shift = past.exposure * past.availability, int((past.sales == 0).any())
-        y = np.log(past.sales / time + shift)
-        slopes = np.linalg.lstsq(past[["one", *terms]], y)[0]
-        fitted = (future[own][["one", *terms]] @ slopes).clip(
-            y.min() - np.log(2), y.max() + np.log(2)
-        )
-        exposure = future.exposure[own]
-        np.testing.assert_allclose(predicted.log_log[own], (np.exp(fitted) - shift) * exposure)
-        np.testing.assert_allclose(
-            predicted.product_mean[own], past.sales.sum() / time.sum() * exposure
-        )
+def test_the_origins_roll_back_while_half_of_the_history_is_left(shop):
+    firsts = table(shop, "fit_backtests").groupby("split").bin.agg(["min", "nunique"])
+    assert firsts["min"].to_dict() == {
+        "backtest": CUTOFF,
+        "backtest_2": CUTOFF - pd.Timedelta(weeks=HELD_OUT),
+    }
+    assert set(firsts["nunique"]) == {HELD_OUT}
 
 
 def test_scores(shop):
-    rows = table(shop, "int_backtest_predictions").merge(table(shop, "int_bins")).query("available")
+    outcomes = table(shop, "int_bins").query("available")[[*KEYS, "sales"]]
+    rows = table(shop, "fit_backtests").merge(outcomes, on=KEYS)
     scores = shop.frame("from marts.lm_backtest").set_index(["group_id", "model"])
-    assert len(scores) == 6
+    assert len(scores) == 2 * 10 and set(scores.n_origins) == {2}
     for (group, model), score in scores.iterrows():
         own = rows[rows.group_id == group]
-        assert score.wmape == pytest.approx((own[model] - own.sales).abs().sum() / own.sales.sum())
+        predicted = own[{"lmsql": "expected_sales", "model": "structural"}.get(model, model)]
+        assert score.wmape == pytest.approx((predicted - own.sales).abs().sum() / own.sales.sum())
     by_model = scores.wmape.groupby("model").mean()
-    assert by_model["lmsql"] < by_model["product_mean"]
-
-
-def test_the_baseline_learns_weekdays_and_auto_holds_out_a_fifth(tmp_path):
-    days = np.arange(70)
-    sales = pd.concat(totals("g", product, days, 10 + days % 7) for product in "ab")
-    daily = build(tmp_path, "+int_backtest_baselines", transactions=sales, bin="day")
-    predicted = daily.bins("g", "a", "int_backtest_baselines")
-    assert predicted.index.tolist() == day(days[56:]).tolist()
-    assert predicted.log_log.tolist() == pytest.approx(10 + days[56:] % 7)
+    assert by_model["lmsql"] == by_model["boosted"] < by_model["product_mean"]

@@ -1,4 +1,4 @@
-"""Whole builds of a simulated shop, held against its hidden truth and against lmsql.fit."""
+"""Whole builds of a simulated shop, held against its hidden truth."""
 
 import json
 
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import lmsql
 from tests.models.building import build, simulated
 
 MONDAY_AFTER = pd.Timestamp("2024-12-30")
@@ -132,34 +131,6 @@ def test_a_scenario_may_start_within_a_bin_and_name_no_group(shop):
 
 def test_a_scenario_with_an_unknown_product_is_reported(shop):
     assert shop.quality("scenarios") == {"used": 9, "unknown_product": 1}
-
-
-@pytest.mark.parametrize("group", ["Coffee", *GROUP_OPTIONS])
-def test_stored_what_if_equals_predict(shop, group):
-    options = json.loads(shop.value("select options from intermediate.int_fit_options"))
-    options |= options.pop("group_options").get(group, {})
-    if group == "Coffee 2":
-        options["lost_share"] = [0.7, 0.8]
-    fit = lmsql.fit(shop.frame("from intermediate.int_bins where group_id = ?", group), **options)
-    future = shop.frame(
-        "from intermediate.int_future_bins where group_id = ? and scenario = 'baseline'", group
-    )
-    cheaper, removed = sorted(set(future.product_id))[:2]
-    prices = (
-        {}
-        if group == "Soup 2"
-        else {cheaper: 0.9 * future.price[future.product_id == cheaper].iloc[0]}
-    )
-    prices |= {"Supermarket": 4.0} if group == "Coffee" else {}
-    future["price"] = future.product_id.map(prices).fillna(future.price)
-    future = future.assign(
-        log_price=np.log(future.price), available=future.available & (future.product_id != removed)
-    )
-    expected = fit.predict(future).query("not is_competitor").sort_values(["bin", "product_id"])
-
-    sql = "from marts.lm_what_if(?, prices := map(?::varchar[], ?::double[]), removed := [?])"
-    answer = shop.frame(sql, group, list(prices), list(prices.values()), removed)
-    np.testing.assert_allclose(answer.expected_sales, expected.expected_sales, rtol=1e-4)
 
 
 def test_the_short_what_ifs_equal_the_scenarios(shop, files):

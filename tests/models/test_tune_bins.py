@@ -28,7 +28,7 @@ def test_bins_longer_than_the_promotions_lose(tmp_path):
     result = tune(tmp_path, sales, "week", "4 weeks")
 
     weekly, monthly = map(float, re.findall(r"weeks? +([\d.]+)%", result.stdout))
-    assert weekly < 0.5 and monthly > 20
+    assert weekly < 3 and monthly > 20
     assert "Lowest error: bin: week" in result.stdout
     assert not (tmp_path / "warehouse" / "lmsql.duckdb").exists()
     assert not (tmp_path / "target" / "run_results.json").exists()

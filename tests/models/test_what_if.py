@@ -1,72 +1,132 @@
-"""The stored what-if macros mark the answers that the history cannot support."""
+"""Scenarios and the what-if macros give one answer, and mark what the history cannot support."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.models.building import build, day, totals
+from tests.models.building import build, day, offers, totals
 
 DAYS = np.arange(120)
 EVERY = {"wide", "narrow", "small"}
-# Scenario: the product, its new price, and the products to mark. Every slope is -2.
+# Scenario: the new prices, what is removed, and the products to mark.
 CHANGES = {
-    "modest": ("wide", 3.5, set()),
-    "unchanged": ("narrow", 8.0, set()),
-    "giveaway": ("wide", 0.3, EVERY),  # 100 times its best attraction
-    "loose slope": ("narrow", 7.0, EVERY),
-    "startling": ("small", 0.75, {"small"}),  # 16 times its best attraction, 14 times its sales
+    "modest": ({"wide": 3.5}, [], set()),
+    "dearer": ({"wide": 6.0}, [], set()),
+    "unchanged": ({"narrow": 8.0}, [], set()),
+    "never so cheap": ({"narrow": 7.0}, [], {"narrow"}),
+    "never so dear": ({"wide": 7.0}, [], {"wide"}),
+    "giveaway": ({"wide": 0.3}, [], EVERY),
+    "rival's cut": ({"rival": 3.0}, [], set()),
+    "rival's giveaway": ({"rival": 1.0}, [], EVERY),
+    "rival shuts": ({}, ["rival"], EVERY),
+    "dropped": ({"narrow": 4.0}, ["narrow"], set()),
+    "all at once": ({"small": 3.0, "rival": 6.0}, ["wide", "narrow"], set()),
 }
 
 
-@pytest.fixture(scope="module")
-def shop(tmp_path_factory):
-    """The price of `narrow` has hardly moved. On the second day ahead, `wide` is given away."""
+@pytest.fixture(scope="module", params=["model", "boosted"])
+def shop(request, tmp_path_factory):
+    """Logit shoppers, with every slope -2. On the third day ahead, `wide` is given away."""
     random = np.random.default_rng(0)
-    prices = {name: random.choice([3.0, 4.0, 5.0, 6.0], len(DAYS)) for name in ("wide", "small")}
+    prices = {
+        name: random.choice([3.0, 4.0, 5.0, 6.0], len(DAYS)) for name in ("wide", "small", "rival")
+    }
     prices["narrow"] = random.choice([7.999, 8.0], len(DAYS))
-    pulls = {name: (0.09 if name == "small" else 3) * prices[name] ** -2 for name in prices}
+    pulls = {name: (0.3 if name == "small" else 3) * prices[name] ** -2 for name in prices}
     per_pull = 20_000 / (1 + sum(pulls.values()))
     lines = [
         totals("g", name, DAYS, random.poisson(per_pull * pulls[name]), prices[name])
-        for name in prices
+        for name in sorted(EVERY)
     ]
-    planned = [(name, day(120), *change[:2]) for name, change in CHANGES.items()]
-    planned.append(("baseline", day(121), "wide", 0.3))
+    planned = [
+        (name, day(120), product, new.get(product), product not in removed)
+        for name, (new, removed, _) in CHANGES.items()
+        for product in sorted({*new, *removed})
+    ]
+    planned.append(("baseline", day(122), "wide", 0.3, True))
+    columns = ["scenario", "valid_from", "product_id", "price", "available"]
     return build(
         tmp_path_factory.mktemp("shop"),
-        "+lm_forecast +lm_what_if_basis",
+        "+lm_forecast +lm_forecast_method +lm_what_if_basis",
         transactions=pd.concat(lines),
-        scenarios=pd.DataFrame(planned, columns=["scenario", "valid_from", "product_id", "price"]),
+        offers=offers(("g", "small", 121.5, 122, False, None)),
+        competitors=pd.DataFrame(
+            {"valid_from": day(DAYS), "competitor_id": "rival", "price": prices["rival"]}
+        ),
+        scenarios=pd.DataFrame(planned, columns=columns),
         bin="day",
-        features=[],
-        product_features=["log_price"],
-        arrival_features=[],
-        bounds={},
-        lost_share=0.82,
         estimator="poisson",
-        horizon=2,
+        horizon=3,
+        backtest_bins=0,
+        forecaster=request.param,
     )
 
 
-def marked(shop, rows, *parameters, on=120):
-    answer = shop.frame(f"from {rows}", *parameters)
-    assert set(answer.product_id) == EVERY
-    return set(answer.product_id[answer.is_extrapolated & (answer.bin == day(on))])
+def what_if(shop, prices, removed=()):
+    call = (
+        "marts.lm_what_if('g', prices := map(?::varchar[], ?::double[]), removed := ?::varchar[])"
+    )
+    return shop.frame(f"from {call}", list(prices), list(prices.values()), list(removed))
 
 
-@pytest.mark.parametrize("scenario", CHANGES)
-def test_a_price_is_marked_at_least_where_its_scenario_is(shop, scenario):
-    product, price, expected = CHANGES[scenario]
-    assert marked(shop, "marts.lm_what_if_price('g', ?, ?)", product, price) == expected
-    by_forecast = marked(shop, "marts.lm_forecast where scenario = ?", scenario)
-    assert by_forecast <= expected
-    assert bool(by_forecast) == bool(expected)
+def scenario(shop, name):
+    return shop.frame("from marts.lm_forecast where scenario = ? order by bin, product_id", name)
 
 
-def test_a_removed_product_is_not_marked_and_its_price_does_not_count(shop):
-    call = "marts.lm_what_if('g', prices := map {'narrow': 4.0}, removed := ['narrow'])"
-    assert marked(shop, call) == set()
+def marked(rows, on):
+    assert set(rows.product_id) == EVERY
+    return set(rows.product_id[rows.is_extrapolated & (rows.bin == day(on))])
+
+
+def test_the_forecaster_that_was_asked_for_runs(shop, request):
+    asked = request.node.callspec.params["shop"]
+    assert shop.value("select forecaster from marts.lm_forecast_method") == asked
+
+
+def test_no_change_gives_the_baseline(shop):
+    np.testing.assert_allclose(
+        what_if(shop, {}).expected_sales, scenario(shop, "baseline").expected_sales
+    )
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_a_what_if_equals_its_scenario_and_is_marked_like_it(shop, name):
+    prices, removed, to_mark = CHANGES[name]
+    # A scenario's price also puts its product on the shelf, so the day with a gap is left out.
+    answer, planned = (
+        rows[(rows.bin != day(121)) | ("small" not in prices)]
+        for rows in (what_if(shop, prices, removed), scenario(shop, name))
+    )
+    np.testing.assert_allclose(answer.expected_sales, planned.expected_sales)
+    assert marked(answer, 120) == marked(planned, 120) == to_mark
+
+
+def test_a_dearer_product_never_sells_more(shop):
+    ladder = [what_if(shop, {"wide": price}) for price in (0.1, 1, 2.9, 3, 4, 5, 6, 9, 50)]
+    own = np.array([rows.expected_sales[rows.product_id == "wide"] for rows in ladder])
+    assert (np.diff(own, axis=0) <= 1e-9).all() and (own[-1] < own[0] / 10).all()
+
+
+def test_the_elasticities_are_the_logits(shop):
+    """Own: -2 (1 - share). Cross: 2 × the other's share, which is 0.12 for wide and the rival."""
+    pairs = shop.frame("from marts.lm_elasticities").set_index(
+        ["product_id", "price_of_product_id"]
+    )
+    assert pairs.elasticity["wide", "wide"] == pytest.approx(-1.76, abs=0.05)
+    assert pairs.elasticity["small", "small"] == pytest.approx(-1.97, abs=0.05)
+    assert pairs.elasticity["narrow", "wide"] == pytest.approx(0.24, abs=0.04)
+    assert pairs.elasticity["narrow", "rival"] == pytest.approx(0.24, abs=0.04)
+    # Its price hardly moved, so its slope is its peers', and is said to be in doubt.
+    assert pairs.std_error["narrow", "narrow"] > 10 * pairs.std_error["wide", "wide"]
+
+
+def test_a_dropped_products_customers_go_to_their_second_choices(shop):
+    rows = what_if(shop, {}, ["narrow"]).query("bin == @day(120)").set_index("product_id")
+    shares = shop.frame("from marts.lm_substitution where product_id = 'narrow'").dropna()
+    gains = (rows.expected_sales - rows.baseline_sales)[shares.to_product_id]
+    np.testing.assert_allclose(gains, shares.share * rows.baseline_sales["narrow"])
+    assert len(gains) == 2
 
 
 def test_a_marked_baseline_marks_what_is_derived_from_it(shop):
-    assert marked(shop, "marts.lm_what_if_removed('g', 'wide')", on=121) == {"narrow", "small"}
+    assert marked(what_if(shop, {}, ["wide"]), 122) == {"narrow", "small"}

@@ -1,6 +1,7 @@
 {# One row per split. #}
 {%- set bin = lm_bin() -%}
 {%- set is_auto = lm_var('backtest_bins') == 'auto' -%}
+{%- set horizon = lm_number('horizon', 0, 10000, whole=true) -%}
 
 with period as (
     select period.*, slots.bin_number + 1 as bin_count
@@ -8,20 +9,30 @@ with period as (
     inner join {{ ref('int_slots') }} as slots on slots.slot = {{ lm_slot('last_sale_at', 'period') }}
 ),
 
+-- By default each backtest holds out the horizon, or four weeks if that is longer, or a fifth of all if that is shorter.
+backtests as (
+    select
+        bin_count,
+        {%- if is_auto %}
+        if(bin_count < 20, 0, least(bin_count // 5, {{ [horizon, 4 * 168 // bin.hours, 1] | max | int }})) as held_out,
+        unnest([1, 2, 3]) as number
+        {%- else %}
+        {{ lm_number('backtest_bins', 0, 10000000, whole=true) }} as held_out,
+        1 as number
+        {%- endif %}
+    from period
+),
+
 lengths as (
-    select 'full' as split, bin_count as history_bins, bin_count + {{ lm_number('horizon', 0, 10000, whole=true) }} as total_bins
+    select 'full' as split, bin_count as history_bins, bin_count + {{ horizon }} as total_bins
     from period
     union all
     select
-        'backtest',
-        {%- if is_auto %}
-        bin_count - if(bin_count < 20, 0, least(bin_count // 5, {{ [13 * 168 // bin.hours, 1] | max | int }})) as history_bins,
-        {%- else %}
-        bin_count - {{ lm_number('backtest_bins', 0, 10000000, whole=true) }} as history_bins,
-        {%- endif %}
-        bin_count
-    from period
-    where history_bins between 1 and bin_count - 1
+        if(number = 1, 'backtest', 'backtest_' || number),
+        bin_count - number * held_out as history_bins,
+        history_bins + held_out
+    from backtests
+    where held_out > 0 and history_bins >= if(number = 1, 1, bin_count / 2)
 ),
 
 cutoffs as (
@@ -105,7 +116,7 @@ select
         0
     ) as start_position,
     case
-        when split = 'backtest' then cutoff_slot
+        when split <> 'full' then cutoff_slot
         when grain in ('time', 'hour') and (end_slot - last_position) * lines_per_slot > {{ lm_too_many() }} then last_position
         else end_slot
     end::double as end_position,

@@ -1,8 +1,15 @@
 {# One row per scenario, group, future bin and choice. #}
-with assumed as (
+with stocked as (
+    select choice_key from {{ ref('int_shelf_bins') }}
+    inner join {{ ref('int_groups') }} using (group_key)
+    where split = 'full' and bin_number < history_bins
+),
+
+-- A launch is forecast from its peers. A product that was on offer and never sold is not forecast.
+assumed as (
     select *
     from {{ ref('int_choice_bins') }}
-    where split = 'full' and is_future and (has_sales or is_competitor)
+    where split = 'full' and is_future and (has_sales or is_competitor or choice_key not in (select choice_key from stocked))
 ),
 
 -- A scenario named baseline is the plan, and every other scenario starts from it.

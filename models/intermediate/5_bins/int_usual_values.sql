@@ -38,5 +38,5 @@ select
     history.last_price is not null as has_price,
     coalesce(history.last_price, groups.last_price, 1) as last_price
 from {{ ref('int_choices') }} as choices
-inner join history using (choice_key)
+left join history using (choice_key)
 inner join groups using (group_key)

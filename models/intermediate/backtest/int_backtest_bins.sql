@@ -1,2 +1,12 @@
-{# One row per backtested group, training bin and listed choice. #}
-{{ lm_history('backtest') }}
+{# One row per backtest, group, bin before its origin, and choice. #}
+select
+    split,
+    {{ lm_offer_columns() }},
+    sales + bulk_sales as sales,
+    primary_demand + bulk_sales as primary_demand,
+    bulk_sales,
+    listed_share,
+    expected_availability,
+    price_source
+from {{ ref('int_choice_bins') }}
+where split <> 'full' and not is_future

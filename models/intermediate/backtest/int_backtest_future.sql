@@ -1,6 +1,7 @@
-{# One row per backtested group, held-out bin and choice. #}
+{# One row per backtest, group, held-out bin and choice. #}
 select
+    split,
     'baseline' as scenario,
     {{ lm_offer_columns() }}
 from {{ ref('int_choice_bins') }}
-where split = 'backtest' and is_future and (has_sales or is_competitor)
+where split <> 'full' and is_future and (has_sales or is_competitor)

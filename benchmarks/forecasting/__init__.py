@@ -1,0 +1,1 @@
+"""The data sets and rivals of the forecast benchmarks."""

@@ -1,0 +1,71 @@
+"""The simple forecasts that a backtest sets beside ours. They know sales, not demand."""
+
+import numpy as np
+import pandas as pd
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import DAYS_A_YEAR, Series, ratio
+from lmsql.forecast.structural.terms import group_terms
+
+BASELINES = ("product_mean", "log_log", "seasonal_naive", "recent_mean", "recent_median")
+
+
+def baselines(series: Series) -> dict[str, Array]:
+    """Each as series × future bins, with full shelves."""
+    time = series.exposure[:, : series.origin] * series.in_stock
+    rates = ratio(series.sales, time, np.nan)
+    overall = ratio(series.sales.sum(axis=1), time.sum(axis=1))[:, None]
+    mean, median = _recent(series, rates)
+    mean = np.where(np.isnan(mean), overall, mean)
+    forecasts = overall, _log_log(series, rates), _seasonal_naive(series, rates), mean, median
+    return {
+        name: np.where(np.isnan(rate), mean, rate) * series.exposure[:, series.origin :]
+        for name, rate in zip(BASELINES, forecasts, strict=True)
+    }
+
+
+def _week(series: Series) -> int:
+    """The bins after which the weekday and the hour come round again; 1 for longer bins."""
+    return series.calendar.bins_in(7) if series.calendar.bin_days <= 1 else 1
+
+
+def _recent(series: Series, rates: Array) -> tuple[Array, Array]:
+    """Over the last 4 such weekdays, or with longer bins the last 13 weeks."""
+    week = _week(series)
+    count = 4 if week > 1 else max(series.calendar.bins_in(91), 3)
+    means, medians = np.full((2, len(series), week), np.nan)
+    for step in range(min(week, series.horizon)):
+        alike = series.origin + step - week * np.arange(1, count + 1)
+        recent = pd.DataFrame(rates[:, alike[alike >= 0]].T)
+        means[:, step], medians[:, step] = recent.mean(), recent.median()
+    steps = np.arange(series.horizon) % week
+    return means[:, steps], medians[:, steps]
+
+
+def _seasonal_naive(series: Series, rates: Array) -> Array:
+    """The same weekday of the last week; with longer bins, a year ago, or else the last bin."""
+    period, year = _week(series), series.calendar.bins_in(DAYS_A_YEAR)
+    if period == 1 and series.origin >= year:
+        period = year
+    bins = series.origin - period + np.arange(series.horizon) % period
+    return np.where(bins >= 0, rates[:, bins.clip(0)], np.nan)
+
+
+def _log_log(series: Series, rates: Array) -> Array:
+    """Least squares for each series alone, of log sales on log price and the features."""
+    seen, past = ~np.isnan(rates), slice(series.origin)
+    shift = (rates == 0).any(axis=1, keepdims=True)
+    logs = np.log(np.where(seen, rates + shift, 1))
+    given = [series.log_price, *series.offer_features.values()]
+    given += [term.values for term in group_terms(series)]
+    columns = np.stack([values - series.usual(values) for values in given], axis=2)
+    known = np.where(np.abs(columns[:, past]) > 1e-9, columns[:, past], 0) * seen[:, :, None]
+    across = known.transpose(0, 2, 1)
+    mean = ratio(logs.sum(axis=1), seen.sum(axis=1), np.nan)[:, None]
+    moment = across @ np.nan_to_num(logs - mean)[:, :, None]
+    slopes = np.linalg.pinv(across @ known, rcond=1e-12, hermitian=True) @ moment
+    fitted = mean + (columns[:, series.origin :] @ slopes)[:, :, 0]
+    # Held within twice the range that it was trained on, or it would lose by its own blunders.
+    low = logs.min(axis=1, where=seen, initial=np.inf, keepdims=True) - np.log(2)
+    high = logs.max(axis=1, where=seen, initial=-np.inf, keepdims=True) + np.log(2)
+    return np.maximum(np.exp(fitted.clip(low, high)) - shift, 0)

@@ -1,0 +1,70 @@
+"""The demand to come with the baseline's offers and full shelves, from both forecasters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.boosted import Booster
+from lmsql.forecast.cells import Cells
+from lmsql.forecast.intervals import widening
+from lmsql.forecast.series import ratio
+from lmsql.forecast.structural.fit import Structure
+from lmsql.forecast.structural.terms import PRICE
+
+_REHEARSALS = 30_000
+_MOST_DOUBT = 2.0
+"""In the variance of a log level. Beyond it a gamma's upper quantile would begin to fall."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The arrays are series × future bins."""
+
+    structure: Structure
+    structural: Array
+    boosted: Array
+    """NaN without a booster."""
+    level_doubt: Array
+    widening: float
+    """The factor on variances that made the intervals hold within the history."""
+
+    @classmethod
+    def of(cls, structure: Structure, booster: Booster | None) -> "Outlook":
+        series, past = structure.series, Cells.rehearsed(structure, _REHEARSALS)
+        # A level in logs is nearer the median than the mean, and rehearsals tell by how much.
+        weight, demand = past.at(series.weight), past.at(structure.demand)
+        to_mean = ratio(np.array(weight @ demand), weight @ past.structural, 1.0).clip(0.8, 1.25)
+        mean = to_mean * past.structural
+        variance = _variance(structure, past.rows, mean, past.level[1])
+        width = widening(demand, mean, variance, series.is_counted[past.rows])
+
+        cells, shape = Cells.to_come(structure), (len(series), series.horizon)
+        structural = to_mean * cells.structural
+        boosted = np.full(len(cells), np.nan)
+        if booster and len(cells):
+            # The trees have seen no series without a history.
+            is_new = ~series.seen.any(axis=1)[cells.rows]
+            boosted = np.where(is_new, structural, booster.predict(cells))
+        arrays = (values.reshape(shape) for values in (structural, boosted, cells.level[1]))
+        return cls(structure, *arrays, width)
+
+    def demand(self, boosted_share: float) -> Array:
+        return blend(self.structural, self.boosted, boosted_share)
+
+    def doubt(self, mean: Array, log_price: Array) -> tuple[Array, Array]:
+        """The variance of sales around `mean` at these prices, and the share of it that lasts."""
+        structure, series = self.structure, self.structure.series
+        from_usual = log_price - series.usual(series.log_price)
+        lasting = self.level_doubt + structure.slope_variances[PRICE][:, None] * from_usual**2
+        variance = _variance(structure, np.arange(len(series))[:, None], mean, lasting)
+        return self.widening * variance, ratio(np.minimum(lasting, _MOST_DOUBT) * mean**2, variance)
+
+
+def blend(structural: Array, boosted: Array, boosted_share: float) -> Array:
+    return structural + boosted_share * np.nan_to_num(boosted - structural)
+
+
+def _variance(structure: Structure, rows: Array, mean: Array, log_doubt: Array) -> Array:
+    noise = structure.scale[rows] * structure.motion.noise(mean)
+    return (noise + np.minimum(log_doubt, _MOST_DOUBT)) * mean**2

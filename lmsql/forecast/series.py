@@ -1,0 +1,118 @@
+"""Many products' histories and planned offers, as arrays of series × bins.
+
+A series is one product in one group. The first `origin` bins are the history.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lmsql.estimate.model.design import Array
+
+DAYS_A_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Calendar:
+    starts: pd.DatetimeIndex
+    """Of every bin, past and future."""
+    bin_days: float
+    country: str | None = None
+
+    def bins_in(self, days: float) -> int:
+        return max(1, round(days / self.bin_days))
+
+    @cached_property
+    def year_share(self) -> Array:
+        """How far through its year the middle of each bin lies, from 0 to 1."""
+        middles = self.starts + pd.Timedelta(days=self.bin_days / 2)
+        return ((middles.day_of_year - 0.5) / (365 + middles.is_leap_year)).to_numpy()
+
+
+@dataclass(frozen=True)
+class Series:
+    labels: pd.DataFrame
+    """group_id, product_id, store and category. A group's series are adjacent."""
+    calendar: Calendar
+    origin: int
+    demand: Array
+    """Units that full shelves would have sold. Like the next two, it covers the history only."""
+    sales: Array
+    in_stock: Array
+    """The share of the time in the range for which it was on the shelf; 0 out of the range."""
+    exposure: Array
+    """Trading time, where a usual bin has 1. In the history, only the time in the range."""
+    log_price: Array
+    """0 where there is no price."""
+    offer_features: Mapping[str, Array] = field(default_factory=dict)
+    """What is set for each product, such as a display."""
+    group_features: Mapping[str, Array] = field(default_factory=dict)
+    """What a group's products share, such as the weather or a rival's price."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def horizon(self) -> int:
+        return self.exposure.shape[1] - self.origin
+
+    @cached_property
+    def seen(self) -> Array:
+        """The bins of the history that say something about demand."""
+        return (self.in_stock > 0) & (self.exposure[:, : self.origin] > 0)
+
+    @cached_property
+    def weight(self) -> Array:
+        """How much each past bin counts. One that sold out late counts in full: it is among the
+        busiest, and to count those less would drag the level down."""
+        return np.minimum(3 * self.in_stock, 1) * self.seen
+
+    @cached_property
+    def group(self) -> Array:
+        return self._codes("group_id")
+
+    @cached_property
+    def category(self) -> Array:
+        return self._codes("category")
+
+    @cached_property
+    def product(self) -> Array:
+        """The same in every store."""
+        return self._codes("category", "product_id")
+
+    @cached_property
+    def store(self) -> Array:
+        return self._codes("store")
+
+    @cached_property
+    def is_counted(self) -> Array:
+        return (self.sales == np.round(self.sales)).all(axis=1)
+
+    def usual(self, values: Array) -> Array:
+        """Each series' mean over its history, as a column; over its future if it has none."""
+        counted = np.pad(self.seen, [(0, 0), (0, self.horizon)])
+        counted = np.where(counted.any(axis=1, keepdims=True), counted, self.exposure > 0)
+        return ratio((values * counted).sum(axis=1), counted.sum(axis=1))[:, None]
+
+    def of_others(self, values: Array) -> Array:
+        """For each series, the sum over the rest of its group."""
+        return sum_by(self.group, values)[self.group] - values
+
+    def _codes(self, *columns: str) -> Array:
+        return self.labels.groupby(list(columns), sort=True, dropna=False).ngroup().to_numpy()
+
+
+def sum_by(codes: Array, values: Array) -> Array:
+    """Row n is the sum of the rows of `values` whose code is n."""
+    count = len(codes)
+    adder = sparse.csr_array((np.ones(count), (codes, np.arange(count))))
+    return (adder @ values.reshape(count, -1)).reshape(adder.shape[0], *values.shape[1:])
+
+
+def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)

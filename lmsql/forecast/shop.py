@@ -1,0 +1,265 @@
+"""From rows of bins to the arrays that the forecast works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import Calendar, Series
+from lmsql.options.definitions import Options
+
+BASELINE = "baseline"
+_KEYS = ["group_id", "product_id"]
+_MODELLED_ANYWAY = ("price", "log_price", "season_sin", "season_cos", "day_of_week", "hour_of_day")
+_MOST_COLUMNS, _MOST_LEVELS, _MOST_RIVALS = 40, 12, 8
+_ALWAYS_NEW = ("trend",)
+_WIDEST_PRICE_RATIO = 4
+_RANGE_TOLERANCE = 0.005
+
+
+@dataclass(frozen=True)
+class Column:
+    """A numeric feature, or one level of a text feature."""
+
+    feature: str
+    is_shared: bool
+    level: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.feature if self.level is None else f"{self.feature}={self.level}"
+
+    def of(self, rows: pd.DataFrame) -> Array:
+        values = rows[self.feature]
+        return (values if self.level is None else values == self.level).to_numpy(float)
+
+
+@dataclass(frozen=True)
+class Offers:
+    """What one scenario sets, as series × future bins."""
+
+    has_row: Array
+    availability: Array
+    price: Array
+    """NaN where there is none."""
+    values: dict[str, Array]
+    """Of log_price, the features and the rivals, held near the range that was seen."""
+    is_novel: Array
+    """Whether any of them is outside that range."""
+
+
+def rival_price(place: int) -> str:
+    return f"(price of rival {place})"
+
+
+def rival_absence(place: int) -> str:
+    return f"(absence of rival {place})"
+
+
+def feature_names(options: Options) -> dict[str, bool]:
+    """The user's features that the forecast reads, and whether a group's products share each."""
+    names: dict[str, bool] = {}
+    for own in (options, *map(options.for_group, options.group_options)):
+        names |= dict.fromkeys(own.arrival_features, True)
+        names |= dict.fromkeys((*own.features, *own.product_features), False)
+    return {name: shared for name, shared in names.items() if name not in _MODELLED_ANYWAY}
+
+
+class Shop:
+    """Some groups' history and future offers, in the columns of int_bins and int_future_bins.
+
+    `history` also has `demand`. `labels` gives each group's store and category, where known.
+    """
+
+    def __init__(
+        self,
+        history: pd.DataFrame,
+        future: pd.DataFrame,
+        labels: pd.DataFrame,
+        calendar: Calendar,
+        origin: int,
+        options: Options,
+    ) -> None:
+        self.calendar, self.origin, self.options = calendar, origin, options
+        choices = pd.concat(rows[[*_KEYS, "is_competitor"]] for rows in (history, future))
+        choices = choices.drop_duplicates().astype(dict.fromkeys(_KEYS, str)).sort_values(_KEYS)
+        self.labels = _labelled(choices[~choices["is_competitor"]][_KEYS], labels)
+        rivals = choices[choices["is_competitor"]][_KEYS]
+        rivals = rivals.assign(place=rivals.groupby("group_id").cumcount())
+        self.rivals = rivals.reset_index(drop=True)
+        self.columns = _columns(history, options)
+        self._history, self._future = self._placed(history), self._placed(future)
+        self._past = self._values(self._history, slice(origin))
+        self.ranges = {name: _range(values) for name, values in self._past.items()}
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The baseline first."""
+        return [BASELINE, *sorted(set(self._future["scenario"].unique()) - {BASELINE})]
+
+    @cached_property
+    def baseline(self) -> Offers:
+        return self.offers(BASELINE)
+
+    @cached_property
+    def series(self) -> Series:
+        own, past = self._history.query("not is_competitor"), slice(self.origin)
+        listed, exposure = own["listed_share"].to_numpy(), own["exposure"].to_numpy()
+        in_stock = np.minimum(own["availability"].to_numpy() / np.maximum(listed, 1e-9), 1)
+        values = {
+            name: np.hstack([self._held(name, self._past[name]), self.baseline.values[name]])
+            for name in self._past
+        }
+        offered = [column.name for column in self.columns if not column.is_shared]
+        log_price = values.pop("log_price")
+        return Series(
+            self.labels,
+            self.calendar,
+            self.origin,
+            demand=self._spread(own, own["demand"].clip(lower=0), past, 0),
+            sales=self._spread(own, own["sales"], past, 0),
+            in_stock=self._spread(own, in_stock, past, 0),
+            exposure=np.hstack([self._spread(own, exposure * listed, past, 0), self._time_ahead()]),
+            log_price=log_price,
+            offer_features={name: values.pop(name) for name in offered},
+            group_features=values,
+        )
+
+    @cached_property
+    def was_listed(self) -> Array:
+        """Whether each series was in the range when its group last traded."""
+        listed = self.series.exposure[:, : self.origin] > 0
+        last = pd.Series((listed * np.arange(1, self.origin + 1)).max(axis=1))
+        return ((last == last.groupby(self.series.group).transform("max")) & (last > 0)).to_numpy()
+
+    def offers(self, scenario: str) -> Offers:
+        rows, ahead = self._future[self._future["scenario"] == scenario], slice(self.origin, None)
+        own, given = rows.query("not is_competitor"), self._values(rows, ahead)
+        availability = self._spread(own, own["availability"], ahead)
+        is_novel = np.zeros(availability.shape, dtype=bool)
+        for name in given.keys() - _ALWAYS_NEW:
+            low, high = self.ranges[name]
+            slack = _RANGE_TOLERANCE * (1 if name == "log_price" else high - low) + 1e-9
+            is_novel |= (given[name] < low - slack) | (given[name] > high + slack)
+        for feature in {column.feature for column in self.columns if column.level is not None}:
+            unseen = ~own[feature].isin(self._history[feature].unique())
+            is_novel |= self._spread(own, unseen, ahead, 0) > 0
+        is_unpriced = np.isnan(self.ranges["log_price"][0]) & self._has_history
+        return Offers(
+            has_row=~np.isnan(availability),
+            availability=np.nan_to_num(availability),
+            price=np.where(is_unpriced, np.nan, self._spread(own, own["price"], ahead)),
+            values={name: self._held(name, values) for name, values in given.items()},
+            is_novel=is_novel,
+        )
+
+    def bounds_of(self, name: str) -> tuple[Array, Array]:
+        """Beyond these a value has no further effect: no slope holds that far from the data."""
+        low, high = self.ranges[name]
+        if name == "log_price" or name.startswith("(price of rival"):
+            floor = self._middles[name] - np.log(_WIDEST_PRICE_RATIO)
+            return np.maximum(low - np.log(2), floor), np.full(high.shape, np.inf)
+        width = np.inf if name.startswith("(absence") else np.maximum(high - low, 1)
+        return low - width, high + width
+
+    @cached_property
+    def _has_history(self) -> Array:
+        rows = self._history.query("not is_competitor")["row"]
+        return np.isin(np.arange(len(self.labels)), rows)[:, None]
+
+    @cached_property
+    def _middles(self) -> dict[str, Array]:
+        medians = {name: pd.DataFrame(past.T).median() for name, past in self._past.items()}
+        return {name: median.to_numpy()[:, None] for name, median in medians.items()}
+
+    def _held(self, name: str, values: Array) -> Array:
+        low, high = self.bounds_of(name)
+        values = np.where(np.isnan(values), self._middles[name], values)
+        return np.nan_to_num(np.where(np.isnan(low), values, values.clip(low, high)))
+
+    def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With `row`, the place among the series or the rivals, and `step`, that among the bins."""
+        keys = pd.MultiIndex.from_frame(rows[_KEYS])
+        own, rival = (
+            pd.MultiIndex.from_frame(each[_KEYS]).get_indexer(keys)
+            for each in (self.labels, self.rivals)
+        )
+        return rows.assign(
+            row=np.where(rows["is_competitor"], rival, own),
+            step=self.calendar.starts.searchsorted(rows["bin"]),
+        )
+
+    def _spread(
+        self, rows: pd.DataFrame, values: Array | pd.Series, bins: slice, empty: float = np.nan
+    ) -> Array:
+        steps = range(len(self.calendar.starts))[bins]
+        panel = np.full((max(len(self.labels), len(self.rivals)), len(steps)), empty, dtype=float)
+        panel[rows["row"].to_numpy(), rows["step"].to_numpy() - steps.start] = values
+        return panel if rows["is_competitor"].any() else panel[: len(self.labels)]
+
+    def _values(self, rows: pd.DataFrame, bins: slice) -> dict[str, Array]:
+        own, rivals = rows.query("not is_competitor"), rows.query("is_competitor")
+        values = {"log_price": self._spread(own, _log(own["price"]), bins)}
+        values |= {column.name: self._spread(own, column.of(own), bins) for column in self.columns}
+        if self.rivals.empty:
+            return values
+        prices, present = (
+            self._spread(rivals, given, bins)
+            for given in (_log(rivals["price"]), rivals["availability"])
+        )
+        is_open = ~np.isnan(self._spread(own, own["exposure"], bins))
+        for place, named in self.rivals.query(f"place < {_MOST_RIVALS}").groupby("place"):
+            at = self.labels["group_id"].map(pd.Series(named.index, named["group_id"]))
+            has = at.notna().to_numpy()[:, None] & is_open
+            rival = at.fillna(0).to_numpy(int).clip(max=len(prices) - 1)
+            values[rival_price(place)] = np.where(has, prices[rival], np.nan)
+            values[rival_absence(place)] = np.where(has, 1 - np.nan_to_num(present[rival]), np.nan)
+        return values
+
+    def _time_ahead(self) -> Array:
+        """For every product that some scenario lists, so that any of them can be forecast."""
+        own = self._future.query("not is_competitor")
+        return self._spread(own, own["exposure"], slice(self.origin, None), 0)
+
+
+def _log(prices: pd.Series) -> Array:
+    return np.log(prices.where(prices > 0).to_numpy(float))
+
+
+def _range(values: Array) -> tuple[Array, Array]:
+    """NaN for a series that has no value."""
+    return np.fmin.reduce(values, axis=1)[:, None], np.fmax.reduce(values, axis=1)[:, None]
+
+
+def _labelled(series: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
+    """Without a category, groups that sell the same products are taken to be one."""
+    labels = series.merge(groups[["group_id", "store", "category"]], on="group_id", how="left")
+    group, product = (pd.factorize(labels[key])[0] for key in _KEYS)
+    sells = sparse.csr_array(((labels["product_id"] != "(other)") * 1, (group, product)))
+    sells.eliminate_zeros()
+    links = sparse.block_array([[None, sells], [sells.T, None]])
+    alike = connected_components(links, directed=False)[1][group]
+    category = ("named " + labels["category"].astype("string")).fillna(pd.Series(alike).astype(str))
+    return labels.assign(category=category, store=labels["store"].astype("string").fillna(""))
+
+
+def _columns(history: pd.DataFrame, options: Options) -> list[Column]:
+    columns = []
+    for feature, is_shared in feature_names(options).items():
+        if pd.api.types.is_numeric_dtype(history[feature]):
+            columns.append(Column(feature, is_shared))
+        else:
+            counts = history[feature].astype(str).value_counts().sort_index()
+            levels = counts.sort_values(ascending=False, kind="stable").index[:_MOST_LEVELS]
+            columns += [Column(feature, is_shared, level) for level in sorted(levels)]
+    if len(columns) <= _MOST_COLUMNS:
+        return columns
+    own = history.query("not is_competitor")
+    demand = np.log1p(own["demand"].clip(lower=0))
+    demand -= demand.groupby([own[key] for key in _KEYS], observed=True).transform("mean")
+    fit = [abs(column.of(own) @ demand) / (column.of(own).std() + 1e-12) for column in columns]
+    return [columns[place] for place in np.sort(np.argsort(fit, kind="stable")[-_MOST_COLUMNS:])]

@@ -1,0 +1,249 @@
+"""The structural forecast.
+
+log demand = a moving level + season and holidays + slopes × (price, promotions, weekday, ...)
+
+It is fitted by iterated weighted least squares. In each round the Kalman filter takes the levels
+out of every column, so that slopes are learnt from changes within a series, and peers share them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import Series, ratio, sum_by
+from lmsql.forecast.structural.borrowing import Tree
+from lmsql.forecast.structural.levels import Filter, Motion, learn_motion
+from lmsql.forecast.structural.seasons import yearly_effects
+from lmsql.forecast.structural.terms import (
+    DIP,
+    OTHERS,
+    PRICE,
+    YEARLY,
+    Term,
+    group_terms,
+    offer_terms,
+)
+
+Limits = Mapping[str, tuple[Array, Array]]
+"""The lowest and highest slope of a term, for each series."""
+
+_ROUNDS = 6
+_LEARNS_MOTION, _LEARNS_SEASONS, _LEARNS_SCALE = (1, 3, 4), (1, 2), (2, 3, 4)
+_BULK_DEVIATIONS = 4
+_STEADYING_BINS = 15
+
+
+@dataclass(frozen=True)
+class Structure:
+    series: Series
+    slopes: dict[str, Array]
+    slope_variances: dict[str, Array]
+    share: Array
+    """Each series' part of its group's recent demand."""
+    pull: Array
+    """What a series' own price and features add to its log demand, beyond their usual."""
+    dip: Array
+    """What a price cut in the bin before takes from it."""
+    yearly: Array
+    effects: Array
+    """All but the level."""
+    motion: Motion
+    scale: Array
+    """How many times the variances of `motion` each series has."""
+    parts: Array
+    """(series, bins, part): the level as it was known after each bin."""
+    doubt: Array
+    demand: Array
+    """Without the excess of bulk orders."""
+
+    def ahead(self, rows: Array, origins: Array, bins: Array) -> tuple[Array, Array]:
+        """The log level of `rows` in `bins` as seen from `origins`, and its variance."""
+        left = self.motion.memories ** (bins - origins + 1)[:, None]
+        level = (self.parts[rows, origins - 1] * left).sum(axis=1)
+        variance = np.einsum("ni,nij,nj->n", left, self.doubt[rows, origins - 1], left)
+        moved = (1 - left[:, 1:] ** 2) @ [self.motion.drift, self.motion.passing]
+        return level, variance + self.scale[rows] * moved
+
+
+def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> Structure:
+    past, seen = slice(series.origin), series.seen
+    time, weight = series.exposure[:, past] * seen, series.weight
+    rate = ratio(series.demand.sum(axis=1, where=seen), time.sum(axis=1, where=seen))
+    start, start_variance = _level_of_peers(series, rate)
+    regression = _Regression(series, limits, _shares(series))
+    typical = motion = Motion.typical(series.calendar.bin_days)
+    scale = np.ones(len(series))
+    demand = series.demand
+    expected = np.maximum((demand + rate[:, None] * time) / 2, 1e-3 * np.exp(start)[:, None] * time)
+
+    for round_number in range(_ROUNDS):
+        # Log demand, to first order around what is expected.
+        observed = np.log(ratio(expected, time, 1.0)) + ratio(demand, expected, 1.0) - 1
+        observed = (observed - start[:, None]) * seen
+        if round_number in _LEARNS_MOTION:
+            residual = observed - regression.effects[:, past]
+            motion = learn_motion(
+                residual, expected, weight, scale, start_variance, motion, typical
+            )
+        if not levels_move:
+            motion = replace(motion, drift=1e-9, passing=1e-9)
+        # At first `expected` leans on the bin's own sales, which must not set its weight.
+        noise = motion.noise(expected if round_number else rate[:, None] * time)
+        noise = ratio(noise, weight, np.inf)
+        is_last = round_number == _ROUNDS - 1
+        run = Filter.of(motion, noise, scale, start_variance, keep_doubt=is_last)
+        regression.refit(run, observed)
+        if round_number in _LEARNS_SEASONS:
+            plain = time * np.exp((regression.effects - regression.yearly())[:, past])
+            plain *= ratio((demand * weight).sum(axis=1), (plain * weight).sum(axis=1))[:, None]
+            known = demand if round_number > 1 else series.demand
+            regression.set_yearly(yearly_effects(series, known, plain))
+        residual = observed - regression.effects[:, past]
+        parts, hindsight = run.follow(residual)
+        if is_last:
+            break
+        fitted = observed - hindsight * np.where(seen, noise, 0) * scale[:, None]
+        expected = time * np.exp((fitted + start[:, None]).clip(-25, 25))
+        if round_number in _LEARNS_SCALE:
+            squares = np.square(run.surprises(residual[:, :, None])).sum(axis=(1, 2))
+            scale = _steadied_scale(series, scale * squares)
+        spread = np.sqrt(scale[:, None] * (motion.noise(expected) + motion.passing))
+        demand = np.minimum(
+            series.demand, expected * (1 + _BULK_DEVIATIONS * spread * (1 + spread))
+        )
+
+    parts[:, :, 0] += start[:, None]
+    return Structure(
+        series,
+        dict(zip(regression.names, regression.slopes.T, strict=True)),
+        dict(zip(regression.names, regression.variances.T, strict=True)),
+        regression.share,
+        regression.pull,
+        regression.dip(),
+        regression.yearly(),
+        regression.effects,
+        motion,
+        scale,
+        parts,
+        run.doubt,
+        demand,
+    )
+
+
+class _Regression:
+    """The slopes of every series, and what they add up to."""
+
+    def __init__(self, series: Series, limits: Limits, share: Array) -> None:
+        self._series, self._limits, self.share = series, limits, share
+        offers, shared = offer_terms(series), group_terms(series)
+        terms = offers + shared
+        self.names = [term.name for term in terms]
+        self._cuts = {term.name: term.values for term in offers}.get(DIP)
+        self._own = [self.names.index(name) for name in (PRICE, *series.offer_features)]
+        self._trees = [(slice(len(offers)), _tree(offers, [series.product, series.category]))]
+        if shared:
+            tree = _tree(shared, [series.group, series.category])
+            self._trees.append((slice(len(offers), None), tree))
+        self._columns = np.empty((*series.exposure.shape, len(terms)))
+        for place, term in enumerate(terms):
+            self._columns[:, :, place] = term.values - series.usual(term.values)
+        self.slopes = np.tile([term.mean for term in terms], (len(series), 1))
+        self.variances = np.zeros(self.slopes.shape)
+        self._add_up()
+
+    def refit(self, run: Filter, observed: Array) -> None:
+        columns = run.surprises(np.ascontiguousarray(self._columns[:, : self._series.origin]))
+        across = columns.transpose(0, 2, 1)
+        gram, moment = across @ columns, across @ run.surprises(observed[:, :, None])
+        for part, tree in self._trees * 2:
+            others = self.slopes.copy()
+            others[:, part] = 0
+            left = (moment - gram @ others[:, :, None])[:, part, 0]
+            self.slopes[:, part], self.variances[:, part] = tree.solve(gram[:, part, part], left)
+        self._hold_within_limits()
+        self._add_up()
+
+    def set_yearly(self, effects: Array) -> None:
+        """They come from its peers, and its slope says how far a series follows them."""
+        self._columns[:, :, self.names.index(YEARLY)] = effects
+        self._add_up()
+
+    def yearly(self) -> Array:
+        return self._sum([self.names.index(YEARLY)])
+
+    def dip(self) -> Array:
+        if self._cuts is None:
+            return np.zeros(self.pull.shape)
+        return self.slopes[:, [self.names.index(DIP)]] * self._cuts
+
+    def _hold_within_limits(self) -> None:
+        slopes = dict(zip(self.names, self.slopes.T, strict=True))
+        for name in slopes.keys() & self._limits.keys():
+            slopes[name][:] = slopes[name].clip(*self._limits[name])
+        slopes[PRICE][:] = np.minimum(slopes[PRICE], 0)
+        # The others cannot lose more than a product wins, nor the dip undo a price cut.
+        slopes[OTHERS][:] = slopes[OTHERS].clip(-1, 0)
+        slopes[YEARLY][:] = slopes[YEARLY].clip(0, 1.5)
+        if DIP in slopes:
+            slopes[DIP][:] = slopes[DIP].clip(0, -slopes[PRICE] / 2)
+
+    def _add_up(self) -> None:
+        series = self._series
+        self.pull = self._sum(self._own) * (series.exposure > 0)
+        others = series.of_others(self.share[:, None] * self.pull)
+        self._columns[:, :, self.names.index(OTHERS)] = others
+        self.effects = self._sum(slice(None))
+
+    def _sum(self, places: slice | list[int]) -> Array:
+        slopes = np.zeros(self.slopes.shape)
+        slopes[:, places] = self.slopes[:, places]
+        return (self._columns @ slopes[:, :, None])[:, :, 0].clip(-12, 12)
+
+
+def _tree(terms: list[Term], codes: list[Array]) -> Tree:
+    return Tree.of(codes, *np.array([(term.mean, term.sd, term.step_sd) for term in terms]).T)
+
+
+def _steadied_scale(series: Series, squares: Array) -> Array:
+    """The mean square of each series' surprises, drawn toward 1.
+
+    A steady seller may prove itself far calmer than its peers. A run of zeros proves no such thing.
+    """
+    count = series.seen.sum(axis=1)
+    in_logs = np.maximum(ratio(squares, count), 1e-4) ** (count / (count + _STEADYING_BINS))
+    plain = (squares + _STEADYING_BINS) / (count + _STEADYING_BINS)
+    has_zeros = ((series.demand == 0) & series.seen).any(axis=1)
+    return np.where(has_zeros, plain, np.minimum(in_logs, plain))
+
+
+def _shares(series: Series) -> Array:
+    """Of the last year's demand, by rate while in the range."""
+    recent = slice(max(series.origin - series.calendar.bins_in(365), 0), series.origin)
+    time = (series.exposure[:, recent] * series.seen[:, recent]).sum(axis=1)
+    rate = ratio((series.demand * series.seen)[:, recent].sum(axis=1), time)
+    listed = sum_by(series.group, rate[:, None] * (series.exposure[:, recent] > 0)).max(axis=1)
+    return ratio(rate, listed[series.group]).clip(0, 1)
+
+
+def _level_of_peers(series: Series, rate: Array) -> tuple[Array, Array]:
+    """The log rate that its group and its product in other stores suggest, and its variance."""
+    known = rate > 0
+    logs = np.log(np.where(known, rate, 1))
+
+    def of_peers(codes: Array, values: Array) -> tuple[Array, Array]:
+        count = sum_by(codes, known * 1.0)[codes] - known
+        return ratio(sum_by(codes, values * known)[codes] - values * known, count), count
+
+    in_group, neighbours = of_peers(series.group, logs)
+    everywhere = logs[known].mean() if known.any() else 0.0
+    guess = np.where(neighbours > 0, in_group, everywhere)
+    beside_group, stores = of_peers(series.product, logs - guess)
+    guess = guess + beside_group
+    variance = np.ones(len(series))
+    for alike in (stores > 0, stores == 0):
+        misses = (logs - guess)[known & alike]
+        variance[alike] = (misses @ misses + 3 * 2.0) / (len(misses) + 3)
+    # One that is unlike its peers must be free to show it.
+    return guess, np.maximum(variance, known * (logs - guess) ** 2)

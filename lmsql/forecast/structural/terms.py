@@ -1,0 +1,80 @@
+"""The columns on which log demand is regressed, and what is assumed of their slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import Series, ratio
+
+PRICE, DIP, OTHERS = "log_price", "(cut in the bin before)", "(pull of the others)"
+YEARLY = "(season and holidays)"
+_REGULAR_PRICE_DAYS = 91
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    values: Array
+    """Series × bins, or one row for all."""
+    mean: float
+    sd: float
+    """Of the whole shop's slope, before any data."""
+    step_sd: float
+    """Of a slope around that of its peers."""
+
+
+def offer_terms(series: Series) -> list[Term]:
+    """Those whose slopes a product shares across stores. The last two are filled in by the fit."""
+    terms = [Term(PRICE, series.log_price, -1.5, 1.5, 0.35)]
+    if series.calendar.bin_days >= 1:
+        terms.append(Term(DIP, lagged(discount(series)), 0.0, 0.2, 0.07))
+    terms += [_feature(series, *named, 0.15) for named in series.offer_features.items()]
+    unknown = np.zeros(series.exposure.shape)
+    return [*terms, Term(OTHERS, unknown, -0.25, 0.2, 0.1), Term(YEARLY, unknown, 1.0, 0.01, 0.2)]
+
+
+def group_terms(series: Series) -> list[Term]:
+    """Those whose slopes the products of a group share."""
+    starts, days = series.calendar.starts, series.calendar.bin_days
+    terms = [_feature(series, *named, 0.05) for named in series.group_features.items()]
+    if days <= 1:
+        terms += _one_for_each("weekday", starts.day_of_week.to_numpy(), 0.3, 0.05)
+    if days < 1:
+        terms += _one_for_each("hour", starts.hour.to_numpy(), 1.0, 0.15)
+    return terms
+
+
+def regular_log_price(series: Series) -> Array:
+    """The price without its promotions: near the highest of the last quarter."""
+    offered = pd.DataFrame(np.where(series.exposure > 0, series.log_price, np.nan).T)
+    window = max(series.calendar.bins_in(_REGULAR_PRICE_DAYS), 3)
+    high = offered.rolling(window, min_periods=1).quantile(0.8, interpolation="higher")
+    return np.fmax(high.to_numpy().T, series.log_price)
+
+
+def discount(series: Series) -> Array:
+    """In logs, so zero or less."""
+    return (series.log_price - regular_log_price(series)) * (series.exposure > 0)
+
+
+def lagged(values: Array) -> Array:
+    return np.pad(values[:, :-1], [(0, 0), (1, 0)])
+
+
+def _feature(series: Series, name: str, values: Array, step_sd: float) -> Term:
+    """A flag is measured from 0 to 1, and any other number by twice its standard deviation."""
+    past = values[:, : series.origin][series.seen]
+    unit = 1.0
+    if past.size and not 0 <= past.min() <= past.max() == 1:
+        moved = (values - series.usual(values))[:, : series.origin][series.seen]
+        unit = float(ratio(np.array(1.0), 2 * moved.std(), 1.0))
+    return Term(name, values, 0.0, 0.7 * unit, step_sd * unit)
+
+
+def _one_for_each(name: str, levels: Array, sd: float, step_sd: float) -> list[Term]:
+    return [
+        Term(f"({name} {level})", (levels == level)[None, :].astype(float), 0.0, sd, step_sd)
+        for level in np.unique(levels)
+    ]

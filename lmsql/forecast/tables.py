@@ -1,0 +1,225 @@
+"""The forecast of some groups, as the rows that the marts are made from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.baselines import baselines
+from lmsql.forecast.intervals import interval, total_variance
+from lmsql.forecast.limits import is_estimated, substitutes
+from lmsql.forecast.method import Method
+from lmsql.forecast.outlook import Outlook
+from lmsql.forecast.promotions import (
+    is_planned,
+    past_lifts,
+    with_usual_promotions,
+    without_promotions,
+)
+from lmsql.forecast.series import ratio
+from lmsql.forecast.shop import BASELINE, Offers, Shop, rival_price
+from lmsql.forecast.structural.fit import Limits
+from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE
+from lmsql.forecast.what_if import Response
+
+_KEYS = ["group_id", "product_id"]
+_STARTLING = 10
+"""Times a product's best bin so far."""
+_UNHEARD_OF = 2
+"""An offer this many times as attractive as the product's best casts doubt on its whole group."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    shop: Shop
+    limits: Limits
+    outlook: Outlook
+    response: Response
+    method: Method
+
+    def scenarios(self) -> Iterator[pd.DataFrame]:
+        structure, shop = self.outlook.structure, self.shop
+        demand = self.outlook.demand(self.method.boosted_share)
+        planned = is_planned(structure)
+        promoted = np.where(planned, 1, with_usual_promotions(structure))
+        exposure = shop.series.exposure[:, shop.origin :]
+        trusted_attraction, trusted_rate = self._trusted()
+        in_doubt = np.zeros(demand.shape, dtype=bool)
+        for scenario in shop.scenarios:
+            offers = shop.baseline if scenario == BASELINE else shop.offers(scenario)
+            own, total = self.response.changes(offers)
+            wanted = demand * np.exp(total)
+            sales = self.response.sales(wanted, offers)
+            attraction = np.exp(structure.pull[:, shop.origin :] + own)
+            on_shelf = offers.availability > 0
+            unheard_of = on_shelf & (attraction > trusted_attraction)
+            marked = on_shelf & (
+                in_doubt
+                | offers.is_novel
+                | ~shop.series.seen.any(axis=1, keepdims=True)
+                | (sales > trusted_rate * exposure)
+                | unheard_of
+                | (shop.series.of_others(unheard_of * 1.0) > 0)
+            )
+            if scenario == BASELINE:
+                in_doubt = marked
+            variance, lasting_sd = self._doubt(wanted * promoted, offers)
+            yield self._rows(
+                offers,
+                **self._ranges(sales, offers),
+                price=offers.price,
+                availability=offers.availability,
+                expected_demand=wanted,
+                usual_demand=wanted * promoted,
+                demand_sd=np.sqrt(variance),
+                demand_lasting_sd=lasting_sd,
+                is_planned=planned,
+                usual_promotions_sales=sales * promoted,
+                is_extrapolated=marked,
+                attraction=attraction,
+                trusted_sales=trusted_rate * exposure,
+            ).assign(scenario=scenario)
+
+    def backtest(self) -> pd.DataFrame:
+        """With what later forecasts learn from: each forecaster's figure, and its variance."""
+        structure, offers, outlook = self.outlook.structure, self.shop.baseline, self.outlook
+
+        def sold(demand: Array) -> Array:
+            return self.response.sales(demand, offers)
+
+        sales = sold(outlook.demand(self.method.boosted_share))
+        variance, lasting_share = outlook.doubt(sales, offers.values[PRICE])
+        rivals = baselines(self.shop.series)
+        return self._rows(
+            offers,
+            **self._ranges(sales, offers),
+            **{name: values * offers.availability for name, values in rivals.items()},
+            structural=sold(outlook.structural),
+            boosted=sold(outlook.boosted),
+            no_promotions=sold(outlook.structural * without_promotions(structure)),
+            usual_promotions=sold(outlook.structural * with_usual_promotions(structure)),
+            availability=offers.availability,
+            relative_variance=ratio(variance, sales**2),
+            lasting_share=lasting_share,
+            is_counted=self.shop.series.is_counted[:, None],
+        )
+
+    def products(self) -> pd.DataFrame:
+        shop, slopes = self.shop, self.outlook.structure.slopes
+        lowest, highest = (np.exp(end[:, 0]) for end in shop.ranges[PRICE])
+        return shop.labels[_KEYS].assign(
+            lowest_price=lowest,
+            highest_price=highest,
+            price_floor=np.exp(shop.bounds_of(PRICE)[0][:, 0]),
+            dip_elasticity=slopes.get(DIP, 0.0),
+            trusted_attraction=self._trusted()[0][:, 0],
+            was_listed=shop.was_listed,
+            is_counted=shop.series.is_counted,
+            substitutes=substitutes(shop),
+            past_lifts=past_lifts(self.outlook.structure),
+        )
+
+    def rivals(self) -> pd.DataFrame:
+        frames = []
+        for place, own in self._beside_rivals().groupby("place"):
+            lowest, highest = (
+                np.exp(end[own["row"], 0]) for end in self.shop.ranges[own.pop("term").iloc[0]]
+            )
+            floor = np.exp(self.shop.bounds_of(rival_price(place))[0][own["row"], 0])
+            frames.append(own.assign(lowest_price=lowest, highest_price=highest, price_floor=floor))
+        if not frames:
+            return pd.DataFrame()
+        ends = {"lowest_price": "max", "highest_price": "min", "price_floor": "max"}
+        rivals = pd.concat(frames).groupby(["group_id", "rival"], as_index=False).agg(ends)
+        return rivals.rename(columns={"rival": "product_id"})
+
+    def elasticities(self) -> pd.DataFrame:
+        """Row (j, k): what a rise in k's price does to j's sales, and j's part of what k loses."""
+        structure, labels = self.outlook.structure, self.shop.labels[_KEYS]
+        numbered = labels.assign(row=np.arange(len(labels)))
+        pairs = numbered.merge(numbered, on="group_id", suffixes=("", "_priced"))
+        sold, priced = pairs["row"].to_numpy(), pairs["row_priced"].to_numpy()
+        slope, error = self._slope(PRICE)
+        taken = -structure.slopes[OTHERS][sold]
+        factor = np.where(sold == priced, 1, -taken * structure.share[priced])
+        error_of_taken = np.sqrt(structure.slope_variances[OTHERS][sold]) * structure.share[priced]
+        frames = [
+            pairs[_KEYS].assign(
+                price_of_product_id=pairs["product_id_priced"],
+                elasticity=factor * slope[priced] + 0.0,
+                std_error=np.hypot(
+                    factor * error[priced], (sold != priced) * error_of_taken * slope[priced]
+                ),
+                diversion_ratio=np.where(sold == priced, np.nan, taken * structure.share[sold]),
+            )
+        ]
+        for term, own in self._beside_rivals().groupby("term"):
+            slope, error = (values[own["row"]] for values in self._slope(str(term)))
+            frames.append(
+                own[_KEYS].assign(
+                    price_of_product_id=own["rival"], elasticity=slope, std_error=error
+                )
+            )
+        return pd.concat(frames)
+
+    def _beside_rivals(self) -> pd.DataFrame:
+        labels, rivals = self.shop.labels[_KEYS], self.shop.rivals
+        rivals = rivals.rename(columns={"product_id": "rival"})
+        rivals = rivals.assign(term=[rival_price(place) for place in rivals["place"]])
+        rivals = rivals[rivals["term"].isin(self.shop.ranges)]
+        return labels.assign(row=np.arange(len(labels))).merge(rivals, on="group_id")
+
+    def _slope(self, name: str) -> tuple[Array, Array]:
+        structure = self.outlook.structure
+        known = np.where(is_estimated(self.limits, name), 1, np.nan)
+        return known * structure.slopes[name], known * np.sqrt(structure.slope_variances[name])
+
+    def _trusted(self) -> tuple[Array, Array]:
+        """The highest attraction, and sales per unit of time, that the history vouches for."""
+        series, past = self.shop.series, slice(self.shop.origin)
+        pull = self.outlook.structure.pull[:, past].max(axis=1, keepdims=True, initial=0)
+        best = ratio(series.demand, series.exposure[:, past]).max(axis=1, keepdims=True, initial=0)
+        return _UNHEARD_OF * np.exp(pull), _STARTLING * (best + 1)
+
+    @property
+    def _leads(self) -> Array:
+        return np.arange(1, self.shop.series.horizon + 1)
+
+    def _doubt(self, mean: Array, offers: Offers) -> tuple[Array, Array]:
+        doubt = self.outlook.doubt(mean, offers.values[PRICE])
+        return self.method.calibration.apply(self._leads, *doubt)
+
+    def _ranges(self, sales: Array, offers: Offers) -> dict[str, Array]:
+        variance, lasting_sd = self._doubt(sales, offers)
+        is_counted = self.shop.series.is_counted[:, None]
+        total = sales.cumsum(axis=1)
+        low, high = interval(sales, variance, is_counted)
+        total_low, total_high = interval(total, total_variance(variance, lasting_sd), is_counted)
+        return {
+            "lead": self._leads,
+            "expected_sales": sales,
+            "sales_low": low,
+            "sales_high": high,
+            "sales_sd": np.sqrt(variance),
+            "lasting_sd": lasting_sd,
+            "cumulative_sales": total,
+            "cumulative_sales_low": total_low,
+            "cumulative_sales_high": total_high,
+        }
+
+    def _rows(self, offers: Offers, **columns: Array) -> pd.DataFrame:
+        rows, steps = np.nonzero(offers.has_row)
+        shape = offers.has_row.shape
+        return (
+            self.shop.labels[_KEYS]
+            .iloc[rows]
+            .assign(
+                bin=self.shop.calendar.starts[self.shop.origin + steps],
+                **{
+                    name: np.broadcast_to(values, shape)[rows, steps]
+                    for name, values in columns.items()
+                },
+            )
+        )

@@ -1,0 +1,109 @@
+"""One split's bins in the warehouse, read as shops of a size that fits in memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
+from lmsql.forecast.series import Calendar
+from lmsql.forecast.shop import Shop, feature_names
+from lmsql.options.definitions import Options
+from lmsql.plugin.arrow import to_frame
+from lmsql.plugin.stored_bins import of_groups
+from lmsql.quoting import identifier
+
+NUMBERS_AT_ONCE = 24_000_000
+"""Each cell of series × bins needs about 24 numbers, and one for each term."""
+_MOST_YEARS, _MOST_BINS = 8, 10_000
+_OFFER = (
+    "group_id, product_id, bin::timestamp as bin, is_competitor, exposure::double as exposure, "
+    "price::double as price"
+)
+
+
+@dataclass(frozen=True)
+class StoredSplit:
+    session: DuckDBPyConnection
+    history: DuckDBPyRelation
+    """With the columns of int_bins."""
+    future: DuckDBPyRelation
+    second_choices: DuckDBPyRelation
+    labels: DuckDBPyRelation
+    calendar: Calendar
+    origin: int
+    options: Options
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """Those that sold something, in an order that keeps a product's stores together."""
+        pool = self.options.pool_by
+        sizes = self.history.filter("not is_competitor").aggregate(
+            "group_id, count(*) as n_rows, count(distinct product_id) as n_products, "
+            "min(product_id) filter (product_id <> '(other)') as first_product, "
+            "sum(sales) as sales, md5(group_id) as digest, "
+            f"min({identifier(pool) if pool else 'null'})::varchar as pool",
+            "group_id",
+        )
+        groups = (
+            sizes.filter("sales > 0")
+            .set_alias("sizes")
+            .join(self.labels.select("group_id, store, category"), "group_id", how="left")
+            .select("* replace (coalesce(pool, category::varchar) as category)")
+            .order("category, first_product, group_id")
+        )
+        return groups.to_arrow_table().to_pandas()
+
+    def chunks(self) -> list[list[str]]:
+        return self._cut(self.groups)
+
+    def sample(self) -> list[str]:
+        """As many groups as one chunk holds, from all over."""
+        return self._cut(self.groups.sort_values("digest"))[0]
+
+    def shop(self, groups: Sequence[str]) -> Shop:
+        features = "".join(f", {identifier(name)}" for name in feature_names(self.options))
+        oldest = max(self.origin - min(self.calendar.bins_in(365 * _MOST_YEARS), _MOST_BINS), 0)
+        calendar = Calendar(
+            self.calendar.starts[oldest:], self.calendar.bin_days, self.calendar.country
+        )
+        history = self.history.filter(f"bin >= timestamp '{calendar.starts[0]}'").select(
+            f"{_OFFER}{features}, listed_share::double as listed_share, price_source, "
+            "expected_availability::double as availability, sales - bulk_sales as sales, "
+            "coalesce(primary_demand, sales) - bulk_sales as demand"
+        )
+        known_price = "if(price_source = 'unknown', null, price) as price"
+        history = history.select(f"* exclude (price_source) replace ({known_price})")
+        future = self.future.select(
+            f"scenario, {_OFFER}{features}, if(available, availability, 0)::double as availability"
+        )
+        past, ahead = (
+            self._read(rows, groups, "group_id, product_id, bin") for rows in (history, future)
+        )
+        labels = self.groups[self.groups["group_id"].isin(groups)]
+        return Shop(past, ahead, labels, calendar, self.origin - oldest, self.options)
+
+    def pairs(self, groups: Sequence[str]) -> pd.DataFrame:
+        pairs = self.second_choices.select("group_id, product_id, to_product_id, share")
+        return self._read(pairs.filter("to_product_id is not null"), groups, "all")
+
+    def _read(self, rows: DuckDBPyRelation, groups: Sequence[str], order: str) -> pd.DataFrame:
+        table = of_groups(self.session, rows, groups).order(order).to_arrow_table()
+        return to_frame(table, compact=True)
+
+    def _cut(self, groups: pd.DataFrame) -> list[list[str]]:
+        days = self.calendar.bin_days
+        terms = len(feature_names(self.options)) + 7 * (days <= 1) + 24 * (days < 1)
+        cells = groups["n_products"] * min(len(self.calendar.starts), _MOST_BINS)
+        numbers = (cells * (24 + terms)).cumsum()
+        count = -(-numbers.max() // NUMBERS_AT_ONCE) if len(groups) else 1
+        places = (numbers - 1) * count // numbers.max()
+        return [chunk.tolist() for _, chunk in groups["group_id"].groupby(places)]
+
+
+def calendars(splits: DuckDBPyRelation, country: str | None) -> Iterator[tuple[str, Calendar, int]]:
+    """Each split's name, calendar and origin, from int_forecast_splits; the earliest first."""
+    for row in splits.order("history_bins").to_arrow_table().to_pylist():
+        calendar = Calendar(pd.DatetimeIndex(row["bins"]), row["bin_days"], country)
+        yield row["split"], calendar, row["history_bins"]

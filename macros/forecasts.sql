@@ -1,0 +1,14 @@
+{# One of the tables that fit_forecasts keeps beside it. #}
+{% macro lm_forecast_results(kind) -%}
+    {%- set model = ref('fit_forecasts') -%}
+    {{ adapter.quote(model.schema) }}.{{ adapter.quote(model.identifier ~ '__' ~ kind) }}
+{%- endmacro %}
+
+
+{# Keeps the latest origins of lm_forecast_history, as many as the var forecast_history says. #}
+{% macro lm_forget_old_forecasts(history) %}
+delete from {{ history }}
+where origin not in (
+    select distinct origin from {{ history }} order by origin desc limit {{ lm_number('forecast_history', 0, 1000000, whole=true) }}
+)
+{% endmacro %}

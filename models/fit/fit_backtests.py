@@ -1,0 +1,17 @@
+"""One row per backtest, group, held-out bin and product: our forecast, and the simple ones."""
+
+from lmsql.plugin.forecasts import backtest
+
+
+def model(dbt, session):
+    dbt.config(materialized="table")
+    return backtest(
+        session,
+        history=dbt.ref("int_backtest_bins"),
+        future=dbt.ref("int_backtest_future"),
+        splits=dbt.ref("fit_origins"),
+        second_choices=dbt.ref("int_second_choices"),
+        labels=dbt.ref("int_group_labels"),
+        options_json=dbt.ref("int_fit_options").select("options"),
+        contract=2,
+    )

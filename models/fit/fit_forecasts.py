@@ -1,0 +1,19 @@
+"""One row: how the forecast was made. _forecasts.yml lists the tables beside it."""
+
+from lmsql.plugin.forecasts import forecast
+
+
+def model(dbt, session):
+    dbt.config(materialized="table")
+    return forecast(
+        session,
+        dbt.this,
+        history=dbt.ref("int_bins"),
+        future=dbt.ref("int_future_bins"),
+        backtests=dbt.ref("fit_backtests"),
+        splits=dbt.ref("fit_origins"),
+        second_choices=dbt.ref("int_second_choices"),
+        labels=dbt.ref("int_group_labels"),
+        options_json=dbt.ref("int_fit_options").select("options"),
+        contract=2,
+    )
