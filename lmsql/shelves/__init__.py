@@ -13,6 +13,7 @@ numba is imported by the first call, not by this package.
 """
 
 from lmsql.shelves.findings import Beliefs, Cells, Evidence, Findings, Groups, Products, Stockouts
+from lmsql.shelves.gainers import with_second_choices
 from lmsql.shelves.passes import estimate, gather_evidence
 from lmsql.shelves.pooling import pool
 from lmsql.shelves.records import (
