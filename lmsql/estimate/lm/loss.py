@@ -135,3 +135,5 @@ class Solution:
     bound: float | None = None
     notes: tuple[str, ...] = ()
     """Sentences for the user: a limit that was reached, a solver that failed."""
+    proved_by: str | None = None
+    """Whose `bound` it is: `cbc` or `highs` for the MIP solver's, `lp` for a relaxation's."""
