@@ -229,6 +229,7 @@ def test_the_long_tail_is_one_choice_whose_price_ignores_its_mix(shop):
     assert set(products.product_id) == {"steady", "(other)", *(f"big {n}" for n in range(5))}
     pool = shop.bins("tail", "(other)")
     assert pool.sales.sum() == shop.quality("transactions", "units")["pooled"] == DAYS + 1
+    assert set(pool.expected_availability) == {1}
     assert pool.price.tolist() == pytest.approx([5] * 20)
 
 

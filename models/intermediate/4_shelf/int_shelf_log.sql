@@ -1,4 +1,4 @@
-{# One row per choice of ours and spell that the offers speak of. #}
+{# One row per choice of ours and spell of which something is known. #}
 {{ config(materialized='view') }}
 
 with spells as (
@@ -8,6 +8,16 @@ with spells as (
 -- A price list says what was in the range. Only offers with a column `available` are a stock log.
 offers as (
     select count(available) > 0 as is_stock_log from {{ ref('source_offers') }}
+),
+
+-- The long tail is many products, which do not run out together.
+long_tails as (
+    select group_key, choice_key, min(starts_at) as starts_at, max(ends_at) as ends_at
+    from {{ ref('int_slot_sales') }}
+    inner join (select * from {{ ref('int_products') }} where is_long_tail) using (group_id, product_id)
+    inner join {{ ref('int_slots') }} using (slot)
+    where slot < cutoff_slot
+    group by all
 )
 
 select
@@ -17,3 +27,5 @@ select
     ends_at,
     case when not available then 'out_of_stock' when is_stock_log then 'in_stock' else 'listed' end as state
 from spells, offers
+union all
+select *, 'in_stock' from long_tails
