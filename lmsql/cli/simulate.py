@@ -59,8 +59,10 @@ def simulate(
         raise LmsqlError(
             "That is too many shoppers to draw one by one. Lower --arrivals, or use --by-chance."
         )
-    if sells_out is None and not (sells_out := choices * shop.groups <= _MOST_CHOICES):
-        click.echo("This shop is very large, so its shelves empty by chance.", err=True)
+    if sells_out is None:
+        sells_out = choices * shop.groups <= _MOST_CHOICES
+        if not sells_out:
+            click.echo("This shop is very large, so its shelves empty by chance.", err=True)
     shop = replace(shop, sells_out=sells_out)
     if shop.grain == "time" and 7 * shop.weeks * shop.arrivals > _MOST_LINES_PER_GROUP:
         raise LmsqlError(
