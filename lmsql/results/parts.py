@@ -128,6 +128,7 @@ class Results:
             "solver": estimate.solver,
             "objective": objective,
             "bound": bound,
+            "proved_by": estimate.solution.proved_by,
             "gap": None if bound is None else _gap(objective, bound),
             "lost_share": self._lost_share,
             "lost_share_low": verdict.low,

@@ -36,6 +36,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "recapture_rate": NUMBER,
         "stockout_confidence": TEXT,
         "stockout_reason": TEXT,
+        "proved_by": TEXT,
     },
     "parameters": {
         "group_id": TEXT,

@@ -52,6 +52,10 @@ models:
       - {name: stockout_reason, description: "Why it has that confidence, and what would help."}
       - {name: stockout_own_sd, description: The part of the loss's standard deviation that is independent between groups.}
       - {name: stockout_shared_sd, description: "The part that groups share. A total's variance is sum(own_sd²) + sum(shared_sd)²."}
+      - name: proved_by
+        description: >-
+          What proved the bound: cbc or highs (the MIP solver), or lp (lmsql's own linear relaxations,
+          as with solver ah or when the MIP solver is missing). Null when there is no bound.
 
   - name: lm_parameters
     description: One row per coefficient, in the units of the source.

@@ -83,6 +83,7 @@ select
     confidence as stockout_confidence,
     reason as stockout_reason,
     own_sd as stockout_own_sd,
-    shared_sd as stockout_shared_sd
+    shared_sd as stockout_shared_sd,
+    proved_by
 from groups
 order by group_id
