@@ -13,14 +13,19 @@ HOURS_PRIOR = 60
 BETWEEN_PERIODS = 0.5
 FIRST_HAZARD = 0.15
 SCEPTIC_SWEEPS = 3
+# The chain takes a rate to be gamma. With this share of the variance, its zeros are a lognormal's.
+AS_GAMMA = 0.6
+UNSURE_BIAS = 0.3
+STATE_ECHO = 0.08
 
 
 class Fit:
     """Rates are purchases in a usual period, with every listed product on the shelf."""
 
-    def __init__(self, panel: Panel, switching: Floats) -> None:
+    def __init__(self, panel: Panel, switching: Floats, reads_silence: bool = True) -> None:
         grid, shape = panel.grid, panel.units.shape
         self.panel, self.switching = panel, np.array(switching, float)
+        self._reads_silence = reads_silence
         self.is_inferring = not panel.known.all()
         self.pull, self.information = np.zeros(2), np.zeros((2, 2))
         """The likelihood of `switching`, as a Gaussian in natural form."""
@@ -67,14 +72,10 @@ class Fit:
             self._sold = np.bincount(self._phase, panel.purchases.sum(axis=0), 168).reshape(7, 24)
             self._pattern = np.ones((7, 24))
 
-    def sweep(self, proneness: float = 1.0, learn: bool = True, weigh: bool = False) -> None:
-        """Update each part once.
-
-        `proneness` scales the chance of a stock-out, `learn` lets the chain's rates move, and
-        `weigh` the recapture.
-        """
+    def sweep(self, learn: bool = True, weigh: bool = False) -> None:
+        """Update each part once. `learn` lets the chain's rates move, and `weigh` the recapture."""
         if self.is_inferring:
-            self._follow_shelves(proneness, learn)
+            self._follow_shelves(learn and self._reads_silence)
         self.read()
         self._fit_rates()
         if weigh:
@@ -88,9 +89,11 @@ class Fit:
         """What is slow to learn and short to keep, so that a later fit can start from it."""
         return np.concatenate(self._habits())
 
-    def resume(self, habits: Floats) -> None:
+    def resume(self, habits: Floats, proneness: float) -> None:
         for array in self._habits():
             array[:], habits = habits[: len(array)], habits[len(array) :]
+        # Rates that start this low stay low, unless silences that nothing else explains raise them.
+        self.chain.hazard[: chain.BOOKS_RAN_DOWN] *= proneness
 
     def _habits(self) -> tuple[Floats, ...]:
         rates = self.chain.hazard, self.chain.refill, self.chain.by_weekday
@@ -108,7 +111,7 @@ class Fit:
             sceptic._fit_rates()
         sceptic.read()
         sceptic.chain = self.chain._replace(empty=sceptic.chain.empty, unsure=sceptic.chain.unsure)
-        sceptic._follow_shelves(1.0, learn=False)
+        sceptic._follow_shelves(learn=False)
         return (self._log_odds + sceptic._log_odds) / 2
 
     def recapture_bias(self) -> float:
@@ -123,7 +126,7 @@ class Fit:
         after_sales = (panel.grid.by_period(missing) * (panel.period_purchases > 0)).sum() / total
         untimed = (missing * panel.may_sell_out).sum() / total * panel.grid.is_totals
         unsure = (missing * ~panel.known * (1 - self.chain.empty)).sum() / total
-        return float(0.2 * self._between * after_sales + 0.2 * untimed + 0.4 * unsure)
+        return float(0.2 * self._between * after_sales + 0.2 * untimed + UNSURE_BIAS * unsure)
 
     def read(self) -> None:
         shelf, read = self.shelf, self.readings
@@ -157,7 +160,7 @@ class Fit:
             # Good sales of the others make a silence look more like a stock-out, and would then be
             # counted a second time as its recapture.
             doubt = 1 / (1 / self.group.variance[0] + 1 / self._pooled_noise[0])
-            echo = 0.1 * self.chain.unsure.sum(axis=0) @ doubt
+            echo = STATE_ECHO * self.chain.unsure.sum(axis=0) @ doubt
             score -= echo * np.array([1.1, 0.5 * within[1] / (within[0] + 1e-9)])
         if self._is_censored:  # likewise they make a sell-out look earlier
             doubt = 1 / (1 / self.group.variance[0] + 1 / self._pooled_noise[0])
@@ -180,12 +183,12 @@ class Fit:
         passing = variances[levels.PERIOD] + 0.25 * variances[levels.FADING]
         return float(1 - passing / (variances[1:4].sum() + 10 * variances[levels.WALK]))
 
-    def _follow_shelves(self, proneness: float, learn: bool) -> None:
+    def _follow_shelves(self, learn: bool) -> None:
         shelf, read = self.shelf, self.readings
         rate, doubt = read.rate, read.doubt
         if self.panel.grid.is_totals:  # a zero is judged by the other periods alone
-            doubt = np.minimum(self._variance, 2)
-            rate = read.usual[:, None] * np.exp(self._mean + np.minimum(doubt, 1) / 2)
+            rate = read.usual[:, None] * np.exp(self._mean + np.minimum(self._variance, 1) / 2)
+            doubt = AS_GAMMA * np.minimum(self._variance, 2)
         self._log_odds = chain.follow_shelves(
             self.chain,
             self._tally,
@@ -195,7 +198,7 @@ class Fit:
             read.usual,
             read.sell_out_odds,
             self.persistence,
-            proneness,
+            float(self._reads_silence),
         )
         if learn:
             chain.learn_rates(self.chain, self._tally)
@@ -296,9 +299,12 @@ def _first_chain(panel: Panel) -> tuple[chain.Chain, chain.Tally]:
     refill[: chain.OPENINGS], refill[chain.PHANTOM :] = 0.5, (0.15, 0.003, 1e-6)
     hazard = np.full(chain.CAUSES, FIRST_HAZARD / 2 if grid.is_totals else FIRST_HAZARD)
     hazard[chain.OVERNIGHT :] = 0.005, 0.0005, 0.005, 0.001, 0.7, 0
+    size = (panel.period_units.sum(axis=1) + 1e-9) / (panel.period_purchases.sum(axis=1) + 1e-9)
+    bulk = panel.units / (size[:, None] * np.maximum(panel.purchases, 0.5))
     state = chain.Chain(
         panel.known,
         panel.books,
+        bulk,
         panel.after_last,
         kind,
         grid.weekday,

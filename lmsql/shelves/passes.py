@@ -16,7 +16,7 @@ from lmsql.shelves.tables import concatenate, each_group
 if TYPE_CHECKING:
     from lmsql.shelves.fit import Fit
 
-FIRST_SWEEPS, FINAL_SWEEPS = 9, 4
+FIRST_SWEEPS, FINAL_SWEEPS = 8, 4
 # Sweeps that let the levels settle before the recapture moves.
 WARM_UP = 2
 
@@ -44,12 +44,10 @@ def estimate(
         belief = row_of[group].copy()
         if not settings.substitution:
             belief[: pooling.PRONENESS] = 0
-        if not settings.infer:
-            belief[pooling.PRONENESS] = 0
         if _is_full(panel):
             findings.append(nothing_missing(group, panel, belief))
         else:
-            findings.append(account(group, _final_fit(panel, belief), belief))
+            findings.append(account(group, _final_fit(panel, belief, settings), belief))
     return concatenate(findings) if findings else Findings.empty()
 
 
@@ -71,10 +69,9 @@ def _evidence(panel: Panel, settings: Settings) -> Floats:
         return row
     from lmsql.shelves.fit import Fit  # imports numba, which takes a second
 
-    fit = Fit(panel, pooling.USUAL * settings.substitution)
+    fit = Fit(panel, pooling.USUAL * settings.substitution, settings.infer)
     for sweep in range(FIRST_SWEEPS):
-        weigh = settings.substitution and sweep >= WARM_UP
-        fit.sweep(float(settings.infer), settings.infer, weigh)
+        fit.sweep(weigh=settings.substitution and sweep >= WARM_UP)
     row[pooling.PULL], row[pooling.INFORMATION] = fit.pull, fit.information.ravel()
     if panel.is_counted and not np.array_equal(panel.period_units, panel.period_purchases):
         _, by_first, by_last = fit.turned_away()
@@ -88,13 +85,13 @@ def _evidence(panel: Panel, settings: Settings) -> Floats:
     return row
 
 
-def _final_fit(panel: Panel, belief: Floats) -> "Fit":
+def _final_fit(panel: Panel, belief: Floats, settings: Settings) -> "Fit":
     from lmsql.shelves.fit import Fit
 
-    fit, proneness = Fit(panel, belief[pooling.SWITCHING]), belief[pooling.PRONENESS]
+    fit = Fit(panel, belief[pooling.SWITCHING], settings.infer)
     if belief[pooling.HABITS].any():
-        fit.resume(belief[pooling.HABITS])
+        fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
     for sweep in range(FINAL_SWEEPS):
-        fit.sweep(proneness, learn=proneness == 1 and sweep >= WARM_UP)
+        fit.sweep(learn=sweep > 0)
     fit.read()
     return fit

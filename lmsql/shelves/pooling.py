@@ -111,14 +111,14 @@ def _posterior(
     return evidence, mean, own.diagonal(axis1=1, axis2=2), shared.diagonal(axis1=1, axis2=2)
 
 
-# Log odds that a chain gains on full shelves just by being fitted to them.
-FITTED_BY_CHANCE, ROUGHNESS = 0.0, 3.0
+# The log odds are only an approximation, so they are taken at a third of their word.
+ROUGHNESS = 3.0
 
 
 def _proneness(log_odds: Floats) -> Floats:
     """The probability that each group has stock-outs at all, given how many others do."""
     is_inferred = ~np.isnan(log_odds)
-    odds = np.exp(((log_odds[is_inferred] - FITTED_BY_CHANCE) / ROUGHNESS).clip(-30, 30))
+    odds = np.exp((log_odds[is_inferred] / ROUGHNESS).clip(-2, 30))
     share, chance = 0.5, odds
     for _ in range(50):
         chance = share * odds / (share * odds + 1 - share)

@@ -29,6 +29,7 @@ class Chain(NamedTuple):
 
     known: Flags  # a log gives this step's state
     books: NDArray[np.int8]
+    bulk: Floats  # the size of the step's purchases, where the usual one has 1
     after_last: Floats  # the share of a step that follows its last sale
     kind: Integers  # by step
     weekday: Integers  # by step
@@ -155,7 +156,7 @@ def _forward(
     refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
     purchases, out, period = shelf.purchases[j], shelf.out[j], shelf.period
     known, books, after_last = chain.known[j], chain.books[j], chain.after_last[j]
-    kinds, weekday = chain.kind, chain.weekday
+    bulk, kinds, weekday = chain.bulk[j], chain.kind, chain.weekday
     refill_of, hazard_of, by_weekday = chain.refill, chain.hazard, chain.by_weekday
     proneness, is_totals, span = scale * chain.by_product[j], chain.is_totals, chain.span
     empty, silence, sold, recent = 0.02 * min(scale, 1.0), 0.0, 0.0, usual
@@ -194,11 +195,11 @@ def _forward(
                     cause = SOLD_IN_BOOKS
                     if book == UNCOUNTED:
                         # The step's own sales are left out: they are what is to be explained.
-                        pressure = (sold + 1 + due[s] / 2) / recent
+                        pressure = (sold + bulk[s] + due[s] / 2) / recent
                         cause = 0
                         for edge in PRESSURE_EDGES:
                             cause += pressure > edge
-                    hazard = hazard_of[cause] * proneness * by_weekday[weekday[s]]
+                    hazard = hazard_of[cause] * proneness * by_weekday[weekday[s]] * bulk[s]
                     hazard = hazard / (hazard + recent)
                 gain = sell_out_odds[t] if is_totals else _exp(due[s] * after_last[s])
                 likelihood = hazard * gain + 1 - hazard
@@ -224,7 +225,7 @@ def _forward(
                 odds *= bare + full
             if not 1e-100 < odds < 1e100:
                 evidence, odds = evidence + math.log(odds), 1.0
-        filtered[s], sold, in_books = empty, sold + count, IN_BOOKS <= book <= DELIVERED
+        filtered[s], sold, in_books = empty, sold + count * bulk[s], IN_BOOKS <= book <= DELIVERED
     return evidence + math.log(odds)
 
 

@@ -9,7 +9,10 @@ from lmsql.shelves.records import Flags, Floats, Integers, Prices
 
 MOST_LOG_CHANGE = 1.2
 # The usual effect of a driver, its spread between groups, and its spread within one.
-OWN_PRICE, OTHER_PRICES, FEATURE = (-1.5, 2.0, 0.6), (0.3, 1.5, 0.4), (0.0, 1.0, 0.2)
+OWN_PRICE, PRICE_CURVE = (-1.5, 2.0, 0.6), (0.0, 1.0, 0.3)
+GROUP_PRICE, FEATURE = (0.3, 1.5, 0.4), (0.0, 1.0, 0.2)
+# Over a wider span of log prices than this, no one elasticity holds.
+WIDE_PRICES = 1.0
 
 
 @dataclass(frozen=True)
@@ -24,62 +27,96 @@ class Drivers:
 
 
 def make_drivers(
-    grid: Grid, prices: Prices | None, products: Integers, purchases: Floats
+    grid: Grid, prices: Prices | None, products: Integers, purchases: Floats, is_offered: Flags
 ) -> Drivers:
-    """`purchases` is products × periods."""
+    """The last two are products × periods. `is_offered` is where a log vouches for the prices."""
     shape = purchases.shape
-    columns, priors, promoted = [], [], np.zeros(shape)
-    if prices is not None and len(prices.at):
-        product = np.minimum(products.searchsorted(prices.product), len(products) - 1)
-        period = grid.period_of(prices.at)
-        is_used = (products[product] == prices.product) & (prices.at + INSTANT < grid.ends_at[-1])
+    if prices is None or not len(prices.at):
+        none = np.zeros(shape)
+        return Drivers(
+            np.zeros((*shape, 0)), np.zeros((0, 3)), none, _week_starts(grid, none, purchases)
+        )
+
+    product = np.minimum(products.searchsorted(prices.product), len(products) - 1)
+    is_used = (products[product] == prices.product) & (prices.at + INSTANT < grid.ends_at[-1])
+    if prices.at.min() + INSTANT < grid.period_starts[0]:
         # Of the rows before the history, only each product's last still holds.
-        is_early = is_used & (prices.at + INSTANT < grid.period_starts[0])
-        if is_early.any():
-            latest = np.full(len(products), -np.inf)
-            counts = is_used & (prices.at < grid.period_starts[0] + INSTANT)
-            np.maximum.at(latest, product[counts], prices.at[counts])
-            is_used &= prices.at >= latest[product]
-        cell = (product * shape[1] + period)[is_used]
+        latest = np.full(len(products), -np.inf)
+        is_early = is_used & (prices.at < grid.period_starts[0] + INSTANT)
+        np.maximum.at(latest, product[is_early], prices.at[is_early])
+        is_used &= prices.at >= latest[product]
+    cell = product * shape[1] + grid.period_of(prices.at)
+    log_price = np.log(np.where(is_used & (prices.price > 0), prices.price, np.nan))
+    features = [] if prices.features is None else np.where(is_used, prices.features.T, np.nan)
+    seen = [_Column.of(cell, values, shape) for values in (log_price, *features)]
 
-        price = prices.price[is_used]
-        own = _changes(cell, np.log(np.where(price > 0, price, np.nan)), shape)
-        own = own.clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE)
-        if own.any():
-            columns, priors, promoted = [own], [OWN_PRICE], 4 * np.abs(own)
-            share = purchases.sum(axis=1, keepdims=True) + 1e-9
-            if len(products) > 1:
-                columns.append(((share * own).sum(axis=0) - share * own) / share.sum())
-                priors.append(OTHER_PRICES)
-        for values in () if prices.features is None else prices.features[is_used].T:
-            feature = _changes(cell, values, shape)
-            if feature.any():
-                feature /= np.abs(feature).max()
-                columns.append(feature)
-                priors.append(FEATURE)
-                promoted = promoted + np.abs(feature) / 2
-    return Drivers(
-        np.stack(columns, axis=2) if columns else np.zeros((*shape, 0)),
-        np.array(priors).reshape(-1, 3),
-        np.minimum(promoted, 1),
-        _week_starts(grid, promoted, purchases),
-    )
+    depths = [4 * np.abs(seen[0].carried), *(np.abs(_scaled(f.carried)) / 2 for f in seen[1:])]
+    starts_week = _week_starts(grid, np.minimum(np.sum(depths, axis=0), 1), purchases)
+    week = np.cumsum(starts_week) if grid.is_daily else grid.period_starts // 7
+    own, *others = (column.held(week, purchases > 0, is_offered) for column in seen)
+    own = own.clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE)
+    columns, priors, promoted = [], [], 4 * np.abs(own)
+    if own.any():
+        columns, priors = [own], [OWN_PRICE]
+        share = purchases.sum(axis=1, keepdims=True) + 1e-9
+        if len(products) > 1:
+            # The whole group's price level, in which one deep cut counts for more than its share.
+            level = np.log((share * np.exp(-2 * own)).sum(axis=0) / share.sum()) / -2
+            columns.append(np.broadcast_to(level, shape))
+            priors.append(GROUP_PRICE)
+        if np.ptp(own) > WIDE_PRICES:
+            columns.append(own**2)
+            priors.append(PRICE_CURVE)
+    for feature in map(_scaled, others):
+        if feature.any():
+            columns.append(feature)
+            priors.append(FEATURE)
+            promoted += np.abs(feature) / 2
+    values = np.stack(columns, axis=2) if columns else np.zeros((*shape, 0))
+    return Drivers(values, np.array(priors).reshape(-1, 3), np.minimum(promoted, 1), starts_week)
 
 
-def _changes(cell: Integers, values: Floats, shape: tuple[int, ...]) -> Floats:
-    """Each period's value, carried through gaps, less the product's median."""
-    is_given = np.isfinite(values)
-    cell, size = cell[is_given], shape[0] * shape[1]
-    values = values.astype(np.float32)  # short numbers add up exactly, in whatever order
-    rows = np.bincount(cell, minlength=size).reshape(shape)
-    means = np.bincount(cell, values[is_given], size).reshape(shape) / np.maximum(rows, 1)
-    if not rows.all():
-        first = (rows > 0).argmax(axis=1)[:, None]
-        source = np.maximum.accumulate(np.where(rows > 0, np.arange(shape[1]), first), axis=1)
+def _scaled(feature: Floats) -> Floats:
+    return feature / max(np.abs(feature).max(), 1e-300)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A price or feature by product and period, less the product's median."""
+
+    is_given: Flags
+    source: Integers
+    """The last period with a value, or the first."""
+    carried: Floats
+
+    @classmethod
+    def of(cls, cell: Integers, values: Floats, shape: tuple[int, ...]) -> "_Column":
+        is_given = np.isfinite(values)
+        cell, size = cell[is_given], shape[0] * shape[1]
+        short = values[is_given].astype(np.float32)  # these add up exactly, in whatever order
+        rows = np.bincount(cell, minlength=size).reshape(shape)
+        means = np.bincount(cell, short, size).reshape(shape) / np.maximum(rows, 1)
+        is_given = rows > 0
+        source = np.where(is_given, np.arange(shape[1]), is_given.argmax(axis=1)[:, None])
+        source = np.maximum.accumulate(source, axis=1)
         means = means[np.arange(shape[0])[:, None], source]
-    changes = means - np.sort(means, axis=1)[:, shape[1] // 2, None]
-    changes[np.abs(changes) < 1e-6] = 0
-    return changes
+        changes = means - np.sort(means, axis=1)[:, shape[1] // 2, None]
+        changes[np.abs(changes) < 1e-6] = 0
+        return cls(is_given, source, changes)
+
+    def held(self, week: Floats, sold: Flags, is_offered: Flags) -> Floats:
+        """A promotion known only from a sale holds for that week, and not through a silence."""
+        is_open = ~self.is_given & ~is_offered
+        if not is_open.any():
+            return self.carried
+        is_open &= ((self.is_given & sold).sum(axis=1) >= 0.95 * sold.sum(axis=1))[:, None]
+        periods = len(week)
+        following = np.where(self.is_given, np.arange(periods), periods - 1)
+        following = np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1]
+        later = self.carried[np.arange(len(sold))[:, None], following]
+        is_bridged = (later == self.carried) & (week[following] - week[self.source] <= 2)
+        guess = np.where(week[following] == week, later, self.carried * is_bridged)
+        return np.where(is_open & (week[self.source] != week), guess, self.carried)
 
 
 def _week_starts(grid: Grid, promoted: Floats, purchases: Floats) -> Flags:

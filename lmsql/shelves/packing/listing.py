@@ -10,10 +10,10 @@ LAUNCH_DAYS = 7
 # Purchases that a silence must have cost before it is more than a slow seller's luck.
 TELLING = 5
 # Purchases a day below which a week without any is ordinary, and no silence is suspect.
-SLOWEST = 0.4
+SLOWEST = 0.25
 # A silence is suspect for this many days for each purchase a day. Slower sellers fall quiet for
 # weeks when a season or a display ends, far more often than their shelves stay empty so long.
-DAYS_PER_PACE = 14
+DAYS_PER_PACE = 28
 # Purchases due on a weekday or in an hour, over the whole history, of which next to none came.
 HABIT = 20
 
@@ -42,6 +42,7 @@ def explain_silences(
     sales = np.maximum(purchases.sum(axis=1) - 2 * np.bincount(product, days > limit, products), 0)
     rate = sales / np.maximum(clock[-1] - np.bincount(product, trading, products), 1e-9)
     is_absent = (trading * rate[product] > TELLING) | (end - first == steps)
+    is_absent |= _before_a_dribble(purchases, clock, rate, product, first, end, days, is_absent)
     _mark(absent, product[is_absent], first[is_absent], end[is_absent])
 
     by_period = grid.by_period(purchases)
@@ -63,6 +64,28 @@ def explain_silences(
     if not grid.is_totals and len(grid.period_starts) >= 28:
         quiet |= _habits(grid.hour, purchases, weight * (~absent & ~is_logged))
     return absent, quiet
+
+
+def _before_a_dribble(
+    purchases: Floats,
+    clock: Floats,
+    rate: Floats,
+    product: Integers,
+    first: Integers,
+    end: Integers,
+    days: Floats,
+    is_absent: Flags,
+) -> Flags:
+    """Long silences that only leftovers part from a delisting, or a trial from a launch."""
+    steps, found = purchases.shape[1], np.zeros(len(product), bool)
+    for edge in np.flatnonzero(is_absent & ((first == 0) | (end == steps))).tolist():
+        j = product[edge]
+        own = np.flatnonzero((product == j) & (days >= LAUNCH_DAYS))
+        so_far = np.append(0, np.cumsum(purchases[j]))
+        beyond = so_far[first[own]] if first[edge] == 0 else so_far[-1] - so_far[end[own]]
+        missed = (clock[end[own]] - clock[first[own]]) * rate[j]
+        found[own] |= (missed > TELLING) & (beyond < missed / 2) & (beyond < 0.05 * so_far[-1])
+    return found
 
 
 def _mark(flags: Flags, product: Integers, first: Integers, end: Integers) -> None:

@@ -71,7 +71,7 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     sold = units > 0
 
     covered, listed, out = np.zeros(shape), np.ones(shape), np.zeros(shape)
-    is_contradicted, log = np.zeros(shape, bool), None
+    is_contradicted, log, offered = np.zeros(shape, bool), None, covered
     if records.spells is not None and len(records.spells.product):
         spells = _with_rows(records.spells, products)
         if not grid.is_totals:
@@ -81,6 +81,7 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
             is_contradicted.flat[cell[wrong]] = True
         log = lay_out(grid, spells)
         covered, listed, out = shares_of(log, shape)
+        offered = log.total(shape)
     if records.shares is not None:
         _lay_shares(grid, _with_rows(records.shares, products), covered, listed, out)
     is_logged = (covered >= 0.5) | (out > 0)
@@ -121,7 +122,7 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
         # A low total is not evidence enough: the next must be zero, or the books must say so.
         next_open = np.append(np.flatnonzero(weight > 0), shape[1])
         following = next_open[next_open.searchsorted(np.arange(shape[1]), "right")]
-        is_quiet = np.column_stack((~sold, np.zeros(shape[0], bool)))[:, following]
+        is_quiet = np.column_stack((~sold & ~known, np.zeros(shape[0], bool)))[:, following]
         may_sell_out &= is_quiet | (books >= RAN_DOWN)
     after_last = np.ones(shape)
     if not grid.is_totals:
@@ -133,7 +134,7 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
         after_last = (after_last / (grid.ends_at - grid.starts_at)).clip(0, 0.98)
 
     by_period = grid.by_period(purchases)
-    drivers = make_drivers(grid, records.prices, products, by_period)
+    drivers = make_drivers(grid, records.prices, products, by_period, grid.by_period(offered) > 0)
     return Panel(
         grid, products, drivers, weight, units, purchases, after_last, listed, known, out, books,
         is_logged, is_contradicted, may_sell_out, log, grid.by_period(units), by_period, is_counted,

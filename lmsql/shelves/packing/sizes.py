@@ -8,6 +8,9 @@ import numpy as np
 
 from lmsql.shelves.records import Flags, Floats
 
+# Single units already look this lumpy, because some hours and days are busier than others.
+BUSY_HOURS = 1.1
+
 
 def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
     """For each product. `is_unknown` marks open steps in which a zero has no explanation yet."""
@@ -32,7 +35,7 @@ def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
     bends = (units[:, :-2] + units[:, 2:] - 2 * units[:, 1:-1]) ** 2 / 6
     variance = (bends * middle).sum(axis=1) / np.maximum(sales, 1)
     by_spread = variance / np.maximum(mean, 1e-300) + mean * zero_share
-    lumpy = np.minimum(by_zeros, by_spread)
+    lumpy = np.minimum(by_zeros, by_spread) / BUSY_HOURS
     return np.where((cases - sales > 2) & (sales >= 10), np.maximum(sizes, lumpy), sizes)
 
 
