@@ -1,7 +1,9 @@
 """`lmsql init`."""
 
+import logging
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +13,7 @@ from lmsql.errors import DataError, LmsqlError
 from lmsql.ingest.sources import CATALOG
 
 if TYPE_CHECKING:
-    from lmsql.scaffold.survey import Survey
+    from lmsql.scaffold.plan import Plan
 
 _READER_SETTINGS = {
     "table": "The table, where the file is a DuckDB database.",
@@ -20,13 +22,28 @@ _READER_SETTINGS = {
     "delimiter": "One character, or tab.",
     "decimal": "The decimal mark: point or comma.",
     "counted": "When stock is counted: opening or closing.",
+    "period_ending": "Dates are the last day of a week, month, quarter or period; or none.",
+    "wide": "dates or products, where the file has a column for each.",
+    "fill_down": "Headers that are filled only on an order's first line: Date,Order.",
+    "reversals": "net or keep: sales that a later line takes back.",
+    "spellings": "merge or keep: ids that differ only in case or spaces.",
+    "group_by": "Form groups with columns of --products or --stores: store,category.",
+}
+_ROW_SETTINGS = {
+    "keep": ("[SOURCE.]HEADER=VALUES", "Use only these rows: 'Entry Type=Sale'."),
+    "drop": (
+        "[SOURCE.]HEADER=VALUES",
+        "Leave out these rows: Status=Void,Refunded. * is any value.",
+    ),
+    "negate": ("[SOURCE.]NAME", "Read the opposite of quantity, revenue or available; or none."),
 }
 
 
 def _source_options(command: Callable[..., None]) -> Callable[..., None]:
-    for name, text in reversed(_READER_SETTINGS.items()):
-        metavar = "[SOURCE=]VALUE"
-        command = click.option(f"--{name}", multiple=True, metavar=metavar, help=text)(command)
+    settings = {name: ("[SOURCE=]VALUE", text) for name, text in _READER_SETTINGS.items()}
+    for name, (metavar, text) in reversed((settings | _ROW_SETTINGS).items()):
+        flag = "--" + name.replace("_", "-")
+        command = click.option(flag, multiple=True, metavar=metavar, help=text)(command)
     for name, source in reversed(CATALOG.items()):
         flag, text = "--" + name.replace("_", "-"), source.description
         command = click.option(flag, multiple=True, metavar="PATH", help=text)(command)
@@ -52,10 +69,14 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
     "--date-format",
     multiple=True,
     metavar="[SOURCE=]VALUE",
-    help="day_first, month_first, year_first, or a pattern such as %d/%m/%Y.",
+    help="day_first, month_first, year_first, year_week, year_month, a pattern such as %d/%m/%Y, "
+    "or a count such as 'weeks from 2024-01-01'.",
 )
 @click.option("--timezone", metavar="ZONE", help="The shops' time zone, such as Europe/Paris.")
-@click.option("--bin", "bin_", metavar="LENGTH", help="hour, day, week, month, '3 days', ...")
+@click.option(
+    "--bin", "bin_", metavar="LENGTH", help="hour, day, week, month, quarter, '3 days', 4-4-5, ..."
+)
+@click.option("--currency", metavar="CODE", help="The currency of the prices, such as EUR.")
 @click.option(
     "--bad-rows",
     type=click.Choice(["stop", "quarantine"]),
@@ -68,6 +89,7 @@ def init(
     arrival_feature: tuple[str, ...],
     timezone: str | None,
     bin_: str | None,
+    currency: str | None,
     bad_rows: str | None,
     **flags: tuple[str, ...],
 ) -> None:
@@ -85,32 +107,58 @@ def init(
         maps=maps,
         features=[name.lower() if name.lower() == "price" else name for name in feature],
         arrival_features=arrival_feature,
-        project={"timezone": timezone, "bin": bin_, "bad_rows": bad_rows},
+        project={"timezone": timezone, "bin": bin_, "currency": currency, "bad_rows": bad_rows},
     )
     refuse_overwriting(folder, with_sample=not request.paths)
     try:
-        project_vars, surveys = plan_project(request, folder)
+        with _each_warning_once():
+            plan = plan_project(request, folder)
     except DataError as error:  # nothing was built, so it is the call that needs mending
         raise LmsqlError(str(error)) from None
-    write_project(folder, project_vars)
-    _print_mapping(surveys, request.paths)
-    click.echo(f"Wrote a project in {folder}{'' if surveys else ', with the sample shop'}.")
+    write_project(folder, plan.vars)
+    _print_columns(plan)
+    for title, lines in {"Decided": plan.decisions, "Read": plan.totals}.items():
+        if lines:
+            click.echo("\n".join([f"{title}:", *(f"  {_printable(line)}" for line in lines), ""]))
+    for warning in plan.warnings:
+        click.echo(f"Warning: {_printable(warning)}\n")
+    click.echo(f"Wrote a project in {folder}{'' if plan.columns else ', with the sample shop'}.")
     click.echo(f"Its settings are in {folder / 'dbt_project.yml'}. Next:")
     click.echo(f"  lmsql build --project-dir {shlex.quote(str(folder))}")
 
 
-def _print_mapping(surveys: Mapping[str, "Survey"], paths: Mapping[str, Sequence[str]]) -> None:
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """A file is opened several times, and its encoding would be remarked on each time."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        was_said = record.getMessage() in said
+        said.add(record.getMessage())
+        return not was_said
+
+    loggers = [logging.getLogger(name) for name in ("lmsql.text", "lmsql.ingest.attributes")]
+    for logger in loggers:
+        logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_new)
+
+
+def _print_columns(plan: "Plan") -> None:
     absent = {
         "quantity": "none: each row is one unit",
         "available": "none: each row is on the shelf",
     }
-    for source, survey in surveys.items():
-        click.echo(f"{source}: {_printable(', '.join(paths[source]))}")
+    for source, survey in plan.columns.items():
+        click.echo(f"{source}: {_printable(survey.files)}")
         is_main = source == "transactions"
         absent["group_id"] = "none: all is one group" if is_main else "none: for every group"
         lines = {
             name: " + ".join(headers) or f"({absent.get(name, 'none')})"
-            for name, headers in survey.columns.items()
+            for name, headers in survey.found.items()
         }
         width = max(map(len, lines), default=0)
         for name, text in lines.items():

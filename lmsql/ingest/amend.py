@@ -13,7 +13,9 @@ _STARTS = {
 
 
 def amend(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None:
-    changes = [f"{name} = {'not' if name == 'available' else '0 -'} {name}" for name in spec.negate]
+    changes = [
+        f"{name} = {'not' if name == 'available' else '0 -'} {name}" for name in spec.negate or ()
+    ]
     time = spec.time_field
     if spec.period_ending in _STARTS:
         changes.append(f"{time} = {_STARTS[spec.period_ending].format(time)}")

@@ -9,7 +9,7 @@ import duckdb
 from lmsql.errors import OptionError
 from lmsql.ingest import groups
 from lmsql.ingest.attributes import keep_last_of_each
-from lmsql.ingest.load import Reading, load_source
+from lmsql.ingest.load import Look, Reading, load_source
 from lmsql.ingest.regroup import MOVES, regroup
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.spellings import Spellings
@@ -32,22 +32,27 @@ class Loaded:
     def table(self, source: str) -> str:
         return identifier(*self.schema, f"loaded_{source}")
 
-    def load(self, spec: Spec, root: Path) -> None:
+    def load(self, spec: Spec, root: Path, look: Look | None = None) -> None:
         self.specs[spec.name] = spec
         target = (*self.schema, f"loaded_{spec.name}")
-        self.readings[spec.name] = load_source(self.connection, spec, target, root)
+        self.readings[spec.name] = load_source(self.connection, spec, target, root, look)
 
     def headers_of_groups(self, source: str) -> tuple[str, ...]:
-        return self.readings[source][0].group_headers if self.readings[source] else ()
+        readings = self.readings[source]
+        return tuple(readings[0].headers.get("group_id", ())) if readings else ()
 
 
 def load_all(
-    connection: duckdb.DuckDBPyConnection, specs: Sequence[Spec], schema: Sequence[str], root: Path
+    connection: duckdb.DuckDBPyConnection,
+    specs: Sequence[Spec],
+    schema: Sequence[str],
+    root: Path,
+    look: Look | None = None,
 ) -> Loaded:
     loaded = Loaded(connection, schema)
     merges = any(spec.spellings == "merge" for spec in specs)
     for spec in specs:
-        loaded.load(replace(spec, spellings="merge") if merges else spec, root)
+        loaded.load(replace(spec, spellings="merge") if merges else spec, root, look)
     join_up(loaded)
     return loaded
 
@@ -69,7 +74,11 @@ def join_up(loaded: Loaded) -> None:
         _merge_spellings(loaded, "group_id", ["transactions", *grouped])
     waiting = _align(loaded, waiting)
     if spec.group_by and loaded.readings["transactions"]:
-        lacking = regroup(loaded.connection, loaded.schema, loaded.group_headers, spec.group_by)
+        lists = [each for name in ("products", "stores") for each in loaded.readings[name]]
+        renamed = {texts[0]: name for each in lists for name, texts in each.headers.items()}
+        lacking = regroup(
+            loaded.connection, loaded.schema, loaded.group_headers, spec.group_by, renamed
+        )
         for part, units in lacking.items():
             loaded.regrouped[f"have no {part}, and are grouped under (no {part})"] = units
         for name in grouped:

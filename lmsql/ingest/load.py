@@ -29,6 +29,8 @@ from lmsql.quoting import identifier
 # Above this, typed rows are read where they lie: a copy would cost more than all later SQL.
 MOST_ROWS_COPIED = 1_000_000
 
+Look = Callable[[list[Grid], Spec], object]
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -40,18 +42,25 @@ class Reading:
     columns: str
     method: str
     rows: int
-    group_headers: tuple[str, ...]
+    headers: dict[str, list[str]]
+    """Our name -> the headers that it was read from."""
 
 
 def load_source(
-    connection: duckdb.DuckDBPyConnection, spec: Spec, target: Sequence[str], root: Path
+    connection: duckdb.DuckDBPyConnection,
+    spec: Spec,
+    target: Sequence[str],
+    root: Path,
+    look: Look | None = None,
 ) -> list[Reading]:
     """Replace `target` (catalog, schema, name) by the source's rows; by none if it is not set.
 
-    The connection must not be in a transaction.
+    `look` is shown the files while they are open. The connection must not be in a transaction.
     """
     with open_source(connection, spec, root) as parts:
         grids = checked(parts, spec)
+        if look:
+            look(grids, spec)
         fields = [*_own_fields(grids, spec), *feature_fields(grids, spec)]
         _drop(connection, target)
         loader = _Loader(connection, spec, grids, fields, identifier(*target))
@@ -252,6 +261,6 @@ class _Loader:
         columns = ", ".join(
             f"{name} = {' + '.join(layout.headers(name))}" for name in layout.positions
         )
-        groups = tuple(layout.headers("group_id")) if "group_id" in layout.positions else ()
+        headers = {name: layout.headers(name) for name in layout.positions}
         form = "; ".join([grid.form, *self._conventions.notes(grid)])
-        return Reading(self._spec.name, grid.name, form, columns, method, rows, groups)
+        return Reading(self._spec.name, grid.name, form, columns, method, rows, headers)

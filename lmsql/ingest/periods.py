@@ -76,6 +76,10 @@ def period_number(text: str) -> int | None:
     return int(numbered[1]) if numbered else None
 
 
+def is_month_name(text: str) -> bool:
+    return text.rstrip(".").isalpha() and bool(date_readings(f"{text} 2024"))
+
+
 def time_part(header: str) -> str | None:
     return next((part for part, role in TIME_PARTS.items() if role.fits(header)), None)
 

@@ -49,15 +49,15 @@ def attempts(
     if not isinstance(file, DelimitedFile):
         return
     positions = grid.layout.positions
-    packing = compression(file.path)
+    scan = scan_of(file, {place for places in positions.values() for place in places})
     width = len(grid.layout.header.names)
     sample = [cells for _, cells in islice(grid.rows(), _SAMPLE_ROWS)]
     rows = [cells for cells in sample if not isinstance(cells, Broken) and len(cells) == width]
     declared = spec.date_format
     is_exotic = spec.clock_zone or (declared and declared.pattern and not declared.order)
-    if file.encoding != "utf-8" or packing not in ("none", "gzip") or is_exotic:
+    if scan is None or is_exotic:
         return
-    if not rows or len(rows) < len(sample) or width > _MOST_COLUMNS or _has_broken_lines(file):
+    if not rows or len(rows) < len(sample):
         return
     fields = [field for field in fields if field.name in positions]
     examples = {
@@ -66,7 +66,6 @@ def attempts(
     }
     numbers = [text for field in fields if field.kind.is_numeric for text in examples[field.name]]
     mark = spec.decimal or _decimal_mark(numbers) or file.usual_decimal
-    scan = _scan(file, {place for places in positions.values() for place in places}, packing)
     rules = row_filter.rules(grid.layout.header, spec)
     filtered = row_filter.reason_sql(rules, lambda place: casts.trimmed(cell_at(place)))
     looked_up = {
@@ -157,8 +156,13 @@ def _year_last(cell: str, shape: re.Match[str], day_first: bool) -> str:
     return f"if(regexp_full_match({cell}, '{digits}'), try_strptime({cell}, '{pattern}'), null)"
 
 
-def _scan(file: DelimitedFile, used: set[int], packing: str) -> str:
-    width = len(file.layout.header.names)
+def scan_of(file: DelimitedFile, used: set[int]) -> str | None:
+    """The file as the text columns c0, c1, ..., if DuckDB can read it."""
+    width, packing = len(file.layout.header.names), compression(file.path)
+    if file.encoding != "utf-8" or packing not in ("none", "gzip"):
+        return None
+    if width > _MOST_COLUMNS or _has_broken_lines(file):
+        return None
     columns = ", ".join(f"c{place}: 'varchar'" for place in range(width))
     others = ", ".join(f"c{place}" for place in range(width) if place not in used)
     # A line end inside a cell may be two stray quotes that have swallowed the rows between.

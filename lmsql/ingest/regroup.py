@@ -1,6 +1,6 @@
 """The setting `group_by`: groups formed from what the lists of products and stores say."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import duckdb
 
@@ -18,10 +18,11 @@ def regroup(
     schema: Sequence[str],
     headers: Sequence[str],
     group_by: Sequence[str],
+    renamed: Mapping[str, str],
 ) -> dict[str, float]:
     """Give the sales their new groups, and leave the changes for `MOVES` to read.
 
-    Returns the units that lack each part.
+    `renamed` gives our name for each header of the lists. Returns the units that lack each part.
     """
     sales, products, stores = (
         identifier(*schema, f"loaded_{name}") for name in ("transactions", "products", "stores")
@@ -35,6 +36,9 @@ def regroup(
         **{attribute_name(header): own[name] for header, name in zip(headers, names, strict=True)},
         **own,
     }
+    known = {
+        attribute_name(old): known[new] for old, new in renamed.items() if new in known
+    } | known
     for name in group_by:
         if attribute_name(name) not in known:
             raise OptionError(

@@ -11,6 +11,7 @@ from lmsql.ingest.cells import is_blank, is_missing, trim
 from lmsql.ingest.clutter import is_total_label
 from lmsql.ingest.grid import Broken, Grid, Row, layout_of
 from lmsql.ingest.headers import stand_ins
+from lmsql.ingest.periods import is_month_name
 from lmsql.ingest.relations import Relation
 from lmsql.ingest.spec import WIDE_HEADERS, WIDE_VALUE, Spec
 from lmsql.ingest.times import some_reading
@@ -120,17 +121,7 @@ class Unpivoted(_View):
 
     def __init__(self, inner: Grid, spec: Spec) -> None:
         names = inner.layout.header.names
-        if spec.wide == "dates":
-            spread = [
-                place for place, name in enumerate(names) if some_reading(name, spec.date_format)
-            ]
-        else:
-            taken = inner.layout.places_used(spec)
-            spread = [
-                place
-                for place, name in enumerate(names)
-                if name and place not in taken and not is_total_label(name)
-            ]
+        spread = _spread_places(inner, spec)
         if not spread:
             raise DataError(
                 f"{inner.name} has no column for each of the {spec.wide}, as the setting `wide` "
@@ -139,7 +130,7 @@ class Unpivoted(_View):
         self._spread = [(place, names[place]) for place in spread]
         self._kept = sorted(set(range(len(names))) - set(spread))
         # In a large table of sales most cells are zeros, which are no sales.
-        self._skipped = {"0", "0.0", 0} if spec.name == "transactions" else set()
+        self._skipped = ("0", "0.0", 0) if spec.name == "transactions" else ()
         added = [WIDE_HEADERS[spec.wide or ""], WIDE_VALUE]
         super().__init__(inner, [*(names[place] for place in self._kept), *added], spec)
         self.form += f", a column for each of {len(spread):,} {spec.wide}"
@@ -157,6 +148,22 @@ class Unpivoted(_View):
             for place, name in self._spread:
                 if (cell := cells[place]) not in self._skipped and not is_missing(cell):
                     yield line, [*kept, name, cell]
+
+
+def _spread_places(grid: Grid, spec: Spec) -> list[int]:
+    header = grid.layout.header
+    if spec.product_columns:
+        for name in spec.product_columns:
+            if not header.named(name):
+                raise DataError(f"{grid.name} has no column {name!r}, which `wide` names.")
+        return [header.named(name)[0] for name in spec.product_columns]
+    named = [(place, name) for place, name in enumerate(header.names) if name]
+    if spec.wide == "products":
+        taken = grid.layout.places_used(spec)
+        return [place for place, name in named if place not in taken and not is_total_label(name)]
+    if len(spec.columns[spec.time_field]) > 1:  # the year has a column of its own
+        return [place for place, name in named if is_month_name(name)]
+    return [place for place, name in named if some_reading(name, spec.date_format)]
 
 
 def _is_labelled_total(cells: Sequence[Any], grid: Grid) -> bool:

@@ -21,40 +21,44 @@ with lines as (
     from {table}
     where _error is null
 ),
-undoing as materialized (select * from lines where quantity < 0),
-sales as materialized (
-    select *, count(*) over (partition by likeness) - 1 as others_alike
+-- Where an order has the same line twice, the first is paired with the first.
+numbered_lines as materialized (
+    select
+        *,
+        row_number() over (partition by likeness, quantity, order_number order by line) as in_order,
+        row_number() over (partition by likeness, quantity, sold_at order by line) as at_once,
+        count(*) over (partition by likeness, quantity) - 1 as others_alike
     from lines
-    where quantity > 0 and likeness in (select likeness from undoing)
+    where likeness in (select likeness from lines where quantity < 0)
 ),
+undoing as (select * from numbered_lines where quantity < 0),
+sales as (select * from numbered_lines where quantity > 0),
 span as (select greatest(epoch(max(sold_at) - min(sold_at)), 86400) as seconds from lines),
 by_number as (
-    select undoing.line as undo, max(sales.line) as sale, 1 as rank
+    select undoing.line as undo, sales.line as sale
     from undoing
-    inner join sales using (likeness, order_number)
+    inner join sales using (likeness, order_number, in_order)
     where undoing.sold_at between sales.sold_at and sales.sold_at + interval 7 days
-    group by undoing.line
 ),
 nearest as (
     select
-        undoing.line as undo, latest.line as sale, others_alike, -undoing.quantity as units,
-        epoch(undoing.sold_at - latest.sold_at) as gap,
-        if(latest.sold_at::time = time '00:00', 86400, 0) as vagueness
+        undoing.line as undo, sales.line as sale, sales.quantity >= 20 as is_large,
+        epoch(undoing.sold_at - sales.sold_at) as gap,
+        sales.others_alike * (gap + if(sales.sold_at::time = time '00:00', 86400, 0))
+            / (select seconds from span) as chance
     from undoing
-    asof join (select likeness, sold_at, others_alike, max(line) as line from sales group by all)
-        as latest on undoing.likeness = latest.likeness and undoing.sold_at >= latest.sold_at
+    asof join sales on undoing.likeness = sales.likeness and undoing.at_once = sales.at_once
+        and undoing.sold_at >= sales.sold_at
 ),
-pairs as (
-    select * from by_number
-    union all
-    select undo, sale, 2 from nearest, span
-    where gap <= 86400 * if(units >= 20, 31, 1)
-        and others_alike * (gap + vagueness) / seconds < 0.1
-        and undo not in (select undo from by_number)
+-- One return in ten has such a sale by chance. Many more show that these lines are reversals.
+by_rarity as (
+    select undo, sale from nearest
+    where gap <= 86400 * if(is_large, 31, 1) and chance < 0.1
+        and undo not in (select undo from by_number) and sale not in (select sale from by_number)
+    qualify is_large or chance < 0.01 or count(*) over () > 0.3 * (
+        select count(*) from undoing where line not in (select undo from by_number))
 )
-select unnest([undo, sale]) from (
-    select * from pairs qualify row_number() over (partition by sale order by rank, undo) = 1
-)
+select unnest([min(undo), sale]) from (from by_number union all from by_rarity) group by sale
 """
 
 

@@ -41,10 +41,10 @@ def choice(setting: str, value: Any, choices: Sequence[str]) -> str | None:
     return value
 
 
-def switch(setting: str, value: Any) -> bool:
+def switch(setting: str, value: Any) -> bool | None:
     if value is not None and str(value).lower() not in FLAGS:
         raise OptionError(f"{setting} must be true or false, not {value!r}.")
-    return FLAGS.get(str(value).lower(), False)
+    return FLAGS.get(str(value).lower())
 
 
 def sets(setting: str, value: Any) -> tuple[tuple[str, ...], ...]:

@@ -57,18 +57,22 @@ class Spec:
     clock_zone: ZoneInfo | None = None
     """The zone of this source's times that carry no offset, where it is not the project's."""
     quarantine: bool = False
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The var as it was written."""
     counted: str | None = None
     """opening or closing, where the headers are not to decide."""
     keep: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     drop: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    negate: tuple[str, ...] = ()
+    negate: tuple[str, ...] | None = None
     fill_down: tuple[tuple[str, ...], ...] = ()
     """Sets of headers. A row that is blank in all of a set takes them from the row above."""
     if_empty: Mapping[str, settings.StandIn] = field(default_factory=dict)
     wide: str | None = None
+    product_columns: tuple[str, ...] = ()
+    """For a wide table, the columns that are products, if not all those that are not used."""
     folder_columns: bool = False
     period_ending: str | None = None
-    end_inclusive: bool = False
+    end_inclusive: bool | None = None
     reversals: str | None = None
     spellings: str | None = None
     group_by: tuple[str, ...] = ()
@@ -127,7 +131,10 @@ def parse_spec(
         wanted = () if CATALOG[name].has_attributes else project.get("feature_columns") or ()
         columns = _columns(fields, given.get("columns", {}), wanted)
         _refuse_misplaced(name, given)
-        wide = settings.choice("wide", given.get("wide"), tuple(WIDE_HEADERS))
+        listed = (
+            settings.texts("wide", given["wide"]) if isinstance(given.get("wide"), list) else ()
+        )
+        wide = "products" if listed else settings.choice("wide", given.get("wide"), [*WIDE_HEADERS])
         columns = {**_wide_columns(fields, wide, columns), **columns}
         categorical = settings.texts("categorical", given.get("categorical"))
         own = {column.name for column in fields}
@@ -156,11 +163,13 @@ def parse_spec(
             counted=settings.choice("counted", given.get("counted"), ("opening", "closing")),
             keep=settings.values_by_header("keep", given.get("keep", {})),
             drop=settings.values_by_header("drop", given.get("drop", {})),
-            negate=_negated(fields, given.get("negate")),
+            negate=_negated(fields, given["negate"]) if "negate" in given else None,
             fill_down=settings.sets("fill_down", given.get("fill_down", [])),
             if_empty=settings.stand_ins(given.get("if_empty", {})),
             wide=wide,
-            folder_columns=settings.switch("folder_columns", given.get("folder_columns")),
+            given=given,
+            product_columns=listed,
+            folder_columns=bool(settings.switch("folder_columns", given.get("folder_columns"))),
             period_ending=settings.choice("period_ending", given.get("period_ending"), _PERIODS),
             end_inclusive=settings.switch("end_inclusive", given.get("end_inclusive")),
             reversals=settings.choice("reversals", given.get("reversals"), ("net", "keep")),

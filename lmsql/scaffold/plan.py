@@ -1,25 +1,32 @@
 """From the flags of `init` to the new project's vars."""
 
+import glob
+import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from lmsql.errors import OptionError, did_you_mean
+import duckdb
+
+from lmsql.errors import DataError, OptionError, did_you_mean
+from lmsql.ingest.headers import Header
+from lmsql.ingest.locate import split_member
+from lmsql.ingest.meaning.review import large_changes
+from lmsql.ingest.sources import CATALOG, SOURCES
 from lmsql.ingest.spec import parse_spec
-from lmsql.scaffold.survey import (
-    ALL_SOURCES,
-    Survey,
-    parse_maps,
-    project_path,
-    refuse_unused_maps,
-    split_source,
-    survey_source,
-)
+from lmsql.scaffold import summary
+from lmsql.scaffold.flags import ALL_SOURCES, parse_maps, source_settings, split_list
+from lmsql.scaffold.survey import Columns, Survey
 
 _OPEN_FLAG = "is_open"  # the models read it from the calendar without being asked
-_BIN = re.compile(r"([1-9]\d{0,2})? *(hour|day|week|month)s?|hourly|daily|weekly|monthly")
+_BIN = re.compile(
+    r"([1-9]\d{0,2})? *(hour|day|week|month)s?|hourly|daily|weekly|monthly|quarter(ly)?"
+    r"|4-4-[45]|4-5-4|5-4-4"
+)
 
 
 @dataclass(frozen=True)
@@ -33,64 +40,148 @@ class Request:
     project: Mapping[str, str | None]
 
 
-def plan_project(request: Request, folder: Path) -> tuple[dict[str, Any], dict[str, Survey]]:
-    """The vars to set, and what was found in each source. Nothing is written."""
+@dataclass
+class Plan:
+    vars: dict[str, Any]
+    columns: dict[str, Columns] = field(default_factory=dict)
+    decisions: list[str] = field(default_factory=list)
+    totals: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def plan_project(request: Request, folder: Path) -> Plan:
+    """The vars to set, and what was found in the sources. Nothing is written."""
     sources = list(request.paths)
     features = [*request.features, *request.arrival_features]
-    project_vars: dict[str, Any] = {k: v for k, v in request.project.items() if v is not None}
-    if not _BIN.fullmatch(project_vars.get("bin", "week").strip().lower()):
-        raise OptionError("--bin must be hour, day, week, month, or a number of them: '3 days'.")
+    given: dict[str, Any] = {k: v for k, v in request.project.items() if v is not None}
+    if not _BIN.fullmatch(given.get("bin", "week").strip().lower()):
+        raise OptionError(
+            "--bin must be hour, day, week, month, quarter, a number of them ('3 days'), or a "
+            "retail calendar such as 4-4-5."
+        )
     about_files = sources or request.maps or features or any(request.settings.values())
     if about_files and "transactions" not in sources:
         raise OptionError("Those flags are about your own files: give --transactions too.")
-
-    settings = _settings(request, project_vars)
-    project = {**project_vars, "feature_columns": [*features, _OPEN_FLAG]}
+    given |= source_settings(request.paths, request.settings)
+    project = {**given, "feature_columns": [*features, _OPEN_FLAG]}
     parse_spec("transactions", None, project)  # checks the time zone for the sample too
-    maps = parse_maps(request.maps, sources, project["feature_columns"])
-    surveys = {name: survey_source(name, settings[name], maps, project) for name in sources}
-    refuse_unused_maps(maps[ALL_SOURCES], surveys)
-    _refuse_unknown_features(features, surveys)
-
+    if not sources:
+        return Plan(given)
     if request.features:
-        priced = ("transactions", "offers")
-        columns = (surveys[name].columns for name in priced if name in surveys)
-        has_price = any(found.get("price") or found.get("revenue") for found in columns)
-        price = ["log_price"] if has_price and not {"price", "log_price"} & {*features} else []
-        project_vars["features"] = [*price, *request.features]
+        given["features"] = list(request.features)
     if request.arrival_features:
-        project_vars["arrival_features"] = ["auto", *request.arrival_features]
-    for name, survey in surveys.items():
-        paths = [project_path(path, folder) for path in request.paths[name]]
-        rest = {key: value for key, value in survey.settings.items() if key != "path"}
-        place = "database" if "table" in rest else "path"
-        project_vars[name] = {place: paths[0] if len(paths) == 1 else paths, **rest}
-    return project_vars, surveys
+        given["arrival_features"] = ["auto", *request.arrival_features]
+    maps = parse_maps(request.maps, sources, project["feature_columns"])
+    with ExitStack() as stack:
+        spill = stack.enter_context(TemporaryDirectory(prefix="lmsql-"))
+        connection = stack.enter_context(duckdb.connect(config={"temp_directory": spill}))
+        connection.execute("set enable_progress_bar = false")
+        for name in sources:
+            _add_maps(Survey(connection, stack, given, project), given, name, maps)
+        survey = Survey(connection, stack, given, project)
+        plan = Plan({}, survey.settle_columns(), survey.notes)
+        _refuse_unused_maps(maps[ALL_SOURCES], plan.columns, given)
+        _refuse_unknown_features(features, plan.columns)
+        _read_rows(survey, plan)
+    plan.vars = _project_vars(survey.vars, folder)
+    if request.features and not {"price", "log_price"} & {*features} and _has_price(plan.columns):
+        plan.vars["features"] = ["log_price", *request.features]
+    return plan
 
 
-def _settings(request: Request, project_vars: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each source's var but for its columns. A date format for all goes in `project_vars`."""
-    sources = list(request.paths)
-    settings: dict[str, dict[str, Any]] = {
-        name: {"path": paths[0] if len(paths) == 1 else list(paths)}
-        for name, paths in request.paths.items()
+def _add_maps(
+    survey: Survey, given: dict[str, Any], name: str, maps: Mapping[str, Mapping[str, str]]
+) -> None:
+    own = [field.name for field in SOURCES[name]]
+    known = (*own, *survey.spec(name).features)
+    wanted = {key: text for key, text in maps[ALL_SOURCES].items() if key in known} | {**maps[name]}
+    # A map for all sources must fit transactions. Another source takes it if it has the header.
+    binding = {*maps[name], *(own if name == "transactions" else ())}
+    header = Header([])
+    if wanted:
+        hints = {
+            key: split_list(text)[: 1 if "," in text else None] for key, text in wanted.items()
+        }
+        survey.vars[name] = {**given[name], "columns": hints}
+        header = next((grid.layout.header for grid in survey.open(name)), header)
+    columns = {key: split_list(text, header) for key, text in wanted.items()}
+    columns = {
+        key: headers
+        for key, headers in columns.items()
+        if key in binding or all(map(header.named, headers))
     }
-    for setting, texts in request.settings.items():
-        given = [split_source(text, "=", sources) for text in texts]
-        for source, value in sorted(given, key=lambda pair: pair[0]):  # a source's own wins
-            if source:
-                settings[source][setting] = value
-            elif setting == "date_format":
-                project_vars[setting] = value
-            else:
-                # A table or sheet holds one source, so a bare name means the main one.
-                for name in ["transactions"] if setting in ("table", "sheet") else sources:
-                    settings[name][setting] = value
-    return settings
+    if name == "transactions":
+        if "stock" in given and "on_hand" not in maps[name]:
+            columns.pop("on_hand", None)
+        parts = columns.get("group_id", [])
+        if {"products", "stores"} & set(given) and not all(map(header.named, parts)):
+            given[name]["group_by"] = columns.pop("group_id")  # the lists may have the others
+    given[name]["columns"] = {
+        key: headers[0] if len(headers) == 1 else headers or None
+        for key, headers in columns.items()
+    }
 
 
-def _refuse_unknown_features(features: Sequence[str], surveys: Mapping[str, Survey]) -> None:
+def _read_rows(survey: Survey, plan: Plan) -> None:
+    try:
+        survey.settle_rows()
+    except DataError as error:  # the var that it asks for can also be given to the build
+        plan.warnings.append(f"The build will stop until this is settled. {error}")
+        return
+    if survey.loaded.readings["transactions"]:
+        plan.totals += summary.totals(survey.loaded)
+        plan.warnings += summary.bad_rows(survey.loaded, not survey.spec("transactions").quarantine)
+        plan.warnings += large_changes(survey.loaded)
+
+
+def _project_vars(settled: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    project_vars = {name: value for name, value in settled.items() if name not in CATALOG}
+    for name in CATALOG:
+        if settings := dict(settled.get(name) or {}):
+            typed = settings.pop("path")
+            paths = [
+                project_path(p, folder) for p in ([typed] if isinstance(typed, str) else typed)
+            ]
+            place = "database" if "table" in settings else "path"
+            if not settings["columns"]:
+                del settings["columns"]
+            project_vars[name] = {place: paths[0] if len(paths) == 1 else paths, **settings}
+    return project_vars
+
+
+def project_path(path: str, folder: Path) -> str:
+    """A path typed in the current folder, as the project will find it from its own."""
+    path, member = split_member(os.path.expanduser(path), Path())
+    if member:
+        return f"{project_path(path, folder)}/{member}"
+    whole, root = Path(os.path.abspath(path)), Path(os.path.abspath(folder))
+    if whole.is_relative_to(root):
+        return whole.relative_to(root).as_posix()
+    if whole.exists() or os.path.isabs(path):
+        return whole.as_posix()
+    return Path(os.path.normpath(os.path.join(glob.escape(os.getcwd()), path))).as_posix()
+
+
+def _has_price(columns: Mapping[str, Columns]) -> bool:
+    priced = (columns[name].found for name in ("transactions", "offers") if name in columns)
+    return any(found.get("price") or found.get("revenue") for found in priced)
+
+
+def _refuse_unused_maps(
+    shared: Mapping[str, str], columns: Mapping[str, Columns], given: Mapping[str, Any]
+) -> None:
+    for name, text in shared.items():
+        # A stock column that was mapped to available has become the source stock.
+        names = [name, "on_hand"] if name == "available" else [name]
+        found = (Header(each.found.get(n, [])) for each in columns.values() for n in names)
+        is_used = any(all(map(header.named, split_list(text, header))) for header in found)
+        is_used |= name == "group_id" and "group_by" in given["transactions"]
+        if not is_used and all(each.found for each in columns.values()):
+            raise OptionError(f"--map {name}={text}: no file has that header.")
+
+
+def _refuse_unknown_features(features: Sequence[str], columns: Mapping[str, Columns]) -> None:
     for name in features:
-        if name != "log_price" and not any(survey.columns.get(name) for survey in surveys.values()):
-            unused = [header for survey in surveys.values() for header in survey.unused]
+        if name != "log_price" and not any(each.found.get(name) for each in columns.values()):
+            unused = [header for each in columns.values() for header in each.unused]
             raise OptionError(f"No file has the feature {name!r}.{did_you_mean(name, unused)}")

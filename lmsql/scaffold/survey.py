@@ -1,169 +1,204 @@
-"""From the flags of `init` and the headers of the user's files to the sources' vars."""
+"""Looking into the user's files, and settling each source's var by what they hold."""
 
-import glob
-import os
-import re
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import duckdb
 
-from lmsql.errors import OptionError, did_you_mean
-from lmsql.ingest.cells import is_missing
-from lmsql.ingest.grid import Grid, layout_of
-from lmsql.ingest.headers import Header
+from lmsql.errors import LmsqlError
+from lmsql.ingest.assemble import Loaded, join_up
+from lmsql.ingest.grid import Grid
 from lmsql.ingest.load import checked
 from lmsql.ingest.locate import open_source
-from lmsql.ingest.sources import SOURCES
+from lmsql.ingest.meaning import amounts, calendar, extras, ids, rows, sales, shape, shelf, when
+from lmsql.ingest.meaning.findings import Finding, Vars, merged
+from lmsql.ingest.meaning.sample import Sample
+from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import Spec, parse_spec
-from lmsql.ingest.vocabulary import COUNT_WORDS
+from lmsql.scaffold.flags import as_flags
 
-ALL_SOURCES = ""
-_MONEY_WORDS = ("sales", "amount", "total", "value")
-_VALUES_JUDGED = 1_000
+_ROWS_SAMPLED = 20_000
+_RESHAPING = {"wide", "fill_down", "folder_columns", "if_empty"}
+
+Step = Callable[[Sample], Iterable[Finding]]
 
 
 @dataclass(frozen=True)
-class Survey:
-    settings: dict[str, Any]
-    """The source's var."""
-    columns: dict[str, list[str]]
+class Columns:
+    files: str
+    found: dict[str, list[str]]
     """Our name -> its headers, for every field and every feature found."""
     unused: list[str]
 
 
-def parse_maps(
-    maps: Sequence[str], sources: Sequence[str], features: Sequence[str]
-) -> dict[str, dict[str, str]]:
-    """Source (or ALL_SOURCES) -> our name -> the text after the equals sign."""
-    parsed: dict[str, dict[str, str]] = {source: {} for source in (ALL_SOURCES, *sources)}
-    for text in maps:
-        target, equals, headers = text.partition("=")
-        source, name = split_source(target.strip(), ".", sources)
-        if not equals:
-            raise OptionError(f"--map {text}: write it as NAME=HEADER, like sold_at=Date.")
-        meant = [source] if source else sources
-        known = [*dict.fromkeys(f.name for each in meant for f in SOURCES[each]), *features]
-        if name not in known:
-            hint = did_you_mean(name, known) or f" Columns: {', '.join(known)}."
-            raise OptionError(
-                f"--map {text}: lmsql has no column {name!r} in {', '.join(meant)}.{hint} "
-                "Our name goes first; name a feature with --feature."
-            )
-        if parsed[source].setdefault(name, headers) != headers:
-            raise OptionError(f"--map gives {target} twice. Join headers with a comma: A,B.")
-    return parsed
+class Survey:
+    """Starts from the vars that the flags give, with paths as typed, and completes them."""
 
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, files: ExitStack, given: Vars, project: Vars
+    ) -> None:
+        self._connection, self._files, self._project = connection, files, project
+        self._given = given
+        self.vars = dict(given)
+        self.samples: dict[str, Sample] = {}
+        self.notes: list[str] = []
+        """What was decided, in words."""
+        self.loaded = Loaded(connection, ("memory", "main"))
 
-def split_source(text: str, mark: str, sources: Sequence[str]) -> tuple[str, str]:
-    """`offers.price` as the source and the rest. Without a source's name it is for all."""
-    prefix, found, rest = text.partition(mark)
-    source = prefix.replace("-", "_")
-    if not found or source not in SOURCES:
-        return ALL_SOURCES, text
-    if source not in sources:
-        raise OptionError(
-            f"{text!r} is about {source}, but --{source.replace('_', '-')} is not given."
-        )
-    return source, rest
+    def spec(self, source: str) -> Spec:
+        return parse_spec(source, self.vars.get(source), self._project)
 
+    def open(self, source: str) -> list[Grid]:
+        opened = open_source(self._connection, self.spec(source), Path())
+        return [grid for grid in self._files.enter_context(opened) if not grid.layout.is_empty]
 
-def survey_source(
-    name: str,
-    settings: Mapping[str, Any],
-    maps: Mapping[str, Mapping[str, str]],
-    project: Mapping[str, Any],
-) -> Survey:
-    """`settings` is the source's var as far as the flags give it, with paths as typed."""
-    spec = parse_spec(name, settings, project)
-    known = (*(field.name for field in spec.fields), *spec.features)
-    wanted = {key: text for key, text in maps[ALL_SOURCES].items() if key in known}
-    # A map for all sources must fit transactions. Another source takes it if it has the header.
-    binding = {*maps[name], *(known[: len(spec.fields)] if name == "transactions" else ())}
-    wanted |= maps[name]
-    with duckdb.connect() as connection:
-        hints = {key: _split(text, None) for key, text in wanted.items()}
-        with open_source(connection, replace(spec, columns=hints), Path()) as grids:
-            header = next((g.layout.header for g in grids if not g.layout.is_empty), Header([]))
-        columns = {
-            key: _split(text, header)
-            for key, text in wanted.items()
-            if key in binding or all(map(header.named, _split(text, header)))
+    def settle_columns(self) -> dict[str, Columns]:
+        for source in CATALOG:  # a step may add a later source, or withdraw its own
+            if self.vars.get(source) and self._sample(source):
+                for step in self._steps(source):
+                    if self.vars[source]:
+                        self._take(step(self.samples[source]))
+        priced = [self.samples[name] for name in ("transactions", "offers") if self._has(name)]
+        if priced and "features" not in self.vars:
+            self._take(extras.promotions(priced))
+        for sample in priced:
+            if "currency" not in self.vars:
+                self._take(extras.currency(sample))
+        return {name: self._write_columns(name) for name in CATALOG if self.vars.get(name)}
+
+    def settle_rows(self) -> None:
+        """Loads every source as a build would, but goes on past bad rows."""
+        self._load()
+        if not self.loaded.readings["transactions"]:
+            return
+        own = self.vars["transactions"]
+        has_groups = "group_by" in own or "group_id" in self._given["transactions"]["columns"]
+        self._take(sales.sign(self.loaded))
+        self._load()
+        for step in (sales.reversals, sales.time_of_count, calendar.last_days):
+            self._take(step(self.loaded))
+        for step in (calendar.closing_counts, calendar.inclusive_ends, sales.spellings):
+            self._take(step(self.loaded))
+        if not has_groups:
+            self._take(sales.category_from_products(self.loaded))
+        self._load()
+        self._take(calendar.bin_length(self.loaded, self.vars.get("bin")))
+        join_up(self.loaded)
+
+    def _steps(self, source: str) -> list[Step]:
+        time = [when.time_columns, when.period_labels]
+        first: list[Step] = [shape.folders, shape.column_per_date, *time]
+        if source == "transactions":
+            has_lists = any(self.vars.get(name) for name in ("offers", "stock", "products"))
+            return [
+                *(*first, ids.product, shape.column_per_product, ids.basket, shape.order_fields),
+                *(partial(ids.blank_products, has_other_files=has_lists), ids.groups),
+                *(ids.blank_groups, ids.product_name, amounts.quantity, amounts.money),
+                *(amounts.price_or_total, rows.statuses, rows.flags),
+                *([] if self.vars.get("stock") else [shelf.stock_in_sales]),
+                *([] if self.vars.get("offers") else [shelf.flag_in_sales]),
+            ]
+        like_sales: list[Step] = []
+        if sold := self.samples.get("transactions"):
+            like_sales = [partial(ids.key_as_in_sales, sales=sold)]
+            like_sales += [partial(ids.groups_as_in_sales, sales=sold)]
+        has_stock = bool(self.vars.get("stock") or self._maps("transactions", "on_hand"))
+        own: dict[str, list[Step]] = {
+            "offers": [shelf.flag_in_offers, partial(shelf.stock_in_offers, has_stock=has_stock)],
+            "stock": [shelf.on_hand],
+            "products": [extras.labels],
+            "stores": [extras.labels],
         }
-        spec = parse_spec(name, {**settings, "columns": columns}, project)
-        with open_source(connection, spec, Path()) as grids:
-            return _survey(grids, spec, settings)
+        return [*first, ids.product, *like_sales, amounts.money, *own.get(source, [])]
+
+    def _has(self, source: str) -> bool:
+        return source in self.samples and bool(self.vars[source])
+
+    def _maps(self, source: str, field: str) -> bool:
+        return source in self.samples and bool(self.samples[source].mapped(field))
+
+    def _sample(self, source: str) -> bool:
+        if grids := self.open(source):
+            self.samples[source] = Sample(grids, self.spec(source), _ROWS_SAMPLED, self._connection)
+        return bool(grids)
+
+    def _take(self, findings: Iterable[Finding]) -> None:
+        for finding in list(findings):
+            changes = finding.way.vars
+            source = next((name for name in changes if name in CATALOG), "transactions")
+            if self._overrules_a_flag(changes):
+                if finding.other:
+                    flags = shlex.join(as_flags(changes))
+                    self.notes.append(f"{source}: {finding.seen} If your flag is a slip: {flags}")
+                continue
+            if finding.is_question:
+                raise LmsqlError(self._question(source, finding))
+            if finding.seen:
+                self.notes.append(f"{source}: {finding.seen} {finding.way.meaning}".strip())
+            self.vars = merged(self.vars, changes)
+            for name in [name for name in changes if self._has(name)]:
+                if _RESHAPING & set(changes[name]):
+                    self._sample(name)
+                self.samples[name].read_as(self.spec(name))
+
+    def _overrules_a_flag(self, changes: Vars) -> bool:
+        if "bin" in changes and "bin" in self._given:
+            return True
+        given = self._given["transactions"]["columns"]
+        columns = (changes.get("transactions") or {}).get("columns", {})
+        return any(field in given and given[field] != columns[field] for field in columns)
+
+    def _question(self, source: str, finding: Finding) -> str:
+        ways = [way for way in (finding.way, finding.other) if way]
+        lines = [f"  {way.meaning}\n    {shlex.join(as_flags(way.vars))}" for way in ways]
+        name = self.samples[source].grids[0].name
+        return "\n".join([f"{name}: {finding.seen} Run init again, and add one of:", *lines])
+
+    def _write_columns(self, source: str) -> Columns:
+        """Checks the columns, and writes them all into the var so that later builds keep them."""
+        spec = self.spec(source)
+        files = ", ".join(spec.paths or [spec.database or ""])
+        if not (grids := checked(self.open(source), spec)):
+            return Columns(files, {}, [])
+        layout = grids[0].layout
+        own = [field.name for field in spec.fields]
+        wanted = [f.name for f in spec.fields if not f.is_asked_for and f.name != "is_closing"]
+        found = {
+            name: layout.headers(name) if name in layout.positions else []
+            for name in [*own, *spec.features]
+            if name in layout.positions or name in wanted
+        }
+        absent: dict[str, list[str]] = {name: [] for name in spec.columns}
+        # Where the files call a column by different usual names, each build finds it again.
+        written = {
+            name: headers[0] if len(headers) == 1 else headers or None
+            for name, headers in (absent | found).items()
+            if name in spec.columns
+            or (headers and all(_headers(grid, name) == headers for grid in grids))
+        }
+        order = [name for name in [*found, *written] if name in written]
+        self.vars[source] = {
+            **self.vars[source],
+            "columns": {name: written[name] for name in order},
+        }
+        used = layout.places_used(spec)
+        unused = [
+            text for place, text in enumerate(layout.header.names) if text and place not in used
+        ]
+        return Columns(files, found, unused)
+
+    def _load(self) -> None:
+        """Each source whose var has changed since it was last loaded."""
+        merges = self.spec("transactions").spellings
+        for source in CATALOG:
+            spec = replace(self.spec(source), quarantine=True, spellings=merges)
+            if self.loaded.specs.get(source) != spec:
+                self.loaded.load(spec, Path())
 
 
-def refuse_unused_maps(shared: Mapping[str, str], surveys: Mapping[str, Survey]) -> None:
-    for name, text in shared.items():
-        found = (Header(survey.columns.get(name, [])) for survey in surveys.values())
-        is_used = any(all(map(header.named, _split(text, header))) for header in found)
-        if not is_used and all(survey.columns for survey in surveys.values()):
-            raise OptionError(f"--map {name}={text}: no file has that header.")
-
-
-def _split(text: str, header: Header | None) -> tuple[str, ...]:
-    """Commas part headers, unless the file has one header with those very commas."""
-    if header and "," in text and text.strip() in header.names:
-        return (text.strip(),)
-    return tuple(part.strip() for part in text.split(",") if part.strip())
-
-
-def _survey(grids: Sequence[Grid], spec: Spec, settings: Mapping[str, Any]) -> Survey:
-    grids = [grid for grid in grids if not grid.layout.is_empty]
-    if not grids:
-        return Survey(dict(settings), {}, [])
-    spec = replace(spec, columns={**spec.columns, **_amounts(grids[0], spec)})
-    for grid in grids:
-        old = grid.layout
-        grid.layout = layout_of(old.header.names, spec, old.line, old.titles)
-    layout = checked(grids, spec)[0].layout
-    names = [*(field.name for field in spec.fields), *spec.features]
-    columns = {
-        name: layout.headers(name) if name in layout.positions else []
-        for name in names
-        if name in layout.positions or name not in spec.features
-    }
-    # Where the files call a column by different usual names, each build finds it again.
-    written = {
-        name: headers[0] if len(headers) == 1 else headers or None
-        for name, headers in columns.items()
-        if name in spec.columns
-        or (headers and all(grid.layout.headers(name) == headers for grid in grids))
-    }
-    used = {place for places in layout.positions.values() for place in places}
-    unused = [text for place, text in enumerate(layout.header.names) if text and place not in used]
-    return Survey({**settings, "columns": written}, columns, unused)
-
-
-def _amounts(grid: Grid, spec: Spec) -> dict[str, tuple[str, ...]]:
-    """A column such as Sales is money beside a quantity, and units if it holds whole numbers."""
-    layout = grid.layout
-    taken = {place for places in layout.positions.values() for place in places}
-    settled = {*layout.positions, *spec.columns}
-    places = layout.header.usual(
-        _MONEY_WORDS if "quantity" in settled else COUNT_WORDS.split(), taken
-    )
-    if spec.name != "transactions" or len(places) != 1:
-        return {}
-    header = (layout.header.names[places[0]],)
-    if "quantity" in settled:
-        return {} if settled & {"price", "revenue"} else {"revenue": header}
-    cells = [cell for _, cell in islice(grid.cells(places), _VALUES_JUDGED) if not is_missing(cell)]
-    is_count = all(re.fullmatch(r"-?\d+(\.0)?", str(cell).strip()) for cell in cells)
-    return {"quantity": header} if is_count else {}
-
-
-def project_path(path: str, folder: Path) -> str:
-    """A path typed in the current folder, as the project will find it from its own."""
-    path = os.path.expanduser(path)
-    whole, root = Path(os.path.abspath(path)), Path(os.path.abspath(folder))
-    if whole.is_relative_to(root):
-        return whole.relative_to(root).as_posix()
-    if whole.exists() or os.path.isabs(path):
-        return whole.as_posix()
-    return Path(os.path.normpath(os.path.join(glob.escape(os.getcwd()), path))).as_posix()
+def _headers(grid: Grid, name: str) -> list[str]:
+    return grid.layout.headers(name) if name in grid.layout.positions else []

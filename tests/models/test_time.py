@@ -176,7 +176,7 @@ def test_within_a_day_time_is_measured_in_trade(tmp_path):
         tmp_path,
         transactions=pd.concat(
             [
-                till("offers", times),
+                till("offers", times[(times < day(14 + 13 / 24)) | (times >= day(15))]),
                 till("inferred", times).query("product_id == 'a'"),
                 till("inferred", ran_out).query("product_id == 'b'"),
             ]

@@ -1,0 +1,88 @@
+"""Columns that are not needed, but that make the marts better: promotions, currency, labels."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from lmsql.ingest.cells import FLAGS
+from lmsql.ingest.headers import attribute_name
+from lmsql.ingest.meaning.findings import Finding, Way
+from lmsql.ingest.meaning.ids import best_category
+from lmsql.ingest.meaning.sample import Column, Sample
+from lmsql.ingest.numbers import currency_in
+from lmsql.ingest.periods import time_part
+from lmsql.ingest.sources import Kind
+from lmsql.ingest.vocabulary import CURRENCY, PRODUCT_NAME, PROMOTION, Role
+
+# $ and ¥ stand for several currencies, so they stay as they are.
+_CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "R$": "BRL", "zł": "PLN", "Kč": "CZK"}
+_NAME = Role(words="name description desc title bezeichnung libelle nom nombre nome naam")
+_COST = Role(words="cost kosten cout costo coste custo", unless="total center centre method")
+
+
+def promotions(samples: Sequence[Sample]) -> Iterator[Finding]:
+    """`samples` are of the transactions and the offers."""
+    found: dict[str, dict[str, dict[str, str]]] = {}
+    for sample in samples:
+        for column in filter(lambda each: _is_promotion(sample, each), sample.free(PROMOTION)):
+            settings = found.setdefault(sample.source, {"columns": {}})
+            settings["columns"][attribute_name(column.header)] = column.header
+            if column.is_flag and all(FLAGS[text.lower()] for text in column.values):
+                settings.setdefault("if_empty", {})[column.header] = "0"
+    names = list(dict.fromkeys(name for each in found.values() for name in each["columns"]))
+    if names:
+        has_price = any(each.mapped("price") or each.mapped("revenue") for each in samples)
+        features = ["log_price"] * has_price + names
+        seen = f"Promotions are marked in {' and '.join(map(repr, names))}."
+        yield Finding(seen, Way("They are features of the fit.", {"features": features, **found}))
+
+
+def currency(sample: Sample) -> Iterator[Finding]:
+    money = [*sample.parts("price"), *sample.parts("revenue")]
+    stated = [each for each in sample.free(CURRENCY) if not each.is_numeric][:1]
+    signs = {text.upper() for each in stated for (text,) in sample.counts(each) if text}
+    for column in money if not signs else ():
+        in_header = re.search(r"\b[A-Z]{3}\b|[$€£¥₹]", column.header.replace("_", " "))
+        texts = [*list(column.values)[:200], *([in_header[0]] if in_header else [])]
+        signs |= {_CODES.get(sign, sign) for sign in map(currency_in, texts) if sign}
+    if money and len(signs) == 1:
+        yield Finding(f"Money is in {min(signs)}.", Way("", {"currency": min(signs)}))
+    elif money and signs:
+        seen = f"Money is in {' and '.join(sorted(signs)[:5])}, and lmsql converts none of it."
+        yield Finding(seen, Way("Keep one currency, or make it a part of group_id.", {}))
+
+
+def labels(sample: Sample) -> Iterator[Finding]:
+    """For a list of products or stores."""
+    spare = sample.free()
+    candidates = {
+        "name": [
+            each
+            for role in (PRODUCT_NAME, _NAME)[sample.source != "products" :]
+            for each in spare
+            if role.fits(each.header) and len(each.values) > len(sample) / 2
+        ],
+        "category": best_category(sample, spare),
+        "cost": [each for each in spare if _COST.fits(each.header) and each.is_numeric],
+    }
+    for name, found in candidates.items():
+        if found and sample.is_open(name) and not sample.mapped(name):
+            yield sample.mapping(**{name: found[0]})
+    for field in sample.spec.fields:
+        column = sample.mapped(field.name)
+        if field.kind is Kind.NUMBER and column and column.values and sample.is_open(field.name):
+            is_in_other_unit = time_part(column.header) in ("week", "month")
+            if is_in_other_unit or not column.is_numeric:
+                meaning = f"It is an attribute, and not the {field.name}."
+                way = sample.way(meaning, columns={field.name: None})
+                yield Finding(f"{column} does not hold plain numbers of that unit.", way)
+
+
+def _is_promotion(sample: Sample, column: Column) -> bool:
+    """A flag or a share that varies, and that is the shop's choice rather than the shopper's."""
+    is_share = column.is_numeric and all(0 <= (number or 0) <= 1 for number in column.numbers)
+    if not (column.is_flag or is_share) or len(set(column.texts)) < 2:
+        return False
+    days = [key[0][:10] if key else "" for key in sample.keys(sample.spec.time_field)]
+    cells = list(zip(sample.keys("group_id", "product_id"), days, strict=True))
+    mixed = len(set(zip(cells, column.texts, strict=True))) - len(set(cells))
+    return mixed <= 0.02 * (len(cells) - len(set(cells)))

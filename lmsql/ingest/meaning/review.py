@@ -1,0 +1,132 @@
+"""What a build says of how its sources were read. It changes nothing."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lmsql.ingest.assemble import Loaded
+from lmsql.ingest.grid import Grid
+from lmsql.ingest.groups import part_names
+from lmsql.ingest.meaning import amounts, calendar, rows, sales, shape, shelf, when
+from lmsql.ingest.meaning.findings import Finding, as_yaml, share_of
+from lmsql.ingest.meaning.ids import MOST_PRODUCTS
+from lmsql.ingest.meaning.sample import Sample
+from lmsql.ingest.reversals import REVERSED
+from lmsql.ingest.row_filter import FILTERED
+from lmsql.ingest.sources import GROUP_SEPARATOR
+from lmsql.ingest.spec import Spec
+
+_ROWS_SAMPLED = 5_000
+_WORTH_A_WARNING = 0.01
+_TOO_MANY_TO_COMPETE = 100
+
+
+def doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[Finding]:
+    if not grids or spec.name not in ("transactions", "offers"):
+        return []
+    sample = Sample(grids, spec, _ROWS_SAMPLED)
+    found = [*shape.folders(sample), *when.period_labels(sample)]
+    if spec.name == "offers":
+        return [*found, *shelf.flag_in_offers(sample), *shelf.stock_in_offers(sample, has_stock)]
+    steps = (amounts.quantity, amounts.price_or_total, rows.statuses, rows.flags, rows.new_statuses)
+    found += [finding for step in (shape.order_fields, *steps) for finding in step(sample)]
+    return found if has_stock else [*found, *shelf.stock_in_sales(sample)]
+
+
+def doubts_of_rows(loaded: Loaded, bin_length: str | None) -> list[Finding]:
+    if not loaded.readings["transactions"]:
+        return []
+    signs = list(sales.sign(loaded))
+    return [
+        *(signs or sales.reversals(loaded)),
+        *sales.spellings(loaded),
+        *calendar.last_days(loaded),
+        *calendar.inclusive_ends(loaded),
+        *calendar.bin_length(loaded, bin_length),
+    ]
+
+
+def as_warning(finding: Finding, is_first_release: bool) -> str | None:
+    if finding.other is None:
+        return None
+    source = next(iter(finding.way.vars))
+    needs_models = any(word in as_yaml(finding.way.vars) for word in ("on_hand:", "bin:"))
+    upgrade = "run `lmsql upgrade` and " if is_first_release and needs_models else ""
+    lines = [
+        f"{'transactions' if source == 'bin' else source}: {finding.seen} The build reads it as "
+        f"before. To settle it, {upgrade}"
+        "add one of these to the vars:",
+        *(
+            f"  {as_yaml(way.vars)}  # {way.meaning}"
+            for way in (finding.way, finding.other)
+            if way.vars
+        ),
+    ]
+    return "\n".join(lines)
+
+
+def large_changes(loaded: Loaded, most_products: Any = None) -> Iterator[str]:
+    """Whatever sets aside or regroups more than 1% of the units, with the amount."""
+    outcomes = loaded.connection.execute(
+        f"""select case when starts_with(_error, $1) or _error = $2 then _error
+                        when _error is not null then 'unread'
+                        when quantity < 0 then 'return' end as outcome,
+                   sum(abs(coalesce(quantity, 1)))
+            from {loaded.table("transactions")}
+            where (starts_with(_error, 'skipped: ') or (_error = $2 and quantity < 0)) is not true
+                and isfinite(quantity) is not false
+            group by all order by all""",
+        [FILTERED, REVERSED],
+    ).fetchall()
+    whole = sum(units or 0 for _, units in outcomes)
+    words = {
+        "unread": "are in rows that cannot be read, and are set aside: see marts.lm_quarantine",
+        "return": "are negative, and are set aside as returns",
+        REVERSED: "were taken back by a later line, and are set aside",
+    }
+    changes = {
+        words.get(outcome) or f"are set aside because {outcome.removeprefix(FILTERED)}": units or 0
+        for outcome, units in outcomes
+        if outcome
+    }
+    changes |= loaded.regrouped | _without_group(loaded) | _long_tail(loaded, most_products)
+    for what, units in changes.items():
+        if units > _WORTH_A_WARNING * whole:
+            yield f"transactions: {share_of(units, whole, 'units')} {what}."
+
+
+def _without_group(loaded: Loaded) -> dict[str, float]:
+    changes = {}
+    for header, stand_in in loaded.specs["transactions"].if_empty.items():
+        if header in loaded.headers_of_groups("transactions") and not stand_in.is_header:
+            [(units,)] = loaded.connection.execute(
+                f"""select coalesce(sum(quantity), 0) from {loaded.table("transactions")}
+                    where quantity > 0 and _error is null
+                        and list_contains(string_split(group_id, ?), ?)""",
+                [GROUP_SEPARATOR, stand_in.text],
+            ).fetchall()
+            changes[f"have no {header}, and are grouped under {stand_in.text}"] = units
+    return changes
+
+
+def _long_tail(loaded: Loaded, most_products: Any) -> dict[str, float]:
+    """Only where a group is a whole store. A category's long tail is as it should be."""
+    if set(part_names(loaded.group_headers)) - {"store"}:
+        return {}
+    [(size, units)] = loaded.connection.execute(
+        f"""select max(size), sum(units) from (
+                select sum(quantity) as units, count(*) over (partition by group_id) as size,
+                       row_number() over (partition by group_id order by units desc) as rank
+                from {loaded.table("transactions")} where quantity > 0 and _error is null
+                group by group_id, product_id)
+            where size >= {_TOO_MANY_TO_COMPETE} and size > $1 and rank >= $1""",
+        [int(most_products) if str(most_products).isdecimal() else MOST_PRODUCTS],
+    ).fetchall()
+    if not units:
+        return {}
+    what = (
+        f"are merged into the product (other), as a group holds up to {size:,} products with no "
+        "category, and shoppers hardly choose between so many. Name a category column (init: "
+        "--map group_id=STORE,CATEGORY), give --products with one, or fit each product alone "
+        f"(init: --group-by {','.join([*part_names(loaded.group_headers), 'product'])})"
+    )
+    return {what: units}

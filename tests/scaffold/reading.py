@@ -1,0 +1,60 @@
+"""Runs `init` on files, and loads what its project would, without the cost of a build."""
+
+import shlex
+import shutil
+from pathlib import Path
+
+import duckdb
+import yaml
+from click.testing import CliRunner
+
+from lmsql.cli.main import main
+from lmsql.ingest.assemble import load_all
+from lmsql.ingest.meaning import review
+from lmsql.ingest.sources import CATALOG
+from lmsql.ingest.spec import parse_spec
+
+_SALES = """
+    select coalesce(group_id, 'all') as group_id, product_id, sold_at, quantity,
+           coalesce(price * quantity, revenue) as revenue
+    from loaded_transactions where _error is null and quantity > 0"""
+
+
+class Reading:
+    def __init__(self, project_vars, root=Path(), said=""):
+        self.vars, self.said, self.doubts = project_vars, said, []
+        self.connection = duckdb.connect(config={"threads": 1})
+        specs = [parse_spec(name, project_vars.get(name), project_vars) for name in CATALOG]
+        self.loaded = load_all(self.connection, specs, ("memory", "main"), root, self._look)
+        self.doubts += review.doubts_of_rows(self.loaded, project_vars.get("bin", "week"))
+        self.sales = self.connection.execute(_SALES).df()
+
+    def _look(self, grids, spec):
+        self.doubts += review.doubts_of_file(grids, spec, "stock" in self.vars)
+
+    @property
+    def warnings(self):
+        """Those of a build about a reading that may be wrong."""
+        return list(filter(None, (review.as_warning(doubt, False) for doubt in self.doubts)))
+
+    def rows(self, query):
+        return self.connection.execute(query).fetchall()
+
+
+def run_init(*arguments, folder="shop", status=0):
+    shutil.rmtree(folder, ignore_errors=True)
+    result = CliRunner().invoke(main, ["init", str(folder), *arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def read(*arguments, folder="shop"):
+    said = run_init(*arguments, folder=folder)
+    text = Path(folder, "dbt_project.yml").read_text(encoding="utf-8")
+    return Reading(yaml.safe_load(text)["vars"], Path(folder), said)
+
+
+def answers(*arguments):
+    """The question that `init` asks, and the arguments that it offers for each reading."""
+    said = run_init(*arguments, status=2)
+    return said, [shlex.split(line) for line in said.splitlines() if line.startswith("    --")]
