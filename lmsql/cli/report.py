@@ -21,7 +21,7 @@ from lmsql.cli.project_options import load_project, project_options, say
     type=click.IntRange(min=0),
     default=10_000,
     show_default=True,
-    help="How many of the costliest groups get charts. All groups are listed.",
+    help="How many of the costliest groups get charts and calendars. All are counted and listed.",
 )
 @project_options
 def report(output: Path | None, title: str | None, top: int, **location: Any) -> None:
@@ -34,10 +34,11 @@ def report(output: Path | None, title: str | None, top: int, **location: Any) ->
     path = output or project.artifacts_path / "report.html"
     if path.suffix.lower() not in (".html", ".htm"):
         raise click.BadParameter("the name must end in .html.", param_hint="--output")
+    currency = str(project.vars.get("currency") or "").strip() or None
     with (
         open_warehouse(project.warehouse_path) as warehouse,
         staged(path.parent) as scratch,
         (scratch / path.name).open("w", encoding="utf-8", newline="\n") as page,
     ):
-        page.writelines(render_report(warehouse, title or project.root.name, top))
+        page.writelines(render_report(warehouse, title or project.root.name, top, currency))
     say(f"Wrote {path} ({path.stat().st_size / 1e6:.2f} MB). Open it in a browser.")

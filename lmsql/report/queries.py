@@ -1,108 +1,132 @@
-"""What the report reads from the marts. Numbers that the data cannot support stop here."""
+"""What the report works out from the marts. Numbers that the data cannot support stop here."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from importlib.resources import files
+from itertools import pairwise
+from statistics import median_low
 from typing import Any
 
 import duckdb
 
-from lmsql.errors import LmsqlError
-from lmsql.results.tables import BIN, COLUMNS
+from lmsql.report.sources import create_views, read_columns
+from lmsql.report.spans import Spans, choose_spans
 
 Row = dict[str, Any]
 
 MOST_POINTS = 800
 """Longer histories are drawn as averages over days, weeks or months."""
 
-PRODUCT_POINTS = 250_000
-"""The costliest groups get a chart per product, until those charts hold this many points."""
-
-_REQUIRED = ("fits", "market", "demand")
-_OPTIONAL = {
-    **{
-        name: COLUMNS[name]
-        for name in ("forecast", "elasticities", "lost_share_profile", "competitors")
-    },
-    "backtest": {"group_id": "VARCHAR", "model": "VARCHAR", "wmape": "DOUBLE"},
-}
+PRODUCT_POINTS = 750_000
+"""The costliest products get a calendar and charts, until those hold this many points."""
 
 
 @dataclass(frozen=True)
 class Period:
-    first: Any
-    last: Any
+    bin_length: timedelta
     averaged_by: str | None
+    spans: Spans
 
 
 class Marts:
-    """Reads through temporary views, so a read-only connection will do."""
+    """Reads through temporary views, so a read-only connection will do.
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection = connection
-        self._present = {
-            row["table_name"]
-            for row in self._rows(
-                "select table_name from information_schema.tables "
-                "where table_catalog = current_database() and table_schema = 'marts'"
-            )
-        }
-        for name in _REQUIRED:
-            if f"lm_{name}" not in self._present:
-                raise LmsqlError(f"The warehouse has no marts.lm_{name}. Run `lmsql build` first.")
-        for name in (*_REQUIRED, *_OPTIONAL):
-            connection.execute(f"create or replace temp view report_{name} as {self._source(name)}")
-        connection.execute(_sql("groups"))
+    An item is a product of one group. Only the `top` costliest groups get detail.
+    """
 
-    def _source(self, name: str) -> str:
-        if f"lm_{name}" in self._present:
-            return f"from marts.lm_{name}"
-        nulls = ", ".join(
-            f"null::{'TIMESTAMP' if kind == BIN else kind} as {column}"
-            for column, kind in _OPTIONAL[name].items()
+    def __init__(self, connection: duckdb.DuckDBPyConnection, top: int) -> None:
+        self._connection, self._top = connection, top
+        self.present = create_views(connection)
+        for name in ("macros", "groups", "track"):
+            connection.execute(_sql(name))
+        limits = {"top": top, "most_points": MOST_POINTS, "item_points": PRODUCT_POINTS}
+        connection.execute(_sql("items"), limits)
+        self.period = self._period()
+        self.is_in_money = self._value("select count(lost_revenue) > 0 from report_items")
+        self.is_sold_in_money = self.is_in_money and self._value(
+            "select coalesce(bool_or(has_revenue), false) from report_items"
         )
-        return f"select {nulls} limit 0"
+
+    def groups(self) -> list[Row]:
+        """Every group, costliest first."""
+        return self._rows("from report_groups order by group_number")
+
+    def items(self) -> list[Row]:
+        """Every item, costliest first. `detail` is its place in `item_details`."""
+        return self._rows(
+            """
+            select group_number as "group", product_id as id, name, category,
+                lost_revenue is not null as is_priced,
+                if(has_detail, count(*) filter (has_detail) over (order by item_number) - 1, null)
+                    as detail
+            from report_items
+            order by item_number
+            """
+        )
+
+    def advice(self, name: str) -> list[Row]:
+        """The rows of orders, alerts, range or prices, with `item` in place of their ids."""
+        columns = ", ".join(f"advice.{column}" for column in read_columns(name))
+        return self._rows(
+            f"select item_number as item, {columns} from source_{name} as advice "
+            "join report_items using (group_id, product_id) order by all"
+        )
+
+    def data_quality(self) -> list[Row]:
+        return self._rows("from source_data_quality")
+
+    def forecast_method(self) -> str | None:
+        return self._value("select min(reason) from source_method")
+
+    def losses(self) -> Iterator[str]:
+        starts = self.period.spans.starts
+        return self._documents("losses", starts=starts, sold_in_money=self.is_sold_in_money)
+
+    def outlook(self) -> Iterator[str]:
+        return self._documents("outlook")
+
+    def group_details(self) -> Iterator[str]:
+        unit = self.period.averaged_by or "second"
+        return self._documents("group_details", top=self._top, unit=unit)
+
+    def item_details(self) -> Iterator[str]:
+        return self._documents(
+            "item_details",
+            unit=self.period.averaged_by or "second",
+            bin_length=self.period.bin_length,
+            has_stockouts="stockouts" in self.present,
+        )
+
+    def _period(self) -> Period:
+        query = "select distinct bin::timestamp as bin from source_market order by bin"
+        bins: list[datetime] = [row["bin"] for row in self._rows(query)]
+        days = sorted({start.date() for start in bins})
+        counts = {
+            None: len(bins),
+            "day": len(days),
+            "week": len({d.isocalendar()[:2] for d in days}),
+        }
+        return Period(
+            median_low([b - a for a, b in pairwise(bins)] or [timedelta(days=1)]),
+            next((unit for unit, count in counts.items() if count <= MOST_POINTS), "month"),
+            choose_spans(days, self._value("select count(*) from report_items")),
+        )
+
+    def _documents(self, name: str, **parameters: Any) -> Iterator[str]:
+        result = self._connection.execute(_sql(name), parameters)
+        while rows := result.fetchmany(500):
+            yield from (document for (document,) in rows)
 
     def _rows(self, query: str) -> list[Row]:
         result = self._connection.execute(query)
         names = [column[0] for column in result.description]
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
-    def groups(self) -> list[Row]:
-        """Every group, costliest first."""
-        return self._rows("from report_groups order by rank")
-
-    def data_quality(self) -> list[Row]:
-        if "lm_data_quality" not in self._present:
-            return []
-        return self._rows("from marts.lm_data_quality")
-
-    def period(self) -> Period:
-        [span] = self._rows(
-            """
-            select min(bin) as first, max(bin) as last, count(*) as bin,
-                count(distinct date_trunc('day', bin)) as day,
-                count(distinct date_trunc('week', bin)) as week
-            from (select distinct bin::timestamp as bin from report_market)
-            """
-        )
-        unit = next((unit for unit in ("bin", "day", "week") if span[unit] <= MOST_POINTS), "month")
-        return Period(span["first"], span["last"], None if unit == "bin" else unit)
-
-    def charts(self, top: int, averaged_by: str | None) -> Iterator[str]:
-        """The chart data of the `top` costliest groups as JSON, in order of rank."""
-        result = self._connection.execute(
-            _sql("charts"),
-            {
-                "top": top,
-                "unit": averaged_by or "second",
-                "most_points": MOST_POINTS,
-                "product_points": PRODUCT_POINTS,
-            },
-        )
-        while rows := result.fetchmany(500):
-            yield from (charts for (charts,) in rows)
+    def _value(self, query: str) -> Any:
+        [(value,)] = self._connection.execute(query).fetchall()
+        return value
 
 
 def _sql(name: str) -> str:
-    return (files("lmsql.report") / "assets" / f"{name}.sql").read_text(encoding="utf-8")
+    return (files("lmsql.report") / "assets" / "sql" / f"{name}.sql").read_text(encoding="utf-8")

@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 _VERDICTS = {
-    "skipped": "This group was not fitted, so it has no estimates and no forecast.",
-    "failed": "The fit of this group failed, so it has no estimates and no forecast.",
+    "skipped": "This group was not fitted, so it has no estimate of arrivals.",
+    "failed": "The fit of this group failed, so it has no estimate of arrivals.",
     "unidentified": (
         "The sales do not show how many people came and bought nothing. Arrivals and lost sales "
-        "are left out, and the cost of stock-outs is only a range. The fit and the forecast of "
-        "sales can still be used."
+        "are left out. The fit and the forecast of sales can still be used."
     ),
     "weak": (
         "The sales say only roughly how many people came and bought nothing. Plan with the "
-        "ranges, not with the single figures."
+        "range of the lost share, not with the single figure."
     ),
 }
 
@@ -27,9 +26,9 @@ _CLEARLY_WORSE = 1.05
 def group_warnings(group: Mapping[str, Any]) -> list[str]:
     """The gravest first. `group` is a row of `Marts.groups`."""
     warnings = [_VERDICTS[group["verdict"]]] if group["verdict"] in _VERDICTS else []
-    if group["has_inferred_stockouts"]:
+    if group["warns_of_inference"]:
         warnings.append(
-            "Many stock-outs here were inferred from runs of zero sales, not read from stock "
+            "Many stock-outs here were inferred from gaps in sales, not read from stock "
             "records. A product that was out of season, or dropped for a while, looks the same."
         )
     if (group["zero_share"] or 0) >= _THIN_SALES:
@@ -45,8 +44,8 @@ def group_warnings(group: Mapping[str, Any]) -> list[str]:
         )
     if (product := group["extrapolated_product"]) is not None:
         warnings.append(
-            f"Some forecasts, such as those of {product}, are for prices or dates too far from "
-            "anything seen so far. Do not order on them."
+            f"Some forecasts, such as those of {product}, are for prices or promotions outside "
+            "anything seen so far. Treat them as guesses."
         )
     error, plain_error = group["wmape"], group["wmape_product_mean"]
     if error is not None and plain_error is not None and error > plain_error * _CLEARLY_WORSE:

@@ -7,6 +7,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.browser import launch
 from tests.export.support import lmsql, missing, write_project
 from tests.report.marts import create_marts
+from tests.report.reading import settled
 
 
 @pytest.fixture(scope="package")
@@ -29,8 +30,7 @@ def visit(browser):
     def open_report(path, fragment=""):
         page.on("request", lambda sent: sent.url.startswith(path.as_uri()) or faults.append(sent))
         page.goto(path.as_uri() + fragment)
-        page.locator("#group > *").first.wait_for()
-        return page
+        return settled(page)
 
     yield open_report
     context.close()
@@ -46,7 +46,7 @@ def make_report(tmp_path_factory):
         with duckdb.connect(write_project(project)) as connection:
             create_marts(connection)
             connection.execute(statements)
-        lmsql("report", project, *arguments)
+        lmsql("report", project, "--vars", "{currency: USD}", *arguments)
         return project / "target" / "report.html"
 
     return make

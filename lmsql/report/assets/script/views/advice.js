@@ -1,0 +1,173 @@
+// What to check, order, drop and charge. These speak of today, so the date filter does not apply.
+
+const ALERT_KINDS = {
+  out_of_stock: ["Out now", "bad"],
+  phantom_stock: ["Check the shelf", "bad"],
+  running_out: ["Running out", "rough"],
+  repeated_stockouts: ["Keeps selling out", "plain"],
+};
+const PRICE_ADVICE = { raise: "Raise", lower: "Lower", keep: "Keep", none: "No advice" };
+const NO_PRICE_ADVICE = {
+  no_price: "no price",
+  no_cost: "no cost (give costs with --products)",
+  price_never_moved: "a price that never moved",
+  only_with_promotion: "a price that moved only with a promotion",
+  too_uncertain: "too uncertain a response to price",
+};
+
+const inScope = (rows, chosen) => rows.filter(({ item }) => chosen.holds(item));
+const caveatOf = ({ caveat }) => aside(caveat, "caveat");
+const today = () => (shop.edges.length ? `As of ${day(shop.edges.at(-1) - DAY)}` : "");
+
+// A caveat that most rows share is said once above the table, and the others in their rows.
+function caveats(rows) {
+  const [common, sharing = []] = [...Map.groupBy(rows, ({ caveat }) => caveat)].sort(descending(([, own]) => own.length))[0] ?? [];
+  if (!common || sharing.length < Math.max(2, rows.length / 2)) return { inRow: caveatOf };
+  const who = sharing.length < rows.length ? `For ${number(sharing.length)} of these ${number(rows.length)}: ` : "";
+  return { above: html("p", { class: "caution" }, who, common), inRow: (one) => one.caveat !== common && caveatOf(one) };
+}
+
+function alertKind({ kind, probability }) {
+  const [text, tone] = Object.hasOwn(ALERT_KINDS, kind) ? ALERT_KINDS[kind] : [kind, "plain"];
+  return badge(kind === "out_of_stock" && probability < 0.995 ? "Probably out" : text, tone);
+}
+
+const atRisk = (alert) => (alert.revenue_at_risk == null ? units(alert.units_at_risk) : money(alert.revenue_at_risk));
+
+function alertsTable(alerts) {
+  return table("Alerts", [
+    itemColumns((alert) => aside(alert.message)),
+    { label: "What", text: true, only: "wide", value: ({ kind }) => kind, show: alertKind },
+    field("Chance", "probability", percent, "wide"),
+    { label: "At risk", value: (alert) => (shop.in_money ? alert.revenue_at_risk : alert.units_at_risk), show: atRisk },
+    shop.in_money && csvOnly("Units at risk", "units_at_risk", number),
+    csvOnly("Message", "message"),
+  ], alerts);
+}
+
+function alertsView(chosen) {
+  const alerts = inScope(shop.alerts, chosen);
+  return {
+    heading: "Alerts", when: today(),
+    content: card("alerts", "What to look at today, most at risk first",
+      alerts.length ? alertsTable(alerts) : absent("Nothing needs a look today.")),
+  };
+}
+
+// Without a stock count only the level is known.
+function orderText(order) {
+  if (!(order?.order_up_to > 0)) return html("span", { class: "quiet" }, order?.order_up_to === 0 ? "No order" : NOTHING);
+  const mark = order.caveat && html("abbr", { title: order.caveat }, "*");
+  if (order.order_quantity == null) return ["Stock up to ", html("b", {}, number(order.order_up_to)), mark];
+  return order.order_quantity > 0 ? ["Order ", html("b", {}, number(order.order_quantity)), mark] : ["Enough in stock", mark];
+}
+
+// For rows that have `item`.
+function orderColumns() {
+  const hasCounts = shop.orders.some((order) => order.order_quantity != null);
+  const [quantity, level] = [["Order quantity", "order_quantity"], ["Order up to", "order_up_to"]]
+    .map(([label, name]) => ({ label, value: ({ item }) => item.order?.[name], format: number, only: "csv" }));
+  const [shown, other] = hasCounts ? [quantity, level] : [level, quantity];
+  return [
+    { ...shown, short: "What to order", only: null, show: ({ item }) => orderText(item.order) }, other,
+    { label: "Caveat", value: ({ item }) => item.order?.caveat, only: "csv" },
+  ];
+}
+
+function orderTerms(orders) {
+  const shared = (value) => (new Set(orders.map(value)).size === 1 ? value(orders[0]) : null);
+  const level = shared((order) => order.service_level);
+  const days = shared((order) => order.lead_time_days + order.review_days);
+  return `Enough to last ${days ? `the ${counted(days, "day")} ` : ""}until the delivery after this one${
+    level ? `, ${percent(level)} of the time` : ""}.`;
+}
+
+function ordersView(chosen) {
+  const orders = inScope(shop.orders, chosen);
+  const due = orders.filter((order) => order.order_quantity > 0);
+  const hasCounts = orders.some((order) => order.order_quantity != null);
+  const hasCosts = due.some((order) => order.order_cost != null);
+  const { above, inRow } = caveats(orders);
+  const ifCounted = hasCounts ? "wide" : "csv";
+  const cost = hasCosts ? `, ${due.every((order) => order.order_cost != null) ? "" : "at least "}${
+    money(sum(due, (order) => order.order_cost))} at cost` : "";
+  const title = !hasCounts ? "Bring stock up to these levels"
+    : `${counted(due.length, "order")} to place: ${units(sum(due, (order) => order.order_quantity))}${cost}`;
+  return {
+    heading: "Orders", when: today(),
+    content: !orders.length ? card("orders", "Nothing to order", absent("No product here has a forecast of demand.")) : card(
+      "orders", title,
+      note(orderTerms(orders), !hasCounts && " There are no recent stock counts, so take off what you hold and have on order."),
+      above,
+      table("Orders", [
+        itemColumns(inRow),
+        field("In stock", "on_hand", number, ifCounted),
+        field("On order", "on_order", number, orders.some((order) => order.on_order > 0) ? "wide" : "csv"),
+        field("Days of cover", "days_of_cover", number, ifCounted),
+        field("Expected demand", "expected_demand", number, "wide"),
+        orderColumns(),
+        field("Cost", "order_cost", money, hasCosts ? "wide" : "csv"),
+      ], orders)),
+  };
+}
+
+// A figure over its range, and the range's ends for the download.
+const withRange = (label, name, format, only) => [
+  {
+    ...field(label, name, format, only),
+    show: (one) => [format(one[name]), aside(range(one[`${name}_low`], one[`${name}_high`], format))],
+  },
+  ["low", "high"].map((end) => csvOnly(`${label}, ${end}`, `${name}_${end}`, format)),
+];
+
+const overDays = (rows) => (rows[0]?.days ? `over the next ${duration(Math.round(rows[0].days * 24) * 3600)}` : "");
+
+async function rangeView(chosen) {
+  const all = inScope(await adviceRows("range"), chosen);
+  const given = (name) => all.some((one) => one[name] != null);
+  const measure = ["lost_margin", "lost_revenue"].find(given) ?? "lost_sales";
+  const rows = sorted(all, { value: (one) => one[measure] }, 1);
+  const { above, inRow } = caveats(rows);
+  const where = (name) => (name === measure ? null : given(name) && name !== "lost_sales" ? "wide" : "csv");
+  return {
+    heading: "Range", when: today(),
+    content: card("range", "What dropping a product would lose, least first", !rows.length ? absent("No product here has a forecast of demand.") : [
+      note(`Totals ${overDays(rows)}, after those who would take another product, each with its 90% range. `,
+        "They hold for dropping one product at a time. A loss below zero is a gain."),
+      above,
+      table("Range", [
+        itemColumns(inRow),
+        given("expected_revenue") ? field("Sells", "expected_revenue", money, "wide") : field("Sells", "expected_sales", number, "wide"),
+        field("Would switch", "kept_share", percent),
+        withRange("Units lost", "lost_sales", number, where("lost_sales")),
+        withRange("Revenue lost", "lost_revenue", money, where("lost_revenue")),
+        withRange("Margin lost", "lost_margin", money, where("lost_margin")),
+        csvOnly("Caveat", "caveat"),
+      ], rows),
+    ]),
+  };
+}
+
+async function pricesView(chosen) {
+  const rows = inScope(await adviceRows("prices"), chosen).sort(descending((one) => one.margin_gain));
+  const changes = rows.filter(({ advice }) => advice === "raise" || advice === "lower");
+  const reasons = [...Map.groupBy(rows.filter(({ reason }) => reason), ({ reason }) => reason)]
+    .map(([reason, own]) => `${number(own.length)} with ${NO_PRICE_ADVICE[reason] ?? reason}`);
+  const { above, inRow } = caveats(rows);
+  return {
+    heading: "Prices", when: today(),
+    content: card("prices", changes.length ? `${counted(changes.length, "price")} worth changing` : "No price change to advise",
+      note(changes.length > 0 && `The best price among those that you have charged, and the margin that it would add ${
+        overDays(changes)}, with its 90% range. `, reasons.length > 0 && `No advice for ${reasons.join("; ")}.`),
+      above,
+      rows.length > 0 && table("Prices", [
+        itemColumns(inRow),
+        { label: "Advice", only: "wide", value: ({ advice }) => PRICE_ADVICE[advice] ?? advice },
+        field("Price now", "price", price),
+        changes.length ? [field("Best price", "best_price", price), withRange("Margin gained", "margin_gain", money)]
+          : { label: "Why", value: ({ reason }) => NO_PRICE_ADVICE[reason]?.replace(/ \(.*/, "") },
+        csvOnly("Message", "message"),
+        csvOnly("Caveat", "caveat"),
+      ], rows)),
+  };
+}

@@ -1,0 +1,100 @@
+// One product: in one store, or across stores with the costliest of them in detail.
+
+const FIRST_GAINERS = 6;
+
+async function todoCard(item) {
+  const own = async (name) => (await adviceRows(name)).filter((one) => one.item === item);
+  const entry = (label) => (one) => one.message && [html("dt", {}, label ?? alertKind(one)), html("dd", {}, one.message, caveatOf(one))];
+  const entries = present([
+    (await own("alerts")).map(entry()), (await own("orders")).map(entry("Order")),
+    (await own("prices")).map(entry("Price")), (await own("range")).map(entry("Range")),
+  ]);
+  return entries.length > 0 && card("todo", "What to do", html("dl", {}, entries));
+}
+
+function stockoutsTable(item, stockouts) {
+  const isByBin = !has("stockouts");
+  const time = (label, name, only) => ({
+    label, only, text: true, value: (one) => (one[name] == null ? null : isoMoment(one[name])),
+    show: (one) => (one[name] == null ? "Still out" : moment(one[name])),
+  });
+  const source = ({ inferred, probability }) =>
+    (!inferred ? "On record" : probability == null ? "Inferred from sales" : `Inferred, ${percent(Math.min(probability, 0.99))} likely`);
+  return table("Stock-outs", [
+    time("From", "start"), time("Until", "end", "wide"),
+    isByBin ? field("Share of the time", "share", percent) : {
+      label: "Hours", short: "Lasted", value: (one) => (endOf(one) - one.start) / 3600, show: (one) => duration(endOf(one) - one.start),
+    },
+    { label: "How we know", value: source, only: "wide" },
+    field("Units lost", "units", number, item.is_priced ? "wide" : null),
+    item.is_priced && field("Revenue lost", "revenue", money),
+  ], stockouts, { pageRows: 10 });
+}
+
+function calendarCard(item, { stockouts }, chosen, where) {
+  const [start, end] = [shop.edges[chosen.first], shop.edges[chosen.last]];
+  const inside = (stockouts ?? []).filter((one) => one.start < end && endOf(one) > start);
+  const isSuspected = total([item], chosen).lostUnits > 0;
+  return card("calendar", `When it was out${where}`, inside.length && end > start ? [
+    calendar(inside, start, end),
+    !has("stockouts") && note("This warehouse holds stock-outs by period only, so every day of a period is marked alike."),
+    folded(`${counted(inside.length, has("stockouts") ? "stock-out" : "period")}, one by one`, () => stockoutsTable(item, inside)),
+  ] : absent(isSuspected
+    ? "No stock-out in these dates is more likely than not. The loss above adds up fainter suspicions."
+    : "No stock-out was found in these dates."));
+}
+
+function gainersCard(item, { second_choices: choices }, where) {
+  if (!choices) return null;
+  const rows = choices.map((choice) => ({ ...choice, item: shop.items[choice.item] }));
+  const name = ({ item: taken }) => taken?.name ?? "Buy nothing from this range";
+  const switched = rows.filter((choice) => choice.item);
+  const isLearnt = sum(switched, ({ share, learnt }) => share * learnt) >= 0.5 * sum(switched, ({ share }) => share);
+  return card("gainers", `Who gains when it is out${where}`,
+    table("Second choices", [
+      { label: "Its buyers take", text: true, value: name, show: (one) => (one.item ? itemLink(one.item) : name(one)) },
+      {
+        ...field("Share", "share", percent),
+        show: (one) => html("span", { class: "measured" }, bar(one.share, one.item ? "gain" : ""), percent(one.share)),
+      },
+    ], rows, { pageRows: FIRST_GAINERS + 2 }),
+    switched.length > 0 && note(isLearnt ? "Learnt mostly from what sold while it was missing."
+      : "A rough split, taken mostly from brands and market shares: its own stock-outs say little."));
+}
+
+async function itemCards(item, chosen, where) {
+  const details = await itemDetail(item);
+  if (!details?.history) {
+    return card("no-detail", "No calendar or forecast chart", absent(item.spans?.sold.some(Boolean)
+      ? ["To keep this file small, only the costliest products have them. ", code("lm_stockouts"), " and ", code("lm_forecast"), " have every product."]
+      : "It has no sales of its own to show."));
+  }
+  return [
+    calendarCard(item, details, chosen, where),
+    row("second",
+      card("sales", `Sales and forecast${where}`, note(perPoint()), chart("Sales and forecast", salesSeries(details))),
+      gainersCard(item, details, where)),
+  ];
+}
+
+async function productView(chosen, { product, group }) {
+  const items = (group == null ? chosen.items : shop.items)
+    .filter((item) => item.id === product && (group == null || item.group.group_id === group));
+  if (!items.length) return { heading: "No such product", content: card("empty", "Nothing to show", absent(`There is no product “${product}” here.`)) };
+  const rows = ranking(chosen, null, items);
+  const { item } = rows[0];
+  const isOne = items.length === 1;
+  const isElsewhere = isOne && shop.items.some((other) => other.product === item.product && other !== item);
+  return {
+    heading: item.name, hasPlace: group != null, isOfOneGroup: group != null,
+    when: present([group != null && shop.hasStores && item.storeName, group != null && (item.categoryName || null), chosen.dates]).join(" · "),
+    content: [
+      row("first", costCard(items, chosen), trendCard(items, chosen)),
+      isOne ? await todoCard(item) : card("where", "Store by store", itemsTable(item.name, rows, { pageRows: 10 })),
+      await itemCards(item, chosen, isOne ? "" : ` in ${placeOf(item)}`),
+      html("p", { class: "tools" },
+        isElsewhere && more({ product, store: null, category: item.category || null }, "This product in every store"),
+        more({ group: item.group.group_id }, `The statistics of ${item.group.name}`)),
+    ],
+  };
+}

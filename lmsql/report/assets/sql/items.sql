@@ -1,0 +1,56 @@
+-- One row per item, which is a product of one group, numbered from 0 for the costliest.
+create or replace temp table report_items as
+with totals as (
+    select
+        group_id, product_id,
+        count(*) as n_bins,
+        sum(demand.sales) as sales,
+        1 - avg(availability) as time_out,
+        sum(stockout_lost_sales) filter (loss_known) as lost_units,
+        sum(stockout_lost_revenue) filter (loss_known) as lost_revenue,
+        sum(recaptured_sales) filter (loss_known) as recaptured,
+        count(revenue) > 0 as has_revenue
+    from source_demand as demand
+    join report_groups using (group_id)
+    group by group_id, product_id
+),
+
+stockouts as (
+    select group_id, product_id, count(*) as n_stockouts from source_stockouts group by all
+),
+
+named as (
+    select group_id, product_id from totals
+    union
+    select group_id, product_id from source_orders
+    union
+    select group_id, product_id from source_alerts
+),
+
+numbered as (
+    select
+        group_id, product_id, group_number,
+        coalesce(products.name, product_id) as name,
+        coalesce(groups.category, products.category) as category,
+        totals.* exclude (group_id, product_id),
+        n_stockouts,
+        row_number() over (
+            order by
+                totals.lost_revenue desc nulls last, totals.lost_units desc nulls last,
+                totals.sales desc nulls last, group_id, product_id
+        ) - 1 as item_number
+    from named
+    join report_groups as groups using (group_id)
+    left join totals using (group_id, product_id)
+    left join stockouts using (group_id, product_id)
+    left join source_products as products using (group_id, product_id)
+)
+
+select
+    *,
+    group_number < $top and sum(
+        if(group_number < $top, least(coalesce(n_bins, 0), $most_points) + 2 * coalesce(n_stockouts, 0), 0)
+    ) over (order by item_number) <= $item_points as has_detail,
+    -- The page filters by store and category, so a group's items of one category go together.
+    min(item_number) over (partition by group_number, category) as first_of_category
+from numbered;

@@ -1,0 +1,75 @@
+"""The page's data, as named blocks of compressed JSON. The page unpacks each when first needed."""
+
+import gzip
+import json
+import math
+from base64 import b64encode
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import count, islice
+from typing import Any
+
+from lmsql.report.queries import Marts, Row
+
+Block = tuple[str, str]
+
+GROUPS_PER_BLOCK = 50
+ITEMS_PER_BLOCK = 200
+
+
+def data_blocks(marts: Marts, groups: Sequence[Row], currency: str | None) -> Iterator[Block]:
+    period = marts.period
+    settings = {
+        "currency": currency,
+        "in_money": marts.is_in_money,
+        "sold_in_money": marts.is_sold_in_money,
+        "present": sorted(marts.present),
+        "starts": period.spans.starts,
+        "end": period.spans.end,
+        "is_coarse": period.spans.is_coarse,
+        "bin_seconds": period.bin_length.total_seconds(),
+        "averaged_by": period.averaged_by,
+        "forecast_method": marts.forecast_method(),
+        "groups_per_block": GROUPS_PER_BLOCK,
+        "items_per_block": ITEMS_PER_BLOCK,
+    }
+    yield "settings", _packed(json.dumps(settings, default=str))
+    yield "groups", _table(groups)
+    yield "items", _table(marts.items())
+    yield "quality", _table(marts.data_quality())
+    for name in ("orders", "alerts", "range", "prices"):
+        yield name, _table(marts.advice(name))
+    yield "losses", _list(marts.losses())
+    yield "outlook", _list(marts.outlook())
+    yield from _split("groups", marts.group_details(), GROUPS_PER_BLOCK)
+    yield from _split("items", marts.item_details(), ITEMS_PER_BLOCK)
+
+
+def _split(name: str, documents: Iterator[str], size: int) -> Iterator[Block]:
+    for number in count():
+        if not (batch := list(islice(documents, size))):
+            return
+        yield f"{name}-{number}", _list(batch)
+
+
+def _table(rows: Sequence[Row]) -> str:
+    """Column by column, which compresses better."""
+    columns = {name: [_short(row[name]) for row in rows] for name in (rows[0] if rows else ())}
+    return _packed(json.dumps(columns, separators=(",", ":"), default=str))
+
+
+def _list(documents: Iterable[str]) -> str:
+    return _packed(f"[{','.join(documents)}]")
+
+
+def _packed(text: str) -> str:
+    return b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode()
+
+
+def _short(value: Any) -> Any:
+    """Cents survive, and so do three digits of a small figure."""
+    if not isinstance(value, float | Decimal):
+        return value
+    if not math.isfinite(value):
+        return None
+    return round(float(value), 2) if abs(value) >= 1 else float(f"{value:.3g}")
