@@ -33,8 +33,8 @@ class Build:
         """The rows that `lm_backtest` scores, with each model's forecast and what was sold."""
         return self.query(
             """
-            select predictions.*, actual.sales
-            from intermediate.int_backtest_predictions as predictions
+            select predictions.*, predictions.expected_sales as lmsql, actual.sales
+            from fit.fit_backtests as predictions
             join intermediate.int_bins as actual using (group_id, bin, product_id)
             where actual.available and actual.exposure > 0
             """

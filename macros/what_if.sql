@@ -79,16 +79,26 @@ effects as (
     group by pairs.product_id, other.bin
 ),
 
+-- Those who stocked up at a cut price buy less in the bins after it.
+dips as (
+    select
+        later.product_id as product_id,
+        later.bin as bin,
+        sum(cut.dip_elasticity * cut.price_change * (1 - cut.dip_decay) * pow(cut.dip_decay, later.lead - cut.lead - 1)) as by_dip
+    from offers as later
+    inner join offers as cut on cut.product_id = later.product_id and cut.lead < later.lead
+    where cut.price_change < 0 and cut.dip_elasticity > 0
+    group by later.product_id, later.bin
+),
+
 demands as (
     select
         offers.*,
-        offers.attraction * exp(coalesce(by_own_price, 0)) as new_attraction,
-        offers.sales_scale * offers.attraction * exp(
-            coalesce(by_prices + by_rivals, 0) + offers.dip_elasticity * least(coalesce(earlier.price_change, 0), 0)
-        ) as demand
+        attraction * exp(coalesce(by_own_price, 0)) as new_attraction,
+        sales_scale * attraction * exp(coalesce(by_prices + by_rivals, 0) + coalesce(by_dip, 0)) as demand
     from offers
     left join effects using (product_id, bin)
-    left join offers as earlier on earlier.product_id = offers.product_id and earlier.lead = offers.lead - 1
+    left join dips using (product_id, bin)
 ),
 
 -- Those who miss a product go to its second choices, or to the next that is there.

@@ -16,8 +16,8 @@ _FEWEST_EXAMPLES, _MOST_EXAMPLES = 100, 120_000
 _TREES = {
     "learning_rate": 0.08,
     "max_iter": 60,
-    "max_leaf_nodes": 20,
-    "min_samples_leaf": 100,
+    "max_leaf_nodes": 16,
+    "min_samples_leaf": 200,
     "l2_regularization": 10,
     "max_features": 0.5,
 }
@@ -78,18 +78,15 @@ def _base(cells: Cells) -> Array:
 
 
 def _features(cells: Cells) -> dict[str, Array]:
+    """None names a product or a date. Stores repeat each other, so the trees would learn the
+    history's campaigns by heart."""
     structure, series, rows = cells.structure, cells.series, cells.rows
     share, starts = structure.share[:, None], series.calendar.starts
     features = {
         "lead": cells.leads,
         "level": cells.level[0],
-        "doubt": cells.level[1],
         "drift": structure.parts[rows, cells.origins - 1, 1],
         "passing": structure.parts[rows, cells.origins - 1, 2],
-        "noise": structure.scale[rows],
-        "slope": structure.slopes[PRICE][rows],
-        "share": structure.share[rows],
-        "yearly": cells.at(structure.yearly),
         "others": cells.at(series.of_others(share * structure.pull)),
         _CHEAPNESS: _price_effect(cells),
     }
@@ -101,7 +98,7 @@ def _features(cells: Cells) -> dict[str, Array]:
     for name, values in series.offer_features.items():
         features[f"others' {name}"] = cells.at(series.of_others(share * values))
     moved = structure.parts[:, :, 1:].sum(axis=2) * series.weight
-    for name in ("group", "product", "store"):
+    for name in ("group", "store"):
         codes = getattr(series, name)
         peers = ratio(sum_by(codes, moved), sum_by(codes, series.weight), np.nan)
         features[f"level of its {name}"] = peers[codes[rows], cells.origins - 1]

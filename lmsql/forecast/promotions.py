@@ -5,7 +5,7 @@ import numpy as np
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import DAYS_A_YEAR, ratio, sum_by
 from lmsql.forecast.structural.fit import Structure
-from lmsql.forecast.structural.terms import OTHERS, PRICE, regular_log_price
+from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, regular_log_price, remembered
 
 _MOST_LIFTS = 366
 
@@ -57,4 +57,6 @@ def _lift(structure: Structure) -> Array:
     own = sum(slopes[name][:, None] * (given[name] - regular[name]) for name in given)
     own = own * (series.exposure > 0)
     others = slopes[OTHERS][:, None] * series.of_others(structure.share[:, None] * own)
-    return (own + others + structure.dip).clip(-12, 12)
+    cuts = np.minimum(series.log_price - regular[PRICE], 0) * (series.exposure > 0)
+    dip = slopes[DIP][:, None] * remembered(series.calendar, cuts) if DIP in slopes else 0
+    return (own + others + dip).clip(-12, 12)

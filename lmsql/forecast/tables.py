@@ -21,7 +21,7 @@ from lmsql.forecast.promotions import (
 from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import BASELINE, Offers, Shop, rival_price
 from lmsql.forecast.structural.fit import Limits
-from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE
+from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, dip_decay
 from lmsql.forecast.what_if import Response
 
 _KEYS = ["group_id", "product_id"]
@@ -114,6 +114,7 @@ class Forecast:
             highest_price=highest,
             price_floor=np.exp(shop.bounds_of(PRICE)[0][:, 0]),
             dip_elasticity=slopes.get(DIP, 0.0),
+            dip_decay=dip_decay(shop.calendar),
             trusted_attraction=self._trusted()[0][:, 0],
             was_listed=shop.was_listed,
             is_counted=shop.series.is_counted,

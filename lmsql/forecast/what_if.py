@@ -12,7 +12,7 @@ from lmsql.forecast.limits import substitutes
 from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import Offers, Shop, rival_absence, rival_price
 from lmsql.forecast.structural.fit import Structure
-from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, lagged
+from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, remembered
 
 _LARGEST_RIVAL = 0.8
 
@@ -45,8 +45,9 @@ class Response:
         on_shelf = offers.availability > 0
         own = sum(slopes[name] * moved[name] for name in (PRICE, *series.offer_features)) * on_shelf
         total = own + slopes[OTHERS] * series.of_others(self.structure.share[:, None] * own)
-        if DIP in slopes and series.horizon:
-            total += slopes[DIP] * lagged(np.minimum(moved[PRICE], 0) * on_shelf)
+        if DIP in slopes:  # after cuts only, so that no rise in a price can raise its sales
+            cuts = np.minimum(moved[PRICE], 0) * on_shelf
+            total += slopes[DIP] * remembered(series.calendar, cuts)
         for place in self.shop.rivals["place"].unique():
             if (price := rival_price(place)) in slopes:
                 absence = rival_absence(place)

@@ -109,7 +109,8 @@ models:
       - {name: lowest_price, description: The lowest price in its history.}
       - {name: highest_price, description: The highest price in its history.}
       - {name: price_floor, description: Cuts below this price are not taken to sell any more.}
-      - {name: dip_elasticity, description: Percent of demand lost in the bin after a 1% price cut.}
+      - {name: dip_elasticity, description: "Percent of a bin's demand that a 1% price cut takes from the bins after it, in all."}
+      - {name: dip_decay, description: The share of that dip which is left after each bin.}
 
   - name: lm_elasticities
     description: The price elasticities of the forecast, with one row per group and pair of products.

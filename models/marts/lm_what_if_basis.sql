@@ -46,5 +46,6 @@ select
     lowest_price,
     highest_price,
     price_floor,
-    dip_elasticity
+    dip_elasticity,
+    dip_decay
 from (select * from ours union all by name select * from rivals)

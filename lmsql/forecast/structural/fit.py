@@ -44,9 +44,6 @@ class Structure:
     """Each series' part of its group's recent demand."""
     pull: Array
     """What a series' own price and features add to its log demand, beyond their usual."""
-    dip: Array
-    """What a price cut in the bin before takes from it."""
-    yearly: Array
     effects: Array
     """All but the level."""
     motion: Motion
@@ -121,8 +118,6 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
         dict(zip(regression.names, regression.variances.T, strict=True)),
         regression.share,
         regression.pull,
-        regression.dip(),
-        regression.yearly(),
         regression.effects,
         motion,
         scale,
@@ -140,7 +135,6 @@ class _Regression:
         offers, shared = offer_terms(series), group_terms(series)
         terms = offers + shared
         self.names = [term.name for term in terms]
-        self._cuts = {term.name: term.values for term in offers}.get(DIP)
         self._own = [self.names.index(name) for name in (PRICE, *series.offer_features)]
         self._trees = [(slice(len(offers)), _tree(offers, [series.product, series.category]))]
         if shared:
@@ -172,11 +166,6 @@ class _Regression:
 
     def yearly(self) -> Array:
         return self._sum([self.names.index(YEARLY)])
-
-    def dip(self) -> Array:
-        if self._cuts is None:
-            return np.zeros(self.pull.shape)
-        return self.slopes[:, [self.names.index(DIP)]] * self._cuts
 
     def _hold_within_limits(self) -> None:
         slopes = dict(zip(self.names, self.slopes.T, strict=True))

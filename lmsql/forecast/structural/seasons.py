@@ -5,7 +5,6 @@ a pattern will return. Only other years are. A pattern is therefore kept as far 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,8 +16,8 @@ from lmsql.forecast.series import DAYS_A_YEAR, Calendar, Series, ratio, sum_by
 
 _WIDTHS_IN_DAYS = (28, 7, 0)
 """The season is taken apart into broad, middling and sharp movements, each trusted on its own."""
-_ASSUMED_AGREEMENT = 0.05
-_HOLIDAY_SD = 0.25
+_ASSUMED_AGREEMENT = 0.15
+_STANDS_OUT = 6
 _DAYS_BEFORE, _DAYS_AFTER = 3, 1
 
 
@@ -26,13 +25,17 @@ def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
     """Logs, for every series and bin. `expected` knows of neither seasons nor moving levels."""
     effects = np.zeros(series.exposure.shape)
     holidays = holiday_bins(series.calendar)
-    past = slice(series.origin)
     has_year = series.origin * series.calendar.bin_days >= DAYS_A_YEAR - 7
+    demand, expected = demand * series.weight, expected * series.weight
     for codes in _widest_first(series) if holidays or has_year else ():
-        sold = sum_by(codes, demand * series.weight)
-        for find in [_holidays] * bool(holidays) + [_season] * has_year:
-            due = sum_by(codes, expected * series.weight * np.exp(effects[:, past]))
-            effects += find(series.calendar, holidays, *_log_ratio(sold, due))[codes]
+        excess, weight = _log_ratio(sum_by(codes, demand), sum_by(codes, expected))
+        # Narrower sets are measured against this one, so that no coincidence counts twice.
+        expected = expected * np.exp(excess)[codes]
+        if holidays:
+            found = _holidays(series.calendar, holidays, excess, weight)
+            effects, excess = effects + found[codes], excess - found[:, : series.origin]
+        if has_year:
+            effects += _season(series.calendar, excess, weight)[codes]
     return effects
 
 
@@ -70,14 +73,13 @@ def public_holidays(country: str, years: range) -> list[tuple[pd.Timestamp, str]
     return [(pd.Timestamp(day), name) for day in sorted(days) for name in days.get_list(day)]
 
 
-def _widest_first(series: Series) -> Iterator[Array]:
-    everything = np.zeros(len(series), dtype=int)
-    tried: list[Array] = []
-    for codes in (everything, series.category, series.product, series.group):
+def _widest_first(series: Series) -> list[Array]:
+    tried = [np.zeros(len(series), dtype=int)]
+    for codes in sorted([series.category, series.product, series.group], key=np.max):
         first_seen = pd.factorize(codes)[0]
         if not any(np.array_equal(first_seen, other) for other in tried):
             tried.append(first_seen)
-            yield codes
+    return tried
 
 
 def _log_ratio(sold: Array, due: Array) -> tuple[Array, Array]:
@@ -111,16 +113,16 @@ def _holidays(calendar: Calendar, holidays: list[Array], excess: Array, weight: 
     effects = np.zeros((len(excess), len(calendar.starts)))
     for bins in holidays:
         past = bins[bins < origin]
-        left = ((excess[:, past] - effects[:, past]) * weight[:, past]).sum(axis=1)
-        count = weight[:, past].sum(axis=1)
-        # An effect is believed as far as it stands out from an ordinary bin's noise.
-        spread = np.maximum(ratio(left, count) ** 2 - 2 * ratio(noise, count), 0)
-        spread = np.minimum(spread, 1) + _HOLIDAY_SD**2 / 25
-        effects[:, bins] += ratio(left * spread, count * spread + noise)[:, None]
+        left, count = excess[:, past] - effects[:, past], weight[:, past].sum(axis=1)
+        mean = ratio((left * weight[:, past]).sum(axis=1), count)
+        scatter = ratio(((left - mean[:, None]) ** 2 * weight[:, past]).sum(axis=1), count - 1)
+        # An effect is believed as far as it stands out from the noise, and the years agree on it.
+        chance = ratio(_STANDS_OUT * np.maximum(noise, scatter), count * mean**2, 1.0)
+        effects[:, bins] += (mean * np.maximum(1 - chance, 0))[:, None]
     return effects
 
 
-def _season(calendar: Calendar, _: list[Array], excess: Array, weight: Array) -> Array:
+def _season(calendar: Calendar, excess: Array, weight: Array) -> Array:
     origin, slots = excess.shape[1], min(calendar.bins_in(DAYS_A_YEAR), 365)
     if slots < 2:
         return np.zeros((len(excess), len(calendar.starts)))

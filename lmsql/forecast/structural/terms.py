@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series, ratio
+from lmsql.forecast.series import Calendar, Series, ratio
 
-PRICE, DIP, OTHERS = "log_price", "(cut in the bin before)", "(pull of the others)"
+PRICE, DIP, OTHERS = "log_price", "(earlier prices)", "(pull of the others)"
 YEARLY = "(season and holidays)"
 _REGULAR_PRICE_DAYS = 91
+_DIP_HALF_LIFE_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def offer_terms(series: Series) -> list[Term]:
     """Those whose slopes a product shares across stores. The last two are filled in by the fit."""
     terms = [Term(PRICE, series.log_price, -1.5, 1.5, 0.35)]
     if series.calendar.bin_days >= 1:
-        terms.append(Term(DIP, lagged(discount(series)), 0.0, 0.2, 0.07))
+        from_usual = (series.log_price - series.usual(series.log_price)) * (series.exposure > 0)
+        terms.append(Term(DIP, remembered(series.calendar, from_usual), 0.0, 0.7, 0.1))
     terms += [_feature(series, *named, 0.15) for named in series.offer_features.items()]
     unknown = np.zeros(series.exposure.shape)
     return [*terms, Term(OTHERS, unknown, -0.25, 0.2, 0.1), Term(YEARLY, unknown, 1.0, 0.01, 0.2)]
@@ -54,13 +56,17 @@ def regular_log_price(series: Series) -> Array:
     return np.fmax(high.to_numpy().T, series.log_price)
 
 
-def discount(series: Series) -> Array:
-    """In logs, so zero or less."""
-    return (series.log_price - regular_log_price(series)) * (series.exposure > 0)
+def dip_decay(calendar: Calendar) -> float:
+    """Those who stocked up at a low price buy less afterwards. This share of that lasts a bin."""
+    return 0.5 ** (calendar.bin_days / _DIP_HALF_LIFE_DAYS)
 
 
-def lagged(values: Array) -> Array:
-    return np.pad(values[:, :-1], [(0, 0), (1, 0)])
+def remembered(calendar: Calendar, values: Array) -> Array:
+    """A mean of the bins before each bin, in which the latest count most."""
+    memory, decay = np.zeros(values.shape), dip_decay(calendar)
+    for step in range(1, values.shape[1]):
+        memory[:, step] = decay * memory[:, step - 1] + (1 - decay) * values[:, step - 1]
+    return memory
 
 
 def _feature(series: Series, name: str, values: Array, step_sd: float) -> Term:
