@@ -1,22 +1,20 @@
 """The two passes over the groups."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from lmsql.shelves import pooling
-from lmsql.shelves.account import account, nothing_missing
-from lmsql.shelves.baskets import weigh_carrying
 from lmsql.shelves.findings import Beliefs, Evidence, Findings
 from lmsql.shelves.packing.panel import Panel, pack
 from lmsql.shelves.records import Floats, Records, Settings
 from lmsql.shelves.tables import concatenate, each_group
+from lmsql.shelves.valuing.account import account, without_products
+from lmsql.shelves.valuing.baskets import weigh_carrying
+from lmsql.shelves.valuing.losses import Losses, value_losses
+from lmsql.shelves.valuing.ranges import Doubt, loss_doubt
 
-if TYPE_CHECKING:
-    from lmsql.shelves.fit import Fit
-
-FIRST_SWEEPS, FINAL_SWEEPS = 8, 4
+# Sweeps of the first pass, for sales with times and for totals, and of the second pass. Their
+# number is fixed: a test of convergence would let a trifling change in the data jolt the results.
+FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS, FINAL_SWEEPS = 8, 6, 4
 # Sweeps that let the levels settle before the recapture moves.
 WARM_UP = 2
 
@@ -24,11 +22,15 @@ WARM_UP = 2
 def gather_evidence(records: Records, settings: Settings | None = None) -> Evidence:
     """The first pass: what each group says of recapture, and of whether shelves empty at all."""
     settings = settings or Settings()
-    groups, rows = [], []
-    for group, panel in _panels(records, settings, is_draft=True):
-        groups.append(group)
-        rows.append(_evidence(panel, settings))
-    return Evidence(np.array(groups, np.int64), np.array(rows).reshape(-1, pooling.WIDTH))
+    groups = np.unique(np.asarray(records.periods.group, np.int64))
+    values = np.zeros((len(groups), pooling.WIDTH))
+    values[:, pooling.LOG_ODDS] = np.nan
+    for row, (_, own) in zip(values, each_group(records), strict=True):
+        if len(own.sales.at):
+            panel = pack(own, settings, is_draft=True)
+            if _needs_a_fit(panel):
+                _weigh(panel, settings, row)
+    return Evidence(groups, values)
 
 
 def estimate(
@@ -38,60 +40,59 @@ def estimate(
     settings = settings or Settings()
     if beliefs is None:
         beliefs = pooling.pool(gather_evidence(records, settings))
-    row_of = dict(zip(beliefs.group.tolist(), beliefs.values, strict=True))
+    rows = np.flatnonzero(np.isin(beliefs.group, records.periods.group))
+    belief_of = dict(zip(beliefs.group[rows].tolist(), beliefs.values[rows], strict=True))
     findings = []
-    for group, panel in _panels(records, settings):
-        belief = row_of[group].copy()
-        if not settings.substitution:
-            belief[: pooling.PRONENESS] = 0
-        if _is_full(panel):
-            findings.append(nothing_missing(group, panel, belief))
+    for group, own in each_group(records):
+        if group not in belief_of:
+            raise ValueError(f"Group {group} has no beliefs: its evidence was not given to pool.")
+        if len(own.products()):
+            findings.append(_find(group, pack(own, settings), settings, belief_of[group]))
         else:
-            findings.append(account(group, _final_fit(panel, belief, settings), belief))
+            findings.append(without_products(group))
     return concatenate(findings) if findings else Findings.empty()
 
 
-def _panels(
-    records: Records, settings: Settings, is_draft: bool = False
-) -> Iterator[tuple[int, Panel]]:
-    for group, own in each_group(records):
-        yield group, pack(own, settings, is_draft)
+def _needs_a_fit(panel: Panel) -> bool:
+    return bool(panel.units.any() and (panel.out.any() or not panel.known.all()))
 
 
-def _is_full(panel: Panel) -> bool:
-    return bool(panel.known.all() and not panel.out.any()) or not panel.units.any()
-
-
-def _evidence(panel: Panel, settings: Settings) -> Floats:
-    row = np.zeros(pooling.WIDTH)
-    row[pooling.LOG_ODDS] = np.nan
-    if _is_full(panel):
-        return row
-    from lmsql.shelves.fit import Fit  # imports numba, which takes a second
+def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
+    from lmsql.shelves.model.fit import Fit  # imports numba, which takes a second
+    from lmsql.shelves.model.switching import fit_switching, shared_bias
 
     fit = Fit(panel, pooling.USUAL * settings.substitution, settings.infer)
-    for sweep in range(FIRST_SWEEPS):
-        fit.sweep(weigh=settings.substitution and sweep >= WARM_UP)
-    row[pooling.PULL], row[pooling.INFORMATION] = fit.pull, fit.information.ravel()
-    if panel.is_counted and not np.array_equal(panel.period_units, panel.period_purchases):
-        _, by_first, by_last = fit.turned_away()
-        row[pooling.CARRYING_EVIDENCE] = weigh_carrying(
-            panel, by_first + by_last / 2, fit.shelf.boost
-        )
+    likelihood = None
+    for sweep in range(FIRST_SWEEPS_OF_TOTALS if panel.grid.is_totals else FIRST_SWEEPS):
+        fit.sweep()
+        if settings.substitution and sweep >= WARM_UP and len(panel.products) > 1:
+            likelihood = fit_switching(fit)
+    if likelihood is not None:
+        row[pooling.PULL] = likelihood.pull
+        row[pooling.INFORMATION] = likelihood.information.ravel()
+        row[pooling.BIAS] = shared_bias(fit, likelihood)
+        if panel.is_counted and not np.array_equal(panel.period_units, panel.period_purchases):
+            _, by_first, by_last = fit.turned_away()
+            switched = by_first + by_last / 2
+            row[pooling.CARRYING_EVIDENCE] = weigh_carrying(panel, switched, fit.shelf.boost)
     if fit.is_inferring and settings.infer:
         row[pooling.LOG_ODDS] = fit.log_odds()
-    row[pooling.BIAS] = fit.recapture_bias()
     row[pooling.HABITS] = fit.habits()
-    return row
 
 
-def _final_fit(panel: Panel, belief: Floats, settings: Settings) -> "Fit":
-    from lmsql.shelves.fit import Fit
+def _find(group: int, panel: Panel, settings: Settings, belief: Floats) -> Findings:
+    if not settings.substitution:
+        belief[: pooling.PRONENESS] = 0
+    if not _needs_a_fit(panel):
+        doubt = Doubt(np.zeros(len(panel.products)))
+        return account(group, panel, Losses.none(panel), doubt, belief)
+    from lmsql.shelves.model.fit import Fit
 
     fit = Fit(panel, belief[pooling.SWITCHING], settings.infer)
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
     for sweep in range(FINAL_SWEEPS):
-        fit.sweep(learn=sweep > 0)
+        fit.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     fit.read()
-    return fit
+    losses = value_losses(fit, belief[pooling.CARRYING])
+    return account(group, panel, losses, loss_doubt(fit, losses, belief), belief)

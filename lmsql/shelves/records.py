@@ -134,6 +134,13 @@ class Records:
     log_is_complete: bool = False
     """Every stock-out is in `spells` or `shares`, so other time is in stock."""
 
+    def products(self) -> Integers:
+        named = (self.sales, self.spells, self.shares)
+        keys = np.concatenate([table.product for table in named if table is not None])
+        if len(keys) and np.ptp(keys) < 4 * len(keys):  # counting is quicker than sorting
+            return np.flatnonzero(np.bincount(keys - keys.min())) + keys.min()
+        return np.unique(keys)
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmsql.shelves.records import Prices, Records, Sales, Traffic
+from lmsql.shelves.records import Integers, Prices, Records, Sales, Traffic
 
 Table = TypeVar("Table")
 _TYPES = {"group": np.int64, "product": np.int64, "state": np.int64, "is_closing": np.bool_}
@@ -29,6 +29,20 @@ def take(table: Table, rows: Any) -> Table:
     return type(table)(
         *(None if column is None else column[rows] for column in vars(table).values())
     )
+
+
+def renumber(table: Table, products: Integers) -> Table:
+    """The rows about these products, with each key replaced by its place among them."""
+    keys = vars(table)["product"]
+    if len(keys) and products[-1] - products[0] < 4 * len(keys):  # a look-up is quicker
+        places = np.zeros(products[-1] - products[0] + 1, np.int64)
+        places[products - products[0]] = np.arange(len(products))
+        row = places.take(keys - products[0], mode="clip")
+    else:
+        row = np.minimum(products.searchsorted(keys), len(products) - 1)
+    is_ours = products[row] == keys
+    table = type(table)(**vars(table) | {"product": row})
+    return table if is_ours.all() else take(table, is_ours)
 
 
 def each_group(records: Records) -> Iterator[tuple[int, Records]]:

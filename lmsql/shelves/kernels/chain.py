@@ -17,6 +17,7 @@ from lmsql.shelves.records import Flags, Floats, Integers
 
 # Kinds of step for refilling: an opening on each weekday, each later hour, and stock in the books.
 OPENINGS, PHANTOM, PHANTOM_BY_DAY, NO_REFILL, REFILL_KINDS = 7, 31, 32, 33, 34
+USUAL_AT_OPENING, USUAL_BY_DAY, USUAL_IN_BOOKS = 0.5, 0.01, 0.15
 # Ways to empty: by a sale at each pressure, by itself at and after opening, and as the books say.
 PRESSURES = 14
 OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, NEVER, CAUSES = range(14, 21)
@@ -43,6 +44,17 @@ class Chain(NamedTuple):
     unsure: Floats  # products × periods: the variance of the purchases due while in stock
 
 
+class Demand(NamedTuple):
+    """Products × periods."""
+
+    rate: Floats
+    # The rate's relative variance, for which a silence surprises less the longer it has lasted.
+    doubt: Floats
+    usual: Floats  # by product
+    sell_out_odds: Floats
+    persistence: float  # how much of the doubt lasts overnight
+
+
 class Tally(NamedTuple):
     """Expected events in [0], and in [1] the chances that there were for them."""
 
@@ -61,69 +73,43 @@ def _exp(x: float) -> float:
 
 
 @compiled
-def follow_shelves(
-    chain: Chain,
-    tally: Tally,
-    shelf: Shelf,
-    rate: Floats,
-    doubt: Floats,
-    usual: Floats,
-    sell_out_odds: Floats,
-    persistence: float,
-    scale: float,
-) -> float:
+def follow_shelves(chain: Chain, tally: Tally, shelf: Shelf, demand: Demand, scale: float) -> float:
     """Update `chain.empty`, `shelf.out` and the tally. Returns the log odds against no stock-outs.
 
-    The rate is itself uncertain, so a silence is less surprising the longer it has lasted:
-    `doubt` is the rate's relative variance, and `persistence` how much of it lasts overnight.
+    `scale` multiplies every chance of emptying that the books do not call for.
     """
+    rate = demand.rate
     products, steps = shelf.out.shape
     work, codes = np.empty((6, steps)), np.empty((3, steps), np.int64)
-    expected, surprise = work[0], work[1]
+    expected, due = work[0], work[1]
     period, weight, boost = shelf.period, shelf.weight, shelf.boost
     evidence = 0.0
     tally.refills.fill(0)
     tally.causes.fill(0)
     tally.weekdays.fill(0)
     for j in range(products):
+        if chain.known[j].all():
+            continue
         for s in range(steps):
             expected[s] = rate[j, period[s]] * weight[s] * boost[j, s]
-        _without_own_silence(chain, shelf, j, expected, doubt[j], persistence, surprise)
-        evidence += _forward(
-            chain,
-            shelf,
-            j,
-            rate[j],
-            doubt[j],
-            usual[j],
-            sell_out_odds[j],
-            persistence,
-            scale,
-            work,
-            codes,
-        )
+        _without_own_silence(chain, shelf, demand, j, expected, due)
+        evidence += _forward(chain, shelf, demand, j, scale, work, codes)
         _backward(chain, tally, shelf, j, work, codes)
-        _measure_doubt(chain, shelf, j, expected, surprise)
+        _measure_doubt(chain, shelf, j, expected, due)
     return evidence
 
 
 @compiled
 def _without_own_silence(
-    chain: Chain,
-    shelf: Shelf,
-    j: int,
-    expected: Floats,
-    doubt: Floats,
-    persistence: float,
-    due: Floats,
+    chain: Chain, shelf: Shelf, demand: Demand, j: int, expected: Floats, due: Floats
 ) -> None:
     """A silence has already pulled down the rate by which it is to be judged. Undo that."""
-    purchases, out, known, kind, period = (
-        shelf.purchases[j],
-        shelf.out[j],
+    purchases, out, period = shelf.purchases[j], shelf.out[j], shelf.period
+    known, kind, doubt, persistence = (
         chain.known[j],
         chain.kind,
-        shelf.period,
+        demand.doubt[j],
+        demand.persistence,
     )
     heard = 0.0
     for s in range(len(due)):
@@ -139,19 +125,11 @@ def _without_own_silence(
 
 @compiled
 def _forward(
-    chain: Chain,
-    shelf: Shelf,
-    j: int,
-    rate: Floats,
-    doubt: Floats,
-    usual: float,
-    sell_out_odds: Floats,
-    persistence: float,
-    scale: float,
-    work: Floats,
-    codes: Integers,
+    chain: Chain, shelf: Shelf, demand: Demand, j: int, scale: float, work: Floats, codes: Integers
 ) -> float:
     """The chance of an empty shelf given the past, with the chances that each step offered."""
+    rate, doubt, sell_out_odds = demand.rate[j], demand.doubt[j], demand.sell_out_odds[j]
+    usual, persistence = demand.usual[j], demand.persistence
     due, filtered, refills, idles, hazards = work[1], work[2], work[3], work[4], work[5]
     refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
     purchases, out, period = shelf.purchases[j], shelf.out[j], shelf.period
@@ -301,7 +279,11 @@ def _rescale(factors: Floats, tally: Floats, overall: float, prior: float) -> No
 @compiled
 def learn_rates(chain: Chain, tally: Tally) -> None:
     """One step of Baum and Welch, with each rate shrunk toward its kin."""
-    for first, last, usual in ((0, OPENINGS, 0.5), (OPENINGS, PHANTOM, 0.01), (PHANTOM, 32, 0.15)):
+    for first, last, usual in (
+        (0, OPENINGS, USUAL_AT_OPENING),
+        (OPENINGS, PHANTOM, USUAL_BY_DAY),
+        (PHANTOM, PHANTOM + 1, USUAL_IN_BOOKS),
+    ):
         events, chances = usual, 1.0
         for kind in range(first, last):
             events += tally.refills[0, kind]

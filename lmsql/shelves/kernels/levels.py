@@ -196,43 +196,40 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
 
 
 @compiled
-def tell_group(
-    seen: Floats, noise: Floats, mean: Floats, variance: Floats, out: Floats, out_noise: Floats
-) -> None:
-    """Pool what the products' own levels leave unexplained into one reading a period."""
-    out.fill(0)
-    out_noise.fill(0)
-    for j in range(len(seen)):
-        for t in range(seen.shape[1]):
-            precision = 1 / (noise[j, t] + variance[j, t])
-            out[0, t] += precision * (seen[j, t] - mean[j, t])
-            out_noise[0, t] += precision
-    for t in range(seen.shape[1]):
-        out_noise[0, t] = 1 / out_noise[0, t]
-        out[0, t] *= out_noise[0, t]
-
-
-@compiled
-def tell_products(
+def smooth_both(
+    own: Levels,
+    group: Levels,
     seen: Floats,
     noise: Floats,
+    pooled_noise: Floats,
     mean: Floats,
     variance: Floats,
-    pooled: Floats,
-    pooled_noise: Floats,
-    group_mean: Floats,
-    group_variance: Floats,
-    out: Floats,
-    out_variance: Floats,
 ) -> None:
-    """The group's level in each period, leaving out the product that is being told."""
-    for j in range(len(seen)):
-        for t in range(seen.shape[1]):
-            own = 1 / (noise[j, t] + variance[j, t])
-            now, other_times = 1 / pooled_noise[0, t], 1 / group_variance[0, t]
-            out_variance[j, t] = 1 / (other_times + max(now - own, 0))
-            out[j, t] = out_variance[j, t] * (
-                other_times * group_mean[0, t]
-                + now * pooled[0, t]
-                - own * (seen[j, t] - mean[j, t])
-            )
+    """One round of messages. `mean` and `variance` become each log rate's, without its reading."""
+    products, periods = seen.shape
+    own_mean, own_variance = own.mean, own.variance
+    # What the products' own levels leave unexplained is pooled into one reading of the group's.
+    pooled = np.empty((1, periods))
+    for t in range(periods):
+        total = precision = 0.0
+        for j in range(products):
+            weight = 1 / (noise[j, t] + own_variance[j, t])
+            total, precision = total + weight * (seen[j, t] - own_mean[j, t]), precision + weight
+        pooled[0, t], pooled_noise[0, t] = total / precision, 1 / precision
+    smooth(group, pooled, pooled_noise)
+
+    # Each product is told the group's level as all the others see it.
+    rest, rest_noise = np.empty((products, periods)), np.empty((products, periods))
+    for t in range(periods):
+        now, other_times = 1 / pooled_noise[0, t], 1 / group.variance[0, t]
+        total = other_times * group.mean[0, t] + now * pooled[0, t]
+        for j in range(products):
+            weight = 1 / (noise[j, t] + own_variance[j, t])
+            variance[j, t] = 1 / (other_times + max(now - weight, 0))
+            mean[j, t] = variance[j, t] * (total - weight * (seen[j, t] - own_mean[j, t]))
+            rest[j, t], rest_noise[j, t] = seen[j, t] - mean[j, t], noise[j, t] + variance[j, t]
+    smooth(own, rest, rest_noise)
+    for j in range(products):
+        for t in range(periods):
+            mean[j, t] += own_mean[j, t]
+            variance[j, t] += own_variance[j, t]

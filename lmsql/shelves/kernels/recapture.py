@@ -121,12 +121,12 @@ def expected_purchases(shelf: Shelf, rate: Floats) -> Floats:
 @compiled
 def weigh_recapture(
     shelf: Shelf,
+    sure: Floats,
     rate: Floats,
     exposure: Floats,
     noise: Floats,
     own_variance: Floats,
     group_variance: Floats,
-    trust: Floats,
 ) -> Floats:
     """The score of (first, last) and its information, with the levels integrated out.
 
@@ -146,7 +146,13 @@ def weigh_recapture(
     products, steps = out.shape
     periods = rate.shape[1]
     whole, left = _demand_on_offer(shelf, rate)
-    heed = np.empty(periods)
+    heed, trust = np.empty(periods), np.zeros(steps)
+    # A step counts for as much as its stock-outs are `sure`.
+    for j in range(products):
+        for s in range(steps):
+            trust[s] += rate[j, period[s]] * out[j, s] * sure[j, s] ** 3
+    for s in range(steps):
+        trust[s] = min(trust[s] / max(whole[s] - left[s], 1e-300), 1.0) ** 0.5
     sums, cells, pooled = np.zeros(8), np.empty((periods, 3)), np.zeros((periods, 3))
     for j in range(products):
         cells.fill(0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmsql.shelves.packing.grid import INSTANT, Grid, weekday_of
 from lmsql.shelves.records import Flags, Floats, Integers, Prices
+from lmsql.shelves.tables import renumber
 
 MOST_LOG_CHANGE = 1.2
 # The usual effect of a driver, its spread between groups, and its spread within one.
@@ -37,9 +38,9 @@ def make_drivers(
             np.zeros((*shape, 0)), np.zeros((0, 3)), none, _week_starts(grid, none, purchases)
         )
 
-    product = np.minimum(products.searchsorted(prices.product), len(products) - 1)
-    is_used = (products[product] == prices.product) & (prices.at + INSTANT < grid.ends_at[-1])
-    if prices.at.min() + INSTANT < grid.period_starts[0]:
+    prices = renumber(prices, products)
+    product, is_used = prices.product, prices.at + INSTANT < grid.ends_at[-1]
+    if prices.at.min(initial=np.inf) + INSTANT < grid.period_starts[0]:
         # Of the rows before the history, only each product's last still holds.
         latest = np.full(len(products), -np.inf)
         is_early = is_used & (prices.at < grid.period_starts[0] + INSTANT)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmsql.shelves.records import Flags, Floats, Integers, Records
+from lmsql.shelves.tables import renumber
 
 # Times are floats, so one that is meant to be on the hour may fall just short of it.
 INSTANT = 1e-8
@@ -73,6 +74,18 @@ class Grid:
             return self.by_period(values)
         return add_up(values, self.row, len(self.row_starts))
 
+    def mean_by_row(self, shares: Floats, weight: Floats) -> Floats:
+        """The mean over each row's trading, or over its hours if it was closed."""
+        if self.is_totals:
+            return shares
+        weight = weight + 1e-12
+        time = self.by_row(weight)
+        means = (self.by_row(shares * weight) / np.maximum(time, 1e-300)).round(9)
+        # An hour in which nothing ever sells has no step, and is as the next step is.
+        rows = np.flatnonzero(time == 0)
+        means[:, rows] = shares[:, np.minimum(self.row.searchsorted(rows), len(self.row) - 1)]
+        return means
+
 
 def add_up(values: Floats, labels: Integers, size: int) -> Floats:
     """Sums along the last axis, by labels that never fall."""
@@ -113,7 +126,7 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
     if ends[0] - starts[0] >= 0.5:
         days = float(ends[-1] - starts[0])
         if records.grain == "lines" and len(records.sales.at):
-            best_seller = np.unique(records.sales.product, return_counts=True)[1].max()
+            best_seller = np.bincount(renumber(records.sales, records.products()).product).max()
             stride = int(np.clip(FINEST * days * is_trading.sum() / best_seller, 1, 6))
         if is_draft:
             stride *= min(3, 1 + int(days) // 120)

@@ -7,8 +7,6 @@ import numpy as np
 from lmsql.shelves.packing.grid import INSTANT, Grid
 from lmsql.shelves.records import (
     IN_STOCK,
-    LISTED,
-    NOT_LISTED,
     OUT_OF_STOCK,
     Floats,
     Integers,
@@ -16,6 +14,7 @@ from lmsql.shelves.records import (
 )
 
 SECOND = 1 / 86400
+LATEST_OPENING = 8
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,12 @@ class Log:
     """An index into products × steps."""
     share: Floats
 
-    def total(self, shape: tuple[int, ...], state: int | None = None) -> Floats:
-        """The share of each step that is in a state, or that the log covers at all."""
-        share = (
-            self.share if state is None else self.share * (self.spells.state == state)[self.spell]
-        )
-        return np.bincount(self.cell, share, shape[0] * shape[1]).reshape(shape).clip(0, 1).round(6)
+    def shares(self, shape: tuple[int, ...]) -> Floats:
+        """States × products × steps: the share of the step that is in each state."""
+        size = shape[0] * shape[1]
+        sums = np.bincount(self.spells.state[self.spell] * size + self.cell, self.share, 4 * size)
+        # Times are not exact, and a step that is all but covered is covered.
+        return np.minimum(np.rint(sums * 1e6) / 1e6, 1).reshape(4, *shape)
 
 
 def lay_out(grid: Grid, spells: Spells) -> Log:
@@ -64,7 +63,10 @@ def _opening_hours(spells: Spells) -> tuple[float, float]:
     times = np.unique(times[times > SECOND].round(5))
     if len(times) < 8 or times[0] < 5 / 24 or times[-1] - times[0] < 4 / 24:
         return 0, 1
-    return np.floor(times[0] * 24 + 0.01) / 24, np.ceil(times[-1] * 24 - 0.01) / 24
+    # Few shelves run out in the first hours.
+    return min(np.floor(times[0] * 24 + 0.01), LATEST_OPENING) / 24, np.ceil(
+        times[-1] * 24 - 0.01
+    ) / 24
 
 
 def cut_at_sales(
@@ -117,10 +119,3 @@ def cut_at_sales(
         np.append(state, np.full(added.shape[1], OUT_OF_STOCK)),
     )
     return corrected, np.concatenate(rows)
-
-
-def shares_of(log: Log, shape: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
-    """The shares of each step that have a known stock, are listed, and are out of stock."""
-    listed = 1 - log.total(shape, NOT_LISTED)
-    covered = log.total(shape) - log.total(shape, LISTED)
-    return covered, listed, np.minimum(log.total(shape, OUT_OF_STOCK), listed)

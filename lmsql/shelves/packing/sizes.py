@@ -12,15 +12,21 @@ from lmsql.shelves.records import Flags, Floats
 BUSY_HOURS = 1.1
 
 
-def purchase_sizes(units: Floats, is_unknown: Flags) -> Floats:
-    """For each product. `is_unknown` marks open steps in which a zero has no explanation yet."""
+def least_sizes(units: Floats) -> Floats:
+    """For each product, from the numbers alone."""
     sold = units > 0
-    smallest = np.where(sold, units, np.inf).min(axis=1)
-    smallest[~np.isfinite(smallest)] = 1
     sizes = np.ones(len(units))
-    is_counted = (smallest == 1) & (units == np.rint(units)).all(axis=1)
+    whole = np.rint(units).astype(np.int64)
+    # Most products sell in single units.
+    is_counted = (np.gcd.reduce(whole[:, :50], axis=1) == 1) & (units == whole).all(axis=1)
     for j in np.flatnonzero(~is_counted & sold.any(axis=1)):
         sizes[j] = _least_size(units[j])
+    return sizes
+
+
+def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats) -> Floats:
+    """Larger sizes where zeros ask for them. `is_unknown` marks steps that nothing explains yet."""
+    sold = units > 0
 
     # A lone zero between two sales is mostly chance, so such zeros show how lumpy sales are.
     flanked = sold[:, :-2] & sold[:, 2:] & is_unknown[:, 1:-1]

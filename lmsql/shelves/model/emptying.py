@@ -1,0 +1,48 @@
+"""How often shelves are taken to empty and be refilled, before a group's own sales are seen.
+
+Where sales are few they move these rates only part of the way, so this is in effect a prior.
+"""
+
+import numpy as np
+
+from lmsql.shelves.kernels import chain
+from lmsql.shelves.packing.panel import Panel
+
+# Sell-outs for each usual period's worth of sales. Totals show only those that last a whole period.
+SELL_OUTS = 0.15
+OTHER_CAUSES = {
+    chain.OVERNIGHT: 0.005,
+    chain.BY_DAY: 0.0005,
+    chain.SOLD_IN_BOOKS: 0.005,
+    chain.GONE_IN_BOOKS: 0.001,
+    chain.BOOKS_RAN_DOWN: 0.7,
+    chain.NEVER: 0.0,
+}
+
+
+def first_chain(panel: Panel) -> tuple[chain.Chain, chain.Tally]:
+    grid, products = panel.grid, len(panel.products)
+    opens = grid.opens_period
+    refill = np.full(chain.REFILL_KINDS, chain.USUAL_BY_DAY)
+    refill[: chain.OPENINGS] = chain.USUAL_AT_OPENING
+    refill[chain.PHANTOM :] = chain.USUAL_IN_BOOKS, 0.003, 1e-6
+    hazard = np.full(chain.CAUSES, SELL_OUTS / 2 if grid.is_totals else SELL_OUTS)
+    hazard[list(OTHER_CAUSES)] = list(OTHER_CAUSES.values())
+    state = chain.Chain(
+        known=panel.known,
+        books=panel.books,
+        bulk=panel.units / (panel.usual_size[:, None] * np.maximum(panel.purchases, 0.5)),
+        after_last=panel.after_last,
+        kind=np.where(opens, grid.weekday, chain.OPENINGS + grid.hour),
+        weekday=grid.weekday,
+        is_totals=grid.is_totals,
+        span=np.where(opens, 1, 24 * (grid.ends_at - grid.starts_at)),
+        refill=refill,
+        hazard=hazard,
+        by_product=np.ones(products),
+        by_weekday=np.ones(7),
+        empty=np.zeros(panel.units.shape),
+        unsure=np.zeros(panel.period_units.shape),
+    )
+    sizes = (chain.REFILL_KINDS, chain.CAUSES, products, 7)
+    return state, chain.Tally(*(np.zeros((2, size)) for size in sizes))

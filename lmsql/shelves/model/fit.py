@@ -1,0 +1,133 @@
+"""One group's fit: empty shelves, rates, the day's pattern and levels, each updated in turn."""
+
+import numpy as np
+
+from lmsql.shelves.kernels import chain, readings, recapture
+from lmsql.shelves.model.emptying import first_chain
+from lmsql.shelves.model.hours import DayPattern
+from lmsql.shelves.model.levels import MovingLevels
+from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.records import Floats
+
+# The chain takes a rate to be gamma. With this share of the variance, its zeros are a lognormal's.
+AS_GAMMA = 0.6
+SCEPTIC_SWEEPS = 3
+# Log odds that no second opinion could overturn.
+BEYOND_DOUBT = 300
+
+
+class Fit:
+    """Rates are purchases in a usual period, with every listed product on the shelf."""
+
+    def __init__(self, panel: Panel, switching: Floats, reads_silence: bool = True) -> None:
+        grid, shape, cells = panel.grid, panel.units.shape, panel.period_units.shape
+        self.panel, self.switching = panel, np.array(switching, float)
+        self.is_inferring, self.is_censored = not panel.known.all(), bool(panel.may_sell_out.any())
+        self.shelf = recapture.Shelf(
+            period=grid.period,
+            weight=panel.weight.copy(),
+            purchases=panel.purchases,
+            listed=panel.listed,
+            out=panel.out.copy(),
+            by_first=np.zeros(shape),
+            by_last=np.zeros(shape),
+            boost=np.ones(shape),
+        )
+        self.exposure = grid.by_period(panel.weight * (panel.listed - panel.out))
+        usual = (panel.period_purchases.sum(axis=1) + 1e-6) / (self.exposure.sum(axis=1) + 1e-3)
+        self.readings = readings.Readings(
+            usual=usual,
+            purchases=panel.period_purchases,
+            may_sell_out=panel.may_sell_out if grid.is_totals else np.zeros(cells, bool),
+            guests=np.zeros(cells),
+            rate=np.full(cells, usual[:, None]),
+            own_rate=np.full(cells, usual[:, None]),
+            log_rate=np.zeros(cells),
+            doubt=np.full(cells, 0.3),
+            seen=np.zeros(cells),
+            noise=np.ones(cells),
+            sell_out_odds=np.ones(cells),
+            missed=np.zeros(cells),
+        )
+        self.levels = MovingLevels(panel)
+        self.chain, self._tally = first_chain(panel)
+        self._pattern = None if grid.is_totals else DayPattern(panel)
+        self._reads_silence = reads_silence
+        self._log_odds = 0.0
+
+    def sweep(self, learn: bool = True) -> None:
+        """`learn` lets the rates of emptying and refilling move too."""
+        if self.is_inferring:
+            self._follow_shelves()
+            if learn and self._reads_silence:
+                chain.learn_rates(self.chain, self._tally)
+        self._fit_rates()
+
+    def read(self) -> None:
+        """Bring the rates into line with the shelves and the levels."""
+        shelf, read = self.shelf, self.readings
+        recapture.spread_demand(shelf, read.own_rate, *self.switching, self.exposure, read.guests)
+        if self.is_censored:  # how much of such a period was in stock is what is to be found
+            whole = shelf.weight * shelf.listed * shelf.boost
+            np.copyto(self.exposure, whole, where=read.may_sell_out)
+        self.reread()
+
+    def reread(self) -> None:
+        """The same, when only the levels have changed."""
+        read, levels = self.readings, self.levels
+        sold_out, unsure = self.chain.empty, self.chain.unsure
+        readings.read(read, self.exposure, sold_out, unsure, levels.mean, levels.variance)
+        if self.is_censored:
+            np.copyto(self.shelf.out, read.missed * self.shelf.listed, where=read.may_sell_out)
+
+    def turned_away(self) -> Floats:
+        return recapture.turn_away(self.shelf, self.readings.own_rate)
+
+    def habits(self) -> Floats:
+        """What is slow to learn and short to keep, so that a later fit can start from it."""
+        return np.concatenate(self._habits())
+
+    def resume(self, habits: Floats, proneness: float) -> None:
+        """`proneness` is the probability that the group has unrecorded stock-outs at all."""
+        for array in self._habits():
+            array[:], habits = habits[: len(array)], habits[len(array) :]
+        # Rates that start low stay low, unless silences that nothing else explains raise them.
+        self.chain.hazard[: chain.BOOKS_RAN_DOWN] *= proneness
+
+    def log_odds(self) -> float:
+        """Of the stock-outs inferred, against there being none.
+
+        Rates that were fitted with them flatter them, and rates fitted without them have already
+        explained them away. The likelihood ratio is close to the mean of the two verdicts.
+        """
+        if self._log_odds > BEYOND_DOUBT:
+            return self._log_odds
+        sceptic = Fit(self.panel, self.switching)
+        for _ in range(SCEPTIC_SWEEPS):
+            sceptic._fit_rates()
+        sceptic.reread()
+        sceptic.chain = self.chain._replace(empty=sceptic.chain.empty, unsure=sceptic.chain.unsure)
+        sceptic._follow_shelves()
+        return (self._log_odds + sceptic._log_odds) / 2
+
+    def _habits(self) -> tuple[Floats, ...]:
+        variances = self.levels.own.variances, self.levels.group.variances
+        return *variances, self.chain.hazard, self.chain.refill, self.chain.by_weekday
+
+    def _follow_shelves(self) -> None:
+        read, levels = self.readings, self.levels
+        rate, doubt = read.rate, read.doubt
+        if self.panel.grid.is_totals:  # a zero is judged by the other periods alone
+            rate = read.usual[:, None] * np.exp(levels.mean + np.minimum(levels.variance, 1) / 2)
+            doubt = AS_GAMMA * np.minimum(levels.variance, 2)
+        demand = chain.Demand(rate, doubt, read.usual, read.sell_out_odds, levels.persistence)
+        self._log_odds = chain.follow_shelves(
+            self.chain, self._tally, self.shelf, demand, float(self._reads_silence)
+        )
+
+    def _fit_rates(self) -> None:
+        self.read()
+        if self._pattern is not None:
+            expected = recapture.expected_purchases(self.shelf, self.readings.rate)
+            self.shelf.weight[:] = self._pattern.reweigh(expected)
+        self.levels.update(self.readings.seen, self.readings.noise)

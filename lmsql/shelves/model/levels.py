@@ -1,0 +1,83 @@
+"""The levels of a group and its products, and what they start from."""
+
+import numpy as np
+
+from lmsql.shelves.kernels.levels import FADING, PERIOD, WALK, WEEK, Levels, smooth_both
+from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.records import Floats
+
+# The usual variance of each part of a log rate, in the order of `kernels.levels`: the walk's is by
+# the day. A fit starts from twice these, and they count for little once there are data.
+USUAL_VARIANCES = np.array([5e-5, 0.01, 0.01, 0.01, 0.02, 0.02])
+GROUP_SHARE = np.array([1, 1, 0.5, 0.5, 0, 0])
+WEEKDAY_PRECISION = 10.0
+
+
+class MovingLevels:
+    def __init__(self, panel: Panel) -> None:
+        grid, drivers = panel.grid, panel.drivers
+        products, periods = shape = drivers.promoted.shape
+        has_weeks = grid.is_daily
+        usual = USUAL_VARIANCES * [
+            min(max(grid.period_days, 0.1), 30),
+            1,
+            has_weeks,
+            1,
+            has_weeks,
+            1,
+        ]
+        memory = 0.8 if grid.period_days <= 1 else 0.6
+        effects = drivers.priors[:, 0].copy()
+        self.own = Levels(
+            drivers=drivers.values,
+            promoted=drivers.promoted,
+            starts_week=drivers.starts_week,
+            memory=memory,
+            first_variance=4.0,
+            usual_variances=usual,
+            usual_effects=effects,
+            effect_precisions=np.ascontiguousarray(drivers.priors.T[1:] ** -2),
+            variances=2 * usual,
+            scales=np.ones(products),
+            swell=np.ones((*shape, 2)),
+            effects=effects.copy(),
+            mean=drivers.values @ effects,
+            variance=np.full(shape, 0.1),
+        )
+        # The group's drivers are the weekdays. Their shared effect is held at 0, so each is free.
+        width = 7 * has_weeks
+        self.group = Levels(
+            drivers=(grid.weekday[grid.opens_period][None, :, None] == np.arange(width)) - 1 / 7,
+            promoted=np.zeros((1, periods)),
+            starts_week=drivers.starts_week,
+            memory=memory,
+            first_variance=0.01,
+            usual_variances=usual * GROUP_SHARE,
+            usual_effects=np.zeros(width),
+            effect_precisions=np.repeat([[1e6], [WEEKDAY_PRECISION]], width, axis=1),
+            variances=2 * usual * GROUP_SHARE,
+            scales=np.ones(1),
+            swell=np.ones((1, periods, 2)),
+            effects=np.zeros(width),
+            mean=np.zeros((1, periods)),
+            variance=np.full((1, periods), 0.05),
+        )
+        self.mean, self.variance = np.zeros(shape), np.full(shape, 0.3)
+        """Of each log rate, from all but its own period's sales."""
+        self.pooled_noise = np.ones((1, periods))
+        """The variance of what the products together say of the group's level."""
+
+    def update(self, seen: Floats, noise: Floats) -> None:
+        smooth_both(self.own, self.group, seen, noise, self.pooled_noise, self.mean, self.variance)
+
+    @property
+    def group_doubt(self) -> Floats:
+        """The posterior variance of the group's level."""
+        return 1 / (1 / self.group.variance[0] + 1 / self.pooled_noise[0])
+
+    @property
+    def persistence(self) -> float:
+        """The share of the doubt about a level that carries over to the next period."""
+        part = self.own.variances.tolist()
+        passing = part[PERIOD] + part[FADING] / 4
+        return float(1 - passing / (part[PERIOD] + part[FADING] + part[WEEK] + 10 * part[WALK]))

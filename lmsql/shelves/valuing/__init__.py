@@ -1,0 +1,1 @@
+"""From a fitted group to its losses, their ranges and the list of stock-outs."""

@@ -1,0 +1,85 @@
+"""Who was turned away in each step, and how many of them were won back, in units."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.records import Floats
+from lmsql.shelves.valuing.baskets import mean_size, short_measure, units_per_purchase
+
+if TYPE_CHECKING:
+    from lmsql.shelves.model.fit import Fit
+
+# A period that is less in doubt than this is simply in stock.
+NEGLIGIBLE = 0.003
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Products × steps."""
+
+    weight: Floats
+    """By step."""
+    out: Floats
+    empty: Floats
+    """The probability of an empty shelf at the step's end; where a log says, the share out."""
+    full_rate: Floats
+    lost: Floats
+    switched: Floats
+    gains: Floats
+    """The share of the product's own sales that is owed to others being out."""
+    by_first: Floats
+    """By product: what each unit of `first` wins back (see `kernels/recapture.py`)."""
+    by_last: Floats
+
+    @classmethod
+    def none(cls, panel: Panel) -> "Losses":
+        """With no stock-outs to value there is no fit, and the rate is simply what was sold."""
+        zeros = np.zeros(panel.units.shape)
+        by_product = zeros[:, 0]
+        return cls(
+            panel.weight,
+            panel.out,
+            panel.out,
+            panel.units,
+            zeros,
+            zeros,
+            zeros,
+            by_product,
+            by_product,
+        )
+
+
+def value_losses(fit: "Fit", carrying: float) -> Losses:
+    panel, shelf, grid = fit.panel, fit.shelf, fit.panel.grid
+    if fit.is_inferring:
+        is_faint = (grid.mean_by_row(shelf.out, shelf.weight) < NEGLIGIBLE)[:, grid.row]
+        shelf.out[~panel.known & (is_faint | (shelf.weight == 0))] = 0
+    empty = np.where(panel.known, shelf.out, fit.chain.empty)
+    size = units_per_purchase(panel)
+    sizes, rate = size[:, grid.period], fit.readings.own_rate[:, grid.period]
+    away, by_first, by_last = fit.turned_away()
+    away *= sizes
+    if panel.is_counted and not grid.is_totals:
+        with_last_sale = np.abs(shelf.out - panel.after_last) < 0.02
+        sell_outs = np.where(panel.known, with_last_sale, empty) * (shelf.out > 0)
+        away += sell_outs * (panel.units > 0) * short_measure(panel, size)[:, grid.period]
+    # Those who switch take the quantity they came for, or what the substitute's buyers do.
+    carrying *= panel.is_counted
+    taken = carrying * sizes + (1 - carrying) * mean_size(sizes, rate * (panel.listed - shelf.out))
+    by_first, by_last = by_first * taken, by_last * taken
+    first, last = fit.switching
+    switched = np.minimum(first * by_first + last * by_last, away)
+    return Losses(
+        weight=shelf.weight,
+        out=shelf.out,
+        empty=empty,
+        full_rate=rate * sizes * shelf.weight,
+        lost=away - switched,
+        switched=switched,
+        gains=1 - 1 / np.maximum(shelf.boost, 1),
+        by_first=by_first.sum(axis=1),
+        by_last=by_last.sum(axis=1),
+    )
