@@ -8,27 +8,36 @@ import duckdb
 from benchmarks.harness import Settings, Table, measure_command, verdict
 from lmsql.quoting import literal
 
+TITLE = "Reading files"
+
 # Each load runs in a process of its own, which times itself after its imports.
 _PROCESS = """
 import sys, time, duckdb
 from pathlib import Path
+from lmsql.ingest.assemble import load_all
 from lmsql.ingest.load import load_source
+from lmsql.ingest.meaning import review
+from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import parse_spec
 
-TITLE = "Reading files"
 reader, file, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
 config = {"storage_compatibility_version": "v1.0.0"}
 connection = duckdb.connect(folder / "load.duckdb", config=config)
 connection.execute("set enable_progress_bar = false")
-started = time.perf_counter()
+started = time.process_time()
 if sys.argv[4]:
     connection.execute(f"set memory_limit = '{sys.argv[4]}'")
-if reader == "lmsql":
+if reader == "load":
     load_source(connection, parse_spec("transactions", file, {}), ("load", "main", "t"), folder)
+elif reader == "check":
+    specs = [parse_spec(name, file if name == "transactions" else None, {}) for name in CATALOG]
+    look = lambda grids, spec: review.doubts_of_file(grids, spec, False)
+    loaded = load_all(connection, specs, ("load", "main"), folder, look)
+    assert not review.doubts_of_rows(loaded, "week") + list(review.large_changes(loaded))
 else:
     connection.execute(f"create table t as from {reader}(?)", [file])
 connection.execute("checkpoint")
-(folder / "seconds").write_text(str(time.perf_counter() - started))
+(folder / "seconds").write_text(str(time.process_time() - started))
 """
 _TILL_LINES = """
     select timestamp '2024-01-01' + to_seconds(i * 31000000 // {rows}) as sold_at,
@@ -40,50 +49,51 @@ _EUROPEAN = """select * replace (
     replace(price::varchar, '.', ',') as price)"""
 _CAP = "200MB"
 _CAPPED = f"clean CSV, `memory_limit` {_CAP}"
-_MONEY = "select * replace ('$' || price as price)"
+_DOLLARS = "select * replace ('$' || price as price)"
+_EUROS = "select * replace (translate(format('{:,.2f} €', 150 * price), ',.', '.,') as price)"
 
 
 def run(settings: Settings) -> list[Table]:
     usual = 100_000 if settings.quick else 2_000_000
     repeats = 1 if settings.quick else 3
+    semicolons = "(format csv, delimiter ';')"
     cases = [
-        ("clean CSV", usual, "select *", "(format csv)"),
-        ("clean CSV", 10 * usual, "select *", "(format csv)"),
-        (_CAPPED, 10 * usual, "select *", "(format csv)"),
-        ("CSV, day first, decimal commas", usual, _EUROPEAN, "(format csv, delimiter ';')"),
-        ("CSV with currency signs, read row by row", usual // 10, _MONEY, "(format csv)"),
-        ("CSV with currency signs, read row by row", usual, _MONEY, "(format csv)"),
-        ("Parquet", 10 * usual, "select *", "(format parquet)"),
+        ("clean CSV", usual, "select *", "(format csv)", 2),
+        (_CAPPED, 5 * usual, "select *", "(format csv)", 2),
+        ("CSV, day first, decimal commas", usual, _EUROPEAN, semicolons, 2),
+        ("CSV with prices such as `$4.5`", usual, _DOLLARS, "(format csv)", 3),
+        ("CSV with prices such as `1.234,50 €`", usual, _EUROS, semicolons, 3),
+        ("Parquet", 5 * usual, "select *", "(format parquet)", 2),
     ]
     rows = []
     file = settings.scratch / "till.data"
-    for form, count, select, options in cases:
+    for form, count, select, options, allowed in cases:
         with duckdb.connect() as connection:
             lines = _TILL_LINES.format(rows=count)
             connection.execute(f"copy ({select} from ({lines})) to {literal(str(file))} {options}")
-        bare_reader = "read_parquet" if form == "Parquet" else "read_csv"
+        readers = ("load", "check", "read_parquet" if form == "Parquet" else "read_csv")
         cap = _CAP if form == _CAPPED else ""
         runs = [
-            (_load("lmsql", file, cap), _load(bare_reader, file, cap))
-            for _ in range(repeats if count <= usual and select != _MONEY else 1)
+            [_load(reader, file, cap) for reader in readers]
+            for _ in range(repeats if count <= usual else 1)
         ]
-        (seconds, peak), (bare_seconds, bare_peak) = map(min, zip(*runs, strict=True))
-        ratio = seconds / bare_seconds
-        target = verdict(ratio <= 2) if form.startswith("clean") else None
-        size = file.stat().st_size / 1e6
-        rows.append(
-            [form, f"{count:,}", size, seconds, bare_seconds, ratio, target, peak, bare_peak]
-        )
+        (load, _), (checked, peak), (bare, bare_peak) = map(min, zip(*runs, strict=True))
+        target = f"{allowed} ×: {verdict(checked <= allowed * bare)}"
+        ratios = [load / bare, checked / bare]
+        rows.append([form, f"{count:,}", load, checked, bare, *ratios, target, peak, bare_peak])
     file.unlink()
+    header = ["File", "Rows", "Load", "With checks", "Bare", "Ratio", "Ratio with checks"]
     return [
         Table(
             "Loading transactions",
             "Till lines of five columns, loaded into a new database file, beside `create table as` "
             "over a bare `read_csv` or `read_parquet` (which leaves decimal commas and money as "
-            "text). Target: clean CSV within 2 × bare, in memory that does not grow with the file. "
-            "DuckDB keeps the compressed table in its cache while it has room; under a "
+            "text). Times are CPU seconds, the best of three for the smaller files. The checks are "
+            "all else that a build does while loading: the other sources' empty tables, the list "
+            "of groups, and the search for doubtful readings. The target is for the ratio with "
+            "checks. DuckDB keeps the compressed table in its cache while it has room; under a "
             "`memory_limit` it lets that go.",
-            ["File", "Rows", "MB", "Seconds", "Bare", "Ratio", "Target", "Peak GB", "Bare peak GB"],
+            [*header, "Target", "Peak GB", "Bare peak GB"],
             rows,
         )
     ]

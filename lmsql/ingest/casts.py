@@ -87,8 +87,11 @@ def _iso_time(cell: str, spec: Spec, example: str) -> str:
 
 
 def _number(cell: str, mark: str | None) -> str:
+    if mark == ".":  # the commonest case, in which a bare cast is right but for inf and 1_000
+        value = f"try_cast({cell} as double)"
+        return f"if(isfinite({value}) and not contains({cell}, '_'), {value}, null)"
     # With no known mark, three decimals could be a thousands group.
-    decimals = {".": r"\.\d+", ",": r",\d+", None: r"\.(\d\d?|\d{4,})"}[mark]
+    decimals = {",": r",\d+", None: r"\.(\d\d?|\d{4,})"}[mark]
     shape = rf"-?\d{{1,30}}({decimals})?([eE][-+]?\d\d?)?"
     text = f"replace({cell}, ',', '.')" if mark == "," else cell
     return f"if(regexp_full_match({cell}, '{shape}'), try_cast({text} as double), null)"
@@ -109,11 +112,17 @@ def _money(cell: str, mark: str | None, spec: Spec, examples: Sequence[str]) -> 
         shape = rf"(-?{sign}{space}|{sign}{space}-){digits}|-?{digits}({space}{sign})?"
         shape += rf"|\({sign}{digits}\)"
         text = f"replace(replace({cell}, {literal(currency)}, ''), '{gap}', '')"
+        if "\xa0" in "".join(examples):
+            text = f"replace({text}, '\xa0', '')"
     if mark == ",":
         text = f"replace({text}, ',', '.')"
     spaced = f"replace(regexp_replace({text}, '[ \xa0)]', '', 'g'), '(', '-')"
     value = f"coalesce(try_cast({text} as double), try_cast({spaced} as double))"
-    return f"if(regexp_full_match({cell}, {literal(shape)}), {value}, null)"
+    value = f"if(regexp_full_match({cell}, {literal(shape)}), {value}, null)"
+    if currency and mark == "." and any(text.startswith(currency) for text in examples):
+        rest = _number(f"substring({cell}, {len(currency) + 1})", mark)  # twice as fast
+        return f"coalesce(if(starts_with({cell}, {literal(currency)}), {rest}, null), {value})"
+    return value
 
 
 def _flag(cell: str, words_only: bool = False) -> str:

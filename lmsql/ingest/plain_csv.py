@@ -54,7 +54,8 @@ def attempts(
     sample = [cells for _, cells in islice(grid.rows(), _SAMPLE_ROWS)]
     rows = [cells for cells in sample if not isinstance(cells, Broken) and len(cells) == width]
     declared = spec.date_format
-    is_exotic = spec.clock_zone or (declared and declared.pattern and not declared.order)
+    has_own_form = bool(declared and not declared.order)
+    is_exotic = spec.clock_zone or (declared and has_own_form and declared.has_clock)
     if scan is None or is_exotic:
         return
     if not rows or len(rows) < len(sample):
@@ -71,7 +72,7 @@ def attempts(
     looked_up = {
         field.name: look_up(field, scan, list(map(cell_at, positions[field.name])))
         for field in fields
-        if field.kind is Kind.TIME and _is_label(examples[field.name], spec)
+        if field.kind is Kind.TIME and (has_own_form or _is_label(examples[field.name]))
     }
     shapes = {
         field.name: _YEAR_LAST.fullmatch(next(filter(None, examples[field.name]), ""))
@@ -133,12 +134,11 @@ def _column(place: int) -> str:
     return f"c{place}"
 
 
-def _is_label(examples: Sequence[str], spec: Spec) -> bool:
+def _is_label(examples: Sequence[str]) -> bool:
     """Days, hours or periods, which repeat, in a form that SQL does not read."""
     example = next(filter(str.strip, examples), "")
     is_plain = _YEAR_LAST.fullmatch(example) or re.fullmatch(r"\d{4}-\d\d-\d\d", example)
-    has_labels = spec.date_format and spec.date_format.labels
-    return bool(example.strip() and ":" not in example and (has_labels or not is_plain))
+    return bool(example.strip() and ":" not in example and not is_plain)
 
 
 def _decimal_mark(texts: list[str]) -> str | None:

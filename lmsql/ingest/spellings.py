@@ -14,6 +14,18 @@ def spelling_key(text: str) -> str:
     return " ".join(plain.casefold().split())
 
 
+def may_have_variants(connection: duckdb.DuckDBPyConnection, table: str, column: str) -> bool:
+    """A quick look, to spare most files the work of `Spellings`."""
+    [(is_suspect,)] = connection.execute(
+        f"""select count(*) > count(distinct lower(regexp_replace(part, '[^!-~]', '', 'g')))
+            from (select distinct unnest(string_split({column}, ?)) as part
+                  from (select distinct {column} from {table}))
+            where part is not null""",
+        [GROUP_SEPARATOR],
+    ).fetchall()
+    return bool(is_suspect)
+
+
 class Spellings:
     """The commonest spelling of each id of a column. Each part of a joined id is judged alone."""
 

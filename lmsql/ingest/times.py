@@ -40,6 +40,10 @@ class DateFormat:
     pattern: str | None = None
     labels: Labels | None = None
 
+    @property
+    def has_clock(self) -> bool:
+        return bool(re.search("%[HIXc]", self.pattern or ""))
+
 
 def parse_date_format(value: Any) -> DateFormat | None:
     if value is None:
@@ -159,7 +163,7 @@ class TimeReader:
         if self.declared and (pattern := self.declared.pattern):
             with suppress(ValueError):
                 moment = _by_pattern(text, pattern)
-                return moment if re.search("%[HIXc]", pattern) else moment.date()
+                return moment if self.declared.has_clock else moment.date()
             if "%d" in pattern and not self.declared.order:
                 raise BadValue(f"does not match the date_format {pattern!r}")
         if _ISO.fullmatch(text) and text[11:13] != "24":

@@ -111,7 +111,7 @@ def test_every_form_loads_the_same_sales(tmp_path, monkeypatch, shop, truth, see
 
 def test_every_form_gives_the_same_marts(tmp_path, monkeypatch):
     marts = []
-    for seed in (0, 1):
+    for seed in (1, 3):  # neither has a list of products, which would inform substitution
         (tmp_path / str(seed)).mkdir()
         monkeypatch.chdir(tmp_path / str(seed))
         read(*write(as_lines, seed))
@@ -121,4 +121,4 @@ def test_every_form_gives_the_same_marts(tmp_path, monkeypatch):
             marts.append([connection.sql(f"from marts.{name} order by all").df() for name in names])
     for one, other in zip(*marts, strict=True):
         assert len(one)
-        pd.testing.assert_frame_equal(one, other, rtol=1e-2)
+        pd.testing.assert_frame_equal(one, other, rtol=1e-6)

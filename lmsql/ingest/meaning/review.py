@@ -14,10 +14,15 @@ from lmsql.ingest.reversals import REVERSED
 from lmsql.ingest.row_filter import FILTERED
 from lmsql.ingest.sources import GROUP_SEPARATOR
 from lmsql.ingest.spec import Spec
+from lmsql.quoting import literal
 
-_ROWS_SAMPLED = 5_000
+_ROWS_SAMPLED = 3_000
 _WORTH_A_WARNING = 0.01
 _TOO_MANY_TO_COMPETE = 100
+_UNITS = "abs(coalesce(quantity, 1))"
+# A sale and its reversal count once.
+_IS_COUNTED = f"""isfinite({_UNITS}) and (starts_with(_error, 'skipped: ')
+    or (_error = {literal(REVERSED)} and quantity < 0)) is not true"""
 
 
 def doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[Finding]:
@@ -66,32 +71,38 @@ def as_warning(finding: Finding, is_first_release: bool) -> str | None:
 
 def large_changes(loaded: Loaded, most_products: Any = None) -> Iterator[str]:
     """Whatever sets aside or regroups more than 1% of the units, with the amount."""
+    changes = _set_aside(loaded) | loaded.regrouped | _without_group(loaded)
+    changes |= _long_tail(loaded, most_products)
+    if not any(changes.values()):
+        return
+    [(whole,)] = loaded.connection.execute(
+        f"select sum({_UNITS}) from {loaded.table('transactions')} where {_IS_COUNTED}"
+    ).fetchall()
+    for what, units in changes.items():
+        if units > _WORTH_A_WARNING * (whole or 0):
+            yield f"transactions: {share_of(units, whole, 'units')} {what}."
+
+
+def _set_aside(loaded: Loaded) -> dict[str, float]:
+    table = loaded.table("transactions")
     outcomes = loaded.connection.execute(
-        f"""select case when starts_with(_error, $1) or _error = $2 then _error
-                        when _error is not null then 'unread'
-                        when quantity < 0 then 'return' end as outcome,
-                   sum(abs(coalesce(quantity, 1)))
-            from {loaded.table("transactions")}
-            where (starts_with(_error, 'skipped: ') or (_error = $2 and quantity < 0)) is not true
-                and isfinite(quantity) is not false
-            group by all order by all""",
+        f"""select if(starts_with(_error, $1) or _error = $2, _error, 'unread'), sum({_UNITS})
+            from {table} where _error is not null and {_IS_COUNTED} group by all
+            union all
+            select 'return', sum({_UNITS}) from {table} where quantity < 0 and _error is null
+            order by 1""",
         [FILTERED, REVERSED],
     ).fetchall()
-    whole = sum(units or 0 for _, units in outcomes)
     words = {
         "unread": "are in rows that cannot be read, and are set aside: see marts.lm_quarantine",
         "return": "are negative, and are set aside as returns",
         REVERSED: "were taken back by a later line, and are set aside",
     }
-    changes = {
-        words.get(outcome) or f"are set aside because {outcome.removeprefix(FILTERED)}": units or 0
+    return {
+        words.get(outcome) or f"are set aside because {outcome.removeprefix(FILTERED)}": units
         for outcome, units in outcomes
-        if outcome
+        if units
     }
-    changes |= loaded.regrouped | _without_group(loaded) | _long_tail(loaded, most_products)
-    for what, units in changes.items():
-        if units > _WORTH_A_WARNING * whole:
-            yield f"transactions: {share_of(units, whole, 'units')} {what}."
 
 
 def _without_group(loaded: Loaded) -> dict[str, float]:

@@ -7,7 +7,7 @@ from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.groups import part_names
 from lmsql.ingest.meaning.findings import Finding, Way, share_of
 from lmsql.ingest.reversals import reversed_lines
-from lmsql.ingest.spellings import Spellings
+from lmsql.ingest.spellings import Spellings, may_have_variants
 from lmsql.ingest.vocabulary import CLOSING, OPENING
 
 
@@ -58,8 +58,8 @@ def spellings(loaded: Loaded) -> Iterator[Finding]:
     if loaded.specs["transactions"].spellings:
         return
     for column in ("group_id", "product_id"):
-        found = Spellings(loaded.connection, loaded.table("transactions"), column).variants
-        if found:
+        ids = loaded.connection, loaded.table("transactions"), column
+        if may_have_variants(*ids) and (found := Spellings(*ids).variants):
             more = f", and so do {len(found) - 1:,} more sets" if found[1:] else ""
             yield Finding(
                 f"In {column}, {' and '.join(map(repr, found[0]))} differ only in case or "
