@@ -15,6 +15,7 @@ LAYERS = [
     ["scaffold", "report", "export"],
     ["plugin"],
     ["groups"],
+    ["decisions"],
     ["forecast"],
     ["results"],
     ["fitting"],

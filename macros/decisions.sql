@@ -1,0 +1,9 @@
+{% macro lm_days_between(from_at, to_at) -%}
+    ((epoch({{ to_at }}) - epoch({{ from_at }})) / 86400)
+{%- endmacro %}
+
+
+{# A number of days, whole or not, as an interval. #}
+{% macro lm_span(days) -%}
+    to_seconds(round(({{ days }}) * 86400))
+{%- endmacro %}

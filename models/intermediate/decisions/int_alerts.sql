@@ -1,0 +1,134 @@
+{# One row per group, product and kind of alert, with the units that will find the shelf empty if nothing is done. #}
+with today as (
+    select * from {{ ref('int_today') }}
+),
+
+slots as (
+    select * from {{ ref('int_slots') }}
+),
+
+stockouts as (
+    select * from {{ lm_shelf_results('stockouts') }}
+),
+
+products as (
+    select
+        items.*,
+        on_hand,
+        on_order,
+        age_days,
+        is_old,
+        is_oversold,
+        arrived,
+        counted,
+        is_listed,
+        out_of_stock_probability,
+        coalesce(units_per_purchase, 1) as units_per_purchase,
+        days as cycle_days,
+        demand / days as daily_demand,
+        slots.starts_at as last_sold_at,
+        history_slots - 1 - last_slot as silent_slots
+    from {{ ref('int_stock_items') }} as items
+    inner join (select * from {{ ref('int_cover_demand') }} where cover = 'cycle') using (group_id, product_id)
+    left join {{ ref('int_stock_on_hand') }} using (group_id, product_id)
+    left join {{ ref('int_stock_now') }} using (group_id, product_id)
+    left join slots on slots.slot = last_slot
+    cross join (select history_slots from today)
+),
+
+-- The shelves step does not follow the long tail, and takes a long silence for the end of a
+-- product's life. With stock in the books, either silence needs a look.
+unwatched as (
+    select * from products where on_hand > 0 and not is_old and silent_slots > 0 and not coalesce(is_listed, false)
+),
+
+before_silence as (
+    select
+        group_id,
+        product_id,
+        silent_slots,
+        count(*) as selling_slots,
+        greatest(last_slot - min(slot) + 1, 7 / slot_days) as slots_seen,
+        {{ lm_round('sum(units)') }} / slots_seen / slot_days as daily_sales
+    from {{ ref('int_slot_sales') }}
+    inner join unwatched using (group_id, product_id)
+    cross join (select slot_days from today)
+    where slot > last_slot - greatest(56 / slot_days, 8)
+    group by group_id, product_id, silent_slots, last_slot, slot_days
+),
+
+-- The chance of so many silent slots in a row, with the share of selling slots itself in doubt.
+long_silences as (
+    select
+        *,
+        1 - exp(
+            lgamma(slots_seen - selling_slots + 1 + silent_slots) - lgamma(slots_seen - selling_slots + 1)
+            + lgamma(slots_seen + 1) - lgamma(slots_seen + 1 + silent_slots)
+        ) as probability
+    from before_silence
+    where probability > 0.999
+),
+
+empty_shelves as (
+    select
+        group_id,
+        product_id,
+        if(on_hand > 0 and not is_old, 'phantom_stock', 'out_of_stock') as kind,
+        case
+            when age_days <= 0 and on_hand = 0 and counted = 0 then 1
+            -- A count made after the last sale knows better than the sales do.
+            when age_days < 0 and on_hand > 0 and silent_slots = 0 then 0
+            else coalesce(long_silences.probability, out_of_stock_probability)
+        end as chance,
+        coalesce(daily_sales, daily_demand) as daily_units,
+        -- Nobody reorders what the books say is there.
+        chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(lead_time_days, 1)) as units
+    from products
+    left join (select * exclude (silent_slots) from long_silences) as long_silences using (group_id, product_id)
+    where chance >= 0.5 and daily_units > 0
+),
+
+running_out as (
+    select group_id, product_id, 'running_out' as kind, 1 - chance_at_stock as chance, shortage as units, daily_demand as daily_units
+    from (select * from {{ ref('int_order_levels') }} where cover = 'lead')
+    inner join products using (group_id, product_id)
+    anti join empty_shelves using (group_id, product_id)
+    where chance >= 0.5 and not is_old and not is_oversold
+),
+
+repeats as (
+    select choice_key, count(*) as times, {{ lm_round('sum(lost)') }} as lost
+    from stockouts, today
+    where started_at >= lately_at
+    group by choice_key
+    having count(*) >= 3
+),
+
+leaving as (
+    select group_id, product_id as choice_id, share
+    from {{ ref('int_second_choices') }}
+    where split = 'full' and to_product_id is null
+),
+
+alerts as (
+    select group_id, product_id, kind, chance, daily_units, units * coalesce(share, 1) as units_at_risk
+    from (select * from empty_shelves union all by name select * from running_out)
+    inner join (select group_id, product_id, counted_as as choice_id from {{ ref('int_product_labels') }}) using (group_id, product_id)
+    left join leaving using (group_id, choice_id)
+    union all by name
+    select
+        group_id,
+        product_id,
+        'repeated_stockouts' as kind,
+        times,
+        lost as lost_lately,
+        lost * cycle_days / {{ lm_days_between('greatest(lately_at, first_sale_at)', 'today_at') }} as units_at_risk
+    from repeats
+    inner join products using (choice_key)
+    cross join today
+    where not is_long_tail and daily_demand > 0
+)
+
+select alerts.*, title, price, lead_time_days, on_hand, on_order, last_sold_at, silent_slots
+from alerts
+inner join products using (group_id, product_id)

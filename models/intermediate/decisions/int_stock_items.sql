@@ -1,0 +1,57 @@
+{# One row per group and product that can be ordered. The long tail is taken apart again. #}
+with products as (
+    select * from {{ ref('int_products') }} where split = 'full' and not is_competitor
+),
+
+labels as (
+    select * from {{ ref('int_product_labels') }}
+),
+
+groups as (
+    select * from {{ ref('int_group_labels') }}
+),
+
+usual as (
+    select * from {{ ref('int_usual_values') }}
+),
+
+today as (
+    select * from {{ ref('int_today') }}
+),
+
+sold as (
+    select
+        group_id,
+        product_id,
+        max(slot) as last_slot,
+        bool_and(units = floor(units)) as is_counted,
+        {{ lm_round('sum(units) filter (slot >= history_slots - greatest(91 / slot_days, 4))') }} as recent_units
+    from {{ ref('int_slot_sales') }}, today
+    group by all
+)
+
+select
+    products.group_key,
+    choice_key,
+    group_id,
+    product_id,
+    labels.name || if(group_id = 'all', '', ' (' || groups.name || ')') as title,
+    products.is_long_tail,
+    coalesce(is_counted, true) as is_counted,
+    last_slot,
+    recent_units,
+    if(
+        products.is_long_tail,
+        coalesce({{ lm_round('recent_units / sum(recent_units) over (partition by choice_key)') }}, 0),
+        1
+    ) as part_of_choice,
+    if(products.is_long_tail, mean_price, if(has_price, last_price, null)) as price,
+    labels.cost,
+    labels.pack_size,
+    coalesce(labels.lead_time_days, usual_lead_time_days) as lead_time_days
+from products
+inner join labels using (group_id, product_id)
+inner join groups using (group_id)
+left join usual using (choice_key)
+left join sold using (group_id, product_id)
+cross join today
