@@ -12,7 +12,8 @@ BASE = ("errors", "quoting", "text", "contract", "moved", "variables")
 # Each part may import those on the lines below it, and BASE.
 LAYERS = [
     ["cli", "testing", "tuning", "notebook"],
-    ["scaffold", "report", "export"],
+    ["scaffold", "report", "answer"],
+    ["export"],
     ["plugin"],
     ["groups"],
     ["decisions"],
@@ -29,7 +30,7 @@ LAYERS = [
 WORKFLOW = [f"workflow.{part}" for part in ("show", "run", "parse", "warehouse", "project")]
 # These import nothing of the layers, and only the parts named may import them.
 APART = {
-    "workflow": {*LAYERS[0], *LAYERS[1]},
+    "workflow": {*LAYERS[0], *LAYERS[1], "export"},
     "ingest": {*LAYERS[0], *LAYERS[1], "plugin"},
     "simulate": {"cli"},
 }
