@@ -147,7 +147,9 @@ def _certified(estimator: Likelihood, problem: Problem, solution: Solution) -> E
         # Other subsets compete too, so only a bound over all the features is valid.
         whole = replace(problem, lower=group.problem.lower, upper=group.problem.upper)
         unlimited = estimator.finish(whole, estimator.solve(whole, solution.coefficients))
-        solution = replace(solution, bound=unlimited.solution.bound, notes=unlimited.solution.notes)
+        solution = replace(
+            unlimited.solution, coefficients=solution.coefficients, objective=solution.objective
+        )
         if solution.bound is not None:
             group.notes.append("The bound is that of the fit with every feature.")
         estimate = replace(unlimited, problem=problem, solution=solution, lm=estimator.of(problem))

@@ -190,7 +190,7 @@ def _has_runs(residual: Array) -> bool:
     if residual.shape[1] < 12:
         return False
     alike = np.vdot(residual[:, 1:], residual[:, :-1]) / (np.vdot(residual, residual) + TINY)
-    return bool(alike > 2 / np.sqrt(max(np.count_nonzero(residual), 1)))
+    return bool(alike > 2 / np.sqrt(np.count_nonzero(residual) or 1))
 
 
 def _persistence(leverage: Array, residual: Array) -> float:

@@ -83,6 +83,15 @@ class LmProblem:
         """The u that gives each bin its least loss, for these `targets`."""
         return (self._best_l1 if self.loss == "l1" else self._best_l2)(by_share, by_size)
 
+    def share_log_odds(self, by_share: Array) -> Array:
+        """The u that gives each bin's share residuals alone their least loss."""
+        total = self.weight.sum(axis=0)
+        if self.loss == "l2":
+            return (self.weight * by_share).sum(axis=0) / (total + 1e-100)
+        bins, order = np.arange(len(total)), np.argsort(by_share, axis=0)
+        middle = (self.weight[order, bins].cumsum(axis=0) >= total / 2).argmax(axis=0)
+        return by_share[order[middle, bins], bins]
+
     def _zeroing_size(self, by_size: Array) -> Array:
         if self.problem.market.substitution:
             growth = np.maximum(by_size, 1e-200)

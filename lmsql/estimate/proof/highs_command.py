@@ -18,9 +18,9 @@ def main() -> None:
         given = [column for column, name in enumerate(names) if name in start]
         values = np.array([start[names[column]] for column in given], dtype=float)
         highs.setSolution(len(given), np.array(given, dtype=np.int32), values)
-    if request["cutoff"] < np.inf:  # the MIP solver has no option for this
+    if request["enough"] < np.inf:  # the MIP solver has no option for this
         highs.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt(event.data_out.mip_dual_bound >= request["cutoff"])
+            lambda event: event.interrupt(event.data_out.mip_dual_bound >= request["enough"])
         )
     highs.run()
     info, solution = highs.getInfo(), highs.getSolution()

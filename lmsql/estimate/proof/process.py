@@ -40,11 +40,12 @@ class Workspace:
                 )
             except OSError as error:
                 raise SolverError(f"could not be started ({error.strerror})") from None
+        started = time.monotonic()
         try:
             while process.poll() is None:  # wait(timeout) would oversleep by up to 50 ms
-                if time.monotonic() > deadline:
+                if (now := time.monotonic()) > deadline:
                     raise SolverError("did not answer in time and was stopped")
-                time.sleep(0.002)
+                time.sleep(min(0.002 + (now - started) / 20, 0.02))
         finally:
             process.kill()
             process.wait()

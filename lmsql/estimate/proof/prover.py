@@ -72,13 +72,14 @@ def prove(lm: LmProblem, incumbent: Solution, settings: ProofSettings) -> Soluti
     ):
         rooted = root_bound(lm, incumbent, settings.deadline)
         note = f"The group is too large for the MIP, so {NAMES[settings.solver]} was not run."
-        return _with(rooted, rooted.bound, note)
+        return replace(rooted, notes=(*rooted.notes, note))
     best = Incumbent(lm, incumbent, settings)
     try:
-        bound, notes = _bound(lm, best, settings)
+        bound, proved_by, notes = _bound(lm, best, settings)
     except np.linalg.LinAlgError:
-        bound, notes = None, ["No bound is proved, because the features are too badly scaled."]
-    return _with(replace(best.solution, notes=incumbent.notes), bound, *notes)
+        note = "No bound is proved, because the features are too badly scaled."
+        return _with(replace(best.solution, notes=incumbent.notes), None, note)
+    return _with(replace(best.solution, notes=incumbent.notes), bound, *notes, by=proved_by)
 
 
 def _lp_seconds(lm: LmProblem) -> float:
@@ -93,21 +94,25 @@ def _without_work(lm: LmProblem, incumbent: Solution, deadline: float) -> Soluti
     if reason := _why_no_bound(lm, incumbent):
         return _with(incumbent, None, reason)
     if incumbent.objective <= NEGLIGIBLE:
-        return _with(incumbent, 0.0)
+        return _with(incumbent, 0.0, by=None)
     if time.monotonic() >= deadline:
-        return _with(incumbent, 0.0, "The time limit was reached before the proof began.")
+        return _with(incumbent, 0.0, "The time limit was reached before the proof began.", by=None)
     return None
 
 
-def _bound(lm: LmProblem, best: Incumbent, settings: ProofSettings) -> tuple[float, list[str]]:
+def _bound(lm: LmProblem, best: Incumbent, settings: ProofSettings) -> tuple[float, str, list[str]]:
+    """The bound, who proved it, and notes."""
     relaxation = Relaxation(lm, best, settings)
     tree = Tree(relaxation, best, settings)
-    if not tree.closed and alternating.supports(lm):
+    if relaxation.has_curves:
+        tree.grow(_WORK_AT_FIVE_PERCENT / 5)
+    # A proof that drags on hints at a better fit elsewhere.
+    if not (tree.closed or tree.awaits_solver) and alternating.supports(lm):
         best.consider(alternating.alternate(lm, settings.deadline).coefficients, margin=0.01)
     notes = _close_gap(relaxation, tree, best, settings)
     if not tree.closed:
         notes.append(_why_open(relaxation, tree, best, settings))
-    return tree.bound, notes
+    return tree.bound, settings.solver if tree.rests_on_solver else "lp", notes
 
 
 def _close_gap(
@@ -120,13 +125,21 @@ def _close_gap(
     while True:
         if relaxation.has_curves:
             tree.grow(work)
-        if not faults and not (solved and time.monotonic() >= settings.deadline):
+        if not tree.awaits_solver:
+            tree.release()
+        late = solved and time.monotonic() >= settings.deadline
+        if not (tree.closed or faults or late):
             try:
                 Remainder(relaxation, tree, best, settings).solve(work / 4)
                 solved = True
             except SolverError as error:
                 name = NAMES[settings.solver]
-                faults.append(f"{name} {error}; the bound comes from linear relaxations alone.")
+                source = "its earlier runs and " if tree.rests_on_solver else ""
+                faults.append(f"{name} {error}; the bound comes from {source}linear relaxations.")
+        unproved = tree.reserved is not None
+        tree.release(for_good=bool(faults))
+        if unproved:  # the box was wider than it looked, or the solver failed
+            continue
         more = settings.patient and relaxation.has_curves and time.monotonic() < settings.deadline
         if tree.closed or not more:
             return faults
@@ -158,7 +171,8 @@ def _why_open(relaxation: Relaxation, tree: Tree, best: Incumbent, settings: Pro
     return f"The proof stopped at its work limit with {proved}; set time_limit to let it go on."
 
 
-def _with(solution: Solution, bound: float | None, *notes: str) -> Solution:
+def _with(solution: Solution, bound: float | None, *notes: str, by: str | None = "lp") -> Solution:
     if bound is not None:
         bound = min(max(bound, 0.0), solution.objective)
-    return replace(solution, bound=bound, notes=(*solution.notes, *notes))
+    proved_by = None if bound is None else by
+    return replace(solution, bound=bound, proved_by=proved_by, notes=(*solution.notes, *notes))

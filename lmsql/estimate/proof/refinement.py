@@ -19,6 +19,7 @@ _NODE_WORK = 1e-5
 """The work of one of the solver's nodes, for each constraint of the model."""
 _FEW_CURVES = 40
 """With more, branching on one bin at a time gains next to nothing."""
+_CURVES_AT_ROOT = 8
 _LARGEST_FOR_START = 4000
 """Variables. Reading a start costs CBC several times the root LP."""
 _MOST_ROUNDS = 12
@@ -34,9 +35,9 @@ class Remainder:
     ) -> None:
         self._relaxation, self._tree, self._best, self._settings = relaxation, tree, best, settings
         self._box, self._focus = tree.remainder()
-        self._start = relaxation.lift(best.solution.coefficients)
+        self._start = relaxation.at_incumbent()
         self._start_loss = best.solution.objective
-        whole = relaxation.curves(self._box)
+        whole = tree.reserved.curves if tree.reserved else relaxation.curves(self._box)
         # Knots need ends. Like the paper, give a rival's part of the lost sales the ε range. The
         # MIP then searches that range, but its bound does not speak for the whole box.
         self._covers_box = np.isfinite(whole.high - whole.low).all()
@@ -49,9 +50,9 @@ class Remainder:
 
     def solve(self, work: float) -> None:
         tree, curves, reached = self._tree, self._curves, -np.inf
-        few = len(curves.inputs) <= _FEW_CURVES
+        few = len(curves.inputs) <= _FEW_CURVES and not tree.reserved
         for _ in range(_MOST_ROUNDS):
-            bound, point = self._solve_once(work / 4 if few and not tree.closed else 0.0)
+            bound, point = self._solve_once(work / 4 if few else 0.0)
             if self._covers_box:
                 tree.learn(self._box, bound)
             stalled = bound - reached < 0.1 * (self._best.target - bound) or bound < tree.bound
@@ -61,34 +62,43 @@ class Remainder:
             self._knots = _refined(self._knots, point[curves.inputs], curves.errors(point))
 
     def _solve_once(self, work: float) -> tuple[float, Array | None]:
-        best, settings, closed = self._best, self._settings, self._tree.closed
+        best, settings, reserved = self._best, self._settings, self._tree.reserved is not None
         program = self._relaxation.program(self._box, self._curves, self._focus, self._knots)
-        if work == 0:  # the solver stays at its root, whose optimum the LPs have located
+        knots = self._knots
+        if work == 0:  # the solver stays at its root, whose optimum is near the focus
             kept = 100 + 2 * (len(self._curves.inputs) + len(self._box.low))
             program = replace(program, terms=[t.thinned(self._focus, kept) for t in program.terms])
-        mip = Sos2Model(
-            program, self._knots, self._start, self._focus, self._start_loss, settings.deadline
-        )
-        node_work = _NODE_WORK * mip.model.numConstraints()
+            knots = _ends_only(knots, self._curves.errors(self._focus))
+        mip = Sos2Model(program, knots, self._start, self._focus, self._start_loss)
+        node_work, now = _NODE_WORK * mip.model.numConstraints(), time.monotonic()
+        if now >= settings.deadline:
+            raise SolverError("was not started, for lack of time")
+        # If the solver hangs on a reserved box, the LPs need time to stand in for it.
+        seconds = (settings.deadline - now) * (0.6 if reserved else 1)
         limits = Limits(
-            min(settings.deadline, time.monotonic() + _PATIENCE * (1 + work + 20 * node_work)),
+            now + min(seconds, _PATIENCE * (1 + work + 20 * node_work)),
             absolute_gap=0.3 * mip.scale * (best.solution.objective - best.target),
             nodes=1 + int(work / node_work),
-            # A cutoff at the target does all that the warm start could, and faster. But it hides
-            # our one check on the solver's bound, that it lies under the incumbent. So it is used
-            # only where the LPs have reached the target too.
-            cutoff=mip.scaled(best.target) if closed else np.inf,
+            enough=mip.scaled(best.target + 2e-6 * self._start_loss),
         )
-        warm = not closed and mip.model.numVariables() <= _LARGEST_FOR_START
+        warm = not reserved and mip.model.numVariables() <= _LARGEST_FOR_START
         answer = solve_mip(mip.model, settings.solver, mip.start if warm else {}, limits)
         bound, point = mip.read(answer)
         if point is not None:
-            best.consider(point, margin=0.0 if closed else settings.gap)
+            best.consider(point, margin=0.0 if reserved else settings.gap)
         inside = self._box.holds(self._relaxation.axes.place(best.solution.coefficients))
         ceiling = best.solution.objective if inside else self._start_loss
         if not bound <= ceiling * (1 + 1e-6) + NEGLIGIBLE:
             raise SolverError("gave a bound above the loss of a known fit, which was set aside")
         return bound - 1e-6 * ceiling, point
+
+
+def _ends_only(knots: Array, errors: Array) -> Array:
+    """Inner knots lift a bound only if branched on, so only the curves that stray most keep any."""
+    close = np.argsort(-errors, kind="stable")[_CURVES_AT_ROOT:]
+    knots = knots.copy()
+    knots[close, :-1] = knots[close, :1]
+    return knots
 
 
 def _refined(knots: Array, inputs: Array, errors: Array) -> Array:

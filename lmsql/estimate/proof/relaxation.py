@@ -22,7 +22,7 @@ from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.program import Curves, Program, Rows, Terms
 from lmsql.estimate.proof.ranges import Ranges
 from lmsql.estimate.proof.settings import NEGLIGIBLE, ProofSettings
-from lmsql.estimate.proof.softplus import over_tangents, place_knots
+from lmsql.estimate.proof.softplus import chords, over_tangents, place_knots
 
 _MOST_TANGENTS = 50
 
@@ -53,6 +53,7 @@ class Relaxation:
         self._squared: list[tuple[Rows, Array]] = []
         self._add_residuals()
         self._add_squared_penalties()
+        self._lifted = incumbent, self.lift(incumbent.coefficients)
 
     @cached_property
     def axes(self) -> Axes:
@@ -85,6 +86,11 @@ class Relaxation:
         point[self._first_breach :] = np.concatenate(breaches)
         return point
 
+    def at_incumbent(self) -> Array:
+        if self._lifted[0] is not self._best.solution:
+            self._lifted = self._best.solution, self.lift(self._best.solution.coefficients)
+        return self._lifted[1]
+
     def curves(self, box: Box | None) -> Curves:
         """None is every coefficient vector, without the cost of axes."""
         if box is not None and self.has_curves:
@@ -115,6 +121,39 @@ class Relaxation:
             terms.append(Terms.limit(along, box.high, self._price, 1))
             terms += self._constraint_terms(box)
         return Program(self._n_variables, terms, self._constant, curves, price)
+
+    def foresee(self, curves: Curves) -> tuple[float, Array]:
+        """With no solver, about the LP's optimum in a box that holds the incumbent, and where.
+
+        It is the relaxed loss of the incumbent's slopes, so the true optimum is a little lower.
+        """
+        lm, best = self.lm, self._best.solution
+        point = self.at_incumbent().copy()
+        if not self.has_curves:
+            return best.objective, point
+        inputs, low, high = self._inputs[0], curves.low[: self._bins], curves.high[: self._bins]
+        by_share, by_size = lm.targets(Prediction(lm.problem.market, best.coefficients))
+        exact, power = point[inputs], 1 if lm.loss == "l1" else 2
+        # A bin's best u lies between the exact one and the one that suits its shares alone.
+        alone = lm.share_log_odds(by_share)
+        log_odds = (exact + np.linspace(0, 1, 5)[:, None] * (alone - exact)).clip(low, high)
+        shares = (lm.weight * np.abs(by_share - log_odds[:, None]) ** power).sum(axis=1)
+        slope, height = chords(low, high)
+        under, over = np.logaddexp(0, log_odds), slope * log_odds + height
+        # The market may grow into the room under the chords.
+        sizes = by_size + np.mean(over[0] - under[0]) * np.array([0, 0.25, 0.5, 1])[:, None, None]
+        outputs = sizes.clip(under, over)
+        losses = shares + lm.size_weight * np.abs(outputs - sizes) ** power
+        totals, bins = losses.min(axis=1).sum(axis=1), np.arange(self._bins)
+        growth = totals.argmin()
+        chosen = losses[growth].argmin(axis=0)
+        point[inputs], point[self._outputs[0]] = (
+            log_odds[chosen, bins],
+            outputs[growth, chosen, bins],
+        )
+        point[lm.problem.market.design.n_choice] += (sizes[growth, 0] - by_size).mean()
+        unrelaxed = shares[0].sum() + lm.size_weight @ np.abs(under[0] - by_size) ** power
+        return float(best.objective - unrelaxed + totals[growth]), point
 
     def _add_residuals(self) -> None:
         lm, design = self.lm, self.lm.problem.market.design

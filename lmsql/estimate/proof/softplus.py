@@ -37,7 +37,7 @@ def over_tangents(curves: Curves, knots: Array, price: Array) -> Terms:
 def under_chords(curves: Curves, price: Array) -> list[Terms]:
     """Hold each input in its range, and each output under the chord across that range."""
     inputs = Rows.single(curves.inputs)
-    slope, height = _chords(curves.low, curves.high)
+    slope, height = chords(curves.low, curves.high)
     return [
         Terms.limit(inputs, curves.low, price, -1),
         Terms.limit(inputs, curves.high, price, 1),
@@ -50,7 +50,7 @@ def _tidied(slope: Array) -> Array:
     return np.where(slope < 1e-5, 0, np.where(slope > 1 - 1e-5, 1, slope))
 
 
-def _chords(low: Array, high: Array) -> tuple[Array, Array]:
+def chords(low: Array, high: Array) -> tuple[Array, Array]:
     """Slopes and heights at 0. Toward an infinite end the chord runs beside the asymptote."""
     has_low, has_high = np.isfinite(low), np.isfinite(high)
     left, right = np.where(has_low, low, 0), np.where(has_high, high, 0)

@@ -31,8 +31,8 @@ class Limits:
     absolute_gap: float = 0.0
     relative_gap: float = 0.0
     nodes: int = 2**31 - 1
-    cutoff: float = math.inf
-    """Solutions above this are of no interest, so the bound need not pass it."""
+    enough: float = math.inf
+    """A bound at which the solver may stop. HiGHS would go on cutting at its root."""
     lean: bool = True
     """Skip the solver's own heuristics, cuts and preprocessing, which a warm start makes idle."""
 
@@ -55,8 +55,7 @@ def solve_mip(
     try:
         with workspace() as space:
             model.writeMPS(str(space.folder / "model.mps"))
-            answer = _DRIVERS[solver](space, start, limits)
-            return MipAnswer(min(answer.bound, limits.cutoff), answer.values)
+            return _DRIVERS[solver](space, start, limits)
     except OSError as error:
         raise SolverError(f"could not use the temporary folder ({error.strerror})") from None
     except (ValueError, LookupError, TypeError):
@@ -85,8 +84,6 @@ def _cbc(space: Workspace, start: Mapping[str, float], limits: Limits) -> MipAns
     if limits.lean:
         command += ["-preprocess", "off", "-heuristics", "off", "-cuts", "off", "-strong", "0"]
         command += ["-presolve", "off", "-scaling", "off"]
-    if limits.cutoff < math.inf:
-        command += ["-cutoff", str(limits.cutoff)]
     command += ["-allow", str(limits.absolute_gap), "-ratio", str(limits.relative_gap)]
     command += ["-maxNodes", str(limits.nodes), "-timeMode", "elapsed"]
     command += ["-sec", str(limits.seconds()), "-solve", "-solution", "answer.txt"]
@@ -134,7 +131,7 @@ def _highs(space: Workspace, start: Mapping[str, float], limits: Limits) -> MipA
         options |= {f"mip_heuristic_run_{name}": False for name in heuristics}
         options |= {"mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
         options |= {"mip_allow_restart": False, "mip_detect_symmetry": False}
-    request = {"options": options, "start": start, "cutoff": limits.cutoff}
+    request = {"options": options, "start": start, "enough": limits.enough}
     (space.folder / "request.json").write_text(json.dumps(request))
     script = Path(__file__).with_name("highs_command.py")
     space.run([sys.executable, "-P", str(script)], limits.deadline)

@@ -1,4 +1,8 @@
-"""Tighten and split boxes of coefficients until their LPs reach the target."""
+"""Tighten and split boxes of coefficients until their LPs reach the target.
+
+The box around the incumbent is *reserved* once it looks narrow enough: no LP is solved for it, and
+its bound is left to the MIP solver.
+"""
 
 import heapq
 import itertools
@@ -16,7 +20,7 @@ from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.lp import LpAnswer, LpSolver
 from lmsql.estimate.proof.program import Curves
 from lmsql.estimate.proof.relaxation import Relaxation
-from lmsql.estimate.proof.settings import ProofSettings
+from lmsql.estimate.proof.settings import NEGLIGIBLE, ProofSettings
 
 _DOMINANT = 0.22
 """An axis with this share of the blame is split, rather than all being tightened."""
@@ -28,6 +32,9 @@ _FAR = 50.0
 """A coordinate beyond this has done all it can to the shares; splitting it further is no help."""
 _STEPS_TO_CLOSE = 2
 """About the fewest splits and tightenings that an open box still needs."""
+_MOST_RESERVATIONS = 3
+_TIME_FOR_RESERVING = 0.7
+"""Of the time allowed. The rest is for the LPs, which must cover a reserved box in the end."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,10 @@ class Node:
     basis: highspy.HighsBasis | None = None
     tightened_at: float = np.inf
     """How far its bound was short of the target when the box was last tightened."""
+    lp_bound: float = 0.0
+    """The bound without anything that the MIP solver proved."""
+    surprise: float = 1.0
+    """How many times further the last LP above it fell short of the loss than was foreseen."""
 
 
 class Tree:
@@ -51,44 +62,80 @@ class Tree:
         self._cut_off = np.inf
         """The loss of whatever tightening has removed is above this."""
         self._steps = 0
-        start = relaxation.lift(best.solution.coefficients)
+        self.reserved: Node | None = None
+        self._reservations = _MOST_RESERVATIONS
+        now = time.monotonic()
+        self._reserve_until = now + _TIME_FOR_RESERVING * (settings.deadline - now)
+        start = relaxation.at_incumbent()
         everything = relaxation.axes.everything
-        self._add(self._solved(Node(everything, 0.0, start, relaxation.curves(None)), everything))
+        self._visit(Node(everything, 0.0, start, relaxation.curves(None)), everything)
 
     @property
     def bound(self) -> float:
-        return min(self._leaves[0][0], self._cut_off)
+        return min(self._weakest, self._cut_off, self.reserved.bound if self.reserved else np.inf)
 
     @property
     def closed(self) -> bool:
         return self.bound >= self._best.target
 
     @property
+    def awaits_solver(self) -> bool:
+        """Whether the reserved box is all that is left to prove."""
+        if self.reserved is None or self._weakest < self._best.target:
+            return False
+        return self.reserved.box.holds(
+            self._relaxation.axes.place(self._best.solution.coefficients)
+        )
+
+    @property
+    def rests_on_solver(self) -> bool:
+        """Whether the LPs alone have proved less than `bound`."""
+        return any(node.lp_bound < self.bound for _, _, node in self._leaves)
+
+    @property
     def work(self) -> float:
         return self._lp.work
 
+    @property
+    def _weakest(self) -> float:
+        return self._leaves[0][0] if self._leaves else np.inf
+
     def grow(self, work: float) -> None:
-        """Work on the weakest box until the gap is proved, or the total work reaches `work`."""
-        while not self.closed and self.work < work and time.monotonic() < self._settings.deadline:
+        """Work on the weakest box until only a reserved one is open, or the work reaches `work`."""
+        while self.work < work and time.monotonic() < self._settings.deadline:
+            if self.reserved and not self._may_reserve(self.reserved.box):
+                self.release()
+            if self._weakest >= self._best.target:
+                return
             unproved = sum(bound < self._best.target for bound, _, _ in self._leaves)
             if self.work * (1 + _STEPS_TO_CLOSE * (unproved - 1) / (self._steps + 1)) > work:
                 return  # what is left would not be finished
-            if self.work > work / 4 and self.bound < 0.01 * self._best.target:
+            if self.work > work / 4 and self._weakest < 0.01 * self._best.target:
                 return  # some box is endless where it matters, as with a rival's own slopes
             self._steps += 1
             node = self._leaves[0][2]
             self._best.consider(node.point)
-            if not self.closed:
-                children = self._improved(node)
+            if self._weakest < self._best.target:
                 heapq.heappop(self._leaves)
-                for child in children:
-                    self._add(child)
+                node, boxes = self._improved(node)
+                for box in boxes:
+                    self._visit(node, box)
+
+    def release(self, for_good: bool = False) -> None:
+        """Give the reserved box, if there is one, its LP after all."""
+        node, self.reserved = self.reserved, None
+        self._reservations = 0 if for_good else self._reservations - (node is not None)
+        if node:
+            foreseen = self._relaxation.foresee(node.curves)[0]
+            self._add(self._solved(node, node.box, node.curves, foreseen))
 
     def remainder(self) -> tuple[Box, Array]:
-        """One box around the incumbent's own and all those still short of the target.
+        """The reserved box, or else one around the incumbent's and all short of the target.
 
         With it comes the optimum of the weakest LP inside.
         """
+        if self.reserved:
+            return self.reserved.box, self.reserved.point
         place = self._relaxation.axes.place(self._best.solution.coefficients)
         nodes = [node for _, _, node in sorted(self._leaves)]
         inside = [node for node in nodes if node.bound < self._best.target]
@@ -99,6 +146,8 @@ class Tree:
     def learn(self, box: Box, bound: float) -> None:
         """Take in a bound that was proved for all of `box`."""
         nodes, self._leaves = [node for _, _, node in self._leaves], []
+        if self.reserved and (bound >= self._best.target or not self._relaxation.has_curves):
+            nodes, self.reserved = [*nodes, self.reserved], None
         for node in nodes:
             inside = box.holds(node.box.low) and box.holds(node.box.high)
             self._add(replace(node, bound=max(node.bound, bound)) if inside else node)
@@ -106,16 +155,37 @@ class Tree:
     def _add(self, node: Node) -> None:
         heapq.heappush(self._leaves, (node.bound, next(self._order), node))
 
-    def _solved(self, parent: Node, box: Box) -> Node:
-        curves = self._relaxation.curves(box)
+    def _may_reserve(self, box: Box) -> bool:
+        place = self._relaxation.axes.place(self._best.solution.coefficients)
+        in_time = time.monotonic() < self._reserve_until
+        return self._reservations > 0 and in_time and box.holds(place)
+
+    def _visit(self, parent: Node, box: Box) -> None:
+        """Reserve a part of the parent's box, or else solve its LP."""
+        curves, best, foreseen = self._relaxation.curves(box), self._best, None
+        has_ends = np.isfinite(curves.high - curves.low).all()  # the MIP's knots need them
+        if not self.reserved and has_ends and self._may_reserve(box):
+            foreseen, point = self._relaxation.foresee(curves)
+            # Rivals and constraints loosen an LP in ways that are not foreseen.
+            shortfall = (best.solution.objective - foreseen) * max(0.7 * parent.surprise, 1)
+            if best.solution.objective - shortfall >= best.target:
+                self.reserved = replace(parent, box=box, curves=curves, point=point)
+                return
+        self._add(self._solved(parent, box, curves, foreseen))
+
+    def _solved(self, parent: Node, box: Box, curves: Curves, foreseen: float | None) -> Node:
         self._lp.load(self._relaxation.program(box, curves, parent.point))
         node = replace(parent, box=box, curves=curves, basis=None)
         if answer := self._lp.solve(parent.basis):
-            bound = max(answer.bound, parent.bound)
-            node = replace(node, bound=bound, point=answer.point, basis=answer.basis)
+            bound, own = max(answer.bound, parent.bound), max(answer.bound, parent.lp_bound)
+            node = replace(node, bound=bound, lp_bound=own, point=answer.point, basis=answer.basis)
+        if foreseen is not None:
+            loss = self._best.solution.objective
+            node = replace(node, surprise=(loss - node.bound) / max(loss - foreseen, NEGLIGIBLE))
         return node
 
-    def _improved(self, node: Node) -> list[Node]:
+    def _improved(self, node: Node) -> tuple[Node, tuple[Box, ...]]:
+        """The narrower boxes that take the node's place, and the node as their parent."""
         blame = self._blame(node)
         shortfall = self._best.target - node.bound
         endless = ~np.isfinite(node.box.high - node.box.low) & self._relaxation.ranges.need_ends
@@ -124,12 +194,11 @@ class Tree:
             box = self._tightened(
                 node, np.flatnonzero(endless | (blame > _WORTH_TIGHTENING / len(blame)))
             )
-            return [self._solved(replace(node, tightened_at=shortfall), box)]
+            return replace(node, tightened_at=shortfall), (box,)
         far = (node.box.low > _FAR) | (node.box.high < -_FAR)
         axis = int(np.where(far, 1e-3 * blame, blame).argmax())
         halves = node.box.split(axis, self._middle(node, axis))
-        node = replace(node, tightened_at=1.15 * node.tightened_at)
-        return [self._solved(node, half) for half in halves]
+        return replace(node, tightened_at=1.15 * node.tightened_at), halves
 
     def _stale(self, node: Node, shortfall: float) -> bool:
         return shortfall < 0.8 * node.tightened_at

@@ -1,6 +1,7 @@
 """No feasible coefficients undercut a bound, whatever the options."""
 
 import itertools
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,10 @@ from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.proof import ProofSettings, prove, relative_gap, root_bound
 from lmsql.estimate.proof.boxes import Box
 from lmsql.estimate.proof.lp import LpSolver
+from lmsql.estimate.proof.mip import Sos2Model
 from lmsql.estimate.proof.share_bound import share_bound
+from lmsql.estimate.proof.softplus import place_knots
+from lmsql.estimate.proof.solvers import Limits, solve_mip
 from tests.estimate.proof.instances import (
     RESTRICTIONS,
     altered,
@@ -68,6 +72,23 @@ def test_a_box_s_lp_is_under_the_loss_of_every_feasible_point_in_it(shape, kind,
     lp.load(relaxation.program(box, relaxation.curves(box), relaxation.lift(point)))
     loss = loss_by_grid(lm, point) + lm.problem.penalty(Prediction(lm.problem.market, point))
     assert lp.solve().bound <= loss + 1e-6
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(SHAPES, st.sampled_from([None, *RESTRICTIONS]), WIDTHS)
+def test_cbc_s_bound_on_a_box_is_under_the_loss_of_a_feasible_point_in_it(shape, kind, width):
+    lm, truth = simulate(**shape)
+    random = np.random.default_rng(shape["seed"])
+    lm = restricted(lm, truth, kind) if kind else lm
+    lm, point = made_feasible(lm, truth + random.normal(0, 0.05, len(truth)))
+    relaxation, loss = relaxed(lm, point), lm.objective(point)
+    box = Box(*(random.uniform(0, width, (2, len(point))) * [[-1], [1]]))
+    curves, start = relaxation.curves(box), relaxation.lift(point)
+    knots = place_knots(curves, start[curves.inputs], int(random.choice([2, 5])), "logit")
+    knots[:, 0], knots[:, -1] = curves.low, curves.high
+    mip = Sos2Model(relaxation.program(box, curves, start, knots), knots, start, start, loss)
+    answer = solve_mip(mip.model, "cbc", {}, Limits(time.monotonic() + 100, nodes=1))
+    assert -np.inf < mip.read(answer)[0] <= loss * (1 + 1e-6) + 1e-6
 
 
 def made_feasible(lm, point):

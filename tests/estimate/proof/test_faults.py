@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from lmsql.estimate.lm.search import search
-from lmsql.estimate.proof import ProofSettings, prove, prover, relative_gap
+from lmsql.estimate.proof import ProofSettings, prove, relative_gap
 from tests.estimate.proof.instances import simulate
 
 HANG = 'trap "" TERM INT; sleep 300 & echo $$ $! > "$PIDS.new"; mv "$PIDS.new" "$PIDS"; wait'
@@ -67,6 +67,7 @@ def all_ended(pids):
 
 def assert_survived(solution, case, words):
     assert words in solution.notes[0]
+    assert solution.proved_by == "lp"
     assert solution.objective == case[1].objective
     assert 0 < relative_gap(solution.objective, solution.bound) <= 0.05
 
@@ -74,7 +75,8 @@ def assert_survived(solution, case, words):
 @pytest.mark.parametrize("solver", ["cbc", "highs"])
 def test_a_sound_solver_leaves_nothing_behind(case, scratch, solver):
     before = psutil.Process().children()
-    assert prove(*case, ProofSettings(solver)).notes == ()
+    solution = prove(*case, ProofSettings(solver))
+    assert (solution.notes, solution.proved_by) == ((), solver)
     assert not list(scratch.iterdir())
     assert set(psutil.Process().children()) <= set(before)
 
@@ -103,13 +105,16 @@ def test_a_failing_solver_becomes_a_note(case, scratch, fake, solver, name, body
 
 
 @pytest.mark.parametrize("status", ["Optimal - objective value 1e9", "Infeasible - objective 0"])
-def test_an_impossible_bound_is_not_believed(case, fake, monkeypatch, status):
-    monkeypatch.setattr(prover, "_WORK_AT_FIVE_PERCENT", 1e-9)
+def test_an_impossible_bound_is_not_believed(case, fake, status):
     fake(f"printf '{status}\\n0 x0000001 5 0\\n' > answer.txt")
-    solution = prove(*case, ProofSettings(gap=0.001))
-    assert "above the loss of a known fit" in solution.notes[0]
-    assert solution.objective == case[1].objective
-    assert relative_gap(solution.objective, solution.bound) > 0.001
+    assert_survived(prove(*case, ProofSettings()), case, "above the loss of a known fit")
+
+
+def test_a_solver_that_proves_nothing_gets_no_credit(case, fake):
+    fake("echo 'Stopped on iterations - objective value 0' > answer.txt")
+    solution = prove(*case, ProofSettings())
+    assert solution.proved_by == "lp"
+    assert relative_gap(solution.objective, solution.bound) <= 0.05
 
 
 def test_an_unwritable_temporary_folder_becomes_a_note(case, scratch):

@@ -3,11 +3,13 @@
 import time
 
 import numpy as np
+import pulp
 import pytest
 from scipy.special import expit
 
 from lmsql.estimate.lm.search import search
 from lmsql.estimate.proof import ProofSettings, prove, refinement, relative_gap
+from lmsql.estimate.proof.bulk_problem import BulkProblem
 from lmsql.estimate.proof.incumbent import Incumbent
 from lmsql.estimate.proof.mip import Sos2Model
 from lmsql.estimate.proof.program import Curves
@@ -27,7 +29,7 @@ def solved(lm, solver, count, spacing="logit"):
     curves.low[:], curves.high[:] = -lm.limit, lm.limit
     knots = place_knots(curves, start[curves.inputs], count, spacing)
     program = relaxation.program(None, curves, start, knots)
-    mip = Sos2Model(program, knots, start, start, incumbent.objective, np.inf)
+    mip = Sos2Model(program, knots, start, start, incumbent.objective)
     bound, point = mip.read(solve_mip(mip.model, solver, mip.start, Limits(time.monotonic() + 100)))
     assert bound <= incumbent.objective
     return bound, point, curves, knots
@@ -46,6 +48,24 @@ def test_both_solvers_keep_to_adjacent_knots_and_agree(shape):
             assert point[curves.outputs[curve]] <= chord + 1e-5
         bounds.append(bound)
     assert bounds[0] == pytest.approx(bounds[1], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("loss", ["l1", "l2"])
+def test_pulp_reads_the_bulk_file_and_its_own_solve_agrees(loss, monkeypatch, tmp_path):
+    models = []
+    write = BulkProblem.writeMPS
+    monkeypatch.setattr(BulkProblem, "writeMPS", lambda *a: models.append(a[0]) or write(*a))
+    lm, _ = simulate(5, bins=4, noise=0.3, epsilon=0.02, loss=loss)
+    solved(lm, "cbc", 4)
+    bulk = models[0]
+    bulk.writeMPS(tmp_path / "model.mps")
+    variables, plain = pulp.LpProblem.fromMPS(str(tmp_path / "model.mps"))
+    assert (len(variables), plain.numConstraints()) == (bulk.numVariables(), bulk.numConstraints())
+    assert sum(variable.cat == pulp.LpInteger for variable in variables.values()) == 2 * 4
+    plain.solve(pulp.PULP_CBC_CMD(msg=False))
+    ours = solve_mip(bulk, "cbc", {}, Limits(time.monotonic() + 100))
+    assert ours.bound == pytest.approx(pulp.value(plain.objective), abs=0.05)
 
 
 def test_more_knots_raise_the_bound_and_their_spacing_changes_it():
@@ -79,11 +99,12 @@ def test_refining_the_knots_closes_a_gap_with_no_help_from_the_tree(solver):
     assert 0.99 * best.solution.objective <= tree.bound <= best.solution.objective
 
 
-def test_each_knot_option_proves_the_gap_with_its_own_model(monkeypatch):
+def test_each_knot_option_proves_the_gap_with_its_own_model(monkeypatch, tmp_path):
     models = []
 
     def record(model, *arguments):
-        models.append(str(model))
+        model.writeMPS(tmp_path / "model.mps")
+        models.append((tmp_path / "model.mps").read_text())
         return solve_mip(model, *arguments)
 
     monkeypatch.setattr(refinement, "solve_mip", record)
@@ -91,4 +112,4 @@ def test_each_knot_option_proves_the_gap_with_its_own_model(monkeypatch):
     options = [(20, "adaptive"), (40, "adaptive"), (4, "logit"), (20, "logit"), (20, "uniform")]
     solutions = [prove(lm, search(lm), ProofSettings("cbc", 0.3, *option)) for option in options]
     assert all(relative_gap(s.objective, s.bound) <= 0.3 and not s.notes for s in solutions)
-    assert len(set(models)) == len(options)
+    assert len(set(models)) >= len(options)

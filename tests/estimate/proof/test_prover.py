@@ -18,6 +18,7 @@ from lmsql.estimate.proof import (
     suits_mip,
     suits_root_bound,
 )
+from lmsql.estimate.proof.tree import Tree
 from tests.estimate.proof.instances import RESTRICTIONS, altered, restricted, simulate
 
 
@@ -49,6 +50,20 @@ def test_the_default_gap_is_proved(shape, loss):
     assert gap_of(solution) <= 0.05
 
 
+@pytest.mark.parametrize("products", [1, 4, 12])
+def test_cbc_proves_a_box_that_no_lp_was_solved_for(products, monkeypatch):
+    by_lp, by_cbc = [], []
+    solved, learn = Tree._solved, Tree.learn
+    monkeypatch.setattr(Tree, "_solved", lambda *a: by_lp.append(a[2]) or solved(*a))
+    monkeypatch.setattr(Tree, "learn", lambda *a: by_cbc.append(a[1:]) or learn(*a))
+    solution = proved(simulate(0, products=products, bins=30, arrivals=5000)[0])
+    box, bound = by_cbc[-1]
+    assert solution.proved_by == "cbc"
+    assert 0.95 * solution.objective <= solution.bound <= bound
+    assert not any(box is other for other in by_lp)
+    assert products < 12 or (not by_lp and solution.bound == bound)
+
+
 @pytest.mark.parametrize("kind", RESTRICTIONS)
 def test_a_binding_restriction_is_in_the_bound(kind):
     free, truth = simulate(1, products=3, bins=20, arrivals=20_000)
@@ -75,6 +90,7 @@ def test_an_optimal_incumbent_comes_back_untouched_with_the_same_bound_each_time
 def test_a_perfect_fit_has_no_gap():
     solution = proved(simulate(0, exact=True)[0])
     assert (solution.bound, gap_of(solution), solution.notes) == (0, 0, ())
+    assert solution.proved_by is None
 
 
 def test_the_work_limit_gives_the_same_true_gap_each_time_and_patience_passes_it(monkeypatch):
@@ -101,7 +117,7 @@ def test_linear_attraction_has_no_bound_and_says_so():
     lm, _ = simulate(0)
     lm = altered(lm, market=replace(lm.problem.market, attraction=Linear()))
     for solution in (proved(lm), root_bound(lm, search(lm))):
-        assert solution.bound is None
+        assert (solution.bound, solution.proved_by) == (None, None)
         assert "linear attraction" in solution.notes[0]
 
 
@@ -138,4 +154,5 @@ def test_large_groups_are_kept_from_the_solvers(monkeypatch):
     monkeypatch.setattr(prover, "_LARGEST_CELLS", 10)
     solution = proved(small)
     assert solution.bound == root_bound(small, search(small)).bound
+    assert solution.proved_by == "lp"
     assert "too large for the MIP" in solution.notes[0]
