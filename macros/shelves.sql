@@ -5,12 +5,6 @@
 {%- endmacro %}
 
 
-{# Purchases among the rows of stg_transactions: one for each basket, and for each line without one. #}
-{% macro lm_purchases() -%}
-    (count(distinct basket_id) + count_if(basket_id is null))::integer
-{%- endmacro %}
-
-
 {#
     The availability that the fit takes; the twin of lmsql.bins.shelf_columns.availability_to_fit.
     A faint suspicion would only slow the fit, and an unsold sliver of a bin has no usable logarithm.

@@ -16,6 +16,9 @@ from lmsql.plugin.spool import Spool
 from lmsql.plugin.stored_bins import StoredBins
 
 _TABLE, _VIEW = "lmsql_shelved_bins", "lmsql_shelved_rows"
+# The marts take these from the SQL models. They move with other stores' sales, and are no reason
+# to fit a group again.
+_FOR_THE_MARTS = ("primary_demand", "recaptured_sales", *GROUP_COLUMNS)
 _ADDED = (
     dict.fromkeys((*ROW_COLUMNS, *GROUP_COLUMNS, "availability", "listed_share"), pa.float64())
     | dict.fromkeys(("available", "sold_while_out", "stockout_is_inferred"), pa.bool_())
@@ -33,8 +36,7 @@ def shelved_bins(
 ) -> Iterator[DuckDBPyRelation]:
     """The bins to fit, in a temporary table if they lacked the columns."""
     if set(ROW_COLUMNS) <= set(bins.columns):
-        # lm_fits takes each group's figures from the shelves model itself.
-        yield bins.select(f"columns(lambda name: name not in {tuple(GROUP_COLUMNS)})")
+        yield bins.select(f"columns(lambda name: name not in {_FOR_THE_MARTS})")
         return
     given = {
         column.name: pa.string() if pa.types.is_dictionary(column.type) else column.type

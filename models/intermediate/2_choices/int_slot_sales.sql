@@ -27,7 +27,7 @@ totals as (
         product_id,
         sold_on,
         count(*)::integer as lines,
-        {{ lm_purchases() }} as purchases,
+        (count(distinct basket_id) + count_if(basket_id is null))::integer as purchases,
         {{ lm_round('sum(quantity)') }} as units,
         {{ lm_round('fsum(quantity * price)', 6) }} as revenue,
         count(price)::integer as priced_lines,

@@ -1,4 +1,4 @@
-{# One row per choice and time of sale: that of a till line, or else the start of a slot. #}
+{# One row per purchase where the sales have times, and else per choice and slot with a sale. #}
 {{ config(materialized='view') }}
 
 with timed_history as (
@@ -13,11 +13,25 @@ untimed_groups as (
     select group_key from {{ ref('int_groups') }} where split <> 'full' or grain not in ('time', 'hour')
 ),
 
-moments as (
-    select group_id, product_id, sold_at, {{ lm_round('sum(quantity)') }} as units, {{ lm_purchases() }} as purchases
+lines as not materialized (
+    select group_id, product_id, sold_at, basket_id, quantity
     from {{ ref('stg_transactions') }}, timed_history
     where is_sale and sold_at between first_sale_at and last_sale_at
-    group by all
+),
+
+-- A product that is rung up twice in one basket is one purchase.
+purchases as (
+    select group_id, product_id, sold_at, quantity as units from lines where basket_id is null
+    union all
+    select group_id, product_id, sold_at, {{ lm_round('sum(quantity)') }}
+    from lines
+    where basket_id is not null
+    group by group_id, product_id, sold_at, basket_id
+),
+
+-- A bulk order counts as a purchase of the usual size.
+bulk_orders as (
+    select group_id, product_id, sold_at, (units - bulk_units) / lines as usual_units from {{ ref('int_bulk_orders') }}
 )
 
 -- Where the rows are totals, `purchases` is null and the step estimates the size of a purchase.
@@ -25,11 +39,11 @@ select
     group_key,
     choice_key,
     sold_at,
-    moments.units - coalesce(bulk.bulk_units, 0) as units,
-    if(lines_are_purchases, purchases, null) as purchases
-from moments
+    least(purchases.units, usual_units) as units,
+    if(lines_are_purchases, 1, null) as purchases
+from purchases
 inner join products using (group_id, product_id)
-left join {{ ref('int_bulk_orders') }} as bulk using (group_id, product_id, sold_at)
+left join bulk_orders using (group_id, product_id, sold_at)
 
 union all
 
