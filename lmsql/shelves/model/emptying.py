@@ -9,7 +9,7 @@ from lmsql.shelves.kernels import chain
 from lmsql.shelves.packing.panel import Panel
 
 # Sell-outs for each usual period's worth of sales. Totals show only those that last a whole period.
-SELL_OUTS = 0.15
+SELL_OUTS = 0.17
 OTHER_CAUSES = {
     chain.OVERNIGHT: 0.005,
     chain.BY_DAY: 0.0005,

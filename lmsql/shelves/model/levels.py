@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from lmsql.shelves.kernels.levels import FADING, PERIOD, WALK, WEEK, Levels, smooth_both
+from lmsql.shelves.kernels.levels import (
+    FADING,
+    PERIOD,
+    PROMOTED_WEEK,
+    WALK,
+    WEEK,
+    Levels,
+    smooth_both,
+)
 from lmsql.shelves.packing.panel import Panel
 from lmsql.shelves.records import Floats
 
@@ -74,6 +82,11 @@ class MovingLevels:
     def group_doubt(self) -> Floats:
         """The posterior variance of the group's level."""
         return 1 / (1 / self.group.variance[0] + 1 / self.pooled_noise[0])
+
+    @property
+    def weekly_jump(self) -> float:
+        """The sd of a product's shocks that last the week."""
+        return float(np.sqrt(self.own.variances[WEEK] + self.own.variances[PROMOTED_WEEK] / 4))
 
     @property
     def persistence(self) -> float:

@@ -13,10 +13,12 @@ from lmsql.shelves.records import Floats
 BETWEEN_PERIODS = 0.5
 LONGEST_STEP = 0.2
 # The share of a silence's doubt that follows the group's level. Set on simulated shops.
-SILENCE_ECHO = 0.08
+SILENCE_ECHO = 0.11
 # How far the evidence may be off in all groups alike, as an sd, if all of it comes from comparing
 # a sell-out's period with others, from sell-outs at unknown times, or from doubtful stock-outs.
-BETWEEN_BIAS, UNTIMED_BIAS, UNSURE_BIAS = 0.2, 0.2, 0.3
+BETWEEN_BIAS, UNTIMED_BIAS, UNSURE_BIAS = 0.2, 0.2, 0.2
+# From one day to the next, a group changes less than over weeks.
+DAILY_BIAS = 0.5
 
 
 @dataclass(frozen=True)
@@ -84,5 +86,6 @@ def shared_bias(fit: Fit, likelihood: Likelihood) -> float:
     after_sales = (panel.grid.by_period(missing) * (panel.period_purchases > 0)).sum()
     bias = BETWEEN_BIAS * likelihood.between_share * after_sales
     bias += UNTIMED_BIAS * (missing * panel.may_sell_out).sum()
+    bias *= DAILY_BIAS if panel.grid.period_days <= 1 else 1
     bias += UNSURE_BIAS * (missing * ~panel.known * (1 - fit.chain.empty)).sum()
     return float(bias / (missing.sum() + 1e-300))

@@ -10,7 +10,7 @@ from lmsql.shelves.records import Floats
 from lmsql.shelves.valuing.confidence import NOTHING_SOLD, judge
 from lmsql.shelves.valuing.episodes import list_stockouts
 from lmsql.shelves.valuing.losses import Losses
-from lmsql.shelves.valuing.ranges import Doubt, loss_range, unseen_losses
+from lmsql.shelves.valuing.ranges import Doubt, loss_range, spurious_losses, unseen_losses
 
 
 def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floats) -> Findings:
@@ -20,10 +20,12 @@ def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floa
     out_now[panel.products.searchsorted(stockouts.product[is_running])] = 1
 
     lost, unseen = losses.lost.sum(axis=1), unseen_losses(panel)
+    spurious = spurious_losses(panel, losses.lost)
     total, switched = float(lost.sum()), float(losses.switched.sum())
     low, high = loss_range(
         np.append(lost, total),
         np.append(doubt.by_product, np.hypot(doubt.own, doubt.shared)),
+        np.append(spurious, spurious.sum()),
         np.append(unseen, unseen.sum()),
     )
     keys = np.full(len(lost), group)

@@ -20,16 +20,21 @@ if TYPE_CHECKING:
 
 # What the model itself gets wrong, as a share of the loss: where stock-outs are known, and where
 # they are inferred. Half of its variance is taken to be common to all groups.
-MODEL_ERROR, INFERRED_ERROR = 0.06, 0.08
+MODEL_ERROR, INFERRED_ERROR = 0.06, 0.05
+JUMPY_WEEKS = 0.8
 # Baskets differ in size, which adds to the variance of a count of units.
 UNEVEN_BASKETS = 1.3
 # Totals do not show when in a period people shop, so a log's times give only a rough share of it.
 CLOCK_ERROR = 0.25
 # Products differ in how easily they are replaced, by more than their groups do.
 PRODUCT_RECAPTURE_SD = 0.1
+# So a group's rate also depends on which of them happened to run out.
+MIX_SD = 0.04
 # The share of sales that stock-outs may take without showing: in daily totals, in longer ones, and
 # between the purchases of a product that hardly sells.
 UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.08
+# The share of the loss in silences this long that may have been no stock-out.
+LONG_SILENCE_DAYS, LAPSED = 7, 0.7
 
 
 @dataclass(frozen=True)
@@ -59,12 +64,15 @@ def loss_doubt(fit: "Fit", losses: Losses, belief: Floats) -> Doubt:
     own_sd, shared_sd, last_sd = belief[[pooling.OWN_SD, pooling.SHARED_SD, pooling.LAST_SD]]
     slope = losses.by_first + losses.by_last / 2
     rate_variance = own_sd**2 + shared_sd**2 + PRODUCT_RECAPTURE_SD**2 * (own_sd > 0)
-    model = (MODEL_ERROR * totals) ** 2 + (INFERRED_ERROR * inferred) ** 2
-    whole_model = (MODEL_ERROR * totals.sum()) ** 2 + (INFERRED_ERROR * inferred.sum()) ** 2
+    # The more demand jumps from week to week, the more a poor week looks like a stock-out.
+    doubted = inferred * np.hypot(INFERRED_ERROR, JUMPY_WEEKS * fit.levels.weekly_jump)
+    model = (MODEL_ERROR * totals) ** 2 + doubted**2
+    whole_model = (MODEL_ERROR * totals.sum()) ** 2 + doubted.sum() ** 2
     if panel.grid.is_totals and panel.log is not None:
         by_clock = CLOCK_ERROR * (lost * (panel.known & (panel.units > 0))).sum(axis=1)
         model, whole_model = model + by_clock**2, whole_model + by_clock.sum() ** 2
-    own_recapture = (slope.sum() * own_sd) ** 2 + (losses.by_last.sum() * last_sd) ** 2 / 2
+    own_recapture = slope.sum() ** 2 * (own_sd**2 + (MIX_SD * (own_sd > 0)) ** 2)
+    own_recapture += (losses.by_last.sum() * last_sd) ** 2 / 2
     shared_recapture = (slope.sum() * shared_sd) ** 2
     return Doubt(
         by_product=np.sqrt(separate + 2 * model + slope**2 * rate_variance),
@@ -86,9 +94,19 @@ def unseen_losses(panel: Panel) -> Floats:
     return UNSEEN_IN_WEEKS * np.maximum(unwatched, between_counts / 3)
 
 
-def loss_range(lost: Floats, sd: Floats, unseen: Floats) -> tuple[Floats, Floats]:
+def spurious_losses(panel: Panel, lost: Floats) -> Floats:
+    """By product: what comes off the bottom if in long silences demand, or the range, lapsed."""
+    sold, periods = panel.period_purchases > 0, np.arange(panel.period_units.shape[1])
+    before = np.maximum.accumulate(np.where(sold, periods, -1), axis=1)
+    after = np.minimum.accumulate(np.where(sold, periods, len(periods))[:, ::-1], axis=1)[:, ::-1]
+    is_long = (after - before - 1) * panel.grid.period_days >= LONG_SILENCE_DAYS
+    return LAPSED * (panel.grid.by_period(lost * panel.is_unwatched) * is_long).sum(axis=1)
+
+
+def loss_range(lost: Floats, sd: Floats, spurious: Floats, unseen: Floats) -> tuple[Floats, Floats]:
     """The middle 95% of a gamma with this mean and spread, by Wilson and Hilferty's cube."""
     ninth = (np.minimum(sd, 2 * lost) / np.maximum(lost, 1e-300) / 3) ** 2
     low = lost * np.maximum(1 - ninth - 1.96 * np.sqrt(ninth), 0) ** 3
     above = np.maximum(lost * ((1 - ninth + 1.96 * np.sqrt(ninth)) ** 3 - 1), 1.96 * sd)
+    low = np.maximum(lost - np.hypot(lost - low, spurious), 0)
     return np.where(1.96 * sd > lost, 0, low), lost + np.hypot(above, unseen)
