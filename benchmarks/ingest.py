@@ -16,7 +16,7 @@ import sys, time, duckdb
 from pathlib import Path
 from lmsql.ingest.assemble import load_all
 from lmsql.ingest.load import load_source
-from lmsql.ingest.meaning import review
+from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import parse_spec
 
@@ -31,9 +31,8 @@ if reader == "load":
     load_source(connection, parse_spec("transactions", file, {}), ("load", "main", "t"), folder)
 elif reader == "check":
     specs = [parse_spec(name, file if name == "transactions" else None, {}) for name in CATALOG]
-    look = lambda grids, spec: review.doubts_of_file(grids, spec, False)
-    loaded = load_all(connection, specs, ("load", "main"), folder, look)
-    assert not review.doubts_of_rows(loaded, "week") + list(review.large_changes(loaded))
+    review = Review(specs, {})
+    review.look_at_rows(load_all(connection, specs, ("load", "main"), folder, review.look_at_files))
 else:
     connection.execute(f"create table t as from {reader}(?)", [file])
 connection.execute("checkpoint")

@@ -32,7 +32,7 @@ def amend(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None
             "where price > 0 and revenue is not null"
         )
     if spec.reversals == "net":
-        net_reversals(connection, table)
+        net_reversals(connection, table, spec)
 
 
 def _start_after_the_last(connection: duckdb.DuckDBPyConnection, table: str, time: str) -> None:

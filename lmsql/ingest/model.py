@@ -12,10 +12,8 @@ import duckdb
 from lmsql.contract import FIRST_RELEASE, mention_upgrade, sources_for
 from lmsql.errors import OptionError
 from lmsql.ingest.assemble import load_all
-from lmsql.ingest.grid import Grid
 from lmsql.ingest.load import Reading
-from lmsql.ingest.meaning import review
-from lmsql.ingest.meaning.findings import Finding
+from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
 from lmsql.quoting import literal
@@ -42,20 +40,12 @@ def load_sources(
     mention_upgrade(contract)
     _mention_unusable(session, specs)
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
-    doubts: list[Finding] = []
-
-    def look(grids: list[Grid], spec: Spec) -> None:
-        doubts.extend(review.doubts_of_file(grids, spec, has_stock))
-
-    has_stock = any(spec.name == "stock" and (spec.paths or spec.table) for spec in specs)
-    others = project_vars(session, ["bin", "max_products"])
+    review = Review(specs, project_vars(session, ["bin", "max_products"]))
     # A cursor has its own transactions: a failed statement would abort the model's.
     with session.cursor() as connection:
-        loaded = load_all(connection, specs, schema, _project_folder(), look)
-        doubts += review.doubts_of_rows(loaded, str(others.get("bin", "week")))
-        warnings = [review.as_warning(doubt, contract == FIRST_RELEASE) for doubt in doubts]
-        warnings += review.large_changes(loaded, others.get("max_products"))
-    for warning in filter(None, warnings):
+        loaded = load_all(connection, specs, schema, _project_folder(), review.look_at_files)
+        review.look_at_rows(loaded)
+    for warning in [*review.doubts, *review.amounts]:
         log.warning(warning)
     return session.sql(_as_query([each for some in loaded.readings.values() for each in some]))
 

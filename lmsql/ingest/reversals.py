@@ -9,6 +9,8 @@ Any other negative line is a return, and the sale that it undoes stays.
 
 import duckdb
 
+from lmsql.ingest.spec import Spec
+
 REVERSED = "reversed: a sale and the later line that takes it back"
 
 _PAIRS = r"""
@@ -17,7 +19,7 @@ with lines as (
         rowid as line, sold_at, quantity,
         round(abs(coalesce(price, revenue / quantity)), 2) as unit_price,
         hash(group_id, product_id, abs(quantity), unit_price) as likeness,
-        nullif(regexp_replace(basket_id, '^\D+', ''), '') as order_number
+        nullif(regexp_replace({basket}, '^\D+', ''), '') as order_number
     from {table}
     where _error is null
 ),
@@ -62,12 +64,13 @@ select unnest([min(undo), sale]) from (from by_number union all from by_rarity) 
 """
 
 
-def reversed_lines(table: str) -> str:
+def reversed_lines(table: str, spec: Spec) -> str:
     """A query for the rowids of both lines of each pair."""
-    return _PAIRS.format(table=table)
+    has_baskets = any(field.name == "basket_id" for field in spec.fields)
+    return _PAIRS.format(table=table, basket="basket_id" if has_baskets else "''")
 
 
-def net_reversals(connection: duckdb.DuckDBPyConnection, table: str) -> None:
+def net_reversals(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None:
     connection.execute(
-        f"update {table} set _error = ? where rowid in ({reversed_lines(table)})", [REVERSED]
+        f"update {table} set _error = ? where rowid in ({reversed_lines(table, spec)})", [REVERSED]
     )

@@ -176,8 +176,8 @@ QUANTITY = Role(
     "quantity qty units menge anzahl stuck stk quantite qte cantidad cant unidades quantita qta "
     "quantidade qtd qtde aantal antal antall ilosc kpl maara adet miktar mnozstvi pocet pieces pcs "
     "количество кол 数量 销量 個数 点数 수량",
-    f"{_MONEY} stock hand inventory available remaining returned return refunded refund cancelled "
-    "canceled pack case per measure reorder min max received forecast bestand",
+    f"{_MONEY} stock hand inventory available remaining returned return refunded refund in "
+    "cancelled canceled pack case per measure reorder min max received forecast bestand",
 )
 UNITS_OR_MONEY = Role(
     f"{COUNT_WORDS} y demand value target",

@@ -98,7 +98,13 @@ class Survey:
                 *(*first, ids.product, shape.column_per_product, ids.basket, shape.order_fields),
                 *(partial(ids.blank_products, has_other_files=has_lists), ids.groups),
                 *(ids.blank_groups, ids.product_name, amounts.quantity, amounts.money),
-                *(amounts.price_or_total, rows.statuses, rows.flags),
+                *(
+                    amounts.price_or_total,
+                    amounts.blank_quantities,
+                    when.offsets,
+                    rows.statuses,
+                    rows.flags,
+                ),
                 *([] if self.vars.get("stock") else [shelf.stock_in_sales]),
                 *([] if self.vars.get("offers") else [shelf.flag_in_sales]),
             ]
@@ -108,7 +114,11 @@ class Survey:
             like_sales += [partial(ids.groups_as_in_sales, sales=sold)]
         has_stock = bool(self.vars.get("stock") or self._maps("transactions", "on_hand"))
         own: dict[str, list[Step]] = {
-            "offers": [shelf.flag_in_offers, partial(shelf.stock_in_offers, has_stock=has_stock)],
+            "offers": [
+                shelf.wide_offers,
+                shelf.flag_in_offers,
+                partial(shelf.stock_in_offers, has_stock=has_stock),
+            ],
             "stock": [shelf.on_hand],
             "products": [extras.labels],
             "stores": [extras.labels],

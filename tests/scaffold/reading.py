@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from lmsql.cli.main import main
 from lmsql.ingest.assemble import load_all
-from lmsql.ingest.meaning import review
+from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import parse_spec
 
@@ -22,20 +22,14 @@ _SALES = """
 
 class Reading:
     def __init__(self, project_vars, root=Path(), said=""):
-        self.vars, self.said, self.doubts = project_vars, said, []
+        self.vars, self.said = project_vars, said
         self.connection = duckdb.connect(config={"threads": 1})
         specs = [parse_spec(name, project_vars.get(name), project_vars) for name in CATALOG]
-        self.loaded = load_all(self.connection, specs, ("memory", "main"), root, self._look)
-        self.doubts += review.doubts_of_rows(self.loaded, project_vars.get("bin", "week"))
+        review = Review(specs, project_vars)
+        loaded = load_all(self.connection, specs, ("memory", "main"), root, review.look_at_files)
+        review.look_at_rows(loaded)
+        self.warnings = review.doubts
         self.sales = self.connection.execute(_SALES).df()
-
-    def _look(self, grids, spec):
-        self.doubts += review.doubts_of_file(grids, spec, "stock" in self.vars)
-
-    @property
-    def warnings(self):
-        """Those of a build about a reading that may be wrong."""
-        return list(filter(None, (review.as_warning(doubt, False) for doubt in self.doubts)))
 
     def rows(self, query):
         return self.connection.execute(query).fetchall()

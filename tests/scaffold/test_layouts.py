@@ -80,6 +80,21 @@ LAYOUTS = {
             "product_qty=units, product_net_revenue=total",
         ),
     ),
+    "WooCommerce without codes": (
+        LINES.assign(sku=LINES.name),
+        lambda: under(
+            LINES.assign(n=LINES.groupby("order").cumcount() + 1, none="", sum=99.5),
+            "Order Number=order, Order Date=at, Store=store, Order Total Amount=sum, SKU=none, "
+            "Item #=n, Item Name=name, Quantity (- Refund)=units, Item Cost=price",
+        ),
+    ),
+    "goods in and out": (
+        LINES,
+        lambda: under(
+            pd.concat([LINES, LINES[::9].assign(units=None, received=48)]).assign(unit="EA"),
+            f"{PLAIN}, Units=unit, Qty In=received, Qty Out=units, Price=price",
+        ),
+    ),
     "Lightspeed": (
         LINES,
         lambda: under(
@@ -261,7 +276,7 @@ def test_each_layout_gives_the_shops_sales(name):
     reading = read(*SALES)
     found = reading.sales.groupby(["group_id", "product_id", "sold_at"]).quantity.sum()
     assert found.to_dict() == truth.groupby(["store", "sku", "at"]).units.sum().to_dict()
-    if truth is LINES:
+    if "order" in truth:
         assert reading.sales.revenue.sum() == pytest.approx(truth.total.sum())
     bins = {id(MONTHS): "month", id(QUARTERS): "quarter"}
     assert reading.vars["bin"] == ("4-5-4" if "4-5-4" in name else bins.get(id(truth), "week"))
@@ -393,6 +408,16 @@ def test_counts_with_prices_are_both_stock_and_offers(flags):
     reading = read(*SALES, "--offers", "shelf.csv", *flags)
     assert reading.rows("select sum(on_hand) from loaded_stock") == [(DAYS.units.sum(),)]
     assert reading.rows("select count(price) from loaded_offers where available") == [(len(DAYS),)]
+
+
+@pytest.mark.parametrize(("cells", "source"), [([0, 7, 9], "stock"), ([0, 1, 1], "offers")])
+def test_a_wide_table_of_counts_or_flags_is_not_taken_for_prices(cells, source):
+    save(under(DAYS, f"{PLAIN}, Units=units"))
+    table = wide(DAYS.assign(units=np.resize(cells, len(DAYS))), "%Y-%m-%d")
+    save(table.drop(columns="Total"), "shelf.csv")
+    reading = read(*SALES, "--offers", "shelf.csv")
+    column = {"stock": "on_hand", "offers": "available::integer"}[source]
+    assert reading.rows(f"select avg({column}) from loaded_{source}") == [(np.mean(cells),)]
 
 
 def test_names_stand_in_for_missing_codes_where_other_files_use_the_codes():

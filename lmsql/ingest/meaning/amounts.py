@@ -9,18 +9,23 @@ from statistics import fmean
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.sample import Column, Sample, headers_of
 from lmsql.ingest.meaning.words import NOT_A_QUANTITY
-from lmsql.ingest.numbers import currency_in
+from lmsql.ingest.numbers import currency_in, readings
 from lmsql.ingest.vocabulary import PRICE, QUANTITY, REVENUE, STOCK, UNITS_OR_MONEY, Role
 
+_OUTGOING = Role(words="sold sales out issued invoiced abgang ausgang sortie salida uscita")
+_OF_ORDER = Role(words="order cart invoice", unless="line lines item")
+_ITEM_COST = Role("itemcost")  # as WooCommerce calls the price
 _PER_UNIT = Role(words="unit each einzelpreis stuckpreis unitaire unitario 单价 単価")
 _PER_LINE = Role(words="total subtotal revenue sales net line turnover umsatz omzet spend")
 
 
 def quantity(sample: Sample) -> Iterator[Finding]:
-    if not sample.is_open("quantity") or sample.mapped("quantity"):
+    own = sample.mapped("quantity")
+    if not sample.is_open("quantity") or (own and any(map(readings, own.values))):
         return
     single = _mapped(sample, "Each row is one unit.", quantity=None)
     named = [each for each in sample.free(QUANTITY) if each.is_numeric]
+    named.sort(key=lambda each: not _OUTGOING.fits(each.header))
     either = [each for each in sample.free(UNITS_OR_MONEY) if each.is_numeric]
     either = [each for each in either if not _has_currency(each)]
     unknown = [each for each in sample.free() if each not in either and _could_count(sample, each)]
@@ -48,12 +53,15 @@ def quantity(sample: Sample) -> Iterator[Finding]:
         money = _mapped(
             sample, "It is money, and each row is one unit.", quantity=None, revenue=column
         )
-        if not _has_cents(column):
+        lacks_ones = (
+            sample.is_lines and len(sample) >= 30 and column.numbers.count(1) < 0.02 * len(sample)
+        )
+        if not _has_cents(column) and not lacks_ones:
             yield Finding(
                 f"{column} holds numbers that do not look like money.", counting(column), money
             )
         else:
-            seen = f"{column} may be units, such as kilograms, or money."
+            seen = f"{column} may be units or money."
             yield Finding(seen, counting(column), money, is_question=True)
     elif unknown:
         column = next((each for each in unknown if _is_mostly_small(each)), unknown[0])
@@ -65,6 +73,16 @@ def quantity(sample: Sample) -> Iterator[Finding]:
         yield sample.mapping(quantity=None, revenue=sample.mapped("revenue") or money_words[0])
 
 
+def blank_quantities(sample: Sample) -> Iterator[Finding]:
+    """In totals, and in a ledger's column of goods out, a blank is nothing sold."""
+    units = sample.mapped("quantity")
+    if units and units.values and units.header not in sample.spec.if_empty:
+        blanks = units.texts.count("")
+        if blanks > 0.02 * len(sample) + 1 and (sample.is_totals or _OUTGOING.fits(units.header)):
+            way = sample.way("There nothing was sold.", if_empty={units.header: "0"})
+            yield Finding(f"{units} is often empty.", way)
+
+
 def money(sample: Sample) -> Iterator[Finding]:
     has_money = sample.mapped("price") or sample.mapped("revenue")
     prices = [each for each in sample.free(PRICE) if each.is_numeric]
@@ -72,6 +90,8 @@ def money(sample: Sample) -> Iterator[Finding]:
     totals = [each for each in totals if not _is_of_whole_order(sample, each)]
     if sample.spec.wide:  # a total beside the dates is that of the whole row
         totals = []
+    if all(_OF_ORDER.fits(each.header) for each in totals):
+        prices += [each for each in sample.free(_ITEM_COST) if each.is_numeric]
     if sample.is_open("price") and not has_money and prices:
         yield sample.mapping(price=prices[0])
     elif sample.is_open("revenue") and not has_money and totals:

@@ -25,10 +25,13 @@ MOST_PRODUCTS = 30
 def product(sample: Sample) -> Iterator[Finding]:
     is_needed = any(f.name == "product_id" and f.required for f in sample.spec.fields)
     own = sample.mapped("product_id")
-    if not is_needed or not sample.is_open("product_id") or (own and own.values):
+    if not is_needed or not sample.is_open("product_id"):
+        return
+    if own and own.values and not _numbers_lines(sample, own):
         return
     named = [each for each in sample.free(PRODUCT) if not each.is_flag or len(sample) < 10]
     named = [each for each in named if not each.is_numeric or each.whole_share == 1]
+    named = [each for each in named if not _numbers_lines(sample, each)]
     words = [
         each
         for each in sample.free()
@@ -39,7 +42,8 @@ def product(sample: Sample) -> Iterator[Finding]:
     if found and own:
         meaning = f"{found[0]} is the product."
         yield Finding(
-            f"{own} is empty.", sample.way(meaning, columns={"product_id": found[0].header})
+            f"{own} does not name the products.",
+            sample.way(meaning, columns={"product_id": found[0].header}),
         )
     elif found:
         yield sample.mapping(product_id=found[0])
@@ -49,6 +53,7 @@ def blank_products(sample: Sample, has_other_files: bool) -> Iterator[Finding]:
     """`has_other_files`: some other source names products, presumably by the same ids."""
     parts = sample.parts("product_id")
     names = [*sample.free(PRODUCT_NAME), *sample.free(PRODUCT)]
+    names = [each for each in names if not _numbers_lines(sample, each)]
     if len(parts) != 1 or not names or parts[0].header in sample.spec.if_empty:
         return
     own, name = parts[0], max(names, key=lambda each: each.values.total())
@@ -131,7 +136,7 @@ def blank_groups(sample: Sample) -> Iterator[Finding]:
     if not (product := sample.mapped("product_id")):
         return
     for column in sample.parts("group_id"):
-        if column.header in sample.spec.if_empty:
+        if column.header in sample.spec.if_empty or ("",) not in sample.counts(column):
             continue
         counts = sample.counts(column, product)
         if blank := sum(n for (group, name), n in counts.items() if name and not group):
@@ -181,6 +186,14 @@ def key_as_in_sales(sample: Sample, sales: Sample) -> Iterator[Finding]:
         yield sample.mapping(**{field: found[0]})
     elif field == "store_id" and not own and sample.free(role):
         yield sample.mapping(store_id=sample.free(role)[0])
+
+
+def _numbers_lines(sample: Sample, column: Column) -> bool:
+    """Item # may count the lines of each order. Then each number goes with several names."""
+    names = [each for each in sample.free(PRODUCT_NAME) if not each.is_numeric]
+    if not names or not all(text.isdecimal() and len(text) < 4 for text in column.values):
+        return False
+    return len(set(zip(column.texts, names[0].texts, strict=True))) > 2 * len(column.values) > 0
 
 
 def _markets(sample: Sample) -> list[Column]:

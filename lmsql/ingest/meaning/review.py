@@ -1,8 +1,11 @@
 """What a build says of how its sources were read. It changes nothing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import duckdb
+
+from lmsql.errors import DataError
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.groups import part_names
@@ -25,7 +28,38 @@ _IS_COUNTED = f"""isfinite({_UNITS}) and (starts_with(_error, 'skipped: ')
     or (_error = {literal(REVERSED)} and quantity < 0)) is not true"""
 
 
-def doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[Finding]:
+class Review:
+    """Collects a build's warnings. A check that cannot be made must not stop the build."""
+
+    def __init__(self, specs: Sequence[Spec], project_vars: Mapping[str, Any]) -> None:
+        self._has_stock = any(spec.name == "stock" and spec.given for spec in specs)
+        self._is_first_release = all(spec.name != "stock" for spec in specs)
+        self._vars = project_vars
+        self.doubts: list[str] = []
+        """Where a reading may be wrong."""
+        self.amounts: list[str] = []
+
+    def look_at_files(self, grids: Sequence[Grid], spec: Spec) -> None:
+        self._add(spec.name, lambda: _doubts_of_file(grids, spec, self._has_stock))
+
+    def look_at_rows(self, loaded: Loaded) -> None:
+        self._add(
+            "transactions", lambda: _doubts_of_rows(loaded, str(self._vars.get("bin", "week")))
+        )
+        self.amounts += large_changes(loaded, self._vars.get("max_products"))
+
+    def _add(self, source: str, check: Callable[[], list[Finding]]) -> None:
+        try:
+            found = check()
+        except DataError:
+            return  # the loader says the same, if it matters
+        except (duckdb.Error, ArithmeticError, ValueError) as error:
+            self.doubts.append(f"{source} could not be checked for a doubtful reading: {error}")
+            return
+        self.doubts += [_as_warning(each, self._is_first_release) for each in found if each.other]
+
+
+def _doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[Finding]:
     if not grids or spec.name not in ("transactions", "offers"):
         return []
     sample = Sample(grids, spec, _ROWS_SAMPLED)
@@ -37,7 +71,7 @@ def doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[F
     return found if has_stock else [*found, *shelf.stock_in_sales(sample)]
 
 
-def doubts_of_rows(loaded: Loaded, bin_length: str | None) -> list[Finding]:
+def _doubts_of_rows(loaded: Loaded, bin_length: str | None) -> list[Finding]:
     if not loaded.readings["transactions"]:
         return []
     signs = list(sales.sign(loaded))
@@ -50,9 +84,7 @@ def doubts_of_rows(loaded: Loaded, bin_length: str | None) -> list[Finding]:
     ]
 
 
-def as_warning(finding: Finding, is_first_release: bool) -> str | None:
-    if finding.other is None:
-        return None
+def _as_warning(finding: Finding, is_first_release: bool) -> str:
     source = next(iter(finding.way.vars))
     needs_models = any(word in as_yaml(finding.way.vars) for word in ("on_hand:", "bin:"))
     upgrade = "run `lmsql upgrade` and " if is_first_release and needs_models else ""
@@ -63,7 +95,7 @@ def as_warning(finding: Finding, is_first_release: bool) -> str | None:
         *(
             f"  {as_yaml(way.vars)}  # {way.meaning}"
             for way in (finding.way, finding.other)
-            if way.vars
+            if way and way.vars
         ),
     ]
     return "\n".join(lines)

@@ -37,12 +37,12 @@ def sign(loaded: Loaded) -> Iterator[Finding]:
 def reversals(loaded: Loaded) -> Iterator[Finding]:
     if loaded.specs["transactions"].reversals or not _has_negatives(loaded):
         return
-    lines = "(select row_number() over () as rowid, * from {sales})"
+    paired = reversed_lines("numbered", loaded.specs["transactions"])
     pairs, units, every = _row(
         loaded,
-        f"""with numbered as materialized {lines}
+        f"""with numbered as materialized (select row_number() over () as rowid, * from {{sales}})
             select count_if(is_reversed), sum(quantity) filter (is_reversed), sum(quantity)
-            from (select *, rowid in ({reversed_lines("numbered")}) as is_reversed from numbered)
+            from (select *, rowid in ({paired}) as is_reversed from numbered)
             where quantity > 0 and _error is null""",
     )
     if pairs:

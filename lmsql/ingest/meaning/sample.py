@@ -49,7 +49,10 @@ class Column:
 
     @cached_property
     def numbers(self) -> list[float | None]:
-        found = {text: readings(text) for text in self.values}
+        found = {
+            text: {mark: value for mark, value in readings(text).items() if abs(value) < 1e15}
+            for text in self.values
+        }
         marks = Counter(mark for ways in found.values() if len(ways) == 1 for mark in ways)
         mark = self._spec.decimal or max(".,", key=marks.__getitem__)
         return [found.get(text, {}).get(mark) for text in self.texts]
@@ -138,6 +141,13 @@ class Sample:
         series, times = self.keys("group_id", "product_id"), self.keys(self.spec.time_field)
         cells = len(set(zip(series, times, strict=True)))
         return cells >= 0.99 * len(self) and cells >= 0.6 * len(set(series)) * len(set(times))
+
+    @property
+    def is_lines(self) -> bool:
+        """Rows have times of day, or share their product and day with others."""
+        keys, time = self.keys("group_id", "product_id", "sold_at"), self.parts("sold_at")
+        has_clock = any(column.has_clock for column in time)
+        return not self.is_totals and (has_clock or len(set(keys)) < 0.95 * len(keys))
 
     def counts(self, *columns: Column) -> Counter[tuple[str, ...]]:
         if self._connection is None:

@@ -13,7 +13,7 @@ from lmsql.ingest.periods import is_month_name, time_part, year_and_number
 from lmsql.ingest.reshape import folder_columns
 from lmsql.ingest.spec import WIDE_HEADERS
 from lmsql.ingest.times import some_reading
-from lmsql.ingest.vocabulary import CATEGORY, MARKET, QUANTITY, UNITS_OR_MONEY
+from lmsql.ingest.vocabulary import CATEGORY, DATE, MARKET, QUANTITY, UNITS_OR_MONEY
 
 _FEWEST_SPREAD = 3
 _LABEL = re.compile(r"([^\W\d_]{1,7})[-_. ]*\d{1,4}")
@@ -22,6 +22,8 @@ _LABEL = re.compile(r"([^\W\d_]{1,7})[-_. ]*\d{1,4}")
 def folders(sample: Sample) -> Iterator[Finding]:
     names = folder_columns(sample.grids[0].name)
     unread = [name for name in names if not sample.layout.header.named(name)]
+    if (time := sample.mapped(sample.spec.time_field)) and time.is_dates:
+        unread = [name for name in unread if not time_part(name) and not DATE.fits(name)]
     differ = len({str(folder_columns(grid.name)) for grid in sample.grids}) > 1
     if unread and differ and "folder_columns" not in sample.settings:
         yield Finding(

@@ -5,6 +5,7 @@ from typing import Any
 
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.sample import Column, Sample, headers_of
+from lmsql.ingest.spec import WIDE_VALUE
 from lmsql.ingest.vocabulary import CLOSING, IN_STOCK, OUT_OF_STOCK, QUANTITY, STOCK
 
 # What says where a file is and how its rows are laid out, and so holds for a second source in it.
@@ -45,6 +46,15 @@ def flag_in_sales(sample: Sample) -> Iterator[Finding]:
         meaning = "was out of stock" if is_negated else "was on the shelf"
         seen = f"{column} says when a product {meaning}."
         yield Finding(seen, Way("The file is read as the offers too.", {"offers": offers}))
+
+
+def wide_offers(sample: Sample) -> Iterator[Finding]:
+    """The cells of a wide table of offers are taken for prices, which are never flags or zero."""
+    cells = sample.mapped("price")
+    if not cells or cells.header != WIDE_VALUE or "price" in sample.settings.get("columns", {}):
+        return
+    if cells.is_flag or (cells.whole_share == 1 and 0 in cells.numbers):
+        yield sample.mapping(available=cells)  # the next steps tell counts from flags
 
 
 def flag_in_offers(sample: Sample) -> Iterator[Finding]:

@@ -29,6 +29,14 @@ def time_columns(sample: Sample) -> Iterator[Finding]:
         yield sample.mapping(**{name: own})
 
 
+def offsets(sample: Sample) -> Iterator[Finding]:
+    time = sample.mapped(sample.spec.time_field)
+    offset = time and re.search(r":\d\d ?([-+]\d\d:?\d\d)$", next(iter(time.values), ""))
+    if offset and sample.spec.zone.key == "UTC" and set(offset[1]) & set("123456789"):
+        way = Way("They become UTC, so days end at its midnight, unless you give --timezone.", {})
+        yield Finding(f"The times have offsets such as {offset[1]}.", way)
+
+
 def period_labels(sample: Sample) -> Iterator[Finding]:
     parts = sample.parts(sample.spec.time_field)
     if len(parts) == 1 and (_is_labels(parts[0]) or not parts[0].is_dates):
