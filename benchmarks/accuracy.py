@@ -20,7 +20,7 @@ def run(settings: Settings) -> list[Table]:
     return [
         _default_fit(seeds),
         _search_speed(seeds),
-        _zero_sales(seeds),
+        _zero_sales(seeds, range(3 if settings.quick else 100)),
         _coverage(range(10 if settings.quick else 200)),
         _sparse(range(2 if settings.quick else 50)),
     ]
@@ -31,17 +31,18 @@ def _default_fit(seeds: range) -> Table:
     score(paper.binary(0))  # loads the solvers
     for (name, simulate), target in zip(_STANDARD.items(), (0.02, 0.04, 0.22), strict=True):
         scores = [score(simulate(seed)) for seed in seeds]
-        proved = sum(one.row["gap"] <= 0.05 for one in scores)
+        by_lm = [one.row for one in scores if one.row["estimator"] == "lm"]
+        proved = sum(row["gap"] <= 0.05 and row["proved_by"] == "cbc" for row in by_lm)
         slowest, error = max(one.seconds for one in scores), median_error(scores)
         poisson = median_error([score(simulate(seed), estimator="poisson") for seed in seeds])
-        met = proved == len(seeds) and slowest <= 2 and error <= target
-        cells = [f"{proved} of {len(seeds)}", slowest, percent(error), percent(target, 0)]
+        met = proved == len(by_lm) and slowest <= 2 and error <= target
+        cells = [len(by_lm), proved, slowest, percent(error), percent(target, 0)]
         rows.append([name, *cells, percent(poisson), verdict(met)])
     return Table(
         "The default fit",
-        f"`lmsql.fit` with no option but the features, over {len(seeds)} seeds. Target: a proved "
-        "5% gap in 2 s, and the median error of the arrival rate shown.",
-        ["Instance", "5% proved", "Slowest, s", "Error", "Target", "Poisson's error", ""],
+        f"`lmsql.fit` with no option but the features, over {len(seeds)} seeds. Target: a 5% gap "
+        "proved by CBC in 2 s wherever LM is kept, and the median error of the arrival rate shown.",
+        ["Instance", "LM kept", "Proved", "Slowest, s", "Error", "Target", "Poisson's error", ""],
         rows,
     )
 
@@ -50,14 +51,17 @@ def _search_speed(seeds: range) -> Table:
     seconds, excess = [], []
     for seed in seeds[:10]:
         instance = paper.hotel(seed)
-        search = partial(lmsql.fit, instance.bins, solver="search", **instance.options)
+        search = partial(
+            lmsql.fit, instance.bins, estimator="lm", solver="search", **instance.options
+        )
         seconds.append(np.median([timed(search)[1] for _ in range(5)]))
-        proved = score(instance, gap=0.0005, time_limit=20).row
+        proved = score(instance, estimator="lm", gap=0.0005, time_limit=20).row
         excess.append(search().fits["objective"][0] / proved["bound"] - 1)
     return Table(
         "Search on hotel",
-        "The whole `lmsql.fit` call with `solver: search`, intervals and tables included, against "
-        "the lower bound of a proof asked for a 0.05% gap. Target: 20 ms, and 0.1%.",
+        "The whole `lmsql.fit` call with `estimator: lm` and `solver: search`, intervals and "
+        "tables included, against the lower bound of a proof asked for a 0.05% gap. "
+        "Target: 20 ms, and 0.1%.",
         ["Seeds", "Median, ms", "Slowest, ms", "Largest loss over the bound", ""],
         [
             [
@@ -75,7 +79,7 @@ def _six(seed: int, arrivals: float) -> Instance:
     return paper.large(seed, 6, 12, 104, arrivals)
 
 
-def _zero_sales(seeds: range) -> Table:
+def _zero_sales(few: range, seeds: range) -> Table:
     designs = [
         ("binary", paper.binary, (10, 20, 100)),
         ("five", paper.five, (25, 100, 300)),
@@ -89,7 +93,10 @@ def _zero_sales(seeds: range) -> Table:
         for arrivals in rates:
             instances = [simulate(seed, arrivals) for seed in seeds]
             by_rule = [
-                [score(one, estimator="lm", solver="search", zero_sales=rule) for one in instances]
+                [
+                    score(one, estimator="lm", solver="search", zero_sales=rule)
+                    for one in instances[: len(few)]
+                ]
                 for rule in ("drop", "half", "poisson")
             ]
             poisson = [score(one, estimator="poisson") for one in instances]
@@ -97,11 +104,14 @@ def _zero_sales(seeds: range) -> Table:
             moved = np.mean([one.row["estimator"] == "poisson" for one in auto])
             zeros = float(np.median([one.row["zero_share"] for one in auto]))
             errors = [percent(median_error(scores)) for scores in (*by_rule, poisson, auto)]
-            rows.append([name, arrivals, percent(zeros), *errors, percent(moved, 0)])
+            ratio = median_error(auto) / median_error(poisson)
+            judged = [percent(moved, 0), f"{ratio:.2f}", verdict(ratio <= 1.25)]
+            rows.append([name, arrivals, percent(zeros), *errors, *judged])
     return Table(
         "Zero sales, and the rule behind `estimator: auto`",
-        f"Median error of the arrival rate over {len(seeds)} seeds, for LM under each zero-sales "
-        "rule and for the likelihood.",
+        f"Median error of the arrival rate, over {len(few)} seeds for LM under each zero-sales "
+        f"rule, and over {len(seeds)} for the likelihood and `auto`. The rule was chosen on other "
+        "seeds. Target: `auto` within 1.25 × the likelihood in every row.",
         [
             "Instance",
             "Arrivals",
@@ -112,6 +122,8 @@ def _zero_sales(seeds: range) -> Table:
             "Poisson",
             "Auto",
             "Auto chose Poisson",
+            "Auto ÷ Poisson",
+            "",
         ],
         rows,
     )

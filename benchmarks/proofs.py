@@ -52,19 +52,32 @@ def _proof_times(many: range, few: range) -> Table:
     rows = []
     for solver, loss, seeds in (("cbc", "l1", many), ("highs", "l1", few), ("cbc", "l2", few)):
         for name, simulate in _STANDARD.items():
-            for gap, target in ((0.05, 1), (0.01, 5)):
+            for gap, target in ((0.05, 1), (0.01, 1 if (solver, loss) == ("cbc", "l1") else 5)):
                 options = {"estimator": "lm", "solver": solver, "loss": loss, "gap": gap}
                 scores = [score(simulate(seed), **options) for seed in seeds]
                 seconds, proved = [one.seconds for one in scores], _proved(scores, gap)
                 met = verdict(proved == len(seeds) and max(seconds) < target)
                 times = [float(np.median(seconds)), max(seconds), target]
                 count = f"{proved} of {len(seeds)}"
-                rows.append([name, solver, loss, percent(gap, 0), count, *times, met])
+                by_solver = sum(one.row["proved_by"] == solver for one in scores)
+                rows.append([name, solver, loss, percent(gap, 0), count, by_solver, *times, met])
     return Table(
         "Time to a proof",
         "The whole of `lmsql.fit`, on one core. The paper, with CPLEX on eight cores, needs 10 s "
-        "for the hotel and 137–885 s for five products at a 1% gap.",
-        ["Instance", "Solver", "Loss", "Gap", "Proved", "Median, s", "Slowest, s", "Target, s", ""],
+        'for the hotel and 137–885 s for five products at a 1% gap. "By it" counts the rows '
+        "whose `proved_by` is the solver.",
+        [
+            "Instance",
+            "Solver",
+            "Loss",
+            "Gap",
+            "Proved",
+            "By it",
+            "Median, s",
+            "Slowest, s",
+            "Target, s",
+            "",
+        ],
         rows,
     )
 

@@ -97,6 +97,21 @@ class LossMinimisation(Likelihood):
             lm = replace(lm, weight=lm.weight * bins, size_weight=lm.size_weight * bins)
         return search(lm, hint, self.deadline, self._precision)
 
+    def weigh_for_counts(self, pilot: Prediction) -> None:
+        """Trust each log count as far as its expected size warrants.
+
+        Unlike `reweight`, a size residual keeps the mean weight of its bin's rows. A heavier one
+        drives the market size to the boundary where there are many features.
+        """
+        lm, group = self._unweighted, self.group
+        # The `poisson` rule's weights are a rougher measure of the same noise.
+        given = group.cut(group.history.weight) if self._rule == "poisson" else lm.weight
+        used = lm.weight > 0
+        weight = given * used * pilot.sales ** (0.5 if lm.loss == "l1" else 1.0)
+        weight *= lm.weight.sum() / weight.sum()
+        size_weight = weight.sum(axis=0) / np.maximum(used.sum(axis=0), 1)
+        self._lm = replace(lm, weight=weight, size_weight=size_weight)
+
     def reweight(self, prediction: Prediction) -> None:
         """Weight each log count by its inverse spread (L1) or variance (L2) under `prediction`."""
         base = self._unweighted
@@ -183,7 +198,11 @@ def choose_estimator(group: Group) -> str:
     if options.zero_sales != "auto":
         group.notes.append(f"{sparse}; it ran because zero_sales is set.")
         return "lm"
-    unused = options.changed("solver", "loss", "gap", "knots", "knot_spacing", "reweight")
-    aside = f", and has no use for {', '.join(unused)}" if unused else ""
-    group.notes.append(f"{sparse}, so the Poisson estimator ran{aside}.")
+    group.notes.append(moved_to_poisson(group, sparse))
     return "poisson"
+
+
+def moved_to_poisson(group: Group, reason: str) -> str:
+    unused = group.options.changed("solver", "loss", "gap", "knots", "knot_spacing", "reweight")
+    aside = f", and has no use for {', '.join(unused)}" if unused else ""
+    return f"{reason}, so the Poisson estimator ran{aside}."

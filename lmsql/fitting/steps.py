@@ -1,5 +1,6 @@
 """The steps of one group's fit, in order."""
 
+import copy
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +16,18 @@ from lmsql.estimate.model.constraints import LostShareRange
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.model.problem import NoFitError, Problem
-from lmsql.fitting.estimators import Em, Estimate, Likelihood, LossMinimisation, choose_estimator
+from lmsql.fitting.estimators import (
+    Em,
+    Estimate,
+    Likelihood,
+    LossMinimisation,
+    choose_estimator,
+    moved_to_poisson,
+)
 from lmsql.fitting.group import Group
 from lmsql.fitting.restrictions import listing, positions_of
 from lmsql.fitting.selection import with_best_subset, with_chosen_penalty
+from lmsql.fitting.trial import is_on_trial, objection
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,13 @@ class Doubt:
         if optimum is None:
             optimum = fit_poisson(problem, None, deadline)
         return cls(problem, kept, reported[kept], optimum, n_estimated, deadline)
+
+    def moved_to(self, reported: Array) -> "Doubt":
+        """Around another estimate of the same problem. What holds at the optimum is kept."""
+        moved = copy.copy(self)
+        vars(moved).pop("at_estimate", None)
+        vars(moved)["reported"] = reported[self.kept]
+        return moved
 
     def _covariance(self, coefficients: Array) -> Covariance:
         prediction = Prediction(self.problem.market, coefficients)
@@ -83,19 +99,73 @@ class Fitted:
     doubt: Doubt
     alone: Doubt | None
     """For a pooled group, the doubt that its own sales leave."""
+    set_aside: float | None = None
+    """The lost share of an LM fit that gave way to the likelihood's."""
+
+
+@dataclass(frozen=True)
+class _Found:
+    """An estimator's answer, before any proof."""
+
+    estimator: Likelihood
+    problem: Problem
+    solution: Solution
+    by_likelihood: Problem
+    """`problem`, with a pool's priors in the likelihood's units."""
+    optimum: Array | None
+    """Of `by_likelihood`, if it is known."""
+    alone: Doubt | None
+
+    def doubt(self, coefficients: Array) -> Doubt:
+        optimum = None if self.optimum is None else _normalised(self.problem, self.optimum)
+        # The interval has a limit of its own: a proof that uses up its time must not cost it.
+        limit = time.monotonic() + (self.estimator.group.options.time_limit or np.inf)
+        return Doubt.around(self.by_likelihood, coefficients, optimum, limit)
+
+    def certified(self, doubt: Doubt | None = None) -> Fitted:
+        estimate = _certified(self.estimator, self.problem, self.solution)
+        coefficients = _normalised(self.problem, estimate.solution.coefficients)
+        doubt = doubt.moved_to(coefficients) if doubt else self.doubt(coefficients)
+        prediction = Prediction(self.problem.market, coefficients)
+        return Fitted(self.estimator.group, estimate, prediction, doubt, self.alone)
 
 
 def fit_group(group: Group, deadline: float) -> Fitted:
-    options, problem, name = group.options, group.problem, choose_estimator(group)
+    name = choose_estimator(group)
     # The Poisson fit is LM's warm start, its second opinion, and the source of its intervals.
-    costly = options.l1_penalty and is_wide(problem.market.design)
-    pilot = None if costly else fit_poisson(problem, None, deadline)
+    costly = group.options.l1_penalty and is_wide(group.problem.market.design)
+    pilot = None if costly else fit_poisson(group.problem, None, deadline)
+    n_notes = len(group.notes)
+    found = _find(group, name, pilot, deadline)
+    if not (isinstance(found.estimator, LossMinimisation) and is_on_trial(group)):
+        return found.certified()
+
+    lm, doubt = found.estimator.of(found.problem), found.doubt(found.solution.coefficients)
+    prediction = Prediction(found.problem.market, found.solution.coefficients)
+    if not (reason := objection(group, lm, prediction, doubt.profile)):
+        fitted = found.certified(doubt)
+        if fitted.estimate.solution.objective == found.solution.objective:
+            return fitted
+        prediction = fitted.prediction  # the proof came upon a better fit
+        if not (reason := objection(group, lm, prediction, doubt.profile)):
+            return fitted
+    group.notes[n_notes:] = [moved_to_poisson(group, reason)]
+    second = _find(group, "poisson", pilot, deadline)
+    fitted = second.certified(doubt if second.problem is found.problem else None)
+    return replace(fitted, set_aside=prediction.lost_share)
+
+
+def _find(group: Group, name: str, pilot: Array | None, deadline: float) -> _Found:
+    options, problem = group.options, group.problem
     estimator = Likelihood(group, deadline)
     if name == "em":
         estimator = Em(group, deadline)
     elif name == "lm":
         start = problem.market.flat_start(0.5) if pilot is None else pilot
-        estimator = LossMinimisation(group, deadline, Prediction(problem.market, start))
+        expected = Prediction(problem.market, start)
+        estimator = LossMinimisation(group, deadline, expected)
+        if is_on_trial(group):
+            estimator.weigh_for_counts(expected)
 
     for option in ("l1_penalty", "l2_penalty"):
         if getattr(options, option) == "auto":
@@ -130,15 +200,7 @@ def fit_group(group: Group, deadline: float) -> Fitted:
         solution, optimum = estimator.solve(problem, None), None
     if time.monotonic() > deadline:
         group.notes.append("time_limit was reached, so this is the best answer found so far.")
-
-    estimate = _certified(estimator, problem, solution)
-    coefficients = _normalised(problem, estimate.solution.coefficients)
-    if optimum is not None:
-        optimum = _normalised(problem, optimum)
-    # The interval has a limit of its own: a proof that uses up its time must not cost it.
-    limit = time.monotonic() + (options.time_limit or np.inf)
-    doubt = Doubt.around(by_likelihood, coefficients, optimum, limit)
-    return Fitted(group, estimate, Prediction(problem.market, coefficients), doubt, alone)
+    return _Found(estimator, problem, solution, by_likelihood, optimum, alone)
 
 
 def _certified(estimator: Likelihood, problem: Problem, solution: Solution) -> Estimate:

@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 from lmsql.estimate.likelihood.profile import Profile
 from lmsql.estimate.model.design import Array
+from lmsql.fitting.boundary import is_at_boundary, is_known
 from lmsql.fitting.steps import Fitted
 from lmsql.fitting.symptoms import symptom
 
@@ -43,7 +44,13 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
         beyond = float(expit(logit(lost_share) + (logit(lost_share) - profile.best.log_odds) / 4))
         beyond = float(np.clip(beyond, *expit(profile.limits)))
         low, high = min(low, lost_share, beyond), max(high, lost_share, beyond)
-    at_boundary = _at_boundary(fitted, lost_share, log_odds)
+    other, second = "the Poisson estimator", float(expit(profile.best.log_odds))
+    if fitted.set_aside is not None:  # LM gave way, but a wide miss still counts against the model
+        other, second = "LM", fitted.set_aside
+        disagree = _disagree(profile, second)
+        if not is_at_boundary(fitted.group, second):
+            low, high = min(low, second), max(high, second)
+    at_boundary = is_at_boundary(fitted.group, lost_share, log_odds)
     identification, reason = _by_width(fitted, low, high)
     if cause := _unknowable(fitted):
         epsilon = fitted.estimate.problem.epsilon
@@ -54,13 +61,12 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
     elif identification != UNIDENTIFIED and (cause := _groundless(fitted)):
         identification, reason = UNIDENTIFIED, cause
     elif disagree and identification != UNIDENTIFIED:
-        second = expit(profile.best.log_odds)
         identification = WEAK
-        reason = f"the Poisson estimator puts it at {second:.0%}, a sign that the model fits badly"
+        reason = f"{other} puts it at {second:.0%}, a sign that the model fits badly"
     elif identification == IDENTIFIED and _rests_on_pool(fitted):
         identification, reason = WEAK, "it rests on the pool, not on this group's own sales"
     remedy = _REMEDY
-    if not _is_known(fitted) and (sign := symptom(fitted.doubt.at_optimum)):
+    if not is_known(fitted.group) and (sign := symptom(fitted.doubt.at_optimum)):
         low, high = _widened(profile, lost_share, low, high)
         if identification != UNIDENTIFIED:
             identification = WEAK
@@ -102,7 +108,7 @@ def _widened(profile: Profile, lost_share: float, low: float, high: float) -> tu
 def _unknowable(fitted: Fitted) -> str:
     """Why the sales can say nothing at all of the lost share, if that is so."""
     market = fitted.prediction.market
-    if _is_known(fitted):
+    if is_known(fitted.group):
         return ""
     if market.size and fitted.doubt.at_optimum.degrees_of_freedom < 1:
         return "there are too few bins for the coefficients"
@@ -113,7 +119,7 @@ def _unknowable(fitted: Fitted) -> str:
 def _groundless(fitted: Fitted) -> str:
     """Why a narrow interval should not be believed, if there is such a reason."""
     market, pool = fitted.prediction.market, fitted.group.pool
-    if _is_known(fitted) or not market.substitution:
+    if is_known(fitted.group) or not market.substitution:
         return ""
     if pool:
         return "its whole pool runs to the edge of the range" if pool.at_edge else ""
@@ -127,25 +133,6 @@ def _groundless(fitted: Fitted) -> str:
 def _rests_on_pool(fitted: Fitted) -> bool:
     alone = fitted.alone
     return alone is not None and _by_width(fitted, *alone.profile.shares)[0] == UNIDENTIFIED
-
-
-def _is_known(fitted: Fitted) -> bool:
-    """Whether the user's own figures limit the lost share from both sides."""
-    limits = fitted.group.problem.constraints
-    return any(np.isfinite(c.low).any() for c in limits) and any(
-        np.isfinite(c.high).any() for c in limits
-    )
-
-
-def _at_boundary(fitted: Fitted, lost_share: float, log_odds: Array | None) -> bool:
-    problem = fitted.estimate.problem
-    if not problem.market.substitution or _is_known(fitted):
-        return False
-    # The most extreme bins reach the limit first, and stop the overall share short of it.
-    limit = problem.log_odds_limit
-    margin = min(np.log(10), limit / 3)
-    pinned = 0.0 if log_odds is None else (np.abs(log_odds) > limit - 1e-6).mean()
-    return bool(abs(logit(lost_share)) > limit - margin or pinned > 0.1)
 
 
 def _disagree(profile: Profile, lost_share: float) -> bool:

@@ -54,7 +54,7 @@ def test_every_estimator_recovers_the_shop(options):
 
 def test_objective_is_the_papers_loss_at_the_published_numbers():
     instance = shop()
-    result = fit(instance)
+    result = fit(instance, estimator="lm")
     rows = instance.bins.merge(result.market[["bin", "lost_sales"]])
     intercepts = rows.product_id.map(lambda product: estimate(result, "intercept", product))
     share = (
@@ -211,15 +211,16 @@ def test_auto_moves_to_poisson_on_sparse_sales_and_says_so():
 def test_beside_a_competitor_auto_leaves_lm_at_fewer_zeros():
     alone, rivalled = (row(fit(paper.hotel(0, hidden=rooms))) for rooms in ((), ("King4",)))
     assert 0.005 < alone.zero_share < rivalled.zero_share < 0.03
-    assert (alone.estimator, rivalled.estimator) == ("lm", "poisson")
+    assert "zero sales" not in alone.message and rivalled.estimator == "poisson"
     assert "unreliable beside competitors" in rivalled.message
 
 
 def test_a_group_too_large_for_cbc_says_what_ran():
     instance = paper.large(0, 5, 20, 3000)
-    found = row(lmsql.fit(instance.bins, **instance.options))
+    found = row(lmsql.fit(instance.bins, estimator="lm", **instance.options))
     assert found.solver in ("ah", "search")
     assert f"too large for cbc, so solver {found.solver} ran" in found.message
+    assert found.proved_by == "lp"
 
 
 def test_time_limit_returns_the_best_so_far_and_says_so():

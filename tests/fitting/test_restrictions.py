@@ -43,8 +43,9 @@ def test_a_slack_range_changes_nothing(estimator):
 def test_the_bound_stays_under_the_objective(options):
     instance = shop(n_bins=30, extra=1, slopes=[0.1])
     proved, searched = (
-        row(fit(instance, solver=solver, **options)) for solver in ("cbc", "search")
+        row(fit(instance, estimator="lm", solver=solver, **options)) for solver in ("cbc", "search")
     )
+    assert proved.proved_by in ("cbc", "lp")
     assert proved.bound <= proved.objective <= searched.objective * (1 + 1e-9)
 
 
@@ -136,7 +137,7 @@ def test_penalties_are_added_to_the_objective_as_documented():
         instance, l1_penalty=2, l2_penalty=3, priors={"price": {"value": -1, "strength": 4}}
     )
     price, x0 = estimate(result, "price"), estimate(result, "x0")
-    plain = fit(instance, bounds={"price": [price, price], "x0": [x0, x0]})
+    plain = fit(instance, estimator="lm", bounds={"price": [price, price], "x0": [x0, x0]})
     penalty = 2 * (abs(price) + abs(x0)) + 3 * (price**2 + x0**2) + 4 * (price + 1) ** 2
     assert row(result).objective == pytest.approx(row(plain).objective + penalty, rel=1e-4)
 

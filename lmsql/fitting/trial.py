@@ -1,0 +1,50 @@
+"""`estimator: auto` tries LM first, and keeps its answer only if the likelihood bears it out."""
+
+import numpy as np
+from scipy.special import expit
+
+from lmsql.estimate.likelihood.profile import Profile, log_odds_of
+from lmsql.estimate.lm.loss import LmProblem
+from lmsql.estimate.model.market import Prediction
+from lmsql.fitting.boundary import is_at_boundary
+from lmsql.fitting.group import Group
+
+_CLOSE = 0.75 / 1.96
+"""As a share of the way to the end of the 95% interval. The likelihood is the more efficient, so
+an answer d standard errors from it can expect √(1 + d²) times its error: 1.25 at d = 0.75."""
+_IMMATERIAL = 0.02
+"""Inside the interval, a difference in arrivals this small is no reason to give up a proof."""
+
+
+def is_on_trial(group: Group) -> bool:
+    """Not if an option is tied to LM: a penalty's or a prior's strength is in units of its loss."""
+    tied = group.options.changed("estimator", "zero_sales", "l1_penalty", "l2_penalty", "priors")
+    return not tied and group.problem.market.substitution
+
+
+def _asks_for_proof(group: Group) -> bool:
+    named = group.options.changed("solver", "gap", "knots", "knot_spacing")
+    return bool(named) and group.options.solver != "search"
+
+
+def objection(group: Group, lm: LmProblem, prediction: Prediction, profile: Profile) -> str:
+    """Why LM's answer should give way to the likelihood's, whose `profile` this is; or nothing."""
+    share, ours, best = prediction.lost_share, log_odds_of(prediction), profile.best.log_odds
+    if is_at_boundary(group, share, lm.exact(prediction)[1][lm.size_weight > 0]):
+        return "LM's lost share ran to the edge of the epsilon range"
+    end = profile.high if ours > best else profile.low
+    distance, reach = abs(ours - best) - 1e-3, abs(end.log_odds - best)
+    if distance > reach:
+        low, high = profile.shares
+        return (
+            f"LM put the lost share at {share:.1%}, outside the likelihood's interval of "
+            f"{low:.1%} to {high:.1%}"
+        )
+    change = abs(np.logaddexp(0, ours) - np.logaddexp(0, best))
+    close = distance <= _CLOSE * reach or change <= _IMMATERIAL
+    if close or _asks_for_proof(group) or is_at_boundary(group, expit(best)):
+        return ""
+    return (
+        f"LM put the lost share at {share:.1%}, far enough from the likelihood's {expit(best):.1%} "
+        "to be the less accurate"
+    )
