@@ -58,7 +58,9 @@ _TABLES = {
         by_bin=True,
     ),
     "products": _schema(
-        "", f"{_PRICES} dip_elasticity dip_decay trusted_attraction", "was_listed is_counted substitutes"
+        "",
+        f"{_PRICES} dip_elasticity dip_decay trusted_attraction",
+        "was_listed is_counted substitutes",
     ).append(pa.field("past_lifts", pa.list_(pa.float32()))),
     "rivals": _schema("", _PRICES),
     "elasticities": _schema("price_of_product_id", "elasticity std_error diversion_ratio"),

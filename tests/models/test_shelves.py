@@ -57,6 +57,7 @@ def _transactions():
             totals("tail", "rare", [3], 1, 5.0),
             totals("sold out", "a", but(DAYS, range(14, 21))),
             totals("sold out", "b", but(DAYS, range(14, 21))),
+            *(totals("counted out", product, but(DAYS, range(14, 21))) for product in "ab"),
             totals("one product", "a", but(DAYS, range(14, 21))),
         ]
     )
@@ -94,6 +95,15 @@ OFFERS = offers(
     *(("sold out", product, 14, 21, False, 2) for product in "ab"),
 )
 
+STOCK = pd.DataFrame(
+    [
+        ("counted out", product, day(number), 0 if number in range(14, 21) else 50)
+        for product in "ab"
+        for number in ALWAYS
+    ],
+    columns=["group_id", "product_id", "counted_at", "on_hand"],
+)
+
 
 @pytest.fixture(scope="module")
 def shop(tmp_path_factory):
@@ -101,6 +111,7 @@ def shop(tmp_path_factory):
         tmp_path_factory.mktemp("shelves"),
         transactions=_transactions(),
         offers=OFFERS,
+        stock=STOCK,
         max_products=7,
         max_stockout_days=60,
         horizon=2,
@@ -169,7 +180,7 @@ def test_offers_may_list_the_stockouts_only(shop):
     assert set(bins.price) == {3}
 
 
-@pytest.mark.parametrize("group", ["sold out", "one product"])
+@pytest.mark.parametrize("group", ["sold out", "counted out", "one product"])
 def test_a_group_with_nothing_to_sell_is_open_and_out_of_stock(shop, group):
     row = shop.bins(group, "a").loc[day(14)]
     assert row.exposure == 1 and row.expected_availability < 0.1

@@ -43,6 +43,25 @@ sold_out as (
     )
 ),
 
+-- So it was if every product was last counted at zero, on a day when other groups sold.
+counted_out as (
+    select group_key, slot
+    from (
+        select silences.group_key, silences.slot, starts_at, choice_key
+        from silences
+        inner join groups using (group_key)
+        semi join {{ ref('int_group_sales') }} as others on others.group_key = source_key and others.slot = silences.slot
+        inner join {{ ref('int_slots') }} as slots on slots.slot = silences.slot
+        inner join {{ ref('int_choices') }} as choices on choices.group_key = silences.group_key and has_sales
+        where not is_usually_closed
+    ) as shelves
+    asof left join (
+        select choice_key, counted_at, max(on_hand) as on_hand from {{ ref('int_shelf_counts') }} group by all
+    ) as counts on counts.choice_key = shelves.choice_key and counted_at <= starts_at
+    group by all
+    having bool_and(coalesce(on_hand <= 0, false))
+),
+
 declared as materialized (
     select distinct on (group_key, slot) group_key, slot, is_open, is_whole_day
     from (
@@ -64,5 +83,5 @@ select
     coalesce(not is_open or (is_whole_day and coalesce(is_usually_closed, false)), true) as is_closed,
     coalesce(is_usually_closed, false) as is_usually_closed,
     coalesce(not is_open or not is_whole_day, false) as is_declared
-from (select * from silences anti join sold_out using (group_key, slot))
+from (select * from silences anti join (from sold_out union from counted_out) using (group_key, slot))
 full join declared using (group_key, slot)
