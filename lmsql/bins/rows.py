@@ -13,7 +13,7 @@ from lmsql.estimate.model.design import Array
 ONLY_GROUP = "all"
 _OPTIONAL_NUMBERS = ("sales", "exposure", "weight", "availability", "listed_share", "price")
 _ADJUSTED = ("adjusted_sales", "adjusted_weight")
-_PASSED_ON = ("revenue", "bulk_sales", "sold_while_out", *ROW_COLUMNS)
+_PASSED_ON = ("revenue", "log_price", "bulk_sales", "sold_while_out", *ROW_COLUMNS)
 _WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "1": 1, "false": 0, "no": 0, "f": 0, "n": 0, "0": 0}
 
 

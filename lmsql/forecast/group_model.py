@@ -11,6 +11,7 @@ from lmsql.estimate.model.market import TINY, Market, Prediction
 from lmsql.estimate.model.problem import NoFitError
 from lmsql.fitting.encoding import Encoding
 from lmsql.fitting.steps import Fitted
+from lmsql.forecast.price_terms import PriceTerms
 from lmsql.forecast.spread import GUESSWORK, Spread, log_sales_variance, recent_levels
 
 _MOST_GROWTH = 3
@@ -18,6 +19,7 @@ _MOST_GROWTH = 3
 weeks of the year would otherwise reach absurd heights in the rest. So would the sales of a product
 whose slope was fitted on a narrow range of prices, and they have the same limit."""
 _STARTLING = 10
+_RANGE_TOLERANCE = 0.005
 _UNHEARD_OF = 20
 """An offer this many times as attractive as any fitted one is beyond what the model was tried on,
 however sure its coefficients are."""
@@ -39,6 +41,7 @@ class GroupModel:
     """(choices, 1)."""
     free_rates: dict[Any, float]
     """With a free market size, each fitted bin's arrival rate."""
+    price_terms: PriceTerms
 
     @classmethod
     def of(cls, fitted: Fitted) -> "GroupModel":
@@ -74,6 +77,7 @@ class GroupModel:
             float(rates[informed].max()),
             _UNHEARD_OF * highest_attraction[:, None],
             free_rates,
+            PriceTerms.of(history, group.choices, group.encoding.columns),
         )
 
     def unknown(self, future: Panel) -> Array:
@@ -87,6 +91,7 @@ class GroupModel:
         place_of = {product: place for place, product in enumerate(self.encoding.ids)}
         place = np.array([place_of.get(product, -1) for product in future.ids])
         choices = np.flatnonzero(place >= 0)
+        self.price_terms.reconcile(future, place, cautions)
         availability = np.zeros((len(place_of), future.shape[1]))
         availability[place[choices]] = future.availability[choices]
         market = replace(
@@ -169,7 +174,19 @@ class GroupModel:
                 "times its best bin so far: check its features before you rely on that"
             )
         guessed = loose & (prediction.sales > market.exposure)  # the held rows are among these
-        return prediction, (crowded | unheard_of | startling | guessed) & market.observed
+        marked = crowded | unheard_of | startling | guessed | self._is_novel(market)
+        return prediction, marked & market.observed
+
+    def _is_novel(self, future: Market) -> Array:
+        """Panel: whether a feature lies outside the range that it had in the fit."""
+        past, ahead, rival = self.market.design, future.design, future.rival
+        offered = (self.market.availability > 0)[:, None, :]
+        own = _outside(np.where(offered, past.choice, np.nan), ahead.choice).any(axis=1)
+        own &= future.availability > 0
+        # A trend is always new, and the limit on arrivals looks after it.
+        is_trend = (np.diff(past.arrival) > 0).all(axis=1)
+        shared = _outside(past.arrival, ahead.arrival)[~is_trend].any(axis=0)
+        return own | shared | own[rival].any(axis=0)
 
     @property
     def _needs_dates(self) -> bool:
@@ -183,6 +200,12 @@ class GroupModel:
                 f"The bin {starts[0]!r} cannot be compared with fitted bins such as "
                 f"{self.last_bin!r}. Give both the same type."
             ) from None
+
+
+def _outside(past: Array, future: Array) -> Array:
+    low, high = (end.reduce(past, axis=-1)[..., None] for end in (np.fmin, np.fmax))
+    slack = _RANGE_TOLERANCE * (high - low) + 1e-6
+    return (future < low - slack) | (future > high + slack)
 
 
 def _held_under(prediction: Prediction, most: Array) -> Prediction:

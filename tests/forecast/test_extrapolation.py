@@ -55,7 +55,7 @@ def test_a_well_known_slope_is_followed_past_the_best_bin():
     assert cheap.expected_sales == pytest.approx(
         2000 * attraction[1] / (1 + attraction.sum()), rel=0.1
     )
-    assert not cheap.is_extrapolated
+    assert cheap.is_extrapolated  # a price never seen, however well it is forecast
 
 
 def test_a_runaway_trend_is_held_at_three_times_the_busiest_bin():
@@ -77,3 +77,45 @@ def test_a_giveaway_marks_its_whole_bin_however_sure_the_slope():
     result = fit(instance, bins, features=["log_price"], future=future)
     assert list(result.forecast.is_extrapolated) == [False] * 3 + [True] * 3
     assert list(result.predict(future[::-1]).is_extrapolated) == [True] * 3 + [False] * 3
+
+
+def test_any_feature_outside_its_range_is_marked():
+    instance = shop()
+    bins = instance.bins.assign(rain=instance.bins.bin % 5 * 1.0)
+    result = fit(instance, bins, arrival_features=["rain"])
+    usual = bins.query("bin == 3")
+    dearer = usual.assign(price=usual.price.mask(usual.product_id == "p2", 1.1 * bins.price.max()))
+    assert not result.predict(usual).is_extrapolated.any()
+    assert list(result.predict(dearer).is_extrapolated) == [False, True, False]
+    assert result.predict(usual.assign(rain=6.0)).is_extrapolated.all()
+
+
+@pytest.mark.parametrize(
+    ("feature", "of_price"), [("log_price", np.log), ("discount", lambda price: 1 - price / 10)]
+)
+def test_a_changed_price_reaches_the_feature_that_was_made_from_it(feature, of_price):
+    instance = shop()
+    bins = instance.bins.assign(**{feature: of_price(instance.bins.price)})
+    result, usual = fit(instance, bins, features=[feature]), bins.query("bin == 3")
+    cut = usual.assign(price=0.9 * usual.price)
+    both = result.predict(cut.assign(**{feature: of_price(cut.price)})).expected_sales
+    assert both.sum() > 1.02 * result.predict(usual).expected_sales.sum()
+
+    with pytest.warns(UserWarning, match=f"{feature} was worked out from it again"):
+        assert list(result.predict(cut).expected_sales) == pytest.approx(list(both))
+    assert list(cut[feature]) == list(usual[feature])
+    with pytest.warns(UserWarning, match=f"so {feature} was used"):
+        alone = result.predict(usual.assign(**{feature: of_price(cut.price)}))
+    assert list(alone.expected_sales) == pytest.approx(list(both))
+
+
+@pytest.mark.parametrize(
+    ("features", "column", "message"),
+    [([], "price", "no feature follows the price"), (["price"], "log_price", "the fit reads price")],
+)
+def test_a_change_that_the_fit_cannot_follow_is_not_passed_over(features, column, message):
+    instance = shop()
+    bins = instance.bins.assign(log_price=np.log(instance.bins.price))
+    result = fit(instance, bins, features=features)
+    with pytest.warns(UserWarning, match=message):
+        result.predict(bins.query("bin == 3").assign(**{column: 0.01}))
