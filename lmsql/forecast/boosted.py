@@ -12,7 +12,7 @@ from lmsql.forecast.series import ratio, sum_by
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
 
-_FEWEST_EXAMPLES, _MOST_EXAMPLES = 100, 120_000
+_FEWEST_EXAMPLES, _MOST_EXAMPLES = 100, 80_000
 _TREES = {
     "learning_rate": 0.08,
     "max_iter": 60,

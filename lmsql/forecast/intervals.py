@@ -17,7 +17,7 @@ from lmsql.forecast.series import ratio
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""
-_WIDEST, _STEPS = 16.0, 10
+_WIDEST, _STEPS = 16.0, 8
 _STEADYING_ROWS, _STEADYING_ROWS_A_LEAD = 60, 400
 
 

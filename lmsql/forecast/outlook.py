@@ -12,7 +12,7 @@ from lmsql.forecast.series import ratio
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
 
-_REHEARSALS = 30_000
+_REHEARSALS = 20_000
 _MOST_DOUBT = 2.0
 """In the variance of a log level. Beyond it a gamma's upper quantile would begin to fall."""
 
@@ -66,5 +66,5 @@ def blend(structural: Array, boosted: Array, boosted_share: float) -> Array:
 
 
 def _variance(structure: Structure, rows: Array, mean: Array, log_doubt: Array) -> Array:
-    noise = structure.scale[rows] * structure.motion.noise(mean)
+    noise = structure.temper.scale[rows] * structure.motion.noise(mean)
     return (noise + np.minimum(log_doubt, _MOST_DOUBT)) * mean**2

@@ -13,7 +13,7 @@ _CLOSE = 1e-5
 
 @dataclass(frozen=True)
 class _Link:
-    """In the history, feature = intercept + slope × the price, or its logarithm, for each choice."""
+    """In the history, feature = intercept + slope × the price or its logarithm, for each choice."""
 
     is_of_log: bool
     intercept: Array
@@ -55,13 +55,17 @@ class PriceTerms:
             differs = np.abs(given - implied) > _CLOSE * (1 + np.abs(implied))
             if not differs.any():
                 continue
-            if _all_seen(prices, seen, differs) and not _all_seen(given, link.at(seen, places), differs):
+            if _all_seen(prices, seen, differs) and not _all_seen(
+                given, link.at(seen, places), differs
+            ):
                 cautions.append(f"{name} was changed and price was not, so {name} was used")
                 continue
             cautions.append(f"price does not match {name}, so {name} was worked out from it again")
             rows, at = future.rows, (future.choice_of, future.bin_of)
             rows.values = np.require(rows.values, requirements="W")
-            rows.values[future.members, rows.column_of[name]] = np.where(differs, implied, given)[at]
+            rows.values[future.members, rows.column_of[name]] = np.where(differs, implied, given)[
+                at
+            ]
 
         if self.reads_price and "log_price" not in future.rows.column_of:
             given = np.exp(future.number("log_price"))
@@ -102,6 +106,8 @@ def _link(prices: Array, feature: Array) -> _Link | None:
 
 def _all_seen(values: Array, seen: Array, where: Array) -> bool:
     return all(
-        np.isclose(np.unique(values[row, where[row]])[:, None], seen[row], rtol=_CLOSE).any(axis=1).all()
+        np.isclose(np.unique(values[row, where[row]])[:, None], seen[row], rtol=_CLOSE)
+        .any(axis=1)
+        .all()
         for row in np.flatnonzero(where.any(axis=1))
     )

@@ -5,7 +5,7 @@ import numpy as np
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import DAYS_A_YEAR, ratio, sum_by
 from lmsql.forecast.structural.fit import Structure
-from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, regular_log_price, remembered
+from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, remembered
 
 _MOST_LIFTS = 366
 
@@ -45,18 +45,17 @@ def is_planned(structure: Structure) -> Array:
 def _lift(structure: Structure) -> Array:
     """What promotions add to log demand, less the dips after them and what the others' take."""
     series, slopes = structure.series, structure.slopes
-    regular = {PRICE: regular_log_price(series)}
-    regular[PRICE][:, series.origin :] = np.where(
-        series.seen.any(axis=1, keepdims=True),
-        regular[PRICE][:, [series.origin - 1]],
-        regular[PRICE][:, series.origin :],
-    )
-    given = {PRICE: series.log_price, **series.offer_features}
+    past = slice(series.origin)
+    regular, price = series.regular_log_price.copy(), series.log_price.copy()
+    # A cut from a higher regular price than today's is only as deep as it would be today.
+    regular[:, past] = np.minimum(regular[:, past], regular[:, [series.origin - 1]])
+    price[:, past] = np.minimum(price[:, past], regular[:, past])
+    given, plain = {PRICE: price, **series.offer_features}, {PRICE: regular}
     for name, values in series.offer_features.items():
-        regular[name] = np.median(values[:, : series.origin], axis=1, keepdims=True)
-    own = sum(slopes[name][:, None] * (given[name] - regular[name]) for name in given)
+        plain[name] = np.median(values[:, past], axis=1, keepdims=True)
+    own = sum(slopes[name][:, None] * (given[name] - plain[name]) for name in given)
     own = own * (series.exposure > 0)
     others = slopes[OTHERS][:, None] * series.of_others(structure.share[:, None] * own)
-    cuts = np.minimum(series.log_price - regular[PRICE], 0) * (series.exposure > 0)
+    cuts = np.minimum(price - regular, 0) * (series.exposure > 0)
     dip = slopes[DIP][:, None] * remembered(series.calendar, cuts) if DIP in slopes else 0
     return (own + others + dip).clip(-12, 12)

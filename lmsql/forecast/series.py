@@ -14,6 +14,7 @@ from scipy import sparse
 from lmsql.estimate.model.design import Array
 
 DAYS_A_YEAR = 365.25
+_REGULAR_PRICE_DAYS = 91
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,20 @@ class Series:
     def is_counted(self) -> Array:
         return (self.sales == np.round(self.sales)).all(axis=1)
 
+    @cached_property
+    def regular_log_price(self) -> Array:
+        """The price without its promotions: near the highest of the last quarter.
+
+        It stays as it was at the origin, where there is a history.
+        """
+        offered = pd.DataFrame(np.where(self.exposure > 0, self.log_price, np.nan).T)
+        window = max(self.calendar.bins_in(_REGULAR_PRICE_DAYS), 3)
+        high = offered.rolling(window, min_periods=1).quantile(0.8, interpolation="higher")
+        regular = np.fmax(high.ffill().to_numpy().T, self.log_price)
+        known = self.seen.any(axis=1)
+        regular[known, self.origin :] = regular[known, self.origin - 1, None]
+        return regular
+
     def usual(self, values: Array) -> Array:
         """Each series' mean over its history, as a column; over its future if it has none."""
         counted = np.pad(self.seen, [(0, 0), (0, self.horizon)])
@@ -109,7 +124,9 @@ class Series:
 def sum_by(codes: Array, values: Array) -> Array:
     """Row n is the sum of the rows of `values` whose code is n."""
     count = len(codes)
-    adder = sparse.csr_array((np.ones(count), (codes, np.arange(count))))
+    adder = sparse.csc_array(
+        (np.ones(count), codes, np.arange(count + 1)), (codes.max() + 1, count)
+    )
     return (adder @ values.reshape(count, -1)).reshape(adder.shape[0], *values.shape[1:])
 
 

@@ -30,7 +30,7 @@ from lmsql.plugin.result_tables import This, side_table, warehouse_folder
 from lmsql.plugin.spool import Spool
 from lmsql.quoting import literal
 
-_ERRORS_TO_LEARN_FROM = 40_000
+_ERRORS_TO_LEARN_FROM = 25_000
 
 
 def _schema(texts: str, numbers: str, flags: str = "", by_bin: bool = False) -> pa.Schema:

@@ -14,7 +14,7 @@ import numpy as np
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import Series, ratio, sum_by
 from lmsql.forecast.structural.borrowing import Tree
-from lmsql.forecast.structural.levels import Filter, Motion, learn_motion
+from lmsql.forecast.structural.levels import Filter, Motion, Temper, find_unrest, learn_motion
 from lmsql.forecast.structural.seasons import yearly_effects
 from lmsql.forecast.structural.terms import (
     DIP,
@@ -30,7 +30,7 @@ Limits = Mapping[str, tuple[Array, Array]]
 """The lowest and highest slope of a term, for each series."""
 
 _ROUNDS = 6
-_LEARNS_MOTION, _LEARNS_SEASONS, _LEARNS_SCALE = (1, 3, 4), (1, 2), (2, 3, 4)
+_LEARNS_MOTION, _LEARNS_SEASONS, _LEARNS_SCALE, _LEARNS_UNREST = (1, 3), (1, 2), (3, 4), (3, 5)
 _BULK_DEVIATIONS = 4
 _STEADYING_BINS = 15
 
@@ -47,8 +47,7 @@ class Structure:
     effects: Array
     """All but the level."""
     motion: Motion
-    scale: Array
-    """How many times the variances of `motion` each series has."""
+    temper: Temper
     parts: Array
     """(series, bins, part): the level as it was known after each bin."""
     doubt: Array
@@ -60,56 +59,53 @@ class Structure:
         left = self.motion.memories ** (bins - origins + 1)[:, None]
         level = (self.parts[rows, origins - 1] * left).sum(axis=1)
         variance = np.einsum("ni,nij,nj->n", left, self.doubt[rows, origins - 1], left)
-        moved = (1 - left[:, 1:] ** 2) @ [self.motion.drift, self.motion.passing]
-        return level, variance + self.scale[rows] * moved
+        moved = ((1 - left**2) * self.temper.spreads(self.motion)[rows]).sum(axis=1)
+        return level, variance + moved + self.temper.walk[rows] * (bins - origins + 1)
 
 
 def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> Structure:
-    past, seen = slice(series.origin), series.seen
-    time, weight = series.exposure[:, past] * seen, series.weight
-    rate = ratio(series.demand.sum(axis=1, where=seen), time.sum(axis=1, where=seen))
+    past, seen, weight = slice(series.origin), series.seen, series.weight
+    time, demand = series.exposure[:, past] * seen, _without_giants(series)
+    rate = ratio(demand.sum(axis=1), time.sum(axis=1))
     start, start_variance = _level_of_peers(series, rate)
-    regression = _Regression(series, limits, _shares(series))
+    regression = _Regression(series, limits, _shares(series, demand))
     typical = motion = Motion.typical(series.calendar.bin_days)
-    scale = np.ones(len(series))
-    demand = series.demand
-    expected = np.maximum((demand + rate[:, None] * time) / 2, 1e-3 * np.exp(start)[:, None] * time)
+    temper = Temper(start_variance, np.ones(len(series)), *np.zeros((2, len(series))))
+    usual = np.maximum(rate, 1e-3 * np.exp(start))[:, None] * time
+    expected = (demand + usual) / 2
 
     for round_number in range(_ROUNDS):
         # Log demand, to first order around what is expected.
         observed = np.log(ratio(expected, time, 1.0)) + ratio(demand, expected, 1.0) - 1
         observed = (observed - start[:, None]) * seen
+        residual = observed - regression.effects[:, past]
         if round_number in _LEARNS_MOTION:
-            residual = observed - regression.effects[:, past]
-            motion = learn_motion(
-                residual, expected, weight, scale, start_variance, motion, typical
-            )
+            motion = learn_motion(residual, expected, weight, temper, motion, typical)
+        # At first `expected` leans on the bin's own sales, which must not set its weight.
+        noise = ratio(motion.noise(expected if round_number else usual), weight, np.inf)
         if not levels_move:
             motion = replace(motion, drift=1e-9, passing=1e-9)
-        # At first `expected` leans on the bin's own sales, which must not set its weight.
-        noise = motion.noise(expected if round_number else rate[:, None] * time)
-        noise = ratio(noise, weight, np.inf)
+        elif round_number in _LEARNS_UNREST:
+            temper = find_unrest(motion, noise, temper, residual)
         is_last = round_number == _ROUNDS - 1
-        run = Filter.of(motion, noise, scale, start_variance, keep_doubt=is_last)
+        run = Filter.of(motion, noise, temper, keep_doubt=is_last)
         regression.refit(run, observed)
         if round_number in _LEARNS_SEASONS:
             plain = time * np.exp((regression.effects - regression.yearly())[:, past])
             plain *= ratio((demand * weight).sum(axis=1), (plain * weight).sum(axis=1))[:, None]
-            known = demand if round_number > 1 else series.demand
-            regression.set_yearly(yearly_effects(series, known, plain))
+            regression.set_yearly(yearly_effects(series, demand, plain))
         residual = observed - regression.effects[:, past]
         parts, hindsight = run.follow(residual)
         if is_last:
             break
-        fitted = observed - hindsight * np.where(seen, noise, 0) * scale[:, None]
+        fitted = observed - hindsight * np.where(seen, noise, 0) * temper.scale[:, None]
         expected = time * np.exp((fitted + start[:, None]).clip(-25, 25))
         if round_number in _LEARNS_SCALE:
             squares = np.square(run.surprises(residual[:, :, None])).sum(axis=(1, 2))
-            scale = _steadied_scale(series, scale * squares)
-        spread = np.sqrt(scale[:, None] * (motion.noise(expected) + motion.passing))
-        demand = np.minimum(
-            series.demand, expected * (1 + _BULK_DEVIATIONS * spread * (1 + spread))
-        )
+            temper = replace(temper, scale=_steadied_scale(series, temper.scale * squares))
+        if round_number:
+            variance = temper.scale[:, None] * (motion.noise(expected) + motion.passing)
+            demand = _without_bulk(series, expected, np.sqrt(variance))
 
     parts[:, :, 0] += start[:, None]
     return Structure(
@@ -120,11 +116,26 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
         regression.pull,
         regression.effects,
         motion,
-        scale,
+        temper,
         parts,
         run.doubt,
         demand,
     )
+
+
+def _without_giants(series: Series) -> Array:
+    """For a start, no bin counts for more than a few times the third largest."""
+    demand = series.demand * series.seen
+    third = np.sort(demand, axis=1)[:, -min(3, series.origin), None]
+    return np.where(third > 0, np.minimum(demand, _BULK_DEVIATIONS * third), demand)
+
+
+def _without_bulk(series: Series, expected: Array, spread: Array) -> Array:
+    """A lone bin far above what was expected is cut down. Two in a row are believed."""
+    excess = np.pad(ratio(series.demand, expected), [(0, 0), (1, 1)])
+    neighbours = np.maximum(excess[:, :-2], excess[:, 2:])
+    most = np.maximum(1 + _BULK_DEVIATIONS * spread * (1 + spread), neighbours)
+    return np.minimum(series.demand, expected * most)
 
 
 class _Regression:
@@ -207,11 +218,11 @@ def _steadied_scale(series: Series, squares: Array) -> Array:
     return np.where(has_zeros, plain, np.minimum(in_logs, plain))
 
 
-def _shares(series: Series) -> Array:
+def _shares(series: Series, demand: Array) -> Array:
     """Of the last year's demand, by rate while in the range."""
     recent = slice(max(series.origin - series.calendar.bins_in(365), 0), series.origin)
     time = (series.exposure[:, recent] * series.seen[:, recent]).sum(axis=1)
-    rate = ratio((series.demand * series.seen)[:, recent].sum(axis=1), time)
+    rate = ratio(demand[:, recent].sum(axis=1), time)
     listed = sum_by(series.group, rate[:, None] * (series.exposure[:, recent] > 0)).max(axis=1)
     return ratio(rate, listed[series.group]).clip(0, 1)
 

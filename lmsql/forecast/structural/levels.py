@@ -1,10 +1,10 @@
 """The moving level of each series, in logs, by a Kalman filter.
 
-A level is the sum of three parts: one that never moves, one that drifts, and one that fades within
+A level is the sum of three parts: one that stays, one that drifts, and one that fades within
 a few bins. A peak that nothing explains goes mostly into the last, and so is soon forgotten.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
@@ -13,8 +13,12 @@ from scipy.special import expit, logit
 
 from lmsql.estimate.model.design import Array
 
-_CELLS_TO_LEARN_FROM = 40_000
+_CELLS_TO_LEARN_FROM = 20_000
 _LEAST_NOISE = 1e-5
+_UNREST = ((0.002, 0.0), (0.015, 0.0), (0.1, 0.0), (0.0, 0.15))
+"""The walks and bursts that a series may have beyond the common motion."""
+_PROOF_OF_UNREST = 10.0
+"""In -2 log likelihood."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,27 @@ class Motion:
 
 
 @dataclass(frozen=True)
+class Temper:
+    """How each series differs from the common motion."""
+
+    start: Array
+    """The variance of its first level."""
+    scale: Array
+    """How many times the common variances it has."""
+    walk: Array
+    """The variance of a step that stays, in each bin: above zero if its level has jumped."""
+    bursts: Array
+    """More variance for the part that fades."""
+
+    def spreads(self, motion: Motion) -> Array:
+        moving = self.scale * motion.drift, self.scale * motion.passing + self.bursts
+        return np.column_stack([self.start, *moving])
+
+    def every(self, step: int) -> "Temper":
+        return Temper(*(values[::step] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
 class Filter:
     """What the filter does in each bin, which depends on the noise but not on the values."""
 
@@ -56,14 +81,18 @@ class Filter:
     """(series, bins, part, part): the covariance of the parts after each bin, if it was kept."""
 
     @classmethod
-    def of(
-        cls, motion: Motion, noise: Array, scale: Array, start: Array, keep_doubt: bool = False
-    ) -> "Filter":
-        """`noise` is infinite where nothing was seen. `scale` multiplies each series' variances,
-        but for `start`, that of its fixed part."""
-        spreads = np.column_stack([start, scale * motion.drift, scale * motion.passing])
-        memories = motion.memories
-        return cls(memories, *_gains(noise * scale[:, None], spreads, memories, keep_doubt))
+    def of(cls, motion: Motion, noise: Array, temper: Temper, keep_doubt: bool = False) -> "Filter":
+        """`noise` is infinite where nothing was seen."""
+        spreads, memories = temper.spreads(motion), motion.memories
+        steps = spreads * (1 - memories**2)
+        steps[:, 0] = temper.walk
+        noise = noise * temper.scale[:, None]
+        return cls(memories, *_gains(noise, spreads, steps, memories, keep_doubt))
+
+    def misfit(self, values: Array) -> Array:
+        """Each series' -2 log likelihood, but for a constant."""
+        squares = np.square(self.surprises(values[:, :, None])).sum(axis=(1, 2))
+        return squares - np.log(np.where(self.precision > 0, self.precision, 1)).sum(axis=1)
 
     def surprises(self, values: Array) -> Array:
         """Each of `values` (series, bins, columns) less its forecast, in standard deviations."""
@@ -74,25 +103,31 @@ class Filter:
         return _follow(values, self.gain, self.precision, self.memories)
 
 
+def find_unrest(motion: Motion, noise: Array, temper: Temper, residual: Array) -> Temper:
+    """Lets a series whose level jumped follow it, however calm all the others are."""
+    options = np.array([(0.0, 0.0), *_UNREST])
+    misfits = []
+    for walk, bursts in options:
+        tried = replace(temper, walk=0 * temper.walk + walk, bursts=0 * temper.walk + bursts)
+        misfits.append(Filter.of(motion, noise, tried).misfit(residual))
+    misfits[0] -= _PROOF_OF_UNREST
+    walk, bursts = options[np.argmin(misfits, axis=0)].T
+    return replace(temper, walk=walk, bursts=bursts)
+
+
 def learn_motion(
-    residual: Array, expected: Array, weight: Array, scale: Array, start: Array, known: Motion,
-    typical: Motion,
-) -> Motion:  # fmt: skip
+    residual: Array, expected: Array, weight: Array, temper: Temper, known: Motion, typical: Motion
+) -> Motion:
     """The likeliest motion, on some of the series. With little data it stays near `typical`."""
     step = -(-residual.size // _CELLS_TO_LEARN_FROM)
-    residual, expected, weight, scale, start = (
-        np.ascontiguousarray(values[::step])
-        for values in (residual, expected, weight, scale, start)
-    )
-    centre, cells = _packed(typical), max(np.count_nonzero(weight), 1)
+    residual, expected, weight = (values[::step].copy() for values in (residual, expected, weight))
+    centre, cells, temper = _packed(typical), max(np.count_nonzero(weight), 1), temper.every(step)
 
     def loss(packed: Array) -> float:
         motion = _unpacked(packed)
         with np.errstate(divide="ignore"):
-            run = Filter.of(motion, motion.noise(expected) / weight, scale, start)
-        misfit = np.square(run.surprises(residual[:, :, None])).sum()
-        misfit -= np.log(run.precision[weight > 0]).sum()
-        return float(misfit + np.square((packed - centre) / 1.5).sum()) / cells
+            misfit = Filter.of(motion, motion.noise(expected) / weight, temper).misfit(residual)
+        return float(misfit.sum() + np.square((packed - centre) / 1.5).sum()) / cells
 
     limits = np.column_stack([centre - 12, centre + 12])
     found = minimize(
@@ -116,7 +151,7 @@ def _unpacked(packed: Array) -> Motion:
 
 @njit(cache=True)
 def _gains(
-    noise: Array, spreads: Array, memories: Array, keep_doubt: bool
+    noise: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
 ) -> tuple[Array, Array, Array]:
     count, bins = noise.shape
     gain, precision = np.zeros((count, bins, 3)), np.zeros((count, bins))
@@ -131,7 +166,7 @@ def _gains(
             for i in range(3):
                 for j in range(3):
                     doubt[i, j] *= memories[i] * memories[j]
-                doubt[i, i] += spreads[s, i] * (1 - memories[i] * memories[i])
+                doubt[i, i] += steps[s, i]
                 with_sum[i] = doubt[i, 0] + doubt[i, 1] + doubt[i, 2]
                 total += with_sum[i]
             precision[s, t] = 1 / total

@@ -1,4 +1,4 @@
-"""What comes back every year: the season, and public holidays.
+"""What comes back every year: the season, public holidays and the rush in December.
 
 All stores share one year's weather and one year's campaigns, so a thousand series are no proof that
 a pattern will return. Only other years are. A pattern is therefore kept as far as the years agree.
@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from lmsql.errors import OptionError
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import DAYS_A_YEAR, Calendar, Series, ratio, sum_by
+from lmsql.forecast.structural.year_end import year_end_effects
 
 _WIDTHS_IN_DAYS = (28, 7, 0)
 """The season is taken apart into broad, middling and sharp movements, each trusted on its own."""
@@ -27,12 +28,15 @@ def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
     holidays = holiday_bins(series.calendar)
     has_year = series.origin * series.calendar.bin_days >= DAYS_A_YEAR - 7
     demand, expected = demand * series.weight, expected * series.weight
-    for codes in _widest_first(series) if holidays or has_year else ():
+    for codes in _widest_first(series):
         excess, weight = _log_ratio(sum_by(codes, demand), sum_by(codes, expected))
         # Narrower sets are measured against this one, so that no coincidence counts twice.
         expected = expected * np.exp(excess)[codes]
         if holidays:
             found = _holidays(series.calendar, holidays, excess, weight)
+            effects, excess = effects + found[codes], excess - found[:, : series.origin]
+        if codes.max() <= series.category.max():
+            found = year_end_effects(series.calendar, excess, weight)
             effects, excess = effects + found[codes], excess - found[:, : series.origin]
         if has_year:
             effects += _season(series.calendar, excess, weight)[codes]
@@ -64,7 +68,9 @@ def public_holidays(country: str, years: range) -> list[tuple[pd.Timestamp, str]
 
     code, _, region = country.upper().partition("-")
     try:
-        days = holidays.country_holidays(code, subdiv=region or None, years=years, language="en_US")
+        days = holidays.country_holidays(
+            code, subdiv=region or None, years=years, observed=False, language="en_US"
+        )
     except NotImplementedError:
         raise OptionError(
             f"No holidays are known for the country {country!r}. Set the var country to a "
@@ -85,8 +91,9 @@ def _widest_first(series: Series) -> list[Array]:
 def _log_ratio(sold: Array, due: Array) -> tuple[Array, Array]:
     """log(sold ÷ due), kept finite where little sells, and how much each bin counts."""
     usual = ratio(due.sum(axis=1), (due > 0).sum(axis=1))[:, None]
-    unsold = ratio(((sold == 0) & (due > 0)).sum(axis=1), (due > 0).sum(axis=1))[:, None]
-    cushion = usual * (0.02 + unsold) + 1e-12
+    has_zeros = ((sold == 0) & (due > 0)).any(axis=1, keepdims=True)
+    smallest = sold.min(axis=1, where=sold > 0, initial=np.inf, keepdims=True)
+    cushion = 0.01 * usual + np.where(has_zeros & np.isfinite(smallest), smallest / 2, 1e-12)
     return np.log((sold + cushion) / (due + cushion)), np.minimum(ratio(due, usual), 1)
 
 

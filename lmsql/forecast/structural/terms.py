@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import Calendar, Series, ratio
 
 PRICE, DIP, OTHERS = "log_price", "(earlier prices)", "(pull of the others)"
 YEARLY = "(season and holidays)"
-_REGULAR_PRICE_DAYS = 91
 _DIP_HALF_LIFE_DAYS = 7
 
 
@@ -46,14 +44,6 @@ def group_terms(series: Series) -> list[Term]:
     if days < 1:
         terms += _one_for_each("hour", starts.hour.to_numpy(), 1.0, 0.15)
     return terms
-
-
-def regular_log_price(series: Series) -> Array:
-    """The price without its promotions: near the highest of the last quarter."""
-    offered = pd.DataFrame(np.where(series.exposure > 0, series.log_price, np.nan).T)
-    window = max(series.calendar.bins_in(_REGULAR_PRICE_DAYS), 3)
-    high = offered.rolling(window, min_periods=1).quantile(0.8, interpolation="higher")
-    return np.fmax(high.to_numpy().T, series.log_price)
 
 
 def dip_decay(calendar: Calendar) -> float:
