@@ -1,7 +1,6 @@
 """Forecasts on real data, beside gradient boosting and simple baselines; and of demand in shops
 that sell out."""
 
-import json
 import os
 import time
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.forecasting import yardstick
-from benchmarks.forecasting.data_sets import DataSet, data_sets
+from benchmarks.forecasting.data_sets import DataSet, data_sets, frat
 from benchmarks.forecasting.rivals import KEYS, simple_forecasts
 from benchmarks.harness import Settings, Table, measure_command, verdict
 from benchmarks.real_demand import imposed
@@ -22,6 +21,7 @@ from benchmarks.real_projects import LMSQL, Build
 from lmsql.forecast.intervals import covered
 from lmsql.simulate.history import History
 from lmsql.simulate.shoppers import SHOPS, draw_crowd
+from lmsql.testing import build_warehouse
 
 TITLE = "Forecasts"
 
@@ -29,6 +29,9 @@ _YARDSTICK = "LightGBM"
 _SIMPLE = ["Product mean", "Seasonal naive", "Recent mean", "Recent median", "Log-log"]
 _ROW = [*KEYS, "sold_at"]
 _WEEKS_AHEAD = 8
+_STEPS = "fit_backtests fit_forecasts lm_forecast lm_forecast_method"
+_INPUTS = """int_bins int_future_bins int_backtest_bins int_backtest_future fit_origins
+    int_second_choices int_group_labels int_fit_options"""
 
 
 def run(settings: Settings) -> list[Table]:
@@ -41,7 +44,7 @@ def run(settings: Settings) -> list[Table]:
             few = data.rows[data.rows["group_id"].isin(groups)]
             data = replace(data, rows=few, reported=data.reported[-1:])
         results[data.name] = data, pd.concat(held_out(settings, data, at) for at in data.reported)
-    return [_accuracy(results), _intervals(results), _no_plan(results), _sold_out(settings)]
+    return [_accuracy(results), _intervals(results), _no_plan(settings), _sold_out(settings)]
 
 
 def held_out(settings: Settings, data: DataSet, origin: int, **more: Any) -> pd.DataFrame:
@@ -51,7 +54,7 @@ def held_out(settings: Settings, data: DataSet, origin: int, **more: Any) -> pd.
     offers = rows[[*KEYS, "price", *data.flags]].assign(
         valid_from=rows["sold_at"], valid_to=rows["sold_at"] + pd.Timedelta(days=data.days)
     )
-    built, seconds = _build(
+    built = _build(
         settings.scratch / f"{data.name} {origin}",
         {"transactions": sold[[*_ROW, "quantity", "price"]], "offers": offers},
         bin="day" if data.days == 1 else "week",
@@ -65,25 +68,23 @@ def held_out(settings: Settings, data: DataSet, origin: int, **more: Any) -> pd.
     ahead = ahead.assign(**{_YARDSTICK: boosted}).dropna(subset=_YARDSTICK)
     return ahead.merge(_forecast(built), on=_ROW, how="left").assign(
         origin=origin,
-        seconds=seconds,
+        seconds=built.seconds,
         yardstick_seconds=its_seconds,
         forecaster=built.row("from marts.lm_forecast_method")["forecaster"],
     )
 
 
-def _build(folder: Path, sources: dict[str, pd.DataFrame], **given: Any) -> tuple[Build, float]:
-    """With the CPU seconds of a command that makes the backtests and the forecast."""
+def _build(folder: Path, sources: dict[str, pd.DataFrame], **given: Any) -> Build:
+    """Its seconds are the CPU time of the backtests and the forecast."""
     folder.mkdir(parents=True)
     for name, rows in sources.items():
         rows.to_parquet(folder / f"{name}.parquet")
         given[name] = str(folder / f"{name}.parquet")
     project = folder / "project"
     measure_command([*LMSQL, "init", project])
-    command = [*LMSQL, "run", "--project-dir", str(project), "--vars", json.dumps(given)]
-    steps = ["fit_backtests", "fit_forecasts", "lm_forecast", "lm_forecast_method"]
-    measure_command([*command, "--select", "+lm_forecast", "--exclude", " ".join(steps)])
-    measured, seconds = _cpu(lambda: measure_command([*command, "--select", " ".join(steps)]))
-    return Build(project, *measured), seconds
+    build_warehouse(project, vars=given, select=[f"+{model}" for model in _INPUTS.split()])
+    _, seconds = _cpu(lambda: build_warehouse(project, vars=given, select=_STEPS))
+    return Build(project, seconds, peak_gb=np.nan)
 
 
 def _cpu(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -109,7 +110,9 @@ def _bias(rows: pd.DataFrame, forecast: str, truth: str = "quantity") -> float:
 Results = dict[str, tuple[DataSet, pd.DataFrame]]
 
 
-def _by_set(results: Results, figures: Callable[..., dict[str, Any]]) -> tuple[list[str], list[Any]]:
+def _by_set(
+    results: Results, figures: Callable[..., dict[str, Any]]
+) -> tuple[list[str], list[Any]]:
     columns = [figures(*result) for result in results.values()]
     return ["", *results], [[name, *(own[name] for own in columns)] for name in columns[0]]
 
@@ -139,13 +142,14 @@ def _accuracy(results: Results) -> Table:
         "Pooled WMAPE, with the bias in brackets. For each origin a new project gets the sales "
         "before it, and offers with the prices and promotion flags of every period on sale, "
         "before and after; all else is at its default. Every forecast is scored on the same rows. "
+        "A product merged into `(other)` counts as a forecast of zero. "
         "The defaults were settled on earlier origins, whose periods end before these begin. The "
         "data are dunnhumby's Breakfast at the Frat; the 15 best sellers in the 60 largest "
         "categories of 84.51°'s Complete Journey, by week; Dingdong's FreshRetailNet-50K, summed "
         "by day; and Dominick's tuna, from the Kilts Center. LightGBM is the one model over all "
         "series in `benchmarks/forecasting/yardstick.py`. The recent mean and median are over 13 "
-        "weeks, or 4 of the same weekday. Our seconds are those of a whole command that runs "
-        "three backtests and the forecast, on bins that are already built; LightGBM's are for one "
+        "weeks, or 4 of the same weekday. Our seconds are those of a build of "
+        "the backtests and the forecast, on bins that are already built; LightGBM's are for one "
         "forecast in the same run. Targets: no higher than any rival, a bias within 5%, and on "
         "Frat no more time than LightGBM.",
         *_by_set(results, figures),
@@ -160,7 +164,9 @@ def _intervals(results: Results) -> Table:
         is_early = (rows["lead"] <= rows["lead"].median()).to_numpy()
         series = rows.groupby(["origin", *KEYS])
         # Only where every bin so far was scored is the published sum that of these rows.
-        whole = rows.assign(total=series["quantity"].cumsum())[series.cumcount() + 1 == rows["lead"]]
+        whole = rows.assign(total=series["quantity"].cumsum())[
+            series.cumcount() + 1 == rows["lead"]
+        ]
         whole = whole[whole["lead"] > 1]
         ends = whole["cumulative_sales_low"], whole["cumulative_sales_high"]
         sums = np.mean([whole["total"].between(*ends, side).mean() for side in ("both", "neither")])
@@ -184,8 +190,31 @@ def _intervals(results: Results) -> Table:
     )
 
 
-def _no_plan(results: Results) -> Table:
-    raise NotImplementedError
+def _no_plan(settings: Settings) -> Table:
+    assert settings.data
+    data = frat(settings.data)
+    stores = data.rows["store"].drop_duplicates()[:: 40 if settings.quick else 6]
+    rows = replace(data, rows=data.rows[data.rows["store"].isin(stores)]).through_horizon(130)
+    is_past = rows["sold_at"] < data.start_of(130)
+    sold = rows[is_past & (rows["quantity"] > 0)][[*_ROW, "quantity", "price", *data.flags]]
+    built = _build(
+        settings.scratch / "no plan",
+        {"transactions": sold},
+        horizon=data.horizon,
+        features=["auto", *data.flags],
+    )
+    ahead = rows[~is_past].merge(_forecast(built), on=_ROW)
+    return Table(
+        "Without a promotion plan",
+        f"{len(stores)} stores of Breakfast at the Frat, from their sales alone, for the last "
+        f"{data.horizon} weeks. The baseline assumes that no promotion runs. Promotions at their "
+        "usual rate put the total right, but cannot say in which weeks they will fall.",
+        ["Column of `lm_forecast`", "Bias", "WMAPE"],
+        [
+            [f"`{column}`", f"{_bias(ahead, column):+.1%}", f"{_wmape(ahead, column):.1%}"]
+            for column in ("expected_sales", "usual_promotions_sales")
+        ],
+    )
 
 
 def _sold_out(settings: Settings) -> Table:
@@ -210,7 +239,10 @@ def _sold_out(settings: Settings) -> Table:
                     f"{_bias(rows, 'quantity', 'demand'):+.1%}",
                     f"{bias:+.1%}, {verdict(abs(bias) <= 0.05)}",
                     f"{_bias(rows, _YARDSTICK, 'demand'):+.1%}",
-                    *(f"{_wmape(rows, own, 'demand'):.1%}" for own in ("expected_demand", _YARDSTICK)),
+                    *(
+                        f"{_wmape(rows, own, 'demand'):.1%}"
+                        for own in ("expected_demand", _YARDSTICK)
+                    ),
                 ]
             )
     return Table(
@@ -232,7 +264,7 @@ def _demand_ahead(folder: Path, histories: list[History], has_log: bool) -> pd.D
     if has_log:
         log = pd.concat(history.offers() for history in histories).query("valid_from < @cut")
         offers = pd.concat([log, offers])
-    built, _ = _build(
+    built = _build(
         folder, {"transactions": lines, "offers": offers}, week_start=cut.day_name().lower()
     )
     with threadpool_limits(1):
@@ -241,7 +273,6 @@ def _demand_ahead(folder: Path, histories: list[History], has_log: bool) -> pd.D
 
 
 def _weeks(history: History) -> pd.DataFrame:
-    truth = history.truth("week")
-    truth.columns = ["sold_at", *truth.columns[1:]]
+    truth = history.truth("week").rename(columns={"bin": "sold_at"})
     prices = history.range.prices[::7].ravel()
     return truth[[*_ROW, "demand"]].assign(quantity=truth["sales"], price=prices)

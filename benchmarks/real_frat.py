@@ -1,4 +1,4 @@
-"""Breakfast at the Frat: forecasts on held-out weeks, and the evidence for the shipped defaults."""
+"""Breakfast at the Frat: the evidence for the defaults of the LM fit."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lmsql
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.real_projects import Build, build, write_sources
 
 TITLE = "Breakfast at the Frat"
@@ -44,7 +44,7 @@ qualify dense_rank() over (order by store_id) % {every} = 0
 
 
 def run(settings: Settings) -> list[Table]:
-    return [_held_out(settings), _defaults(settings)] if settings.data else []
+    return [_defaults(settings)] if settings.data else []
 
 
 def _build(settings: Settings, name: str, every: int, weeks: int, **options: Any) -> Build:
@@ -66,16 +66,8 @@ def _wmape(rows: pd.DataFrame, forecast: str) -> pd.Series:
     ).dropna()
 
 
-def _coverage(rows: pd.DataFrame) -> float:
-    rows = rows.dropna(subset="sales_low")
-    return float(rows["sales"].between(rows["sales_low"], rows["sales_high"]).mean())
-
-
 def _lean_log_log(built: Build) -> pd.Series:
-    """WMAPEs of a log-log regression per product on price and promotions alone.
-
-    `lm_backtest`'s regression gets the seasonal terms too, and on this data they do it harm.
-    """
+    """WMAPEs of a log-log regression per product on price and promotions alone."""
     terms = ["log_price", *_PROMOTIONS]
     offered = "where available and exposure > 0"
     past = built.query(f"from intermediate.int_backtest_bins {offered}")
@@ -92,72 +84,6 @@ def _lean_log_log(built: Build) -> pd.Series:
         rate = np.exp((y.mean() + (ahead[terms] - centre) @ slopes).clip(y.min(), y.max())) - shift
         forecasts.append(rate.clip(lower=0) * ahead["exposure"] * ahead["availability"])
     return _wmape(future.assign(forecast=pd.concat(forecasts)), "forecast")
-
-
-def _held_out(settings: Settings) -> Table:
-    every = 20 if settings.quick else 1
-    shared = {"features": ["auto", *_PROMOTIONS], "solver": "search"}
-    variants: dict[str, dict[str, Any]] = {
-        "Defaults": {},
-        "`pool_by: category`": {"pool_by": "category"},
-        "The same, slopes per product": _PER_PRODUCT_POOLED,
-    }
-    columns = []
-    for number, options in enumerate(variants.values()):
-        built = _build(settings, f"frat_{number}", every, _WEEKS, **shared | options)
-        columns.append(_figures(built, pooled=bool(options)))
-    return Table(
-        "Breakfast at the Frat: the last 26 weeks held out",
-        f"{_SOURCE}, from weekly totals to marts with `lmsql build`, given the `feature` and "
-        "`display` flags as well as price, and `solver: search` to spare the proofs. The WMAPEs "
-        "are medians over groups. The log-log regression per product is that of `lm_backtest`, "
-        "with lmsql's features; the seasonal terms harm it, so it is also given without them. The "
-        "fit that knows the held-out weeks is no forecast: it shows how much of the error is "
-        "noise to this model. Slopes per product gain on these weeks, but not on those of the next "
-        "table. Targets: 5% (relative) below the regression; 80% intervals that "
-        "cover 75–85%; with pooling, under 5% of groups at the boundary.",
-        ["", *variants],
-        [[name, *(column[name] for column in columns)] for name in columns[0]],
-    )
-
-
-def _figures(built: Build, pooled: bool) -> dict[str, Any]:
-    scores = built.query("from marts.lm_backtest")
-    errors = scores.pivot(index="group_id", columns="model", values="wmape").dropna()
-    medians = errors.median()
-    gain = 1 - medians["lmsql"] / medians["log_log"]
-    lean = _lean_log_log(built).reindex(errors.index)
-    lean_gain = 1 - medians["lmsql"] / lean.median()
-    held_out = built.held_out()
-    coverage = _coverage(held_out)
-    fitted_sales = built.query(
-        "select group_id, bin, product_id, expected_sales from marts.lm_demand"
-    )
-    hindsight = _wmape(held_out.merge(fitted_sales, on=_KEYS), "expected_sales").median()
-    fits = built.query("from marts.lm_fits")
-    fitted = fits[fits["status"] == "ok"]
-    at_boundary = fitted["at_boundary"].mean()
-    verdicts = fitted["identification"].value_counts(normalize=True)
-    return {
-        "Groups: all, fitted, scored": f"{len(fits)}, {len(fitted)}, {len(errors)}",
-        "WMAPE, lmsql": f"{medians['lmsql']:.1%}",
-        "WMAPE, log-log": f"{medians['log_log']:.1%}",
-        "WMAPE, product mean": f"{medians['product_mean']:.1%}",
-        "Below log-log by": f"{gain:.1%}, {verdict(gain >= 0.05)}",
-        "WMAPE, log-log without the season": f"{lean.median():.1%}",
-        "Below that by": f"{lean_gain:.1%}, {verdict(lean_gain >= 0.05)}",
-        "Groups where lmsql beats that": f"{(errors['lmsql'] < lean).mean():.0%}",
-        "Median group's gain on log-log; without the season": ", ".join(
-            f"{1 - (errors['lmsql'] / rival).median():.1%}" for rival in (errors["log_log"], lean)
-        ),
-        "WMAPE of lmsql fitted with those weeks known": f"{hindsight:.1%}",
-        "80% intervals cover": f"{coverage:.1%}, {verdict(0.75 <= coverage <= 0.85)}",
-        "At the boundary": f"{at_boundary:.1%}" + f", {verdict(at_boundary < 0.05)}" * pooled,
-        "Identified, weak, unidentified": ", ".join(
-            f"{verdicts.get(name, 0):.0%}" for name in ("identified", "weak", "unidentified")
-        ),
-        "Seconds to build": built.seconds,
-    }
 
 
 def _variants() -> dict[str, dict[str, Any]]:
@@ -193,7 +119,7 @@ def _defaults(settings: Settings) -> Table:
     built = _build(
         settings,
         "frat_validation",
-        every=20 if settings.quick else 1,
+        every=20 if settings.quick else 4,
         weeks=_WEEKS - _HELD_OUT,
         features=["log_price", *_PROMOTIONS],
         arrival_features=["trend", *_SEASON],
@@ -214,9 +140,10 @@ def _defaults(settings: Settings) -> Table:
         rows.append(row)
     lean = _lean_log_log(built)
     return Table(
-        "Breakfast at the Frat: choosing the defaults",
+        "Breakfast at the Frat: choosing the defaults of the fit",
         f"{_SOURCE}: {actual['group_id'].nunique()} groups, fitted on weeks 1–104 and scored on "
-        "weeks 105–130, so the held-out weeks above play no part. Each row says how it differs "
+        "weeks 105–130, by the fit's own forecast, `lmsql.fit(future=...)`. "
+        "Each row says how it differs "
         "from the first. Median and mean are of the groups' WMAPEs. A log-log regression per "
         f"product on the first row's features has {lean.median():.1%} and {lean.mean():.1%}.",
         [

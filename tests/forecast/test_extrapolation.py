@@ -111,7 +111,10 @@ def test_a_changed_price_reaches_the_feature_that_was_made_from_it(feature, of_p
 
 @pytest.mark.parametrize(
     ("features", "column", "message"),
-    [([], "price", "no feature follows the price"), (["price"], "log_price", "the fit reads price")],
+    [
+        ([], "price", "no feature follows the price"),
+        (["price"], "log_price", "the fit reads price"),
+    ],
 )
 def test_a_change_that_the_fit_cannot_follow_is_not_passed_over(features, column, message):
     instance = shop()
