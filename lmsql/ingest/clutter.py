@@ -42,7 +42,9 @@ def clutter_kind(
     keyed = {name: _texts(cells, layout.positions[name]) for name in keys}
     products = keyed.pop("product_id", [])
     others = [text for texts in keyed.values() for text in texts]
-    when = [text for name in ("sold_at", "valid_from") for text in keyed.get(name, ())]
+    when = [
+        text for name in ("sold_at", "valid_from", "counted_at") for text in keyed.get(name, ())
+    ]
     if when and _TOTAL_PHRASE.fullmatch(when[0][:500]):
         is_total = True
     elif products:

@@ -55,8 +55,10 @@ class _View(Grid):
         names = self.inner.layout.header.names
         named = max((place + 1 for place, name in enumerate(names) if name), default=0)
         for line, cells in self.inner.whole_rows():
-            if isinstance(cells, Broken) or all(map(is_blank, cells)):
-                yield line, cells if isinstance(cells, Broken) else ()
+            if isinstance(cells, Broken):
+                yield line, cells
+            elif all(map(is_blank, cells)):
+                yield line, ("",)
             elif len(cells) >= named and all(map(is_blank, cells[len(names) :])):
                 yield line, [*cells, *[""] * (len(names) - len(cells))][: len(names)]
             else:

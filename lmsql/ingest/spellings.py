@@ -17,7 +17,8 @@ def spelling_key(text: str) -> str:
 def may_have_variants(connection: duckdb.DuckDBPyConnection, table: str, column: str) -> bool:
     """A quick look, to spare most files the work of `Spellings`."""
     [(is_suspect,)] = connection.execute(
-        f"""select count(*) > count(distinct lower(regexp_replace(part, '[^!-~]', '', 'g')))
+        f"""select count(*) > count(distinct lower(replace(part, ' ', '')))
+                or bool_or(regexp_matches(part, '[^ -~]'))
             from (select distinct unnest(string_split({column}, ?)) as part
                   from (select distinct {column} from {table}))
             where part is not null""",

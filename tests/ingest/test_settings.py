@@ -106,10 +106,13 @@ def test_a_thousands_group_with_nothing_to_confirm_it_is_still_asked_about(load)
 
 
 def test_fill_down_gives_no_date_to_a_totals_row(load):
-    text = "Order,Date,SKU,Qty\n1,2024-01-01,A,1\n,,B,2\nTotal,,,3\n"
+    text = "Order,Date,SKU,Qty\n1,2024-01-01,A,1\n,,B,2\n , \nTotal,,,3\n"
     load(text, fill_down=["Date"])
     assert load.column("product_id") == ["A", "B"]
-    assert load.errors == ["skipped: till.csv, line 4: a totals row"]
+    assert load.errors == [
+        "skipped: till.csv, line 4: an empty row",
+        "skipped: till.csv, line 5: a totals row",
+    ]
 
 
 def test_a_wide_table_skips_its_totals_and_names_the_line_of_a_bad_cell(load):

@@ -71,7 +71,8 @@ def labels(sample: Sample) -> Iterator[Finding]:
         column = sample.mapped(field.name)
         if field.kind is Kind.NUMBER and column and column.values and sample.is_open(field.name):
             is_in_other_unit = time_part(column.header) in ("week", "month")
-            if is_in_other_unit or not column.is_numeric:
+            n_numbers = len(sample) - column.numbers.count(None)
+            if is_in_other_unit or 2 * n_numbers < column.values.total():
                 meaning = f"It is an attribute, and not the {field.name}."
                 way = sample.way(meaning, columns={field.name: None})
                 yield Finding(f"{column} does not hold plain numbers of that unit.", way)

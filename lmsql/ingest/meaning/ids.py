@@ -88,7 +88,7 @@ def basket(sample: Sample) -> Iterator[Finding]:
     if not sample.is_open("basket_id") or sample.mapped("basket_id"):
         return
     numbered = [each for each in sample.free() if header_key(each.header) == "name"]
-    found = sample.free(BASKET) + [each for each in numbered if each.texts[0].startswith("#")]
+    found = sample.free(BASKET) + [each for each in numbered if _are_hash_numbers(each)]
     if found := [each for each in found if len(each.values) > max(5, len(sample) / 200)]:
         yield sample.mapping(basket_id=found[0])
 
@@ -194,6 +194,11 @@ def _numbers_lines(sample: Sample, column: Column) -> bool:
     if not names or not all(text.isdecimal() and len(text) < 4 for text in column.values):
         return False
     return len(set(zip(column.texts, names[0].texts, strict=True))) > 2 * len(column.values) > 0
+
+
+def _are_hash_numbers(column: Column) -> bool:
+    """Shopify calls its order numbers, such as #1001, Name."""
+    return 2 * sum(text.startswith("#") for text in column.values) > len(column.values)
 
 
 def _markets(sample: Sample) -> list[Column]:

@@ -91,7 +91,7 @@ def _as_warning(finding: Finding, is_first_release: bool) -> str:
     lines = [
         f"{'transactions' if source == 'bin' else source}: {finding.seen} The build reads it as "
         f"before. To settle it, {upgrade}"
-        "add one of these to the vars:",
+        "merge one of these into the vars:",
         *(
             f"  {as_yaml(way.vars)}  # {way.meaning}"
             for way in (finding.way, finding.other)

@@ -36,7 +36,9 @@ def flags(sample: Sample) -> Iterator[Finding]:
         filled = [text for text in counts if text.lower() not in MISSING]
         if all(text.lower() in FLAGS for text in filled):
             values = marked = [text for text in filled if FLAGS[text.lower()]]
-        elif not column.is_numeric and sum(map(counts.__getitem__, filled)) < counts.total() / 2:
+        elif (column.is_dates or not column.is_numeric) and sum(
+            map(counts.__getitem__, filled)
+        ) < counts.total() / 2:
             values, marked = ["*"], filled
         else:
             values = marked = list(filter(words.UNDONE.fits, filled))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from lmsql.ingest.meaning.findings import Finding, Way, merged
@@ -97,9 +97,9 @@ def order_fields(sample: Sample) -> Iterator[Finding]:
     of_order = [
         column
         for column in sample.columns
-        if later and column.header and column.values and not any(column.texts[r] for r in later)
+        if later and column.header and column.values and _share_filled(column, later) < 0.02
     ]
-    anchors = [column for column in of_order if all(column.texts[row] for row in first)]
+    anchors = [column for column in of_order if _share_filled(column, first) > 0.98]
     sets = [[column.header] for column in _block_labels(sample, rows)]
     # A few missing dates alone are bad rows, not a layout.
     if anchors and (anchors != [time] or len(later) >= 0.2 * len(rows)):
@@ -124,6 +124,10 @@ def _block_labels(sample: Sample, rows: list[int]) -> Iterator[Column]:
         is_heading = all(one != other for one, other in pairwise(labels))
         if is_sparse and is_heading and (len(labels) > 10 or len(set(labels)) == len(labels)):
             yield column
+
+
+def _share_filled(column: Column, rows: Collection[int]) -> float:
+    return sum(bool(column.texts[row]) for row in rows) / len(rows)
 
 
 def _matters(sample: Sample, column: Column) -> bool:
