@@ -54,4 +54,4 @@ select
     was_overlapped
 from clipped
 -- A row that another replaced entirely stays, with no length, to be counted in lm_data_quality.
-where from_position < to_position or (was_overlapped and starts_at = ends_at)
+where starts_at < ends_at or (was_overlapped and starts_at = ends_at)
