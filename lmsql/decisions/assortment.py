@@ -12,6 +12,8 @@ TAIL = 0.05
 """On each side: the ranges hold 90%."""
 _PRODUCT_SD = 0.08
 """How far one product's recapture strays from what its group's and its brand's suggest."""
+_INFERRED_SD = 0.12
+"""A lull that was taken for a stock-out sends nobody to other products, and so misleads."""
 _MIX_DOUBT = 0.15
 """Of the variance in worth among second choices, the share that is doubt about their average."""
 _POINTS, _STRIDES = 199, (1, 73, 155)
@@ -28,6 +30,8 @@ class Drop:
     """The share of them that would move to other products."""
     kept_sd: Array
     """The doubt in its group's recapture rate."""
+    inferred_share: Array
+    """Of the stock-outs from which that was learnt."""
 
     def loss(self, own: Array, others: Array, others_sd: Array) -> tuple[Array, Array, Array]:
         """Expected, low and high, where a unit is worth `own` and its second choices `others`."""
@@ -47,5 +51,6 @@ class Drop:
     def _kept(self) -> Array:
         # Where there is nothing to turn to, there is no doubt either.
         by_chance = self.kept_share * (1 - self.kept_share) / (1 + self.demand)
-        spread = np.sqrt(self.kept_sd**2 + _PRODUCT_SD**2 + by_chance) * (self.kept_share > 0)
+        of_group = self.kept_sd**2 + (_INFERRED_SD * self.inferred_share) ** 2
+        spread = np.sqrt(of_group + _PRODUCT_SD**2 + by_chance) * (self.kept_share > 0)
         return (self.kept_share[:, None] + spread[:, None] * _KEPT).clip(0, 1)

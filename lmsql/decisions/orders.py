@@ -9,11 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from lmsql.decisions.ragged import Ragged
+from lmsql.decisions.promotions import BAND_CHANCES
 from lmsql.estimate.model.design import Array
 
-_EDGES = np.array([0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 1])
-"""Past stretches are ranked by lift and put in these bands, finest where stock runs out."""
 _HALVINGS = 14
 
 
@@ -26,7 +24,7 @@ class Demand:
     """Given the promotions."""
     is_counted: Array
     lifts: Array
-    """Rows × bands: factors on the mean, which average 1."""
+    """Rows × bands: what promotions may multiply the mean by, in rising order."""
 
     def chance_within(self, stock: Array) -> Array:
         """That no more than `stock` is wanted."""
@@ -37,7 +35,7 @@ class Demand:
         shape, scale = self._gammas()
         reach = stock[:, None] / scale
         beyond = shape * (1 - gammainc(shape + 1, reach)) - reach * (1 - gammainc(shape, reach))
-        return np.maximum(beyond * scale, 0) @ np.diff(_EDGES)
+        return np.maximum(beyond * scale, 0) @ BAND_CHANCES
 
     def level(self, chance: Array) -> Array:
         """The stock whose chance of lasting is nearest to `chance`, and at least one unit.
@@ -63,7 +61,7 @@ class Demand:
 
     def _below(self, units: Array) -> Array:
         shape, scale = self._gammas()
-        return gammainc(shape, units[:, None] / scale) @ np.diff(_EDGES)
+        return gammainc(shape, units[:, None] / scale) @ BAND_CHANCES
 
     def _gammas(self) -> tuple[Array, Array]:
         """Shapes and scales. Counting noise grows with a lift, and the rest with its square."""
@@ -73,35 +71,3 @@ class Demand:
         means = mean * self.lifts
         shape = (means**2 / np.maximum(variances, 1e-30)).clip(1e-3, 1e6)
         return shape, means / shape
-
-
-def promotion_lifts(past: Ragged, bins: Array, unplanned_share: Array) -> Array:
-    """Rows × bands: what promotions did to past stretches of `bins` bins, against their average.
-
-    `past` holds each row's lift bin by bin. Only the `unplanned_share` of demand is left to chance.
-    """
-    lifts = np.ones((len(bins), len(_EDGES) - 1))
-    [rows] = np.nonzero((past.lengths > 1) & (unplanned_share > 0))
-    if not len(rows):
-        return lifts
-    counts = past.lengths[rows, None]
-    totals = _running_totals(past.padded()[rows])
-    starts = np.arange(totals.shape[1] - 1)
-    # A stretch that passes the end of the history goes on from its start.
-    laps, ends = np.divmod(starts + bins[rows, None], counts)
-    sums = laps * totals[:, -1:] + _interpolated(totals, ends) - totals[:, :-1]
-    ranked = _running_totals(np.nan_to_num(np.sort(np.where(starts < counts, sums, np.nan))))
-    bands = np.diff(_interpolated(ranked, _EDGES * counts)) / np.diff(_EDGES) / ranked[:, -1:]
-    lifts[rows] += unplanned_share[rows, None] * (bands - 1)
-    return lifts
-
-
-def _running_totals(values: Array) -> Array:
-    return np.pad(values.cumsum(axis=1), [(0, 0), (1, 0)])
-
-
-def _interpolated(table: Array, places: Array) -> Array:
-    """Each row of `table` at its own fractional `places`."""
-    whole = np.minimum(places.astype(int), table.shape[1] - 2)
-    before, after = (np.take_along_axis(table, whole + step, axis=1) for step in (0, 1))
-    return before + (places - whole) * (after - before)

@@ -10,8 +10,8 @@ from lmsql.decisions.ragged import Ragged
 from lmsql.estimate.model.design import Array
 
 _CANDIDATES = 21
-_CURVE_DOUBT = 0.1
-"""As a share of an elasticity: no real demand keeps one elasticity at all prices and for good."""
+_OWN_DOUBT, _CROSS_DOUBT = 0.1, 0.25
+"""As shares of an elasticity: no real demand keeps one elasticity at all prices, and for good."""
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,14 @@ class Pricing:
     cost: Array
     lowest_price: Array
     highest_price: Array
-    units: Array
-    units_sd: Array
+    units: Ragged
+    """Bin by bin, like the next."""
+    dip_elasticities: Ragged
+    """What a cut in the bins before takes from each."""
+    units_doubt: Array
+    """The standard deviation of their total, as a share of it."""
     elasticity: Array
     elasticity_sd: Array
-    dip_elasticity: Array
-    following_share: Array
-    """Of the units, those in a bin after the first, which the dip after a cut touches."""
     other_margins: Ragged
     cross_elasticities: Ragged
     cross_sds: Ragged
@@ -43,16 +44,16 @@ class Pricing:
         return best
 
     def own_gain(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
-        change = np.log(price / self.price)
-        dip = 1 + self.following_share * np.expm1(self.dip_elasticity * np.minimum(change, 0))
-        units = (
-            self.units * dip * np.exp(np.minimum(self.elasticity + elasticity_shift, 0) * change)
-        )
-        return units * (price - self.cost) - self.units * (self.price - self.cost)
+        units, change = self.units, np.log(price / self.price)
+        dips = np.exp(self.dip_elasticities.values * np.minimum(change, 0)[units.rows])
+        response = np.exp(np.minimum(self.elasticity + elasticity_shift, 0) * change)
+        after, before = response * units.sum(units.values * dips), units.sum(units.values)
+        return after * (price - self.cost) - before * (self.price - self.cost)
 
     def gain_of_others(self, price: Array, deviations: float = 0) -> Array:
-        margins = self.other_margins
-        cross = np.maximum(self.cross_elasticities.values + deviations * self.cross_sds.values, 0)
+        margins, cross = self.other_margins, self.cross_elasticities.values
+        cross_sd = np.hypot(self.cross_sds.values, _CROSS_DOUBT * cross)
+        cross = np.maximum(cross + deviations * cross_sd, 0)
         change = np.log(price / self.price)[margins.rows]
         return margins.sum(margins.values * np.expm1(cross * change))
 
@@ -60,8 +61,8 @@ class Pricing:
         """Each doubt is pushed to either end of its range, and their effects add in squares."""
         reach = ndtri(1 - TAIL)
         own, others = self.own_gain(price), self.gain_of_others(price)
-        slope_sd = np.hypot(self.elasticity_sd, _CURVE_DOUBT * self.elasticity)
-        size = np.sqrt(np.log1p((self.units_sd / self.units) ** 2))
+        slope_sd = np.hypot(self.elasticity_sd, _OWN_DOUBT * self.elasticity)
+        size = np.sqrt(np.log1p(self.units_doubt**2))
         moves = np.array(
             [
                 [

@@ -11,8 +11,9 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.contract import refuse_newer
 from lmsql.decisions.assortment import Drop
-from lmsql.decisions.orders import Demand, promotion_lifts
+from lmsql.decisions.orders import Demand
 from lmsql.decisions.prices import Pricing
+from lmsql.decisions.promotions import BAND_CHANCES, promotion_lifts
 from lmsql.decisions.ragged import Ragged
 from lmsql.estimate.model.design import Array
 from lmsql.plugin.result_tables import warehouse_folder
@@ -53,6 +54,7 @@ def _levels(given: Columns) -> dict[str, Array]:
         "level": level,
         "chance_at_level": demand.chance_within(level),
         "promotion_cover": 1 - planned / level,
+        "promotion_outlook": lifts @ BAND_CHANCES,
         "chance_at_stock": demand.chance_within(given["stock"]),
         "shortage": demand.shortage(given["stock"]),
     }

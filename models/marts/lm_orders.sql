@@ -35,6 +35,7 @@ needs as (
         is_extrapolated,
         chance_at_level,
         promotion_cover,
+        promotion_outlook,
         out_of_stock_probability,
         coalesce(level, 0) as order_up_to,
         coalesce(pack_size, if(is_counted, 1, 0.01)) as step,
@@ -118,7 +119,10 @@ select
             {{ lm_say_days('days_beyond') }},
             if(horizon_days < 7, 'recent demand stands in', 'its last weeks are repeated')
         ), null),
-        if(promotion_cover > 0.1, 'It allows for promotions at their usual rate: with a plan of them, it could be lower.', null),
+        case
+            when promotion_outlook > 1.2 then 'A promotion seems likely, and is allowed for: add the plan as offers.'
+            when promotion_cover > 0.2 then 'It allows for unplanned promotions: with a plan of them, it could be lower.'
+        end,
         if(is_extrapolated, 'The forecast is for an offer unlike any seen so far.', null)
     ), '')) as caveat
 from needs, today

@@ -53,6 +53,7 @@ select
     {{ lm_round('coalesce(' ~ column ~ ', 0)', 6) }} as {{ column }},
     {%- endfor %}
     coalesce(recapture_sd, 0) as kept_sd,
+    coalesce(inferred_share, 0) as inferred_share,
     to_product_id,
     lacks_prices,
     lacks_costs

@@ -23,7 +23,6 @@ by_price as (
         price,
         count(*) as bins,
         sum(expected_demand) as demand,
-        sum(expected_demand * (lead > 1)::integer) as following_demand,
         sum(scale ^ 2 * passing_variance) as passing_variance,
         sum(scale * lasting_sd) as lasting_sd
     from coming
@@ -40,7 +39,6 @@ totals as (
         -- Where a plan has several prices, the regular one is that of most bins.
         arg_max(price, (bins, price)) as regular_price,
         {{ lm_round('arg_max(demand, (bins, price))', 6) }} as regular_units,
-        {{ lm_round('arg_max(following_demand / demand, (bins, price))') }} as following_share,
         max(bins) / sum(bins) as regular_share
     from by_price
     group by all

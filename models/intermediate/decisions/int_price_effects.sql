@@ -12,11 +12,29 @@ responses as (
 ),
 
 priced as (
-    select totals.*, choice_id as product_id, lowest_price, highest_price
+    select
+        totals.*,
+        product_id,
+        greatest(seen.lowest_price, price_floor) as lowest_price,
+        seen.highest_price,
+        dip_elasticity,
+        dip_decay
     from totals
-    inner join {{ ref('int_seen_prices') }} using (choice_key)
+    inner join {{ ref('int_seen_prices') }} as seen using (choice_key)
+    inner join responses on responses.group_id = totals.group_id and responses.product_id = choice_id
     semi join (select choice_key from {{ ref('int_stock_items') }} where not is_long_tail) using (choice_key)
     where has_moved_alone
+),
+
+own_bins as (
+    select
+        choice_key,
+        list(expected_demand order by lead) as units,
+        list(dip_elasticity * (1 - dip_decay ^ (lead - 1)) order by lead) as dip_elasticities
+    from {{ ref('int_coming_demand') }}
+    inner join priced using (choice_key)
+    where price = regular_price
+    group by choice_key
 ),
 
 margins as (
@@ -43,16 +61,15 @@ select
     product_id,
     regular_price as price,
     cost,
-    greatest(priced.lowest_price, price_floor) as lowest_price,
-    priced.highest_price,
-    regular_units as units,
-    units_sd * regular_units / priced.units as units_sd,
-    following_share,
+    lowest_price,
+    highest_price,
+    own_bins.units,
+    dip_elasticities,
+    units_sd / priced.units as units_doubt,
     elasticity,
     std_error as elasticity_sd,
-    dip_elasticity,
     others.* exclude (group_id, product_id)
 from priced
 inner join (select * from elasticities where price_of_product_id = product_id) using (group_id, product_id)
-inner join responses using (group_id, product_id)
+inner join own_bins using (choice_key)
 left join others using (group_id, product_id)
