@@ -19,6 +19,7 @@ models:
       - {name: review_days, description: Days between orders.}
       - {name: service_level, description: The chance of lasting that was asked for.}
       - {name: expected_demand, description: "Units wanted in lead_time_days + review_days, with full shelves and with unplanned promotions at their usual rate."}
+      - {name: days_beyond_forecast, description: "Those of the days that lie past the horizon, for which the forecast is repeated or recent demand stands in."}
       - {name: chance_of_lasting, description: The chance that order_up_to is enough. Whole units make it differ from service_level.}
       - {name: order_cost, description: order_quantity at the product's cost.}
       - {name: expected_revenue, description: expected_demand at the product's regular price.}

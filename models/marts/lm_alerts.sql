@@ -45,7 +45,7 @@ select
             title,
             times,
             {{ lm_say_date('greatest(lately_at, first_sale_at)') }},
-            coalesce({{ lm_say_money('lost_lately * price') }} || ' of sales', {{ lm_say_number('lost_lately') }} || ' units')
+            coalesce({{ lm_say_money('lost_lately * price') }} || ' in revenue', {{ lm_say_number('lost_lately') }} || ' units')
         )
     end as message,
     round(units_at_risk, 6) as units_at_risk,

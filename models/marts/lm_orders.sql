@@ -65,12 +65,13 @@ select
     review_days,
     service_level,
     demand as expected_demand,
+    round(days_beyond, 6) as days_beyond_forecast,
     chance_at_level as chance_of_lasting,
     round(order_quantity * cost, 6) as order_cost,
     round(demand * price, 6) as expected_revenue,
     case
         when demand = 0 then format(
-            'Order no {}: no demand is expected in the next {}, as it has left the range or the shop is closed.',
+            'Do not order {}: no demand is expected in the next {}, as it has stopped selling or the shop is closed.',
             title, {{ lm_say_days('days') }}
         )
         when order_quantity is null then format(
@@ -78,14 +79,14 @@ select
             title, {{ lm_say_amount('order_up_to') }}, {{ lm_say_number('demand') }}, {{ lm_say_days('days') }}
         )
         else format(
-            'Order {} {}: you have {}{}, and need {} for the next {}.',
+            '{} {}: you have {}{}, and need {} for the next {}.',
             case
-                when order_quantity = 0 then 'no'
+                when order_quantity = 0 then 'No order is needed for'
                 when pack_size <> 1 then format(
-                    '{} ({} {} of {}) of', {{ lm_say_amount('order_quantity') }}, {{ lm_say_amount('order_quantity / pack_size') }},
+                    'Order {} ({} {} of {}) of', {{ lm_say_amount('order_quantity') }}, {{ lm_say_amount('order_quantity / pack_size') }},
                     if(order_quantity = pack_size, 'pack', 'packs'), {{ lm_say_amount('pack_size') }}
                 )
-                else {{ lm_say_amount('order_quantity') }} || ' of'
+                else format('Order {} of', {{ lm_say_amount('order_quantity') }})
             end,
             title,
             {{ lm_say_number('on_hand') }},
@@ -112,9 +113,10 @@ select
         end,
         if(on_hand is not null and arrived > 0, 'What was on order at the count is taken to have arrived.', null),
         if(on_hand is not null and is_shared, 'The count names no store, and is used for every store.', null),
-        if(on_hand > 0 and out_of_stock_probability >= 0.5, 'It has stopped selling, so the count may be wrong.', null),
+        if(on_hand > 0 and out_of_stock_probability >= 0.5 and not was_just_filled, 'It has stopped selling, so the count may be wrong.', null),
         if(is_long_tail, 'It is forecast as its recent share of the group''s rare products.', null),
-        if(days_beyond > 0, format(
+        if(is_being_withdrawn, 'Most stores have stopped selling it: check that it is still in the range.', null),
+        if(days_beyond > if(horizon_days < 7, 0, days / 7), format(
             'The forecast stops {} short, so {}: raise the var horizon.',
             {{ lm_say_days('days_beyond') }},
             if(horizon_days < 7, 'recent demand stands in', 'its last weeks are repeated')

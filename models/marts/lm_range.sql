@@ -8,11 +8,7 @@ losses as (
 ),
 
 items as (
-    select group_id, product_id, group_key, title, is_long_tail from {{ ref('int_stock_items') }}
-),
-
-shelves as (
-    select group_key, recapture_sd from {{ ref('int_shelves') }}
+    select group_id, product_id, title, is_long_tail from {{ ref('int_stock_items') }}
 )
 
 select
@@ -34,9 +30,9 @@ select
         end,
         {{ lm_say_days('horizon_days') }},
         if(
-            kept_share = 0,
-            'its buyers have nothing else to turn to',
-            'about ' || {{ lm_say_percent('kept_share') }} || ' of its sales would move to other products'
+            has_others,
+            'about ' || {{ lm_say_percent('kept_share') }} || ' of its sales would move to other products',
+            'its buyers have nothing else to turn to'
         )
     ) as message,
     nullif(concat_ws(
@@ -47,12 +43,11 @@ select
             when lacks_costs then 'Some second choices have no cost, and are given the group''s usual margin.'
         end,
         if(price is not null and lacks_prices, 'Some second choices have no price, and are given the group''s usual one.', null),
-        if(kept_share > 0 and recapture_sd > 0.15, 'Too few stock-outs show who switches, so that share is mostly assumed.', null),
+        if(has_others and kept_sd > 0.15, 'Too few stock-outs show who switches, so that share is mostly assumed.', null),
         if(is_long_tail, 'It is treated as a typical one of the group''s rare products.', null)
     ), '') as caveat
 from drops
 inner join losses using (group_id, product_id)
 inner join items using (group_id, product_id)
-left join shelves using (group_key)
 cross join (select horizon_days from {{ ref('int_today') }})
 order by group_id, product_id

@@ -16,11 +16,10 @@ products as (
         items.*,
         on_hand,
         on_order,
-        age_days,
         is_old,
         is_oversold,
-        arrived,
-        counted,
+        was_just_empty,
+        was_just_filled,
         is_listed,
         out_of_stock_probability,
         coalesce(units_per_purchase, 1) as units_per_purchase,
@@ -69,22 +68,27 @@ long_silences as (
     where probability > 0.999
 ),
 
+logged_out as (
+    select choice_key from stockouts where ended_at is null and not is_inferred
+),
+
 empty_shelves as (
     select
         group_id,
         product_id,
         if(on_hand > 0 and not is_old, 'phantom_stock', 'out_of_stock') as kind,
         case
-            when age_days <= 0 and on_hand = 0 and counted = 0 then 1
-            -- A count made after the last sale knows better than the sales do.
-            when age_days < 0 and on_hand > 0 and silent_slots = 0 then 0
-            else coalesce(long_silences.probability, out_of_stock_probability)
+            when was_just_filled then 0
+            when was_just_empty or logged_out.choice_key is not null then 1
+            when is_being_withdrawn and coalesce(on_hand, 0) = 0 then 0
+            else least(coalesce(long_silences.probability, out_of_stock_probability, 0), 0.99)
         end as chance,
         coalesce(daily_sales, daily_demand) as daily_units,
         -- Nobody reorders what the books say is there.
         chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(lead_time_days, 1)) as units
     from products
     left join (select * exclude (silent_slots) from long_silences) as long_silences using (group_id, product_id)
+    left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
     where chance >= 0.5 and daily_units > 0
 ),
 
@@ -126,7 +130,7 @@ alerts as (
     from repeats
     inner join products using (choice_key)
     cross join today
-    where not is_long_tail and daily_demand > 0
+    where not is_long_tail and not is_being_withdrawn and daily_demand > 0
 )
 
 select alerts.*, title, price, lead_time_days, on_hand, on_order, last_sold_at, silent_slots

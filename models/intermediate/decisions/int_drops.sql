@@ -1,6 +1,6 @@
 {# One row per group and product in the forecast: what a unit of it is worth, and what its buyers would buy instead. #}
 with totals as (
-    select * from {{ ref('int_horizon_totals') }}
+    select *, count(*) over (partition by group_key) as choices_ahead from {{ ref('int_horizon_totals') }}
 ),
 
 items as (
@@ -9,6 +9,10 @@ items as (
 
 pairs as (
     select * from {{ ref('int_second_choices') }} where split = 'full'
+),
+
+forms as (
+    select group_id, product_id, substitutes from {{ lm_forecast_results('products') }}
 ),
 
 worths as (
@@ -49,16 +53,20 @@ select
     ) }} as demand_sd,
     if(is_long_tail, items.price, mean_price) as price,
     if(is_long_tail, items.price, mean_price) - items.cost as margin,
-    {%- for column in ['kept_share', 'others_price', 'others_price_sd', 'others_margin', 'others_margin_sd'] %}
-    {{ lm_round('coalesce(' ~ column ~ ', 0)', 6) }} as {{ column }},
+    {{ lm_round('coalesce(kept_share, 0) * substitutes::integer', 6) }} as kept_share,
+    {%- for worth in ['price', 'margin'] %}
+    {{ lm_round('coalesce(others_' ~ worth ~ ', likely_' ~ worth ~ ')', 6) }} as others_{{ worth }},
+    {{ lm_round('coalesce(others_' ~ worth ~ '_sd, 0)', 6) }} as others_{{ worth }}_sd,
     {%- endfor %}
     coalesce(recapture_sd, 0) as kept_sd,
     coalesce(inferred_share, 0) as inferred_share,
+    substitutes and choices_ahead > 1 as has_others,
     to_product_id,
     lacks_prices,
     lacks_costs
 from items
 inner join totals using (choice_key)
+inner join forms on forms.group_id = totals.group_id and forms.product_id = totals.choice_id
 left join taken on taken.group_id = totals.group_id and taken.choice_id = totals.choice_id
 left join {{ ref('int_shelves') }} as shelves on shelves.group_key = items.group_key
 where demand > 0

@@ -28,6 +28,17 @@ sold as (
         {{ lm_round('sum(units) filter (slot >= history_slots - greatest(91 / slot_days, 4))') }} as recent_units
     from {{ ref('int_slot_sales') }}, today
     group by all
+),
+
+-- Most of the groups that sold it in the last half year have stopped.
+withdrawn as (
+    select product_id
+    from sold
+    inner join {{ ref('int_stock_now') }} using (group_id, product_id)
+    cross join today
+    where last_slot >= history_slots - 182 / slot_days
+    group by product_id
+    having count_if(not is_listed) >= greatest(3, count(*) / 2)
 )
 
 select
@@ -35,9 +46,11 @@ select
     choice_key,
     group_id,
     product_id,
-    labels.name || if(group_id = 'all', '', ' (' || groups.name || ')') as title,
+    if(regexp_full_match(labels.name, '[0-9.]+'), 'product ', '') || labels.name
+        || if(group_id = 'all', '', ' (' || groups.name || ')') as title,
     products.is_long_tail,
     coalesce(is_counted, true) as is_counted,
+    product_id in (from withdrawn) as is_being_withdrawn,
     last_slot,
     recent_units,
     if(

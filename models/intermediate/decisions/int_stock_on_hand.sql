@@ -8,9 +8,15 @@ today as (
 ),
 
 counts as (
-    select distinct on (group_id, product_id) *
-    from {{ ref('stg_stock') }}
-    order by counted_at desc, is_closing, on_hand, on_order
+    select group_id, product_id, unnest(latest[1]), coalesce(latest[1].on_hand > latest[2].on_hand, false) as has_risen
+    from (
+        select
+            group_id,
+            product_id,
+            arg_max(struct_pack(counted_at, on_hand, on_order), (counted_at, not is_closing, on_hand, on_order), 2) as latest
+        from {{ ref('stg_stock') }}
+        group by all
+    )
 ),
 
 -- A count without a group holds in every group that sells the product.
@@ -70,7 +76,8 @@ select
     product_id,
     counted_at,
     age_days,
-    on_hand as counted,
+    on_hand <= 0 and arrived = 0 and sold_since = 0 and age_days <= 1 as was_just_empty,
+    has_risen and on_hand > 0 and age_days < 1 as was_just_filled,
     arrived,
     is_shared,
     is_old,
