@@ -113,18 +113,20 @@ def _posterior(
 
 # The log odds are only an approximation, so they are taken at a third of their word.
 ROUGHNESS = 3.0
+# Groups without stock-outs that are imagined, so that a few groups must prove theirs.
+SCEPTICS = 3
+# From this probability on, a group keeps the hazards that it has learnt.
+CONVINCING = 0.6
 
 
 def _proneness(log_odds: Floats) -> Floats:
-    """The probability that each group has stock-outs at all, given how many others do."""
+    """From 0.01 to 1: how likely each group is to have stock-outs, given how many others do."""
     is_inferred = ~np.isnan(log_odds)
     odds = np.exp((log_odds[is_inferred] / ROUGHNESS).clip(-2, 30))
-    share, chance = 0.5, odds
+    share, chance = 0.1, odds
     for _ in range(50):
         chance = share * odds / (share * odds + 1 - share)
-        share = (chance.sum() + 0.5) / (len(chance) + 1)
+        share = (chance.sum() + 0.05) / (len(chance) + SCEPTICS)
     proneness = np.ones(len(log_odds))
-    proneness[is_inferred] = np.maximum(
-        np.round(chance**2 / (chance**2 + (1 - chance) ** 2), 1), 0.01
-    )
+    proneness[is_inferred] = np.round((chance / CONVINCING) ** 3, 1).clip(0.01, 1)
     return proneness

@@ -23,6 +23,7 @@ PRESSURES = 14
 OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, NEVER, CAUSES = range(14, 21)
 PRESSURE_EDGES = tuple(0.3 * 1.35**step for step in range(PRESSURES - 1))
 WRONG_COUNT = 1e-7
+RISING = 1.4
 
 
 class Chain(NamedTuple):
@@ -277,8 +278,11 @@ def _rescale(factors: Floats, tally: Floats, overall: float, prior: float) -> No
 
 
 @compiled
-def learn_rates(chain: Chain, tally: Tally) -> None:
-    """One step of Baum and Welch, with each rate shrunk toward its kin."""
+def learn_rates(chain: Chain, tally: Tally, haste: float) -> None:
+    """One step of Baum and Welch, with each rate shrunk toward its kin.
+
+    Its own steps are short. Those that lower a hazard are raised to the power `haste`.
+    """
     for first, last, usual in (
         (0, OPENINGS, USUAL_AT_OPENING),
         (OPENINGS, PHANTOM, USUAL_BY_DAY),
@@ -311,9 +315,13 @@ def learn_rates(chain: Chain, tally: Tally) -> None:
         for other in range(max(cause - 1, 0), min(cause + 2, PRESSURES)):
             found += tally.causes[0, other] * (1.0 if other == cause else 0.3)
             due += tally.causes[1, other] * (1.0 if other == cause else 0.3)
-        chain.hazard[cause] = min(chain.hazard[cause] * (found / due) ** 1.4, 50.0)
+        chain.hazard[cause] = min(
+            chain.hazard[cause] * (found / due) ** (RISING if found > due else haste), 50.0
+        )
     for cause in range(PRESSURES, BOOKS_RAN_DOWN):
         ratio = (tally.causes[0, cause] + 1e-3) / (tally.causes[1, cause] + 1e-3)
-        chain.hazard[cause] = min(chain.hazard[cause] * ratio**1.4, 1.0)
+        chain.hazard[cause] = min(
+            chain.hazard[cause] * ratio ** (RISING if ratio > 1 else haste), 1.0
+        )
     chances = tally.causes[1, BOOKS_RAN_DOWN] / chain.hazard[BOOKS_RAN_DOWN]
     chain.hazard[BOOKS_RAN_DOWN] = (tally.causes[0, BOOKS_RAN_DOWN] + 1.4) / (chances + 2)

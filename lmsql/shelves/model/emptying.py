@@ -9,7 +9,10 @@ from lmsql.shelves.kernels import chain
 from lmsql.shelves.packing.panel import Panel
 
 # Sell-outs for each usual period's worth of sales. Totals show only those that last a whole period.
-SELL_OUTS = 0.17
+SELL_OUTS, SELL_OUTS_IN_TOTALS = 0.17, 0.02
+# A basket of a hundred was ordered for the purpose, and says nothing of the shelf.
+MOST_BULK = 6.0
+PRIOR_PURCHASES = 5200
 OTHER_CAUSES = {
     chain.OVERNIGHT: 0.005,
     chain.BY_DAY: 0.0005,
@@ -20,18 +23,26 @@ OTHER_CAUSES = {
 }
 
 
+def haste(panel: Panel) -> float:
+    """How quickly the hazards may fall from these, which count for less the more was sold."""
+    if panel.grid.is_totals:
+        return chain.RISING
+    return float(3 - 2 / (1 + (panel.period_purchases.sum() / PRIOR_PURCHASES) ** 2))
+
+
 def first_chain(panel: Panel) -> tuple[chain.Chain, chain.Tally]:
     grid, products = panel.grid, len(panel.products)
     opens = grid.opens_period
     refill = np.full(chain.REFILL_KINDS, chain.USUAL_BY_DAY)
     refill[: chain.OPENINGS] = chain.USUAL_AT_OPENING
     refill[chain.PHANTOM :] = chain.USUAL_IN_BOOKS, 0.003, 1e-6
-    hazard = np.full(chain.CAUSES, SELL_OUTS / 2 if grid.is_totals else SELL_OUTS)
+    hazard = np.full(chain.CAUSES, SELL_OUTS_IN_TOTALS if grid.is_totals else SELL_OUTS)
     hazard[list(OTHER_CAUSES)] = list(OTHER_CAUSES.values())
+    bulk = panel.units / (panel.usual_size[:, None] * np.maximum(panel.purchases, 0.5))
     state = chain.Chain(
         known=panel.known,
         books=panel.books,
-        bulk=panel.units / (panel.usual_size[:, None] * np.maximum(panel.purchases, 0.5)),
+        bulk=np.minimum(bulk, MOST_BULK),
         after_last=panel.after_last,
         kind=np.where(opens, grid.weekday, chain.OPENINGS + grid.hour),
         weekday=grid.weekday,

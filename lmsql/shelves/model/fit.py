@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmsql.shelves.kernels import chain, readings, recapture
-from lmsql.shelves.model.emptying import first_chain
+from lmsql.shelves.model.emptying import first_chain, haste
 from lmsql.shelves.model.hours import DayPattern
 from lmsql.shelves.model.levels import MovingLevels
 from lmsql.shelves.packing.panel import Panel
@@ -14,6 +14,10 @@ AS_GAMMA = 0.6
 SCEPTIC_SWEEPS = 3
 # Log odds that no second opinion could overturn.
 BEYOND_DOUBT = 300
+# Half would be right if the hazards had fallen as far as the data ask, which they seldom have.
+FOR_THE_FIT = 0.56
+# The log odds that a chain gains on full shelves just by being fitted to them.
+BY_CHANCE, BY_CHANCE_IN_TOTALS = 2.5, 5.0
 
 
 class Fit:
@@ -52,7 +56,7 @@ class Fit:
         self.levels = MovingLevels(panel)
         self.chain, self._tally = first_chain(panel)
         self._pattern = None if grid.is_totals else DayPattern(panel)
-        self._reads_silence = reads_silence
+        self._reads_silence, self._haste = reads_silence, haste(panel)
         self._log_odds = 0.0
 
     def sweep(self, learn: bool = True) -> None:
@@ -60,7 +64,7 @@ class Fit:
         if self.is_inferring:
             self._follow_shelves()
             if learn and self._reads_silence:
-                chain.learn_rates(self.chain, self._tally)
+                chain.learn_rates(self.chain, self._tally, self._haste)
         self._fit_rates()
 
     def read(self) -> None:
@@ -108,7 +112,8 @@ class Fit:
         sceptic.reread()
         sceptic.chain = self.chain._replace(empty=sceptic.chain.empty, unsure=sceptic.chain.unsure)
         sceptic._follow_shelves()
-        return (self._log_odds + sceptic._log_odds) / 2
+        verdict = sceptic._log_odds + FOR_THE_FIT * (self._log_odds - sceptic._log_odds)
+        return verdict - (BY_CHANCE_IN_TOTALS if self.panel.grid.is_totals else BY_CHANCE)
 
     def _habits(self) -> tuple[Floats, ...]:
         variances = self.levels.own.variances, self.levels.group.variances

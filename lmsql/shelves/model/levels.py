@@ -70,7 +70,8 @@ class MovingLevels:
             mean=np.zeros((1, periods)),
             variance=np.full((1, periods), 0.05),
         )
-        self.mean, self.variance = np.zeros(shape), np.full(shape, 0.3)
+        self.mean = np.zeros(shape) if drivers.habit is None else drivers.habit.copy()
+        self.variance = np.full(shape, 0.3)
         """Of each log rate, from all but its own period's sales."""
         self.pooled_noise = np.ones((1, periods))
         """The variance of what the products together say of the group's level."""

@@ -12,6 +12,7 @@ MOST_LOG_CHANGE = 1.2
 # The usual effect of a driver, its spread between groups, and its spread within one.
 OWN_PRICE, PRICE_CURVE = (-1.5, 2.0, 0.6), (0.0, 1.0, 0.3)
 GROUP_PRICE, FEATURE = (0.3, 1.5, 0.4), (0.0, 1.0, 0.2)
+HABIT = (1.0, 0.1, 0.2)
 # Over a wider span of log prices than this, no one elasticity holds.
 WIDE_PRICES = 1.0
 
@@ -25,6 +26,14 @@ class Drivers:
     promoted: Floats
     """Products × periods: 0 as usual, up to 1 for a deep promotion."""
     starts_week: Flags
+    habit: Floats | None = None
+    """The log factor of a weekly pattern of the product's own. If there is one it is a driver."""
+
+    def with_habit(self, habit: Floats | None) -> "Drivers":
+        if habit is None:
+            return self
+        values, priors = np.dstack((self.values, habit)), np.vstack((self.priors, HABIT))
+        return Drivers(values, priors, self.promoted, self.starts_week, habit)
 
 
 def make_drivers(

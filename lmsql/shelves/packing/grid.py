@@ -70,7 +70,7 @@ class Grid:
 
     def by_row(self, values: Floats) -> Floats:
         """Add up the last axis, from steps to the rows that are reported."""
-        if self.is_totals or np.array_equal(self.row, self.period):
+        if self.is_totals or np.array_equal(self.row_starts, self.period_starts):
             return self.by_period(values)
         return add_up(values, self.row, len(self.row_starts))
 

@@ -1,4 +1,4 @@
-"""Silences that are no stock-outs: time out of the range, habits, and slow sellers' lulls."""
+"""Silences that are no stock-outs: time out of the range, and slow sellers' lulls."""
 
 import numpy as np
 
@@ -14,8 +14,6 @@ SLOWEST = 0.25
 # A silence is suspect for this many days for each purchase a day. Slower sellers fall quiet for
 # weeks when a season or a display ends, far more often than their shelves stay empty so long.
 DAYS_PER_PACE = 28
-# Purchases due on a weekday or in an hour, over the whole history, of which next to none came.
-HABIT = 20
 
 
 def explain_silences(
@@ -48,10 +46,6 @@ def explain_silences(
     by_period = grid.by_period(purchases)
     if not grid.is_totals:  # the range changes between days
         absent &= (by_period == 0)[:, grid.period]
-    if grid.is_daily and len(grid.period_starts) >= 28:
-        absent |= (
-            _habits(grid.weekday, purchases, weight * (~absent & ~is_logged)) & is_silent[:, 1:-1]
-        )
 
     # The share of periods with a sale gives a pace that a few busy days cannot inflate.
     periods = (grid.by_period(weight * ~absent) > 0).sum(axis=1)
@@ -61,8 +55,6 @@ def explain_silences(
     quiet = np.repeat((pace < SLOWEST)[:, None], steps, axis=1)
     is_long = days > DAYS_PER_PACE * pace[product]
     _mark(quiet, product[is_long], first[is_long], end[is_long])
-    if not grid.is_totals and len(grid.period_starts) >= 28:
-        quiet |= _habits(grid.hour, purchases, weight * (~absent & ~is_logged))
     return absent, quiet
 
 
@@ -91,11 +83,3 @@ def _before_a_dribble(
 def _mark(flags: Flags, product: Integers, first: Integers, end: Integers) -> None:
     for j, start, stop in zip(product.tolist(), first.tolist(), end.tolist(), strict=True):
         flags[j, start:stop] = True
-
-
-def _habits(phase: Integers, purchases: Floats, weight: Floats) -> Flags:
-    """Steps on weekdays, or in hours, when a product is just not sold though the others are."""
-    phases = (phase[:, None] == np.arange(phase.max() + 1)).astype(float)
-    sold, time = (purchases * (weight > 0)) @ phases, weight @ phases
-    due = time * (sold.sum(axis=1) / (time.sum(axis=1) + 1e-9))[:, None]
-    return ((due > HABIT) & (sold < 0.01 * due))[:, phase]

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from lmsql.shelves.books import EMPTY, RAN_DOWN
 from lmsql.shelves.packing.drivers import Drivers, make_drivers
 from lmsql.shelves.packing.grid import Grid, make_grid
+from lmsql.shelves.packing.habits import find_habits
 from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log
-from lmsql.shelves.packing.sizes import least_sizes, lumpy_sizes
+from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes
 from lmsql.shelves.packing.stated import read_statements
 from lmsql.shelves.packing.trading import trading_weights
 from lmsql.shelves.records import Flags, Floats, Integers, Records, Sales, Settings
@@ -79,6 +80,8 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     sold = units > 0
     sizes = least_sizes(units) if counted is None else np.ones(len(products))
     purchases = units / sizes[:, None] if counted is None else add(counted)
+    if records.grain == "lines" and np.all(counted == 1):
+        purchases = distinct_moments(cell, sales.at, purchases)
     weight = trading_weights(grid, purchases, records.traffic)
     stated = read_statements(grid, records, products, sales, cell, units, purchases, weight)
 
@@ -88,6 +91,8 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
     absent, quiet = explain_silences(grid, purchases, weight, stated.is_logged, settings)
     listed, out = stated.listed * ~absent, stated.out * ~absent
+    is_off, habit = find_habits(grid, purchases, weight * (listed - out))
+    quiet = quiet | is_off
     # Where counts say that a shelf was empty, even a slow seller's silence needs explaining.
     has_run_out = (stated.books >= RAN_DOWN).any(axis=1, keepdims=True)
     known = stated.known | (listed < 1) | records.log_is_complete
@@ -114,7 +119,9 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     return Panel(
         grid=grid,
         products=products,
-        drivers=make_drivers(grid, records.prices, products, by_period, is_offered),
+        drivers=make_drivers(grid, records.prices, products, by_period, is_offered).with_habit(
+            habit
+        ),
         weight=weight,
         units=units,
         purchases=purchases,

@@ -6,10 +6,20 @@ hour look like a stock-out.
 
 import numpy as np
 
-from lmsql.shelves.records import Flags, Floats
+from lmsql.shelves.records import Flags, Floats, Integers
 
 # Single units already look this lumpy, because some hours and days are busier than others.
 BUSY_HOURS = 1.1
+
+
+def distinct_moments(cell: Integers, at: Floats, lines: Floats) -> Floats:
+    """Lines of one product in the very same second are one purchase, rung up piece by piece."""
+    seconds = np.rint((at - np.floor(at)) * 86400).astype(np.int64)
+    if not (seconds % 60).any():  # a coarser clock puts different shoppers together
+        return lines
+    moments = np.sort(cell << 17 | seconds)
+    repeats = moments[1:][moments[1:] == moments[:-1]] >> 17
+    return lines - np.bincount(repeats, minlength=lines.size).reshape(lines.shape)
 
 
 def least_sizes(units: Floats) -> Floats:

@@ -19,8 +19,8 @@ def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floa
     is_running = np.isnan(stockouts.ended_at) & ~stockouts.is_inferred
     out_now[panel.products.searchsorted(stockouts.product[is_running])] = 1
 
-    lost, unseen = losses.lost.sum(axis=1), unseen_losses(panel)
-    spurious = spurious_losses(panel, losses.lost)
+    lost, unseen = losses.lost.sum(axis=1), unseen_losses(panel, belief[pooling.PRONENESS])
+    spurious = spurious_losses(panel, losses.lost, belief[pooling.PRONENESS])
     total, switched = float(lost.sum()), float(losses.switched.sum())
     low, high = loss_range(
         np.append(lost, total),

@@ -13,7 +13,10 @@ PROMOTED = 0.3
 def units_per_purchase(panel: Panel) -> Floats:
     """Products × periods."""
     units, purchases = panel.period_units, panel.period_purchases
-    return (units + SIZE_PRIOR * _usual(panel, units)) / (purchases + SIZE_PRIOR)
+    usual = _usual(panel, units)
+    # One bulk buyer does not show what the others would have taken.
+    units = np.minimum(units, usual * (purchases + 3 * np.sqrt(purchases)))
+    return (units + SIZE_PRIOR * usual) / (purchases + SIZE_PRIOR)
 
 
 def _usual(panel: Panel, amounts: Floats) -> Floats:

@@ -19,6 +19,12 @@ def judge(
     sales = panel.period_units.sum()
     if sales == 0:
         return NOTHING_SOLD
+    time_out = panel.out @ panel.weight
+    if time_out[~panel.period_units.any(axis=1)].sum() > time_out.sum() / 2:
+        return "guess", (
+            "Most of the time out of stock is of products that never sold, so what they lost is "
+            "unknown and is counted as nothing."
+        )
     unwatched = (panel.units * panel.is_unwatched).sum(axis=1)
     is_unwatched = unwatched.sum() > sales / 2
     if is_unwatched and panel.grid.is_totals:

@@ -32,7 +32,7 @@ PRODUCT_RECAPTURE_SD = 0.1
 MIX_SD = 0.04
 # The share of sales that stock-outs may take without showing: in daily totals, in longer ones, and
 # between the purchases of a product that hardly sells.
-UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.08
+UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.25
 # The share of the loss in silences this long that may have been no stock-out.
 LONG_SILENCE_DAYS, LAPSED = 7, 0.7
 
@@ -82,11 +82,12 @@ def loss_doubt(fit: "Fit", losses: Losses, belief: Floats) -> Doubt:
     )
 
 
-def unseen_losses(panel: Panel) -> Floats:
+def unseen_losses(panel: Panel, proneness: float) -> Floats:
     """By product: what stock-outs that leave no trace may add to the top of the range."""
     grid, unwatched = panel.grid, (panel.units * panel.is_unwatched).sum(axis=1)
     if not grid.is_totals:
-        return unwatched * UNSEEN_WHEN_SLOW / (1 + panel.pace) ** 2
+        is_sought = proneness * ~panel.known.all(axis=1)
+        return unwatched * (1 - is_sought) * UNSEEN_WHEN_SLOW / (1 + panel.pace) ** 2
     if grid.period_days <= 1:
         return unwatched * UNSEEN_IN_DAYS
     # Shelves that are sometimes empty when counted are likely to empty between counts too.
@@ -94,8 +95,10 @@ def unseen_losses(panel: Panel) -> Floats:
     return UNSEEN_IN_WEEKS * np.maximum(unwatched, between_counts / 3)
 
 
-def spurious_losses(panel: Panel, lost: Floats) -> Floats:
+def spurious_losses(panel: Panel, lost: Floats, proneness: float) -> Floats:
     """By product: what comes off the bottom if in long silences demand, or the range, lapsed."""
+    if proneness < 1:  # there may have been no unrecorded stock-out at all
+        return (lost * panel.is_unwatched).sum(axis=1)
     sold, periods = panel.period_purchases > 0, np.arange(panel.period_units.shape[1])
     before = np.maximum.accumulate(np.where(sold, periods, -1), axis=1)
     after = np.minimum.accumulate(np.where(sold, periods, len(periods))[:, ::-1], axis=1)[:, ::-1]
