@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmsql.estimate.model.design import Array
+from lmsql.forecast.columns import is_price, rival_absence, rival_price
 from lmsql.forecast.series import sum_by
-from lmsql.forecast.shop import Shop, rival_absence, rival_price
+from lmsql.forecast.shop import Shop
 from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE
 from lmsql.options.definitions import Options
@@ -45,7 +46,7 @@ def slope_limits(shop: Shop) -> Limits:
         for column in shop.columns:
             rule_out(column.name, rows & (column.feature not in used))
         for name in limits:
-            if name == PRICE or name.startswith("(price of rival"):
+            if is_price(name):
                 rule_out(name, rows & used.isdisjoint({"price", "log_price"}))
         rule_out(OTHERS, rows & (not options.substitution))
 

@@ -9,33 +9,21 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Calendar, Series
+from lmsql.forecast.columns import (
+    KEYS,
+    MOST_RIVALS,
+    columns_of,
+    is_price,
+    rival_absence,
+    rival_price,
+)
+from lmsql.forecast.series import Calendar, Series, ratio
 from lmsql.options.definitions import Options
 
 BASELINE = "baseline"
-_KEYS = ["group_id", "product_id"]
-_MODELLED_ANYWAY = ("price", "log_price", "season_sin", "season_cos", "day_of_week", "hour_of_day")
-_MOST_COLUMNS, _MOST_LEVELS, _MOST_RIVALS = 40, 12, 8
 _ALWAYS_NEW = ("trend",)
 _WIDEST_PRICE_RATIO = 4
 _RANGE_TOLERANCE = 0.005
-
-
-@dataclass(frozen=True)
-class Column:
-    """A numeric feature, or one level of a text feature."""
-
-    feature: str
-    is_shared: bool
-    level: str | None = None
-
-    @property
-    def name(self) -> str:
-        return self.feature if self.level is None else f"{self.feature}={self.level}"
-
-    def of(self, rows: pd.DataFrame) -> Array:
-        values = rows[self.feature]
-        return (values if self.level is None else values == self.level).to_numpy(float)
 
 
 @dataclass(frozen=True)
@@ -50,23 +38,6 @@ class Offers:
     """Of log_price, the features and the rivals, held near the range that was seen."""
     is_novel: Array
     """Whether any of them is outside that range."""
-
-
-def rival_price(place: int) -> str:
-    return f"(price of rival {place})"
-
-
-def rival_absence(place: int) -> str:
-    return f"(absence of rival {place})"
-
-
-def feature_names(options: Options) -> dict[str, bool]:
-    """The user's features that the forecast reads, and whether a group's products share each."""
-    names: dict[str, bool] = {}
-    for own in (options, *map(options.for_group, options.group_options)):
-        names |= dict.fromkeys(own.arrival_features, True)
-        names |= dict.fromkeys((*own.features, *own.product_features), False)
-    return {name: shared for name, shared in names.items() if name not in _MODELLED_ANYWAY}
 
 
 class Shop:
@@ -85,13 +56,13 @@ class Shop:
         options: Options,
     ) -> None:
         self.calendar, self.origin, self.options = calendar, origin, options
-        choices = pd.concat(rows[[*_KEYS, "is_competitor"]] for rows in (history, future))
-        choices = choices.drop_duplicates().astype(dict.fromkeys(_KEYS, str)).sort_values(_KEYS)
-        self.labels = _labelled(choices[~choices["is_competitor"]][_KEYS], labels)
-        rivals = choices[choices["is_competitor"]][_KEYS]
+        choices = pd.concat(rows[[*KEYS, "is_competitor"]] for rows in (history, future))
+        choices = choices.drop_duplicates().astype(dict.fromkeys(KEYS, str)).sort_values(KEYS)
+        self.labels = _labelled(choices[~choices["is_competitor"]][KEYS], labels)
+        rivals = choices[choices["is_competitor"]][KEYS]
         rivals = rivals.assign(place=rivals.groupby("group_id").cumcount())
         self.rivals = rivals.reset_index(drop=True)
-        self.columns = _columns(history, options)
+        self.columns = columns_of(history, options)
         self._history, self._future = self._placed(history), self._placed(future)
         self._past = self._values(self._history, slice(origin))
         self.ranges = {name: _range(values) for name, values in self._past.items()}
@@ -143,7 +114,7 @@ class Shop:
         is_novel = np.zeros(availability.shape, dtype=bool)
         for name in given.keys() - _ALWAYS_NEW:
             low, high = self.ranges[name]
-            slack = _RANGE_TOLERANCE * (1 if name == "log_price" else high - low) + 1e-9
+            slack = _RANGE_TOLERANCE * (1 if is_price(name) else high - low) + 1e-9
             is_novel |= (given[name] < low - slack) | (given[name] > high + slack)
         for feature in {column.feature for column in self.columns if column.level is not None}:
             unseen = ~own[feature].isin(self._history[feature].unique())
@@ -160,10 +131,11 @@ class Shop:
     def bounds_of(self, name: str) -> tuple[Array, Array]:
         """Beyond these a value has no further effect: no slope holds that far from the data."""
         low, high = self.ranges[name]
-        if name == "log_price" or name.startswith("(price of rival"):
-            floor = self._middles[name] - np.log(_WIDEST_PRICE_RATIO)
+        if is_price(name):
+            median = pd.DataFrame(self._past[name].T).median().to_numpy()[:, None]
+            floor = median - np.log(_WIDEST_PRICE_RATIO)
             return np.maximum(low - np.log(2), floor), np.full(high.shape, np.inf)
-        width = np.inf if name.startswith("(absence") else np.maximum(high - low, 1)
+        width = np.maximum(high - low, 1)
         return low - width, high + width
 
     @cached_property
@@ -172,20 +144,22 @@ class Shop:
         return np.isin(np.arange(len(self.labels)), rows)[:, None]
 
     @cached_property
-    def _middles(self) -> dict[str, Array]:
-        medians = {name: pd.DataFrame(past.T).median() for name, past in self._past.items()}
-        return {name: median.to_numpy()[:, None] for name, median in medians.items()}
+    def _means(self) -> dict[str, Array]:
+        return {
+            name: ratio(np.nansum(past, axis=1), np.isfinite(past).sum(axis=1), np.nan)[:, None]
+            for name, past in self._past.items()
+        }
 
     def _held(self, name: str, values: Array) -> Array:
         low, high = self.bounds_of(name)
-        values = np.where(np.isnan(values), self._middles[name], values)
+        values = np.where(np.isnan(values), self._means[name], values)
         return np.nan_to_num(np.where(np.isnan(low), values, values.clip(low, high)))
 
     def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With `row`, the place among the series or the rivals, and `step`, that among the bins."""
-        keys = pd.MultiIndex.from_frame(rows[_KEYS])
+        keys = pd.MultiIndex.from_frame(rows[KEYS])
         own, rival = (
-            pd.MultiIndex.from_frame(each[_KEYS]).get_indexer(keys)
+            pd.MultiIndex.from_frame(each[KEYS]).get_indexer(keys)
             for each in (self.labels, self.rivals)
         )
         return rows.assign(
@@ -196,10 +170,12 @@ class Shop:
     def _spread(
         self, rows: pd.DataFrame, values: Array | pd.Series, bins: slice, empty: float = np.nan
     ) -> Array:
+        """The rows are all of our products, or all of rivals."""
         steps = range(len(self.calendar.starts))[bins]
-        panel = np.full((max(len(self.labels), len(self.rivals)), len(steps)), empty, dtype=float)
+        owners = self.rivals if rows["is_competitor"].any() else self.labels
+        panel = np.full((len(owners), len(steps)), empty, dtype=float)
         panel[rows["row"].to_numpy(), rows["step"].to_numpy() - steps.start] = values
-        return panel if rows["is_competitor"].any() else panel[: len(self.labels)]
+        return panel
 
     def _values(self, rows: pd.DataFrame, bins: slice) -> dict[str, Array]:
         own, rivals = rows.query("not is_competitor"), rows.query("is_competitor")
@@ -212,7 +188,7 @@ class Shop:
             for given in (_log(rivals["price"]), rivals["availability"])
         )
         is_open = ~np.isnan(self._spread(own, own["exposure"], bins))
-        for place, named in self.rivals.query(f"place < {_MOST_RIVALS}").groupby("place"):
+        for place, named in self.rivals.query(f"place < {MOST_RIVALS}").groupby("place"):
             at = self.labels["group_id"].map(pd.Series(named.index, named["group_id"]))
             has = at.notna().to_numpy()[:, None] & is_open
             rival = at.fillna(0).to_numpy(int).clip(max=len(prices) - 1)
@@ -238,28 +214,10 @@ def _range(values: Array) -> tuple[Array, Array]:
 def _labelled(series: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
     """Without a category, groups that sell the same products are taken to be one."""
     labels = series.merge(groups[["group_id", "store", "category"]], on="group_id", how="left")
-    group, product = (pd.factorize(labels[key])[0] for key in _KEYS)
+    group, product = (pd.factorize(labels[key])[0] for key in KEYS)
     sells = sparse.csr_array(((labels["product_id"] != "(other)") * 1, (group, product)))
     sells.eliminate_zeros()
     links = sparse.block_array([[None, sells], [sells.T, None]])
     alike = connected_components(links, directed=False)[1][group]
     category = ("named " + labels["category"].astype("string")).fillna(pd.Series(alike).astype(str))
     return labels.assign(category=category, store=labels["store"].astype("string").fillna(""))
-
-
-def _columns(history: pd.DataFrame, options: Options) -> list[Column]:
-    columns = []
-    for feature, is_shared in feature_names(options).items():
-        if pd.api.types.is_numeric_dtype(history[feature]):
-            columns.append(Column(feature, is_shared))
-        else:
-            counts = history[feature].astype(str).value_counts().sort_index()
-            levels = counts.sort_values(ascending=False, kind="stable").index[:_MOST_LEVELS]
-            columns += [Column(feature, is_shared, level) for level in sorted(levels)]
-    if len(columns) <= _MOST_COLUMNS:
-        return columns
-    own = history.query("not is_competitor")
-    demand = np.log1p(own["demand"].clip(lower=0))
-    demand -= demand.groupby([own[key] for key in _KEYS], observed=True).transform("mean")
-    fit = [abs(column.of(own) @ demand) / (column.of(own).std() + 1e-12) for column in columns]
-    return [columns[place] for place in np.sort(np.argsort(fit, kind="stable")[-_MOST_COLUMNS:])]

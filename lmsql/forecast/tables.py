@@ -8,8 +8,10 @@ import pandas as pd
 
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.baselines import baselines
+from lmsql.forecast.columns import KEYS
+from lmsql.forecast.elasticities import prices_seen
 from lmsql.forecast.intervals import interval, total_variance
-from lmsql.forecast.limits import is_estimated, substitutes
+from lmsql.forecast.limits import substitutes
 from lmsql.forecast.method import Method
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import (
@@ -19,12 +21,11 @@ from lmsql.forecast.promotions import (
     without_promotions,
 )
 from lmsql.forecast.series import ratio
-from lmsql.forecast.shop import BASELINE, Offers, Shop, rival_price
+from lmsql.forecast.shop import BASELINE, Offers, Shop
 from lmsql.forecast.structural.fit import Limits
-from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, dip_decay
+from lmsql.forecast.structural.terms import DIP, PRICE, dip_decay
 from lmsql.forecast.what_if import Response
 
-_KEYS = ["group_id", "product_id"]
 _STARTLING = 10
 """Times a product's best bin so far."""
 _UNHEARD_OF = 2
@@ -108,11 +109,8 @@ class Forecast:
 
     def products(self) -> pd.DataFrame:
         shop, slopes = self.shop, self.outlook.structure.slopes
-        lowest, highest = (np.exp(end[:, 0]) for end in shop.ranges[PRICE])
-        return shop.labels[_KEYS].assign(
-            lowest_price=lowest,
-            highest_price=highest,
-            price_floor=np.exp(shop.bounds_of(PRICE)[0][:, 0]),
+        return shop.labels[KEYS].assign(
+            **prices_seen(shop, PRICE),
             dip_elasticity=slopes.get(DIP, 0.0),
             dip_decay=dip_decay(shop.calendar),
             trusted_attraction=self._trusted()[0][:, 0],
@@ -121,61 +119,6 @@ class Forecast:
             substitutes=substitutes(shop),
             past_lifts=past_lifts(self.outlook.structure),
         )
-
-    def rivals(self) -> pd.DataFrame:
-        frames = []
-        for place, own in self._beside_rivals().groupby("place"):
-            lowest, highest = (
-                np.exp(end[own["row"], 0]) for end in self.shop.ranges[own.pop("term").iloc[0]]
-            )
-            floor = np.exp(self.shop.bounds_of(rival_price(place))[0][own["row"], 0])
-            frames.append(own.assign(lowest_price=lowest, highest_price=highest, price_floor=floor))
-        if not frames:
-            return pd.DataFrame()
-        ends = {"lowest_price": "max", "highest_price": "min", "price_floor": "max"}
-        rivals = pd.concat(frames).groupby(["group_id", "rival"], as_index=False).agg(ends)
-        return rivals.rename(columns={"rival": "product_id"})
-
-    def elasticities(self) -> pd.DataFrame:
-        """Row (j, k): what a rise in k's price does to j's sales, and j's part of what k loses."""
-        structure, labels = self.outlook.structure, self.shop.labels[_KEYS]
-        numbered = labels.assign(row=np.arange(len(labels)))
-        pairs = numbered.merge(numbered, on="group_id", suffixes=("", "_priced"))
-        sold, priced = pairs["row"].to_numpy(), pairs["row_priced"].to_numpy()
-        slope, error = self._slope(PRICE)
-        taken = -structure.slopes[OTHERS][sold]
-        factor = np.where(sold == priced, 1, -taken * structure.share[priced])
-        error_of_taken = np.sqrt(structure.slope_variances[OTHERS][sold]) * structure.share[priced]
-        frames = [
-            pairs[_KEYS].assign(
-                price_of_product_id=pairs["product_id_priced"],
-                elasticity=factor * slope[priced] + 0.0,
-                std_error=np.hypot(
-                    factor * error[priced], (sold != priced) * error_of_taken * slope[priced]
-                ),
-                diversion_ratio=np.where(sold == priced, np.nan, taken * structure.share[sold]),
-            )
-        ]
-        for term, own in self._beside_rivals().groupby("term"):
-            slope, error = (values[own["row"]] for values in self._slope(str(term)))
-            frames.append(
-                own[_KEYS].assign(
-                    price_of_product_id=own["rival"], elasticity=slope, std_error=error
-                )
-            )
-        return pd.concat(frames)
-
-    def _beside_rivals(self) -> pd.DataFrame:
-        labels, rivals = self.shop.labels[_KEYS], self.shop.rivals
-        rivals = rivals.rename(columns={"product_id": "rival"})
-        rivals = rivals.assign(term=[rival_price(place) for place in rivals["place"]])
-        rivals = rivals[rivals["term"].isin(self.shop.ranges)]
-        return labels.assign(row=np.arange(len(labels))).merge(rivals, on="group_id")
-
-    def _slope(self, name: str) -> tuple[Array, Array]:
-        structure = self.outlook.structure
-        known = np.where(is_estimated(self.limits, name), 1, np.nan)
-        return known * structure.slopes[name], known * np.sqrt(structure.slope_variances[name])
 
     def _trusted(self) -> tuple[Array, Array]:
         """The highest attraction, and sales per unit of time, that the history vouches for."""
@@ -214,7 +157,7 @@ class Forecast:
         rows, steps = np.nonzero(offers.has_row)
         shape = offers.has_row.shape
         return (
-            self.shop.labels[_KEYS]
+            self.shop.labels[KEYS]
             .iloc[rows]
             .assign(
                 bin=self.shop.calendar.starts[self.shop.origin + steps],

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from lmsql.estimate.model.design import Array
+from lmsql.forecast.columns import KEYS, rival_absence, rival_price
 from lmsql.forecast.limits import substitutes
 from lmsql.forecast.series import ratio
-from lmsql.forecast.shop import Offers, Shop, rival_absence, rival_price
+from lmsql.forecast.shop import Offers, Shop
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, remembered
 
@@ -27,7 +28,7 @@ class Response:
     @classmethod
     def of(cls, shop: Shop, structure: Structure, pairs: pd.DataFrame) -> "Response":
         """`pairs` has the columns of lm_substitution."""
-        keys = pd.MultiIndex.from_frame(shop.labels[["group_id", "product_id"]])
+        keys = pd.MultiIndex.from_frame(shop.labels[KEYS])
         wanted, taken = (
             keys.get_indexer(pd.MultiIndex.from_frame(pairs[["group_id", column]]))
             for column in ("product_id", "to_product_id")

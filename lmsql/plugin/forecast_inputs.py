@@ -7,8 +7,9 @@ from functools import cached_property
 import pandas as pd
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
+from lmsql.forecast.columns import feature_names
 from lmsql.forecast.series import Calendar
-from lmsql.forecast.shop import Shop, feature_names
+from lmsql.forecast.shop import Shop
 from lmsql.options.definitions import Options
 from lmsql.plugin.arrow import to_frame
 from lmsql.plugin.stored_bins import of_groups
@@ -35,11 +36,15 @@ class StoredSplit:
     origin: int
     options: Options
 
+    @property
+    def _recent(self) -> DuckDBPyRelation:
+        return self.history.filter(f"bin >= timestamp '{self.calendar.starts[0]}'")
+
     @cached_property
     def groups(self) -> pd.DataFrame:
         """Those that sold something, in an order that keeps a product's stores together."""
         pool = self.options.pool_by
-        sizes = self.history.filter("not is_competitor").aggregate(
+        sizes = self._recent.filter("not is_competitor").aggregate(
             "group_id, count(*) as n_rows, count(distinct product_id) as n_products, "
             "min(product_id) filter (product_id <> '(other)') as first_product, "
             "sum(sales) as sales, md5(group_id) as digest, "
@@ -64,11 +69,7 @@ class StoredSplit:
 
     def shop(self, groups: Sequence[str]) -> Shop:
         features = "".join(f", {identifier(name)}" for name in feature_names(self.options))
-        oldest = max(self.origin - min(self.calendar.bins_in(365 * _MOST_YEARS), _MOST_BINS), 0)
-        calendar = Calendar(
-            self.calendar.starts[oldest:], self.calendar.bin_days, self.calendar.country
-        )
-        history = self.history.filter(f"bin >= timestamp '{calendar.starts[0]}'").select(
+        history = self._recent.select(
             f"{_OFFER}{features}, listed_share::double as listed_share, price_source, "
             "expected_availability::double as availability, sales - bulk_sales as sales, "
             "coalesce(primary_demand, sales) - bulk_sales as demand"
@@ -82,7 +83,7 @@ class StoredSplit:
             self._read(rows, groups, "group_id, product_id, bin") for rows in (history, future)
         )
         labels = self.groups[self.groups["group_id"].isin(groups)]
-        return Shop(past, ahead, labels, calendar, self.origin - oldest, self.options)
+        return Shop(past, ahead, labels, self.calendar, self.origin, self.options)
 
     def pairs(self, groups: Sequence[str]) -> pd.DataFrame:
         pairs = self.second_choices.select("group_id, product_id, to_product_id, share")
@@ -95,7 +96,7 @@ class StoredSplit:
     def _cut(self, groups: pd.DataFrame) -> list[list[str]]:
         days = self.calendar.bin_days
         terms = len(feature_names(self.options)) + 7 * (days <= 1) + 24 * (days < 1)
-        cells = groups["n_products"] * min(len(self.calendar.starts), _MOST_BINS)
+        cells = groups["n_products"] * len(self.calendar.starts)
         numbers = (cells * (24 + terms)).cumsum()
         count = -(-numbers.max() // NUMBERS_AT_ONCE) if len(groups) else 1
         places = (numbers - 1) * count // numbers.max()
@@ -105,5 +106,7 @@ class StoredSplit:
 def calendars(splits: DuckDBPyRelation, country: str | None) -> Iterator[tuple[str, Calendar, int]]:
     """Each split's name, calendar and origin, from int_forecast_splits; the earliest first."""
     for row in splits.order("history_bins").to_arrow_table().to_pylist():
-        calendar = Calendar(pd.DatetimeIndex(row["bins"]), row["bin_days"], country)
-        yield row["split"], calendar, row["history_bins"]
+        origin, days = row["history_bins"], row["bin_days"]
+        oldest = max(origin - min(round(365 * _MOST_YEARS / days), _MOST_BINS), 0)
+        calendar = Calendar(pd.DatetimeIndex(row["bins"][oldest:]), days, country)
+        yield row["split"], calendar, origin - oldest

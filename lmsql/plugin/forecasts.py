@@ -15,6 +15,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 from lmsql.contract import refuse_newer
 from lmsql.forecast.baselines import BASELINES
 from lmsql.forecast.boosted import Booster
+from lmsql.forecast.elasticities import elasticities, rival_prices
 from lmsql.forecast.limits import slope_limits
 from lmsql.forecast.method import FEWEST_ROWS_TO_BOOST, Method, choose_share, method_with
 from lmsql.forecast.outlook import Outlook
@@ -111,8 +112,10 @@ def forecast(
             for rows in made.scenarios():
                 spools["scenarios"].add(position := position + 1, rows)
             spools["products"].add(position, made.products())
-            spools["rivals"].add(position, made.rivals())
-            spools["elasticities"].add(position, made.elasticities())
+            spools["rivals"].add(position, rival_prices(made.shop))
+            spools["elasticities"].add(
+                position, elasticities(made.shop, made.limits, made.outlook.structure)
+            )
     for kind, spool in spools.items():
         session.execute(f"drop table if exists {side_table(this, kind)}")
         session.from_arrow(spool).create(side_table(this, kind))

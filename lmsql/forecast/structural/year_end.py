@@ -52,12 +52,15 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
     before = values[:, max(bins[0] - span, 0) : bins[0]]
     if before.shape[1] < max(_FEWEST_BINS, calendar.bins_in(21)):
         return None
-    early, late = (_median(half) for half in np.array_split(before, 2, axis=1))
-    after = _median(values[:, bins[-1] + 1 : bins[-1] + 1 + span // 2])
-    growth = np.maximum(late - early, 0) / (before.shape[1] / 2)
+    late, after = (
+        _median(near)
+        for near in (before[:, before.shape[1] // 2 :], values[:, bins[-1] + 1 :][:, : span // 2])
+    )
+    half_year = values[:, max(bins[0] - 2 * span, 0) : bins[0]]
+    growth = np.fmax(np.fmax(_growth(before), _growth(half_year)), 0)
     grown = late + growth * (bins - bins[0] + before.shape[1] / 4)
     top = np.where(np.isnan(after), grown, np.maximum(late, after))
-    noise = 1.05 * _median(np.abs(np.diff(before)))  # a normal's deviation, whatever the trend
+    noise = 1.05 * _median(np.abs(np.diff(half_year)))  # a normal's deviation, whatever the trend
 
     above, week = np.nan_to_num(values[:, bins] - top), calendar.bins_in(7)
     clear = np.maximum(_DEVIATIONS * noise, _LEAST_EXCESS)
@@ -66,6 +69,12 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
     # Summer goods fade in November for good, so only the holidays themselves count as a lull.
     below = np.nan_to_num(values[:, bins] - np.fmin(late, after))
     return above * is_peak + below * ((below < -clear) & (days >= -1))
+
+
+def _growth(values: Array) -> Array:
+    """In a bin."""
+    early, late = (_median(half) for half in np.array_split(values, 2, axis=1))
+    return (late - early) / (values.shape[1] / 2)
 
 
 def _median(values: Array) -> Array:

@@ -39,7 +39,7 @@ todays_range as (
     select group_key, choice_key
     from {{ ref('int_offer_spells') }}
     inner join {{ ref('int_groups') }} using (group_key)
-    where to_position >= end_position
+    where end_position between from_position and to_position
 ),
 
 -- What is in the range today stays in it. So does everything in a group whose shelves step failed.

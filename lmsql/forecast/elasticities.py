@@ -1,0 +1,74 @@
+"""The price response of a forecast, as rows: elasticities by pair, and the rivals' prices seen."""
+
+import numpy as np
+import pandas as pd
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.columns import KEYS, MOST_RIVALS, rival_price
+from lmsql.forecast.limits import is_estimated
+from lmsql.forecast.shop import Shop
+from lmsql.forecast.structural.fit import Limits, Structure
+from lmsql.forecast.structural.terms import OTHERS, PRICE
+
+
+def elasticities(shop: Shop, limits: Limits, structure: Structure) -> pd.DataFrame:
+    """Row (j, k): what a rise in k's price does to j's sales, and j's part of what k loses."""
+
+    def slope_of(name: str) -> tuple[Array, Array]:
+        known = np.where(is_estimated(limits, name), 1, np.nan)
+        return known * structure.slopes[name], known * np.sqrt(structure.slope_variances[name])
+
+    products = _numbered(shop)
+    pairs = products.merge(products, on="group_id", suffixes=("", "_priced"))
+    sold, priced = pairs["row"].to_numpy(), pairs["row_priced"].to_numpy()
+    slope, error = (values[priced] for values in slope_of(PRICE))
+    taken, taken_error = (np.nan_to_num(np.abs(values[sold])) for values in slope_of(OTHERS))
+    is_own, share = sold == priced, structure.share[priced]
+    factor = np.where(is_own, 1, -taken * share)
+    frames = [
+        pairs[KEYS].assign(
+            price_of_product_id=pairs["product_id_priced"],
+            elasticity=factor * slope + 0.0,  # never -0
+            std_error=np.hypot(factor * error, ~is_own * taken_error * share * slope),
+            diversion_ratio=np.where(is_own, np.nan, taken * structure.share[sold]),
+        )
+    ]
+    for term, own in _beside_rivals(shop):
+        slope, error = (values[own["row"]] for values in slope_of(term))
+        frames.append(
+            own[KEYS].assign(price_of_product_id=own["rival"], elasticity=slope, std_error=error)
+        )
+    return pd.concat(frames)
+
+
+def prices_seen(shop: Shop, term: str) -> dict[str, Array]:
+    """For each series: the range of its own price, or of a rival's while it was on sale."""
+    ends = *shop.ranges[term], shop.bounds_of(term)[0]
+    names = "lowest_price", "highest_price", "price_floor"
+    return {name: np.exp(end[:, 0]) for name, end in zip(names, ends, strict=True)}
+
+
+def rival_prices(shop: Shop) -> pd.DataFrame:
+    frames = [
+        own.assign(**{name: ends[own["row"]] for name, ends in prices_seen(shop, term).items()})
+        for term, own in _beside_rivals(shop)
+    ]
+    if not frames:
+        return pd.DataFrame()
+    ends = {"lowest_price": "max", "highest_price": "min", "price_floor": "max"}
+    rivals = pd.concat(frames).groupby(["group_id", "rival"], as_index=False).agg(ends)
+    return rivals.rename(columns={"rival": "product_id"})
+
+
+def _numbered(shop: Shop) -> pd.DataFrame:
+    """Without the products that never sold and are not to come."""
+    series = shop.series
+    matters = series.sales.any(axis=1) | series.exposure[:, series.origin :].any(axis=1)
+    return shop.labels[KEYS].assign(row=np.arange(len(series)))[matters]
+
+
+def _beside_rivals(shop: Shop) -> list[tuple[str, pd.DataFrame]]:
+    """Each rival term, and the series that have such a rival."""
+    rivals = shop.rivals.rename(columns={"product_id": "rival"})
+    pairs = _numbered(shop).merge(rivals[rivals["place"] < MOST_RIVALS], on="group_id")
+    return [(rival_price(place), own) for place, own in pairs.groupby("place")]

@@ -1,0 +1,140 @@
+"""The structural forecast on histories whose future is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lmsql.errors import OptionError
+from lmsql.forecast.boosted import Booster
+from lmsql.forecast.outlook import Outlook
+from lmsql.forecast.promotions import is_planned, with_usual_promotions
+from lmsql.forecast.structural.fit import fit_structure
+from lmsql.forecast.structural.seasons import public_holidays
+from lmsql.forecast.structural.terms import DIP, PRICE
+from tests.forecast.panels import forecast, outlook_of, series_of
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("level", [90, 10])
+def test_one_products_jump_is_followed_while_its_peers_stay_calm(random, level):
+    sales = random.poisson(30, (20, 80))
+    sales[0, -8:] = random.poisson(level, 8)
+    ahead = forecast(sales, 4)
+    assert ahead[0].mean() == pytest.approx(level, rel=0.3)
+    assert ahead[1:].mean() == pytest.approx(30, rel=0.05)
+
+
+@pytest.mark.parametrize("week", [20, 79])
+def test_a_bulk_order_is_not_forecast_again(random, week):
+    sales = random.poisson(30, (8, 80))
+    sales[0, week] = 3000
+    assert forecast(sales, 8)[0] == pytest.approx(30, rel=0.15)
+
+
+def test_slow_sellers_are_forecast_at_their_mean(random):
+    assert forecast(random.poisson(0.1, (100, 50)), 8).mean() == pytest.approx(0.1, rel=0.15)
+
+
+def test_january_is_forecast_at_its_own_level_after_a_peak(random):
+    year = np.repeat([12.0, 25, 62], [9, 34, 9])
+    ahead = forecast(random.poisson(np.tile(year, 3), (4, 156)), 8)
+    assert ahead.sum(axis=0).mean() == pytest.approx(48, rel=0.12)
+
+
+@pytest.mark.parametrize("origin", ["2021-12-20", "2022-01-01", "2022-12-10"])
+def test_the_rush_before_christmas_ends_with_it_and_comes_back(random, origin):
+    days = pd.date_range("2021-06-01", pd.Timestamp(origin) + pd.Timedelta(days=27))
+    rush = (days.month == 12) & (days.day >= 15) & (days.day <= 24)
+    mean = 20 * np.where(rush, 2.2, 1) * np.where(days.day_of_week > 4, 1.4, 1)
+    sales = random.poisson(mean[:-28], (10, len(days) - 28))
+    assert forecast(sales, 28, 1, days[0]).mean(axis=0) == pytest.approx(mean[-28:], rel=0.2)
+
+
+def test_steady_growth_is_not_taken_for_a_rush(random):
+    mean = 20 * 1.02 ** np.arange(41)
+    ahead = forecast(random.poisson(mean[:40], (8, 40)), 1, start="2021-03-29")
+    assert ahead.mean() == pytest.approx(mean[40], rel=0.08)
+
+
+def test_a_holiday_that_moves_is_found_with_a_country(random):
+    weeks = pd.date_range("2021-01-04", "2024-05-06", freq="7D")
+    easter = weeks.isin(pd.to_datetime(["2021-03-29", "2022-04-11", "2023-04-03", "2024-03-25"]))
+    mean = np.where(easter, 100, 40)
+    sales = random.poisson(mean[:-10], (6, len(weeks) - 10))
+    assert forecast(sales, 10, country="GB").mean(axis=0) == pytest.approx(mean[-10:], rel=0.15)
+    assert forecast(sales, 10).mean(axis=0)[easter[-10:]] < 55
+
+
+def test_an_unknown_country_is_refused():
+    with pytest.raises(OptionError, match="two-letter code"):
+        public_holidays("Narnia", range(0))
+
+
+@pytest.fixture(scope="module")
+def promoted():
+    """Ten stores of three products with slopes -1, -2 and -3, and a dip. Store 0 never promotes."""
+    random = np.random.default_rng(0)
+    log_price = np.where(random.random((30, 88)) < 0.25, -0.3, 0)
+    log_price[:3] = log_price[:, 80:] = 0
+    earlier = np.pad(log_price[:, :-1], [(0, 0), (1, 0)])
+    mean = 40 * np.exp(np.tile([-1, -2, -3], 10)[:, None] * log_price + 0.25 * earlier)
+    return random.poisson(mean[:, :80]), log_price, mean
+
+
+def test_each_product_has_its_own_slope_and_a_store_borrows_it(promoted):
+    sales, log_price, _ = promoted
+    structure = fit_structure(series_of(sales, 8, stores=10, log_price=log_price), {})
+    assert structure.slopes[PRICE] == pytest.approx(np.tile([-1, -2, -3], 10), abs=0.25)
+    assert structure.slopes[DIP].mean() == pytest.approx(0.35, abs=0.15)
+
+
+def test_promotions_at_their_usual_rate_give_the_usual_sales(promoted):
+    sales, log_price, mean = promoted
+    outlook = outlook_of(sales, 8, stores=10, log_price=log_price)
+    usual = outlook.structural * with_usual_promotions(outlook.structure)
+    assert outlook.structural[:, -1].mean() == pytest.approx(40, rel=0.03)
+    assert usual.mean() == pytest.approx(mean[:, 28:80].mean(), rel=0.03)
+    assert not is_planned(outlook.structure).any()
+
+
+def test_a_dearer_plan_never_sells_more_under_boosting(promoted):
+    sales, log_price, _ = promoted
+    ladder = []
+    for price in (-0.5, -0.3, -0.1, 0, 0.2):
+        planned = log_price.copy()
+        planned[4, 80:] = price
+        structure = fit_structure(series_of(sales, 8, stores=10, log_price=planned), {})
+        ladder.append(Outlook.of(structure, Booster.train(structure)).boosted[4])
+    assert (np.diff(ladder, axis=0) < 0).all()
+
+
+def test_a_launch_takes_its_level_from_other_stores(random):
+    mean = np.outer([1, 2, 1, 3, 1, 2], [10, 80, 20]).reshape(-1, 1)
+    exposure = np.ones((18, 44))
+    exposure[10, :40] = 0
+    sales = random.poisson(mean * exposure[:, :40])
+    ahead = forecast(sales, 4, stores=6, exposure=exposure, in_stock=exposure[:, :40])
+    assert ahead[10] == pytest.approx(240, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_history_gives_a_finite_forecast_near_its_sales(seed):
+    random = np.random.default_rng(seed)
+    count, origin = random.choice([1, 2, 6]), random.choice([1, 2, 5, 30, 120])
+    horizon, days = random.choice([0, 1, 9]), random.choice([1 / 24, 1, 3, 7, 30.4375, 91.3])
+    exposure = (random.random((count, origin + horizon)) > random.choice([0, 0.6])) * 1.0
+    unit = random.choice([0.01, 1, 1e6])
+    sales = unit * random.poisson(random.choice([0.05, 3, 500], (count, 1)) * exposure[:, :origin])
+    log_price = random.normal(0, random.choice([0, 0.1]), exposure.shape)
+    sales[0, 0], exposure[0, 0] = unit, 1
+    arrays = {"exposure": exposure, "in_stock": exposure[:, :origin], "log_price": log_price}
+    outlook = outlook_of(sales, horizon, days, "2021-10-04", "US", **arrays)
+    variance, lasting_share = outlook.doubt(outlook.structural, log_price[:, origin:])
+    assert np.isfinite(variance).all() and ((lasting_share >= 0) & (lasting_share <= 1)).all()
+    assert (outlook.structural <= 4 * sales.max()).all()
