@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from lmsql.cli.project_options import load_project, project_options, say
+from lmsql.report import TOP_GROUPS
 
 
 @click.command()
@@ -19,15 +20,14 @@ from lmsql.cli.project_options import load_project, project_options, say
 @click.option(
     "--top",
     type=click.IntRange(min=0),
-    default=10_000,
+    default=TOP_GROUPS,
     show_default=True,
     help="How many of the costliest groups get charts and calendars. All are counted and listed.",
 )
 @project_options
 def report(output: Path | None, title: str | None, top: int, **location: Any) -> None:
     """Write one HTML page of the results, which works offline."""
-    from lmsql.export.staging import staged
-    from lmsql.report.page import render_report
+    from lmsql.report.page import write_report
     from lmsql.workflow.warehouse.published import open_warehouse
 
     project = load_project(**location)
@@ -35,10 +35,6 @@ def report(output: Path | None, title: str | None, top: int, **location: Any) ->
     if path.suffix.lower() not in (".html", ".htm"):
         raise click.BadParameter("the name must end in .html.", param_hint="--output")
     currency = str(project.vars.get("currency") or "").strip() or None
-    with (
-        open_warehouse(project.warehouse_path) as warehouse,
-        staged(path.parent) as scratch,
-        (scratch / path.name).open("w", encoding="utf-8", newline="\n") as page,
-    ):
-        page.writelines(render_report(warehouse, title or project.root.name, top, currency))
+    with open_warehouse(project.warehouse_path) as warehouse:
+        write_report(warehouse, path, title or project.root.name, top, currency)
     say(f"Wrote {path} ({path.stat().st_size / 1e6:.2f} MB). Open it in a browser.")

@@ -67,9 +67,9 @@ def _packed(text: str) -> str:
 
 
 def _short(value: Any) -> Any:
-    """Cents survive, and so do three digits of a small figure."""
+    """Cents survive, and so do three digits of a small figure. Nearly certain stays below 1."""
     if not isinstance(value, float | Decimal):
         return value
     if not math.isfinite(value):
         return None
-    return round(float(value), 2) if abs(value) >= 1 else float(f"{value:.3g}")
+    return round(float(value), 2) if abs(value) >= 1 else min(float(f"{value:.3g}"), 0.999)

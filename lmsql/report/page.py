@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from datetime import datetime
 from hashlib import sha256
 from importlib.resources import files
+from pathlib import Path
 
 import duckdb
 from jinja2 import Environment, StrictUndefined
 
 from lmsql import __version__
 from lmsql.errors import DataError
+from lmsql.export.staging import staged
+from lmsql.report import TOP_GROUPS
 from lmsql.report.blocks import data_blocks
 from lmsql.report.queries import Marts
 from lmsql.report.warnings import group_warnings
@@ -20,6 +23,21 @@ from lmsql.report.warnings import group_warnings
 _PARTS = ("elements", "formats", "data", "address", "losses", "tables", "charts", "calendar")
 _VIEWS = ("rankings", "advice", "overview", "product", "forecast", "group", "statistics")
 _SCRIPTS = (*(f"parts/{name}" for name in _PARTS), *(f"views/{name}" for name in _VIEWS), "main")
+
+
+def write_report(
+    connection: duckdb.DuckDBPyConnection,
+    path: Path,
+    title: str,
+    top: int = TOP_GROUPS,
+    currency: str | None = None,
+) -> None:
+    """An older file at `path` is replaced only once the new page is whole."""
+    with (
+        staged(path.parent) as scratch,
+        (scratch / path.name).open("w", encoding="utf-8", newline="\n") as page,
+    ):
+        page.writelines(render_report(connection, title, top, currency))
 
 
 def render_report(

@@ -77,7 +77,10 @@ class Marts:
         return self._rows("from source_data_quality")
 
     def forecast_method(self) -> str | None:
-        return self._value("select min(reason) from source_method")
+        return self._value(
+            "select min(concat_ws(' ', 'Forecaster: ' || forecaster || '.', reason, intervals)) "
+            "from source_method"
+        )
 
     def losses(self) -> Iterator[str]:
         starts = self.period.spans.starts
@@ -110,7 +113,7 @@ class Marts:
         return Period(
             median_low([b - a for a, b in pairwise(bins)] or [timedelta(days=1)]),
             next((unit for unit, count in counts.items() if count <= MOST_POINTS), "month"),
-            choose_spans(days, self._value("select count(*) from report_items")),
+            choose_spans(days, self._value("select count(n_bins) from report_items")),
         )
 
     def _documents(self, name: str, **parameters: Any) -> Iterator[str]:

@@ -47,7 +47,7 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
         _CELL
         | _of(_TEXT, "scenario")
         | _of(_NUMBER, "expected_sales sales_low sales_high expected_revenue")
-        | _of(_NUMBER, "cumulative_sales_low cumulative_sales_high")
+        | _of(_NUMBER, "cumulative_sales_low cumulative_sales_high usual_promotions_sales")
         | _of(_FLAG, "is_extrapolated"),
     ),
     "backtest": (
@@ -55,7 +55,7 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
         _GROUP | _of(_TEXT, "model") | _of(_NUMBER, "wmape bias interval_coverage sales n_rows"),
     ),
     "held_out": ("fit.fit_backtests", _CELL | _of(_NUMBER, "expected_sales sales_low sales_high")),
-    "method": ("marts.lm_forecast_method", _of(_TEXT, "reason")),
+    "method": ("marts.lm_forecast_method", _of(_TEXT, "forecaster reason intervals")),
     "accuracy": (
         "marts.lm_forecast_accuracy",
         _CELL | _of(_NUMBER, "lead expected_sales sales_low sales_high sales availability"),

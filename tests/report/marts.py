@@ -101,7 +101,7 @@ from items;
 create table marts.lm_alerts as
 from (values
     (2, 's2 / Coffee', 'dark', 'running_out', 25, 5, 0.6, 'Dark will run out.'),
-    (1, 's1 / Tea', 'green', 'out_of_stock', 40, 20, 0.8, 'Green is probably out.')
+    (1, 's1 / Tea', 'green', 'out_of_stock', 40, 20, 0.9999, 'Green is probably out.')
 ) as alerts(rank, group_id, product_id, kind, revenue_at_risk, units_at_risk, probability, message);
 
 create table marts.lm_range as

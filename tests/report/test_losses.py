@@ -63,6 +63,19 @@ def test_a_lone_group_has_the_range_of_its_mart(visit, report):
     assert text(page, "#cost .sure") == "Firm Likely $740 to $840."
 
 
+def test_part_of_a_group_has_its_part_of_the_range(visit, report):
+    # Black is a fifth of its group's loss: 156 ± 1.96 × sqrt(20² / 5 + (10 / 5)²).
+    black = "#group=s1+/+Tea&product=black"
+    assert text(visit(report, black), "#cost .sure") == "Firm Likely $138 to $174."
+
+
+def test_the_allowance_for_the_unseen_goes_with_sales(visit, make_report):
+    guess = "set stockout_confidence = 'guess', stockout_lost_revenue_high = 10824"
+    page = visit(make_report(f"update marts.lm_fits {guess}"), "#group=s1+/+Tea&product=black")
+    # A fifth of 740 and of 780 + 1.96 × 2 × sqrt(125) = 824, plus half of the 10,000 beyond that.
+    assert text(page, "#cost .sure") == "A guess Could be $150 to $5,200, or more."
+
+
 @pytest.mark.parametrize(
     ("guessed", "shown"),
     [

@@ -2,9 +2,12 @@
 
 import duckdb
 import pytest
+import yaml
 
 from lmsql.report import queries, spans
+from lmsql.report.sources import SOURCES
 from tests.export.support import AWKWARD_IDS, lmsql, write_project
+from tests.releases.golden import ROOT
 from tests.releases.released import WAREHOUSE, first_project, rows
 from tests.report.reading import cells, click, download, figures, names, settled, text
 
@@ -23,6 +26,20 @@ def assert_reads_well(page):
         shown = text(view, "main")
         assert not [word for word in ("NaN", "undefined", "null", "∞", "[object") if word in shown]
         assert view.evaluate("document.documentElement.scrollWidth <= innerWidth"), view.url
+
+
+def test_every_column_that_may_be_missing_is_one_that_the_marts_have():
+    """A renamed column would otherwise vanish from the page without a word."""
+    described = {
+        f"marts.{model['name']}": {column["name"] for column in model.get("columns", [])}
+        for path in (ROOT / "models/marts").rglob("*.yml")
+        for model in yaml.safe_load(path.read_text(encoding="utf-8")).get("models", [])
+    }
+    for table, columns in SOURCES.values():
+        if table.startswith("marts."):
+            assert set(columns) <= described[table], table
+        else:
+            assert list((ROOT / "models").rglob(f"{table.partition('.')[2]}.*"))
 
 
 def test_every_view_fits_a_phone(visit, report):

@@ -38,8 +38,13 @@ def test_a_product_has_its_advice_calendar_gainers_and_forecast(visit, report):
     page.locator("#sales .u-over").hover(position={"x": 1, "y": 50})
     assert text(page, "#sales .tip") == "6 Jan 2025 Lost to stock-outs: 16 Sold: 100"
 
+    choose(page, "#dates", "Last 4 weeks")
+    assert list(figures(page, "sales"))[::5] == ["2025-06-09", "2025-07-14"]
+    assert page.locator(".month b").all_inner_texts() == ["Jun 2025", "Jul 2025"]
+    choose(page, "#dates", "All dates")
+
     click(page, "#view", "This product in every store")
-    assert [row[1:3] for row in cells(page, "where")] == [
+    assert [row[:2] for row in cells(page, "where")] == [
         ["High Street", "$624"],
         ["Harbour", "$468"],
     ]
@@ -49,7 +54,7 @@ def test_a_product_has_its_advice_calendar_gainers_and_forecast(visit, report):
 def test_alerts_and_orders(visit, report):
     page = visit(report, "#view=alerts")
     assert cells(page, "alerts") == [
-        ["Green Green is probably out.", "High Street", "Probably out", "80%", "$40"],
+        ["Green Green is probably out.", "High Street", "Probably out", "99%", "$40"],
         ["Dark Dark will run out.", "Harbour", "Running out", "60%", "$25"],
     ]
     click(page, "#tabs", "Orders")
@@ -62,10 +67,23 @@ def test_alerts_and_orders(visit, report):
         ("black", "High Street", "12", "150", ""),
         ("dark", "Harbour", "", "150", "It has no count."),
     ]
+    assert text(page, "#orders .caution") == "* It has no count."
+    assert names(page, "orders") == ["Dark", "Green", "Black", "Dark *", "Green *", "Black *"]
     choose(page, "#store", "Harbour")
     assert text(page, "#orders h2") == "Bring stock up to these levels"
     assert text(page, "#orders .caution") == "It has no count."
     assert names(page, "orders") == ["Dark", "Green", "Black"]
+
+
+def test_a_rare_product_has_its_order_but_no_losses_of_its_own(visit, make_report):
+    statements = """
+        insert into marts.lm_orders by name
+        select 's1 / Tea' as group_id, '0042' as product_id, 3 as order_up_to, 'Get 3.' as message
+    """
+    page = visit(make_report(statements), "#view=products&by=store")
+    assert len(cells(page, "products")) == 8
+    click(click(page, "#tabs", "Orders"), "#orders", "Product 0042")
+    assert "Order Get 3. A rare product" in text(page, "#view")
 
 
 def test_range_and_prices(visit, report):

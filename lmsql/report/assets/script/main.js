@@ -98,10 +98,10 @@ async function showAddress(event) {
 }
 
 function leftOut() {
-  const detailed = shop.items.filter((item) => item.detail != null).length;
+  const detailed = shop.counted.filter((item) => item.detail != null).length;
   const omissions = present([
     shop.is_coarse && `dates move in steps of ${duration(shop.edges.at(-1) - shop.edges.at(-2))}`,
-    detailed < shop.items.length && `only the ${number(detailed)} costliest of ${number(shop.items.length)} products${
+    detailed < shop.counted.length && `only the ${number(detailed)} costliest of ${number(shop.counted.length)} products${
       shop.hasStores ? " in stores" : ""} have a calendar and charts`,
   ]);
   return [

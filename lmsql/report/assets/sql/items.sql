@@ -1,4 +1,5 @@
 -- One row per item, which is a product of one group, numbered from 0 for the costliest.
+-- Last come those with advice but no n_bins: rare products, whose sales are counted under (other).
 create or replace temp table report_items as
 with totals as (
     select
@@ -25,6 +26,10 @@ named as (
     select group_id, product_id from source_orders
     union
     select group_id, product_id from source_alerts
+    union
+    select group_id, product_id from source_range
+    union
+    select group_id, product_id from source_prices
 ),
 
 numbered as (
@@ -36,8 +41,9 @@ numbered as (
         n_stockouts,
         row_number() over (
             order by
-                totals.lost_revenue desc nulls last, totals.lost_units desc nulls last,
-                totals.sales desc nulls last, group_id, product_id
+                totals.n_bins is null, totals.lost_revenue desc nulls last,
+                totals.lost_units desc nulls last, totals.sales desc nulls last,
+                group_id, product_id
         ) - 1 as item_number
     from named
     join report_groups as groups using (group_id)
@@ -48,8 +54,8 @@ numbered as (
 
 select
     *,
-    group_number < $top and sum(
-        if(group_number < $top, least(coalesce(n_bins, 0), $most_points) + 2 * coalesce(n_stockouts, 0), 0)
+    n_bins is not null and group_number < $top and sum(
+        if(group_number < $top, least(n_bins, $most_points) + 2 * coalesce(n_stockouts, 0), 0)
     ) over (order by item_number) <= $item_points as has_detail,
     -- The page filters by store and category, so a group's items of one category go together.
     min(item_number) over (partition by group_number, category) as first_of_category

@@ -1,4 +1,4 @@
--- One JSON document per item, in order: what it lost and sold in each span of the date filter.
+-- One JSON document per item with sales, in order: what it lost and sold in each span of the date filter.
 with spans as (
     select unnest($starts::date[]) as starts_on, generate_subscripts($starts::date[], 1) as span
 ),
@@ -29,5 +29,6 @@ select to_json({
 from report_items
 cross join spans
 left join cells using (group_id, product_id, span)
+where n_bins is not null
 group by item_number
 order by item_number

@@ -81,6 +81,7 @@ item_totals as (
             report_round(arg_max(cumulative_sales_low, bin)),
             report_round(arg_max(cumulative_sales_high, bin)),
             report_round(sum(expected_revenue)),
+            report_round(sum(usual_promotions_sales)),
             report_round(any_value(miss), digits := 2),
             bool_or(is_extrapolated)::integer
         ] as figures

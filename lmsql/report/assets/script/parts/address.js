@@ -31,8 +31,7 @@ function selection({ from, to, store, category }) {
     (store == null || item.store === store) && (category == null || item.category === category);
   return {
     first, last, store, category, holds,
-    items: shop.items.filter(holds),
-    isAllDates: last - first === starts.length,
+    items: shop.counted.filter(holds),
     dates: last > first ? dates(shop.edges[first], shop.edges[last]) : "No sales in these dates",
     place: present([shop.stores.get(store) ?? store, shop.categories.get(category) ?? category]).join(" · "),
   };

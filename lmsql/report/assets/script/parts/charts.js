@@ -74,7 +74,9 @@ function chart(title, given, options = {}) {
   const { height = 240, format = number, xLabel = moment, xValue, domain, xTick, hasLegend = true } = options;
   const allSeries = given.filter((one) => one && one.y.some((value) => value != null));
   if (!allSeries.length) return absent("There is nothing to draw.");
-  const xs = [...new Set(allSeries.flatMap(({ x }) => x))].sort((a, b) => a - b);
+  const drawn = allSeries.flatMap(({ x, y }) => x.filter((_, at) => y[at] != null));
+  const [first, last] = domain ?? [Math.min(...drawn), Math.max(...drawn)];
+  const xs = [...new Set(allSeries.flatMap(({ x }) => x))].filter((x) => x >= first && x <= last).sort((a, b) => a - b);
   const isTime = !xTick;
   const tip = html("div", { class: "tip", hidden: "" });
   const holder = html("div", { class: "plot", role: "img", "aria-label": `Chart: ${title}`, style: `height:${height}px` }, tip);
@@ -97,7 +99,7 @@ function chart(title, given, options = {}) {
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
       scales: {
-        x: { time: isTime, range: domain ?? (xs.length > 1 ? [xs[0], xs.at(-1)] : [xs[0] - DAY, xs[0] + DAY]) },
+        x: { time: isTime, range: first < last ? [first, last] : [first - DAY, last + DAY] },
         y: { range: (_, low, high) => [0, high > 0 ? 1.05 * high : 1] },
       },
       axes: [

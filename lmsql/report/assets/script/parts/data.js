@@ -81,6 +81,9 @@ async function openShop() {
   const edges = settings.end ? [...settings.starts, settings.end].map(secondsOf) : [];
   Object.assign(shop, settings, { groups, items, edges });
   items.forEach((item, at) => Object.assign(item, { group: groups[item.group], spans: losses[at] }));
+  // A rare product has advice of its own, but its sales and losses are counted under (other).
+  shop.counted = items.filter(({ spans }) => spans);
+  for (const { group, spans } of shop.counted) group.sold = (group.sold ?? 0) + sum(spans.sold, Number);
   tellApart(groups, "store", "store_name");
   tellApart(items, "id", "name");
   nameItems(items, groups);

@@ -49,6 +49,9 @@ function percent(share) {
   return `${formatted(100 * share, { maximumFractionDigits: isNearEnd ? 1 : 0 })}%`;
 }
 
+// Only what is on record is certain.
+const chance = (probability) => percent(probability < 1 ? probability && Math.min(probability, 0.99) : probability);
+
 const range = (low, high, format = number) =>
   low == null || high == null ? null : `${format(low)} to ${format(high)}`;
 

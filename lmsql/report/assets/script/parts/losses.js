@@ -28,7 +28,7 @@ function total(items, spans) {
   let [lost, lostUnits, sold, isKnown] = [0, 0, 0, false];
   for (const item of items) {
     const { confidence } = item.group;
-    if (!confidence || !item.spans) continue;
+    if (!confidence) continue;
     const [itemLost, itemSold] = [within(lostBy(item), spans), within(item.spans.sold, spans)];
     lost += itemLost;
     sold += itemSold;
@@ -48,32 +48,46 @@ function total(items, spans) {
   };
 }
 
-// Each group of the items, with the part of its whole loss that falls on them in these spans.
+// Each group of the items, with the parts of its whole loss and of its whole sales that they hold.
 function groupParts(items, spans) {
   const measure = shop.in_money ? "lost_revenue" : "lost_units";
-  return [...Map.groupBy(items.filter((item) => item.group.confidence && item.spans), (item) => item.group)]
-    .map(([group, own]) => {
-      const lost = sum(own, (item) => within(lostBy(item), spans));
-      const whole = group[measure];
-      const part = whole > 0 ? Math.min(1, lost / whole) : (spans.last - spans.first) / (shop.edges.length - 1);
-      return { group, lost, part, whole, low: group[`${measure}_low`], high: group[`${measure}_high`] };
-    });
+  const known = items.filter((item) => item.group.confidence);
+  return [...Map.groupBy(known, (item) => item.group)].map(([group, own]) => {
+    const lost = sum(own, (item) => within(lostBy(item), spans));
+    const whole = group[measure] ?? 0;
+    const ofSales = sum(own, (item) => within(item.spans.sold, spans)) / group.sold || 0;
+    return {
+      group, lost, whole, ofSales,
+      ofLoss: whole > 0 ? Math.min(1, lost / whole) : ofSales,
+      low: group[`${measure}_low`] ?? whole,
+      high: group[`${measure}_high`] ?? whole,
+      perUnit: whole / group.lost_units || 0,
+    };
+  });
+}
+
+// A group's high end may allow for stock-outs that sales cannot show. Those could be anywhere, so
+// they go with sales, and not with the loss that was found.
+function highEnd({ group, whole, high, perUnit, ofLoss, ofSales }) {
+  const seen = group.own_sd == null ? high
+    : Math.min(high, whole + Z_95 * perUnit * Math.hypot(group.own_sd, group.shared_sd));
+  return ofLoss * seen + ofSales * (high - seen);
 }
 
 // Groups' errors partly cancel. A guess may be wrong the same way everywhere, so its ends add up.
 function likelyRange(parts) {
   let [low, high, measured, own, shared] = [0, 0, 0, 0, 0];
-  for (const { group, lost, part, whole, ...ends } of parts) {
-    const isLoneAndWhole = parts.length === 1 && part > 0.999;
-    if (isLoneAndWhole || group.confidence === "guess" || group.own_sd == null || !(whole > 0)) {
-      low += part * (ends.low ?? whole);
-      high += part * (ends.high ?? whole);
+  for (const part of parts) {
+    const { group, ofLoss, perUnit } = part;
+    const isLoneAndWhole = parts.length === 1 && ofLoss > 0.999;
+    if (isLoneAndWhole || group.confidence === "guess" || group.own_sd == null || part.whole === 0) {
+      low += ofLoss * part.low;
+      high += highEnd(part);
     } else {
       // Luck evens out less over a part than over the whole, so its variance goes with the part.
-      const perUnit = whole / group.lost_units;
-      measured += lost;
-      own += part * (perUnit * group.own_sd) ** 2;
-      shared += part * perUnit * group.shared_sd;
+      measured += part.lost;
+      own += ofLoss * (perUnit * group.own_sd) ** 2;
+      shared += ofLoss * perUnit * group.shared_sd;
     }
   }
   const margin = Z_95 * Math.sqrt(own + shared ** 2);
@@ -89,7 +103,7 @@ function mainReason(parts, confidence) {
 
 function bySpan(items) {
   const [lost, lostUnits, sold] = [0, 0, 0].map(() => shop.edges.slice(1).fill(0));
-  for (const item of items.filter(({ spans }) => spans)) {
+  for (const item of items) {
     lostBy(item).forEach((value, at) => {
       lost[at] += value;
       lostUnits[at] += item.spans.units[at];

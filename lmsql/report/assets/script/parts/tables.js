@@ -113,7 +113,7 @@ function itemColumns(remark = () => null) {
   return [
     {
       label: "Product", text: true, value: ({ item }) => item.name,
-      show: (one) => [itemLink(one.item), isSpread && aside(placeOf(one.item), "narrow"), remark(one)],
+      show: (one) => [itemLink(one.item), remark(one), isSpread && aside(placeOf(one.item), "narrow")],
     },
     shop.hasStores && place("Store", (item) => item.storeName, isSpread),
     place(shop.words[0], (item) => item.categoryName, isSpread && !shop.hasStores),

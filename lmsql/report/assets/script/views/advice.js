@@ -12,24 +12,38 @@ const NO_PRICE_ADVICE = {
   no_cost: "no cost (give costs with --products)",
   price_never_moved: "a price that never moved",
   only_with_promotion: "a price that moved only with a promotion",
+  rare_product: "too few sales",
+  no_price_effect: "no measured response to price",
   too_uncertain: "too uncertain a response to price",
 };
+
+const FOOTNOTES = "*†‡§";
 
 const inScope = (rows, chosen) => rows.filter(({ item }) => chosen.holds(item));
 const caveatOf = ({ caveat }) => aside(caveat, "caveat");
 const today = () => (shop.edges.length ? `As of ${day(shop.edges.at(-1) - DAY)}` : "");
 
-// A caveat that most rows share is said once above the table, and the others in their rows.
+// A sentence that many rows' caveats share is said once, above the table, and marked in those rows.
 function caveats(rows) {
-  const [common, sharing = []] = [...Map.groupBy(rows, ({ caveat }) => caveat)].sort(descending(([, own]) => own.length))[0] ?? [];
-  if (!common || sharing.length < Math.max(2, rows.length / 2)) return { inRow: caveatOf };
-  const who = sharing.length < rows.length ? `For ${number(sharing.length)} of these ${number(rows.length)}: ` : "";
-  return { above: html("p", { class: "caution" }, who, common), inRow: (one) => one.caveat !== common && caveatOf(one) };
+  const sentences = ({ caveat }) => caveat?.split(/(?<=\.) (?=[A-Z])/) ?? [];
+  const common = [...Map.groupBy(rows.flatMap(sentences), (sentence) => sentence)]
+    .filter(([, said]) => said.length >= Math.max(3, rows.length / 10))
+    .sort(descending(([, said]) => said.length)).slice(0, FOOTNOTES.length);
+  const unused = [...FOOTNOTES];
+  const marks = new Map(common.map(([sentence, said]) => [sentence, said.length < rows.length ? unused.shift() : ""]));
+  return {
+    above: marks.size > 0 && html("div", { class: "caution" },
+      [...marks].map(([sentence, mark]) => html("p", {}, `${mark} ${sentence}`.trim()))),
+    inRow: (one) => [
+      html("span", { class: "caveat" }, sentences(one).map((sentence) => (marks.get(sentence) ? ` ${marks.get(sentence)}` : null))),
+      aside(sentences(one).filter((sentence) => !marks.has(sentence)).join(" "), "caveat"),
+    ],
+  };
 }
 
 function alertKind({ kind, probability }) {
   const [text, tone] = Object.hasOwn(ALERT_KINDS, kind) ? ALERT_KINDS[kind] : [kind, "plain"];
-  return badge(kind === "out_of_stock" && probability < 0.995 ? "Probably out" : text, tone);
+  return badge(kind === "out_of_stock" && probability < 1 ? "Probably out" : text, tone);
 }
 
 const atRisk = (alert) => (alert.revenue_at_risk == null ? units(alert.units_at_risk) : money(alert.revenue_at_risk));
@@ -38,7 +52,7 @@ function alertsTable(alerts) {
   return table("Alerts", [
     itemColumns((alert) => aside(alert.message)),
     { label: "What", text: true, only: "wide", value: ({ kind }) => kind, show: alertKind },
-    field("Chance", "probability", percent, "wide"),
+    field("Chance", "probability", chance, "wide"),
     { label: "At risk", value: (alert) => (shop.in_money ? alert.revenue_at_risk : alert.units_at_risk), show: atRisk },
     shop.in_money && csvOnly("Units at risk", "units_at_risk", number),
     csvOnly("Message", "message"),
@@ -55,21 +69,21 @@ function alertsView(chosen) {
 }
 
 // Without a stock count only the level is known.
-function orderText(order) {
+function orderText(order, marksCaveat) {
   if (!(order?.order_up_to > 0)) return html("span", { class: "quiet" }, order?.order_up_to === 0 ? "No order" : NOTHING);
-  const mark = order.caveat && html("abbr", { title: order.caveat }, "*");
+  const mark = marksCaveat && order.caveat != null && html("abbr", { title: order.caveat }, "*");
   if (order.order_quantity == null) return ["Stock up to ", html("b", {}, number(order.order_up_to)), mark];
   return order.order_quantity > 0 ? ["Order ", html("b", {}, number(order.order_quantity)), mark] : ["Enough in stock", mark];
 }
 
 // For rows that have `item`.
-function orderColumns() {
+function orderColumns(marksCaveats = true) {
   const hasCounts = shop.orders.some((order) => order.order_quantity != null);
   const [quantity, level] = [["Order quantity", "order_quantity"], ["Order up to", "order_up_to"]]
     .map(([label, name]) => ({ label, value: ({ item }) => item.order?.[name], format: number, only: "csv" }));
   const [shown, other] = hasCounts ? [quantity, level] : [level, quantity];
   return [
-    { ...shown, short: "What to order", only: null, show: ({ item }) => orderText(item.order) }, other,
+    { ...shown, short: "What to order", only: null, show: ({ item }) => orderText(item.order, marksCaveats) }, other,
     { label: "Caveat", value: ({ item }) => item.order?.caveat, only: "csv" },
   ];
 }
@@ -97,7 +111,7 @@ function ordersView(chosen) {
     heading: "Orders", when: today(),
     content: !orders.length ? card("orders", "Nothing to order", absent("No product here has a forecast of demand.")) : card(
       "orders", title,
-      note(orderTerms(orders), !hasCounts && " There are no recent stock counts, so take off what you hold and have on order."),
+      note(orderTerms(orders)),
       above,
       table("Orders", [
         itemColumns(inRow),
@@ -105,7 +119,7 @@ function ordersView(chosen) {
         field("On order", "on_order", number, orders.some((order) => order.on_order > 0) ? "wide" : "csv"),
         field("Days of cover", "days_of_cover", number, ifCounted),
         field("Expected demand", "expected_demand", number, "wide"),
-        orderColumns(),
+        orderColumns(false),
         field("Cost", "order_cost", money, hasCosts ? "wide" : "csv"),
       ], orders)),
   };
@@ -148,6 +162,9 @@ async function rangeView(chosen) {
   };
 }
 
+const whyUnchanged = ({ advice, reason }) =>
+  (advice === "keep" ? "no price that you have charged earns clearly more" : NO_PRICE_ADVICE[reason]?.replace(/ \(.*/, ""));
+
 async function pricesView(chosen) {
   const rows = inScope(await adviceRows("prices"), chosen).sort(descending((one) => one.margin_gain));
   const changes = rows.filter(({ advice }) => advice === "raise" || advice === "lower");
@@ -165,7 +182,7 @@ async function pricesView(chosen) {
         { label: "Advice", only: "wide", value: ({ advice }) => PRICE_ADVICE[advice] ?? advice },
         field("Price now", "price", price),
         changes.length ? [field("Best price", "best_price", price), withRange("Margin gained", "margin_gain", money)]
-          : { label: "Why", value: ({ reason }) => NO_PRICE_ADVICE[reason]?.replace(/ \(.*/, "") },
+          : { label: "Why", value: whyUnchanged },
         csvOnly("Message", "message"),
         csvOnly("Caveat", "caveat"),
       ], rows)),

@@ -1,7 +1,8 @@
 // The forecast, and how such forecasts have fared.
 
 const ITEM_FIGURES = [
-  "item", "next", "next_low", "next_high", "units", "units_low", "units_high", "revenue", "miss", "is_extrapolated",
+  "item", "next", "next_low", "next_high", "units", "units_low", "units_high", "revenue", "with_promotions",
+  "miss", "is_extrapolated",
 ];
 
 // The line of this name, summed over `outlooks` (see outlook.sql).
@@ -61,11 +62,13 @@ async function forecastView(chosen) {
   }).sort(descending((one) => (shop.in_money ? one.revenue : one.units)));
   const forecast = summedLine(outlooks, "forecast");
   const ahead = periods(forecast.x.length);
-  const [allUnits, revenue] = ["units", "revenue"].map((name) => sum(rows, (one) => one[name]));
+  const [allUnits, revenue, withPromotions] = ["units", "revenue", "with_promotions"].map((name) => sum(rows, (one) => one[name]));
   const groups = [...new Set(rows.map(({ item }) => item.group))];
+  const tested = groups.filter(({ wmape }) => wmape != null).length;
+  const sample = tested < groups.length ? ` This was done for ${number(tested)} of these ${number(groups.length)} groups.` : "";
   const records = present([
     trackCard("published", "Track record", "Earlier builds' latest forecasts, against what then sold.", publishedScores(outlooks), outlooks),
-    trackCard("tested", "Track record in a test", "The latest sales were hidden, then forecast with their prices known.", testScores(groups), outlooks),
+    trackCard("tested", "Track record in a test", `The latest sales were hidden, then forecast with their prices known.${sample}`, testScores(groups), outlooks),
   ]);
   return {
     ...view,
@@ -73,7 +76,10 @@ async function forecastView(chosen) {
       row(records.length === 1 ? "even" : "",
         card("outlook", `The next ${ahead}`,
           html("p", { class: "headline plain" }, html("span", {}, "about "), revenue > 0 ? money(revenue, rounded(revenue)) : units(allUnits, rounded(allUnits))),
-          note(revenue > 0 && `${units(allUnits, rounded(allUnits))}. `, `The chart shows units per ${periodName()}.`,
+          note(revenue > 0 && `${units(allUnits, rounded(allUnits))}. `,
+            withPromotions > 1.02 * allUnits && `That counts only the promotions that you have planned. With the usual number it would be ${
+              units(withPromotions, rounded(withPromotions))}. `,
+            `The chart shows units per ${periodName()}.`,
             !records.length && " This forecast has not been tested against any sales."),
           chart("Sales and forecast", [
             { name: "Sold", colour: "sales", ...summedLine(outlooks, "sold") },
@@ -88,7 +94,6 @@ async function forecastView(chosen) {
         shop.in_money && field(`Revenue, next ${ahead}`, "revenue", money, "wide"),
         rows.some(({ miss }) => miss != null) && field("Miss in the test", "miss", percent, "wide"),
       ], rows), note("Sales should fall inside each range 80% of the time.")),
-      shop.forecast_method && note(shop.forecast_method),
     ],
   };
 }

@@ -7,7 +7,7 @@ const TRENDS = { "-1": ["Getting better", "good"], 0: ["No clear change", ""], 1
 function notCounted(items) {
   const unknown = [...new Set(items.map(({ group }) => group))].filter((group) => !group.confidence);
   const ends = ["low", "high"].map((end) => sum(unknown, (group) => group[`lost_units_${end}`]));
-  const unpriced = shop.in_money ? items.filter((item) => item.group.confidence && !item.is_priced && item.spans?.units.some(Boolean)) : [];
+  const unpriced = shop.in_money ? items.filter((item) => item.group.confidence && !item.is_priced && item.spans.units.some(Boolean)) : [];
   return present([
     unknown.length > 0 && `Not counted: ${counted(unknown.length, "group")} whose sales cannot tell the loss${
       ends[1] ? ` (${range(...ends)} units over all dates)` : ""}.`,
@@ -92,7 +92,7 @@ function costliestCard(chosen) {
   ];
   const hasCaveats = rows.slice(0, FIRST_ROWS).some(({ item }) => item.order?.order_up_to > 0 && item.order.caveat);
   return card("costliest", has("orders") ? "Products that cost most, and what to order" : "Products that cost most",
-    itemsTable("Costliest products", rows, { first: FIRST_ROWS, rest: [rest, hasCaveats && aside("* Rests on a guess: see the product.")] }));
+    itemsTable("Costliest products", rows, { first: FIRST_ROWS, rest: [rest, hasCaveats && aside("* Open the product to see what this assumes.")] }));
 }
 
 function todayCard(chosen) {
@@ -110,7 +110,7 @@ function overview(chosen) {
   const heading = chosen.place ? `What stock-outs cost: ${chosen.place}` : "What stock-outs cost";
   if (!chosen.items.length) {
     return { heading, content: card("empty", "Nothing to show", absent(
-      shop.items.length ? "No product matches these filters." : "The warehouse has no sales.")) };
+      shop.counted.length ? "No product matches these filters." : "The warehouse has no sales.")) };
   }
   const hasLosses = total(chosen.items, chosen).lostUnits > 0;
   const isSpread = (key) => hasLosses && chosen.items.some((item) => item[key] !== chosen.items[0][key]);

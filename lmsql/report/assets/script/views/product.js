@@ -62,38 +62,70 @@ function gainersCard(item, { second_choices: choices }, where) {
       : "A rough split, taken mostly from brands and market shares: its own stock-outs say little."));
 }
 
+// The forecast stays for as long as the chosen dates run to the end of the sales.
+function inDates(allSeries, { first, last }) {
+  const [start, end] = [first ? shop.edges[first] : -Infinity, last < shop.edges.length - 1 ? shop.edges[last] : Infinity];
+  return present(allSeries).map((one) => {
+    const cut = (values) => values?.map((value, at) => (one.x[at] >= start && one.x[at] < end ? value : null));
+    return { ...one, y: cut(one.y), base: cut(one.base) };
+  });
+}
+
 async function itemCards(item, chosen, where) {
   const details = await itemDetail(item);
   if (!details?.history) {
-    return card("no-detail", "No calendar or forecast chart", absent(item.spans?.sold.some(Boolean)
-      ? ["To keep this file small, only the costliest products have them. ", code("lm_stockouts"), " and ", code("lm_forecast"), " have every product."]
-      : "It has no sales of its own to show."));
+    return card("no-detail", "No calendar or forecast chart", absent(
+      "To keep this file small, only the costliest products have them. ",
+      code("lm_stockouts"), " and ", code("lm_forecast"), " have every product."));
   }
   return [
     calendarCard(item, details, chosen, where),
     row("second",
-      card("sales", `Sales and forecast${where}`, note(perPoint()), chart("Sales and forecast", salesSeries(details))),
+      card("sales", `Sales and forecast${where}`, note(perPoint()), chart("Sales and forecast", inDates(salesSeries(details), chosen))),
       gainersCard(item, details, where)),
   ];
 }
 
-async function productView(chosen, { product, group }) {
-  const items = (group == null ? chosen.items : shop.items)
-    .filter((item) => item.id === product && (group == null || item.group.group_id === group));
+function storesCard(rows) {
+  const place = ({ item }) => placeOf(item);
+  const show = (one) => link({ group: one.item.group.group_id, product: one.item.id }, place(one));
+  return card("where", "Store by store", table(rows[0].item.name, [
+    { label: "Store", text: true, value: place, show },
+    { label: "Group id", value: ({ item }) => item.group.group_id, only: "csv" },
+    lossColumns(rows), has("orders") && orderColumns(),
+  ], rows, { pageRows: 10 }));
+}
+
+async function rareProductView(item) {
+  const others = link({ group: item.group.group_id, product: "(other)" }, "Other products");
+  return {
+    heading: item.name, when: item.group.name, hasPlace: true, isOfOneGroup: true,
+    content: [
+      await todoCard(item),
+      card("no-detail", "A rare product", absent("It sells too little to be followed alone. Its sales and stock-outs are counted under ", others, ".")),
+    ],
+  };
+}
+
+async function productView(chosen, { product, group, of }) {
+  // Categories may reuse an id, as with "(other)", so `of` names the category.
+  const items = (group == null ? chosen.items : shop.items).filter((item) =>
+    item.id === product && (of ?? item.category) === item.category && (group ?? item.group.group_id) === item.group.group_id);
   if (!items.length) return { heading: "No such product", content: card("empty", "Nothing to show", absent(`There is no product “${product}” here.`)) };
+  if (!items[0].spans) return rareProductView(items[0]);
   const rows = ranking(chosen, null, items);
   const { item } = rows[0];
   const isOne = items.length === 1;
-  const isElsewhere = isOne && shop.items.some((other) => other.product === item.product && other !== item);
+  const isElsewhere = isOne && shop.counted.some((other) => other.product === item.product && other !== item);
   return {
     heading: item.name, hasPlace: group != null, isOfOneGroup: group != null,
     when: present([group != null && shop.hasStores && item.storeName, group != null && (item.categoryName || null), chosen.dates]).join(" · "),
     content: [
       row("first", costCard(items, chosen), trendCard(items, chosen)),
-      isOne ? await todoCard(item) : card("where", "Store by store", itemsTable(item.name, rows, { pageRows: 10 })),
+      isOne ? await todoCard(item) : storesCard(rows),
       await itemCards(item, chosen, isOne ? "" : ` in ${placeOf(item)}`),
       html("p", { class: "tools" },
-        isElsewhere && more({ product, store: null, category: item.category || null }, "This product in every store"),
+        isElsewhere && more({ product, of: item.category, store: null }, "This product in every store"),
         more({ group: item.group.group_id }, `The statistics of ${item.group.name}`)),
     ],
   };

@@ -52,7 +52,7 @@ function itemsTable(name, rows, options = {}) {
 function productsTable(chosen) {
   const rows = ranking(chosen, "product");
   const show = ({ item, count }) =>
-    (count > 1 ? link({ product: item.id, category: item.category || null }, item.name) : itemLink(item));
+    (count > 1 ? link({ product: item.id, of: item.category }, item.name) : itemLink(item));
   return table("Products", [
     { label: "Product", text: true, value: ({ item }) => item.name, show },
     { label: "Product id", value: ({ item }) => item.id, only: "csv" },
@@ -62,9 +62,17 @@ function productsTable(chosen) {
   ], rows);
 }
 
+// It says how sure the whole is, as a phone has no room to say so of each row.
+function rankingCard(id, chosen, ...content) {
+  const { lostUnits, confidence } = total(chosen.items, chosen);
+  return card(id, "Ranked by what stock-outs cost",
+    lostUnits != null && note(confidenceBadge(confidence), " ", mainReason(groupParts(chosen.items, chosen), confidence)),
+    content);
+}
+
 const placesView = (key) => (chosen) => ({
   heading: key === "store" ? "Stores" : shop.words[1],
-  content: card("places", "Ranked by what stock-outs cost", placesTable(chosen, key)),
+  content: rankingCard("places", chosen, placesTable(chosen, key)),
 });
 
 function productsView(chosen, { by }) {
@@ -74,7 +82,7 @@ function productsView(chosen, { by }) {
     html("a", { href: hashTo({ view: "products", by: value }), "aria-current": isCurrent && "true" }, text);
   return {
     heading: "Products",
-    content: card("products", "Ranked by what stock-outs cost",
+    content: rankingCard("products", chosen,
       isAcrossStores && html("p", { class: "switch" },
         choice("All stores together", null, isSummed), choice("Store by store", "store", !isSummed)),
       isSummed ? productsTable(chosen) : itemsTable("Products", ranking(chosen))),

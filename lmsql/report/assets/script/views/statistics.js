@@ -46,6 +46,7 @@ async function statisticsView(chosen) {
     heading: "Statistics", when: "All dates",
     content: [
       card("groups", "Groups", note("Open a group for its fit, arrivals, price elasticities and scenarios."), groupsTable(groups)),
+      shop.forecast_method && card("method", "How the forecast was made", html("p", {}, shop.forecast_method)),
       quality.length > 0 && card("data-quality", "What became of the input", qualityTable(quality)),
       card("glossary", "How to read this report",
         html("dl", {}, GLOSSARY.map(([term, meaning]) => [html("dt", {}, term), html("dd", {}, meaning)]))),
