@@ -39,11 +39,11 @@ needs as (
         out_of_stock_probability,
         coalesce(level, 0) as order_up_to,
         coalesce(pack_size, if(is_counted, 1, 0.01)) as step,
-        case
-            when order_up_to = 0 then 0
-            when on_hand is not null
-                then round(step * ceil(round(greatest(order_up_to - on_hand - on_order, 0) / step, 6)), 6)
-        end as order_quantity
+        if(
+            on_hand is null,
+            null,
+            round(step * ceil(round(greatest(order_up_to - on_hand - on_order, 0) / step, 6)), 6)
+        ) as order_quantity
     from items
     inner join demand using (group_id, product_id)
     left join levels using (group_id, product_id)

@@ -149,7 +149,8 @@ def test_a_count_is_brought_up_to_date_or_set_aside(orders):
 def test_an_empty_shelf_is_ordered_for_and_a_retired_product_is_not(orders):
     assert orders.loc["empty", "expected_demand"] == pytest.approx(180, 0.1)
     assert orders.loc["empty", "order_quantity"] == orders.loc["empty", "order_up_to"]
-    assert orders.loc["retired", ["order_up_to", "order_quantity"]].tolist() == [0, 0]
+    assert orders.loc["forgotten", ["order_up_to", "order_quantity"]].tolist() == [0, 0]
+    assert orders.loc["retired", "order_up_to"] == 0
 
 
 def test_a_product_that_most_stores_have_dropped_is_ordered_with_a_warning(orders):
