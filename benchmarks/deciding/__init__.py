@@ -1,0 +1,1 @@
+"""What the benchmarks of orders, alerts, range and prices share."""
