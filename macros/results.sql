@@ -5,11 +5,11 @@
 
 
 {# Null where the data cannot tell the market's size, so that a guess never enters a total. #}
-{% macro lm_if_identified(column, verdict='identification') -%}
+{% macro lm_if_identified(column) -%}
     {%- if lm_choice('show_unidentified', ['true', 'false']) == 'true' -%}
     {{ column }}
     {%- else -%}
-    if({{ verdict }} = 'unidentified', null, {{ column }})
+    if(identification = 'unidentified', null, {{ column }})
     {%- endif -%}
 {%- endmacro %}
 

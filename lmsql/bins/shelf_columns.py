@@ -21,7 +21,7 @@ GROUP_COLUMNS = {
 }
 """The same in all of a group's rows; each with its name in lm_fits."""
 
-_NEGLIGIBLE = 0.05
+NEGLIGIBLE = 0.05
 
 
 def availability_to_fit(expected: Array, listed: Array, sales: Array) -> Array:
@@ -29,6 +29,6 @@ def availability_to_fit(expected: Array, listed: Array, sales: Array) -> Array:
 
     A faint suspicion would only slow it, and an unsold sliver of a bin has no usable logarithm.
     """
-    rounded = np.where(expected >= (1 - _NEGLIGIBLE) * listed, listed, expected)
-    unsold = np.where(rounded < np.minimum(_NEGLIGIBLE, listed), 0, rounded)
+    rounded = np.where(expected >= (1 - NEGLIGIBLE) * listed, listed, expected)
+    unsold = np.where(rounded < np.minimum(NEGLIGIBLE, listed), 0, rounded)
     return np.where(sales > 0, np.maximum(rounded, 0.01), unsold)

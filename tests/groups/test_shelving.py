@@ -62,9 +62,10 @@ def test_chunks_change_nothing():
     pd.testing.assert_frame_equal(apart, shelved(bins).astype(texts), check_exact=True)
 
 
-def test_figures_that_the_bins_bring_are_used_until_rows_are_dropped():
+def test_figures_that_the_bins_bring_are_used_until_rows_are_dropped_or_changed():
     bins = shelved(stores(1)).assign(stockout_reason="brought along")
     assert lmsql.fit(bins, **POISSON).fits.stockout_reason[0] == "brought along"
+    assert lmsql.fit(bins.assign(available=True), **POISSON).fits.stockout_lost_sales[0] == 0
     [row] = lmsql.fit(bins[bins.bin > "2024-06-01"], **POISSON).fits.itertuples()
     assert row.stockout_reason != "brought along"
     assert row.stockout_lost_sales == pytest.approx(TRUE_LOSS / 2, rel=0.2)

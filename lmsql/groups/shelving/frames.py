@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lmsql.bins.rows import ONLY_GROUP, Rows
-from lmsql.bins.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS, availability_to_fit
+from lmsql.bins.rows import Rows
+from lmsql.bins.shelf_columns import GROUP_COLUMNS, NEGLIGIBLE, ROW_COLUMNS, availability_to_fit
 from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.shelving.grid import Grid, Places
 from lmsql.groups.shelving.marks import in_inferred_stockout
@@ -26,13 +26,26 @@ def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
     """Whether the bins bring the step's figures along, and no row was dropped or changed since."""
     if not {*ROW_COLUMNS, *GROUP_COLUMNS} <= set(bins.columns):
         return False
-    by_group = bins.groupby(bins.get("group_id", np.full(len(bins), ONLY_GROUP)), observed=True)
-    rates = by_group["recapture_rate"].max()
-    if any(not options.for_group(group).substitution for group in rates.index[rates > 0]):
+    rows = Rows(bins, ())
+    own, numbers = ~rows.is_competitor, rows.numbers
+    if not {*ROW_COLUMNS, "availability"} <= numbers.keys():
         return False
-    primary, stated = by_group["primary_demand"].sum(), by_group["group_stockout_loss"].max()
-    unexplained = primary - by_group["sales"].sum() - stated
-    return not (unexplained.abs() > 1e-6 * (1 + primary)).any()
+    # The fit's availability is the expected one, rounded.
+    drift = rows.available * numbers["availability"] - numbers["expected_availability"]
+    if not (np.abs(drift[own]) <= NEGLIGIBLE + 1e-6).all():
+        return False
+    stated, rate = (
+        bins[name].to_numpy(float) for name in ("group_stockout_loss", "recapture_rate")
+    )
+    for group_id, members in rows.by_group():
+        primary, sales = (
+            numbers[name][members[own[members]]] for name in ("primary_demand", "sales")
+        )
+        if not abs(primary.sum() - np.nansum(sales) - stated[members[0]]) <= 1e-6 * primary.sum():
+            return False
+        if rate[members[0]] > 0 and not options.for_group(group_id).substitution:
+            return False
+    return True
 
 
 def with_shelves(
