@@ -31,7 +31,8 @@ def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
     if not {*ROW_COLUMNS, "availability"} <= numbers.keys():
         return False
     # The fit's availability is the expected one, rounded.
-    drift = rows.available * numbers["availability"] - numbers["expected_availability"]
+    to_fit = rows.available * np.nan_to_num(numbers["availability"], nan=1)
+    drift = to_fit - numbers["expected_availability"]
     if not (np.abs(drift[own]) <= NEGLIGIBLE + 1e-6).all():
         return False
     stated, rate = (
