@@ -25,7 +25,7 @@ _READER_SETTINGS = {
     "period_ending": "Dates are the last day of a week, month, quarter or period; or none.",
     "wide": "dates or products, where the file has a column for each.",
     "fill_down": "Headers that are filled only on an order's first line: Date,Order.",
-    "reversals": "net or keep: sales that a later line takes back.",
+    "reversals": "net, all or keep: sales that a later line takes back.",
     "spellings": "merge or keep: ids that differ only in case or spaces.",
     "group_by": "Form groups with columns of --products or --stores: store,category.",
 }
@@ -137,7 +137,10 @@ def _each_warning_once() -> Iterator[None]:
         said.add(record.getMessage())
         return not was_said
 
-    loggers = [logging.getLogger(name) for name in ("lmsql.text", "lmsql.ingest.attributes")]
+    loggers = [
+        logging.getLogger(name)
+        for name in ("lmsql.text", "lmsql.ingest.attributes", "lmsql.ingest.locate")
+    ]
     for logger in loggers:
         logger.addFilter(is_new)
     try:

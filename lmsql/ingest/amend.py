@@ -31,7 +31,7 @@ def amend(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None
             f"update {table} set quantity = round(revenue / price, 3) "
             "where price > 0 and revenue is not null"
         )
-    if spec.reversals == "net":
+    if spec.reversals in ("net", "all"):
         net_reversals(connection, table, spec)
 
 

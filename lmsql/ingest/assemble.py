@@ -1,5 +1,6 @@
 """Loading every source, and making their ids and groups agree."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,6 +15,8 @@ from lmsql.ingest.regroup import MOVES, regroup
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.spellings import Spellings
 from lmsql.quoting import identifier
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -92,6 +95,27 @@ def join_up(loaded: Loaded) -> None:
         groups.warn_if_none_match(loaded.connection, name, loaded.table(name), sales)
     if has_lists:
         groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+        _warn_of_strangers(loaded)
+
+
+def _warn_of_strangers(loaded: Loaded) -> None:
+    """As when one file has lost the leading zeros of its ids."""
+    sold = loaded.table("transactions"), "product_id"
+    keys = {"products": sold, "stock": sold, "stores": (loaded.table("groups"), "store")}
+    for name, (table, column) in keys.items():
+        if not loaded.readings[name]:
+            continue
+        key = "store_id" if name == "stores" else column
+        [(own, other, is_shared)] = loaded.connection.execute(
+            f"""select (select min({key}) from {loaded.table(name)}), min({column}),
+                       bool_or({column} in (select {key} from {loaded.table(name)}))
+                from (select distinct {column} from {table})"""
+        ).fetchall()
+        if own and other and not is_shared:
+            log.warning(
+                f"No {key} in {name} (such as {own!r}) is one of the transactions' (such as "
+                f"{other!r}). Check `columns: {{{key}: ...}}` in the var {name}."
+            )
 
 
 def _is_within(own: Sequence[str], whole: Sequence[str]) -> bool:

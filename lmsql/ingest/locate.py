@@ -1,6 +1,7 @@
 """From a source's var to its files, sheets or table, each opened by what it holds."""
 
 import glob
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ from lmsql.ingest.reshape import reshaped
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import file_literal, identifier, literal
 from lmsql.text import detect_encoding, open_bytes, read_lines
+
+log = logging.getLogger(__name__)
 
 _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|([^.]+)')
@@ -77,7 +80,7 @@ def split_member(pattern: str, root: Path) -> tuple[str, str | None]:
 def _open_members(
     connection: duckdb.DuckDBPyConnection, files: list[tuple[Path, str]], spec: Spec
 ) -> list[Grid]:
-    """An archive's files must be parts of one table, as those of a folder must."""
+    """An archive's files must be parts of one table, but for notes and lists beside it."""
     grids = []
     for path, name in files:
         for grid in _open_file(connection, path, name, False, spec):
@@ -85,10 +88,14 @@ def _open_members(
                 grid.lasting_scan = None
             grids.append(reshaped(grid, spec, name))
     filled = [grid for grid in grids if not grid.layout.is_empty]
+    dated = [grid for grid in filled if spec.time_field in grid.layout.positions]
+    if dated and (others := [grid.name for grid in filled if grid not in dated]):
+        log.warning(f"{spec.name}: {', '.join(others[:10])} has no dates, and is not read.")
+        grids = filled = dated
     if len({frozenset(grid.layout.positions) for grid in filled}) > 1:
         raise DataError(
             f"{spec.name}: the archive holds different tables. Name the one that you mean: "
-            f"{' or '.join(name for _, name in files[:10])}."
+            f"{' or '.join(grid.name for grid in filled[:10])}."
         )
     return grids
 

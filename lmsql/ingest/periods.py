@@ -11,7 +11,17 @@ from lmsql.ingest.dates import date_readings
 from lmsql.ingest.vocabulary import TIME_PARTS
 
 YEAR_AND = ("year_week", "year_month")
-_COUNTED_FROM = re.compile(r"([1-9]\d? )?(day|week|month)s? from (\d{4}-\d\d-\d\d)")
+_IN_A_YEAR = {"day": 364, "week": 52, "month": 12}
+_COUNTED_FROM = re.compile(
+    r"(?:([1-9]\d? )?(day|week|month)s?|(4-4-5|4-5-4|5-4-4)) from (\d{4}-\d\d-\d\d)"
+)
+_FISCAL = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?:FY ?)?(?P<year>\d{4}|\d\d)[-/._ ]*[PWQM] ?(?P<number>\d\d?)",
+        r"[PWQM] ?(?P<number>\d\d?)[-/._ ]+(?:FY ?)?(?P<year>\d{4}|\d\d)",
+    )
+]
 _YEAR_FIRST = re.compile(r"((?:19|20|21)\d\d)(?:[-/._ ](\d\d?)|(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/._ ]((?:19|20|21)\d\d)")
 _MONTH_AND_SHORT_YEAR = re.compile(r"([^\W\d_]{3,})\.?[-/ ']+(\d\d)")
@@ -24,21 +34,32 @@ class Labels:
 
     unit: str
     origin: date | None = None
-    """The start of the period numbered 1, where the labels have no year."""
-    step: int = 1
+    """The start of the period numbered 1: of all, or of the year that it mostly covers."""
+    steps: tuple[int, ...] = (1,)
+    """The units in each period, repeating."""
 
     def read(self, text: str) -> date | None:
         """None if the text is no such label. Raises ValueError for a week 54."""
         if self.origin:
-            number = period_number(text)
-            return None if number is None else self._after(self.origin, (number - 1) * self.step)
+            return self._counted(self.origin, text)
         if self.unit == "month" and (named := _MONTH_AND_SHORT_YEAR.fullmatch(text)):
             return date_readings(f"{named[1]} 20{named[2]}").get("")
         if not (found := year_and_number(text)):
             return None
         return date.fromisocalendar(*found, 1) if self.unit == "week" else date(*found, 1)
 
-    def _after(self, origin: date, count: int) -> date:
+    def _counted(self, origin: date, text: str) -> date | None:
+        found, years = year_and_period(text) or year_and_number(text), 0
+        number = found[1] if found else period_number(text)
+        if number is None:
+            return None
+        rounds, rest = divmod(number - 1, len(self.steps))
+        count = rounds * sum(self.steps) + sum(self.steps[:rest])
+        if found:
+            years = found[0] - (origin + timedelta(days=184)).year
+            if not 0 <= count < _IN_A_YEAR[self.unit]:
+                raise ValueError
+        count += years * _IN_A_YEAR[self.unit]
         if self.unit == "month":
             years, month = divmod(origin.month - 1 + count, 12)
             return origin.replace(year=origin.year + years, month=month + 1)
@@ -52,8 +73,20 @@ def parse_labels(date_format: str) -> Labels | None:
     """
     if date_format in YEAR_AND:
         return Labels(date_format.removeprefix("year_"))
-    counted = _COUNTED_FROM.fullmatch(date_format)
-    return counted and Labels(counted[2], date.fromisoformat(counted[3]), int(counted[1] or 1))
+    if not (counted := _COUNTED_FROM.fullmatch(date_format)):
+        return None
+    step, unit, pattern, origin = counted.groups()
+    steps = tuple(map(int, (pattern or step or "1").split("-")))
+    return Labels(unit or "week", date.fromisoformat(origin), steps)
+
+
+def year_and_period(text: str) -> tuple[int, int] | None:
+    """
+    >>> year_and_period("FY24 P03")
+    (2024, 3)
+    """
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _FISCAL)), None)
+    return found and (_full_year(int(found["year"])), int(found["number"]))
 
 
 def year_and_number(text: str) -> tuple[int, int] | None:
@@ -76,6 +109,10 @@ def period_number(text: str) -> int | None:
     return int(numbered[1]) if numbered else None
 
 
+def _full_year(year: int) -> int:
+    return year + 2000 if year < 100 else year
+
+
 def is_month_name(text: str) -> bool:
     return text.rstrip(".").isalpha() and bool(date_readings(f"{text} 2024"))
 
@@ -89,11 +126,13 @@ def parts_of_date(headers: Sequence[str], labels: Labels | None) -> list[str] | 
     parts = [time_part(header) or "" for header in headers]
     if len(headers) < 2 or (len(headers) == 2 and "year" not in parts and not labels):
         return None
-    if len(headers) == 2 and (parts[1] == "hour" or (labels and labels.origin)):
+    if len(headers) == 2 and parts[1] == "hour":
         return None
+    if len(headers) == 2 and labels and labels.origin:
+        return ["year", "period"] if parts[0] == "year" else None
     if "year" not in parts and parts[1:] == ["hour", "minute"]:
         return ["date", "hour", "minute"]
-    if "year" in parts and all(parts) and len(set(parts)) == len(parts):
+    if "year" in parts and all(parts) and "period" not in parts and len(set(parts)) == len(parts):
         return parts
     second = labels.unit if labels else "month"
     return ["year", second, "day", "hour", "minute"][: len(headers)]
@@ -117,8 +156,10 @@ def joined_date(cells: Sequence[Any], parts: Sequence[str]) -> str | None:
     if "date" in texts:
         day = texts["date"].removesuffix(" 00:00:00")
     else:
-        year = number("year") + (2000 if number("year") < 100 else 0)
-        if "month" in texts and ("day" in texts or "week" not in texts):
+        year = _full_year(number("year"))
+        if "period" in texts:
+            day = f"{year}-P{number('period')}"
+        elif "month" in texts and ("day" in texts or "week" not in texts):
             month = period_number(texts["month"].removesuffix(".0")) or texts["month"]
             day = f"{year} {month} {number('day', 1)}"
         elif "week" in texts:

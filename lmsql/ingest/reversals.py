@@ -4,7 +4,8 @@ A negative line undoes an earlier one of the same group, product, quantity and p
 - both bear the same order number, give or take a prefix such as C, within a week; or
 - it comes within a day (a month, for an order of 20 units or more), and such lines are too rare
   for one to be that near by chance.
-Any other negative line is a return, and the sale that it undoes stays.
+Any other negative line is a return, and the sale that it undoes stays. With `reversals: all`,
+any such sale within a month is taken back.
 """
 
 import duckdb
@@ -55,9 +56,9 @@ nearest as (
 -- One return in ten has such a sale by chance. Many more show that these lines are reversals.
 by_rarity as (
     select undo, sale from nearest
-    where gap <= 86400 * if(is_large, 31, 1) and chance < 0.1
+    where gap <= 86400 * if(is_large or {all}, 31, 1) and (chance < 0.1 or {all})
         and undo not in (select undo from by_number) and sale not in (select sale from by_number)
-    qualify is_large or chance < 0.01 or count(*) over () > 0.3 * (
+    qualify {all} or is_large or chance < 0.01 or count(*) over () > 0.3 * (
         select count(*) from undoing where line not in (select undo from by_number))
 )
 select unnest([min(undo), sale]) from (from by_number union all from by_rarity) group by sale
@@ -67,7 +68,9 @@ select unnest([min(undo), sale]) from (from by_number union all from by_rarity) 
 def reversed_lines(table: str, spec: Spec) -> str:
     """A query for the rowids of both lines of each pair."""
     has_baskets = any(field.name == "basket_id" for field in spec.fields)
-    return _PAIRS.format(table=table, basket="basket_id" if has_baskets else "''")
+    return _PAIRS.format(
+        table=table, basket="basket_id" if has_baskets else "''", all=spec.reversals == "all"
+    )
 
 
 def net_reversals(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None:

@@ -104,7 +104,7 @@ class Spec:
             or self.group_by
             or self.quantity_from
             or self.period_ending not in (None, "none")
-            or self.reversals == "net"
+            or self.reversals in ("net", "all")
             or self.spellings == "merge"
         )
 
@@ -172,7 +172,7 @@ def parse_spec(
             folder_columns=bool(settings.switch("folder_columns", given.get("folder_columns"))),
             period_ending=settings.choice("period_ending", given.get("period_ending"), _PERIODS),
             end_inclusive=settings.switch("end_inclusive", given.get("end_inclusive")),
-            reversals=settings.choice("reversals", given.get("reversals"), ("net", "keep")),
+            reversals=settings.choice("reversals", given.get("reversals"), ("net", "all", "keep")),
             spellings=settings.choice("spellings", given.get("spellings"), ("merge", "keep")),
             group_by=settings.texts("group_by", given.get("group_by")),
             quantity_from=settings.choice("quantity_from", given.get("quantity_from"), ["revenue"]),

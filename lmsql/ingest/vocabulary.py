@@ -248,6 +248,7 @@ TIME_PARTS = {
         "week wk woche kw cw semaine semana settimana vecka uge uke tydzien неделя 周 週",
         "day",
     ),
+    "period": Role("p", "period periode periodo"),
     "day": Role("dayofmonth d", "day tag jour dia giorno dag день 日", "week year"),
     "hour": Role("hourofday h", "hour hr stunde heure hora ora uur час 时 時"),
     "minute": Role("minute min minuto"),

@@ -104,6 +104,7 @@ class Survey:
                     when.offsets,
                     rows.statuses,
                     rows.flags,
+                    rows.voids,
                 ),
                 *([] if self.vars.get("stock") else [shelf.stock_in_sales]),
                 *([] if self.vars.get("offers") else [shelf.flag_in_sales]),

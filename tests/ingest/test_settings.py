@@ -72,6 +72,8 @@ def test_a_row_that_is_filtered_out_need_not_be_readable(load):
         ("When", "2024-12", "%Y-%U", "2024-03-24"),
         ("When", "202412", "year_month", "2024-12-01"),
         ("When", "d_3", "days from 2011-01-29", "2011-01-31"),
+        ("When", "FY25 P03", "4-5-4 from 2023-07-02", "2024-09-01"),
+        ("Year,Period", "2024,13", "4 weeks from 2023-01-02", "2024-12-02"),
         ("When", "14", "months from 2023-01-01", "2024-02-01"),
     ],
 )
@@ -140,12 +142,12 @@ def test_an_archive_is_read_like_a_folder_and_leaves_nothing_behind(load):
     assert [path.name for path in load.folder.rglob("*.*")] == ["all.zip"]
 
 
-def test_one_of_an_archives_tables_can_be_named(load):
-    content = zipped(
-        {"train.csv": "Date,SKU\n2024-01-01,A\n", "stores.csv": "Store,City\n1,Rome\n"}
-    )
-    with pytest.raises(DataError, match=r"all.zip/stores.csv or all.zip/train.csv"):
-        load(content, path="all.zip")
+def test_one_of_an_archives_tables_can_be_named(load, caplog):
+    files = {"train.csv": "Date,SKU,Qty\n2024-01-01,A,2\n", "stores.csv": "Store,City\n1,Rome\n"}
+    assert len(load(zipped(files), path="all.zip")) == 1
+    assert "all.zip/stores.csv has no dates" in caplog.text
+    with pytest.raises(DataError, match=r"all.zip/test.csv or all.zip/train.csv"):
+        load(zipped(files | {"test.csv": "Date,SKU\n2024-02-01,A\n"}), path="all.zip")
     assert len(load(path="all.zip/train.csv")) == 1
 
 

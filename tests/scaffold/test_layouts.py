@@ -313,6 +313,17 @@ QUESTIONS = {
         lambda: under(LINES.assign(n=LINES.units * (-1) ** LINES.index), f"{PLAIN}, Qty=n"),
         "negative",
     ),
+    "fiscal periods": (
+        lambda: under(parts(MONTHS), "Fiscal Year=y, Period=m, Store=store, SKU=sku, Qty=units"),
+        "fiscal year",
+    ),
+    "thirteen periods": (
+        lambda: under(
+            MONTHS.assign(p=[f"{2023 + n // 156}{n // 12 % 13 + 1:02}" for n in MONTHS.index]),
+            "Period=p, Store=store, SKU=sku, Qty=units",
+        ),
+        "4 weeks from 2023",
+    ),
     "M5": (lambda: wide(DAYS, "d_%j").rename(columns={"sku": "item_id"}), "'d_001'"),
     "half a total": (
         lambda: under(
@@ -339,6 +350,21 @@ def test_a_flag_wins_over_the_data_but_is_remarked_on():
     reading = read(*SALES, "--map", "price=Price")
     assert reading.vars["transactions"]["columns"]["price"] == "Price"
     assert "--map transactions.revenue=Price" in reading.said
+
+
+def test_lines_marked_as_voids_take_back_even_a_common_sale():
+    voids = LINES[::20].assign(kind="Void", units=-LINES.units)
+    lines = text(pd.concat([LINES.assign(kind="Sale"), voids]), "%Y-%m-%d")
+    save(under(lines, f"{PLAIN}, Type=kind, Qty=units"))
+    assert read(*SALES).sales.quantity.sum() == lines.units.sum()
+
+
+def test_a_list_whose_ids_match_no_sale_is_warned_of(caplog):
+    save(under(DAYS, f"{PLAIN}, Units=units"))
+    save(under(PRODUCTS.assign(sku="0" + PRODUCTS.sku), "SKU=sku, Cost=price"), "products.csv")
+    assert "No product_id in products (such as '0B-1')" in (
+        run_init(*SALES, "--products", "products.csv") + caplog.text
+    )
 
 
 def test_a_return_is_no_reversal():

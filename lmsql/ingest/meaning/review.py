@@ -66,7 +66,14 @@ def _doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[
     found = [*shape.folders(sample), *when.period_labels(sample)]
     if spec.name == "offers":
         return [*found, *shelf.flag_in_offers(sample), *shelf.stock_in_offers(sample, has_stock)]
-    steps = (amounts.quantity, amounts.price_or_total, rows.statuses, rows.flags, rows.new_statuses)
+    steps = (
+        amounts.quantity,
+        amounts.price_or_total,
+        rows.statuses,
+        rows.flags,
+        rows.voids,
+        rows.new_statuses,
+    )
     found += [finding for step in (shape.order_fields, *steps) for finding in step(sample)]
     return found if has_stock else [*found, *shelf.stock_in_sales(sample)]
 

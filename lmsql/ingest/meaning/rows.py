@@ -46,6 +46,25 @@ def flags(sample: Sample) -> Iterator[Finding]:
             yield _dropping(sample, column, counts, marked, values)
 
 
+def voids(sample: Sample) -> Iterator[Finding]:
+    """Negative lines that are all marked as voids each take a sale back, however common it is."""
+    if sample.spec.reversals or not (units := sample.mapped("quantity")):
+        return
+    negative = [row for row, number in enumerate(units.numbers) if number and number < 0]
+    for column in sample.free() if 0 < len(negative) < 0.4 * len(sample) else ():
+        marks = {column.texts[row] for row in negative}
+        is_flagged = words.VOID.fits(column.header) and all(FLAGS.get(m.lower()) for m in marks)
+        if (is_flagged or all(map(words.VOID.fits, marks))) and _are_negative(
+            sample, column, [*marks]
+        ):
+            yield Finding(
+                f"{column} marks every negative line as a void.",
+                sample.way("Each is left out with the sale that it takes back.", reversals="all"),
+                sample.way("The sales count.", reversals="keep"),
+            )
+            return
+
+
 def new_statuses(sample: Sample) -> Iterator[Finding]:
     """A value that the filter does not know, as when the first order is voided after `init`."""
     for rule in rules(sample.layout.header, sample.spec):

@@ -1,11 +1,11 @@
 """Which columns give the time, and what their labels count."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.sample import Column, Sample
-from lmsql.ingest.periods import Labels, period_number, time_part, year_and_number
+from lmsql.ingest.periods import Labels, period_number, time_part, year_and_number, year_and_period
 from lmsql.ingest.times import some_reading
 from lmsql.ingest.vocabulary import DATE, TIME_OF_DAY, Role
 
@@ -39,7 +39,10 @@ def offsets(sample: Sample) -> Iterator[Finding]:
 
 def period_labels(sample: Sample) -> Iterator[Finding]:
     parts = sample.parts(sample.spec.time_field)
-    if len(parts) == 1 and (_is_labels(parts[0]) or not parts[0].is_dates):
+    if [time_part(column.header) for column in parts] == ["year", "period"]:
+        texts = [f"{year}-P{number}" for year, number in sample.counts(*parts) if year and number]
+        yield from filter(None, [label_finding(sample, parts[1].header, texts)])
+    elif len(parts) == 1 and (_is_labels(parts[0]) or not parts[0].is_dates):
         texts = [text for (text,) in sample.counts(parts[0]) if re.search(r"\d", text)]
         if finding := label_finding(sample, parts[0].header, texts):
             yield finding
@@ -58,9 +61,14 @@ def label_finding(sample: Sample, header: str, texts: Sequence[str]) -> Finding 
     unit = time_part(header)
     seen = f"The dates are labels such as {texts[0]!r}, under the header {header!r}."
     pairs = [pair for text in texts if (pair := year_and_number(text))]
+    fiscal = [pair for text in texts if not some_reading(text) and (pair := year_and_period(text))]
+    if unit != "week" and len(dict(pairs)) > 1 and max(number for _, number in pairs) == 13:
+        fiscal = pairs
+    if len(fiscal) >= 0.9 * len(texts):
+        return _fiscal_question(seen, fiscal, way)
     if len(pairs) >= 0.9 * len(texts):
         years, numbers = zip(*pairs, strict=True)
-        if unit == "week" or max(numbers) > 13 or (max(numbers) == 13 and len(set(years)) == 1):
+        if unit == "week" or max(numbers) > 12:
             if min(numbers) == 0:
                 weeks = way("They are read as weeks from each year's first Monday.", "%Y%W")
             return Finding(seen, weeks, months)
@@ -83,13 +91,26 @@ def label_finding(sample: Sample, header: str, texts: Sequence[str]) -> Finding 
     return None
 
 
+def _fiscal_question(
+    seen: str, pairs: Sequence[tuple[int, int]], way: Callable[[str, str], Way]
+) -> Finding:
+    year, most = min(pairs)[0], max(number for _, number in pairs)
+    likely = {4: ["3 months", "13 weeks"], 12: ["months", "4-4-5"], 13: ["4 weeks", "weeks"]}
+    units = next((each for top, each in likely.items() if most <= top), ["weeks", "days"])
+    first, second = (way(f"The periods are {unit}.", f"{unit} from {year}-01-01") for unit in units)
+    seen += f" Replace {year}-01-01 below by the first day of that fiscal year."
+    return Finding(seen, first, second, is_question=True)
+
+
 def _is_month_and_year(text: str) -> bool:
     return not text[0].isdigit() and bool(Labels("month").read(text))
 
 
 def _is_labels(column: Column) -> bool:
     first = next(iter(column.values), "")
-    return bool(first and (year_and_number(first) or _is_month_and_year(first)))
+    return bool(
+        first and (year_and_number(first) or year_and_period(first) or _is_month_and_year(first))
+    )
 
 
 def _dated(sample: Sample) -> list[Column]:
@@ -106,7 +127,14 @@ def _in_parts(sample: Sample, own: list[Column]) -> list[Column]:
         part = time_part(column.header)
         if part != "day" or column.is_numeric:  # not a weekday's name
             found.setdefault(part, column)
-    for parts in (["month", "day", "hour"], ["month", "day"], ["week"], ["month"], ["quarter"]):
+    for parts in (
+        ["month", "day", "hour"],
+        ["month", "day"],
+        ["week"],
+        ["month"],
+        ["quarter"],
+        ["period"],
+    ):
         if {"year", *parts} <= set(found):
             return [found[part] for part in ("year", *parts)]
     return []

@@ -33,6 +33,11 @@ UNDONE = Role(
     "peruttu iptal отменен возврат 取消 退款 キャンセル 返品 취소",
     "partial partially part teilweise partiellement parcialmente not no non nicht card",
 )
+VOID = Role(
+    words="void voided cancel cancelled canceled cancellation reversal reversed storno storniert "
+    "annule annulee annulation anulado cancelado annullato"
+)
+"""Of the words above, those for a sale that never took place."""
 SALE = Role(
     "sale sales sold salesinvoice salesshipment possale retailsale verkauf vente ventes venta "
     "ventas vendita venda verkoop forsaljning salg sprzedaz myynti satis продажа 销售 units"
