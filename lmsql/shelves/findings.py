@@ -89,6 +89,12 @@ class Groups:
     recapture_rate: Floats
     """The share of those turned away who took another product of the group."""
     recapture_sd: Floats
+    switching_rate: Floats
+    """The share of buyers who would take another product if theirs alone were missing.
+
+    More than `recapture_rate` where shelves empty together, or substitutes are bought in smaller
+    amounts.
+    """
     inferred_share: Floats
     """The share of the loss that rests on inferred stock-outs."""
     confidence: NDArray[np.object_]

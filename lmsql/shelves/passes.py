@@ -59,7 +59,7 @@ def _needs_a_fit(panel: Panel) -> bool:
 
 def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
     from lmsql.shelves.model.fit import Fit  # imports numba, which takes a second
-    from lmsql.shelves.model.switching import fit_switching, shared_bias
+    from lmsql.shelves.model.switching import fit_switching, weaknesses
 
     fit = Fit(panel, pooling.USUAL * settings.substitution, settings.infer)
     likelihood = None
@@ -70,7 +70,7 @@ def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
     if likelihood is not None:
         row[pooling.PULL] = likelihood.pull
         row[pooling.INFORMATION] = likelihood.information.ravel()
-        row[pooling.BIAS] = shared_bias(fit, likelihood)
+        row[pooling.BIAS], row[pooling.INFERRED] = weaknesses(fit, likelihood)
         if panel.is_counted and not np.array_equal(panel.period_units, panel.period_purchases):
             _, by_first, by_last = fit.turned_away()
             switched = by_first + by_last / 2

@@ -21,9 +21,11 @@ USUAL_CARRYING, CARRYING_SD = 0.4, 0.4
 
 # The columns of `Evidence.values`: likelihoods of the recapture and of the carrying, as Gaussians
 # in natural form; the log odds of inferred stock-outs against none, NaN if none were looked for;
+# the error that groups may share; the share of the missing demand that rests on silence alone;
 # and the fit's habits, which are handed back to the same group.
-PULL, INFORMATION, CARRYING_EVIDENCE, LOG_ODDS, BIAS = slice(0, 2), slice(2, 6), slice(6, 8), 8, 9
-HABITS, WIDTH = slice(10, None), 83
+PULL, INFORMATION, CARRYING_EVIDENCE = slice(0, 2), slice(2, 6), slice(6, 8)
+LOG_ODDS, BIAS, INFERRED = 8, 9, 10
+HABITS, WIDTH = slice(11, None), 84
 # The columns of `Beliefs.values` that come before the habits.
 SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS, CARRYING = slice(0, 2), 2, 3, 4, 5, 6
 
@@ -39,7 +41,11 @@ def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
         return Beliefs(evidence.group, np.zeros((0, WIDTH)))
     labels = np.zeros(len(order)) if families is None else np.asarray(families)[order]
     family = np.unique(labels, return_inverse=True)[1]
-    pull, information = values[:, PULL, None], values[:, INFORMATION].reshape(-1, 2, 2)
+    proneness = _proneness(values[:, LOG_ODDS])
+    # Nobody switches during a lull, which would pass for evidence if the lull were a stock-out.
+    credit = (1 - values[:, INFERRED] * (proneness < 0.5))[:, None, None]
+    pull = credit * values[:, PULL, None]
+    information = credit * values[:, INFORMATION].reshape(-1, 2, 2)
     family_spreads = SPREADS if family.max() else SPREADS[1:2]
     bias = float(np.average(values[:, BIAS], weights=information[:, 0, 0].clip(1e-9, 100)))
     fits = [
@@ -56,8 +62,8 @@ def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
     beliefs = np.zeros(values.shape)
     beliefs[:, SWITCHING] = np.round(means.clip(0, 0.94) * 50) / 50
     beliefs[:, [OWN_SD, SHARED_SD, LAST_SD]] = np.ceil(spreads * 100) / 100
-    beliefs[:, PRONENESS] = _proneness(values[:, LOG_ODDS])
-    score, weight = values[:, CARRYING_EVIDENCE].sum(axis=0)
+    beliefs[:, PRONENESS] = proneness
+    score, weight = (credit[:, 0] * values[:, CARRYING_EVIDENCE]).sum(axis=0)
     carrying = (score + USUAL_CARRYING / CARRYING_SD**2) / (weight + CARRYING_SD**-2)
     beliefs[:, CARRYING] = np.round(np.clip(carrying, 0, 1), 1)
     beliefs[:, HABITS] = values[:, HABITS]
@@ -107,8 +113,8 @@ def _posterior(
     shared = np.maximum(
         carried @ variance @ carried.swapaxes(1, 2) + lasting, faulty * BUSINESS_SD**2 * SHAPE
     )
-    mean = centre + (own @ pull + carried @ mean)[:, :, 0]
-    return evidence, mean, own.diagonal(axis1=1, axis2=2), shared.diagonal(axis1=1, axis2=2)
+    means: Floats = centre + (own @ pull + carried @ mean)[:, :, 0]
+    return evidence, means, np.einsum("gii->gi", own), np.einsum("gii->gi", shared)
 
 
 # The log odds are only an approximation, so they are taken at a third of their word.

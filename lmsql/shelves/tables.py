@@ -68,7 +68,7 @@ def _in_order(table: Any) -> Any:
 
     Sums of floats depend on their order, and a build must repeat bit for bit.
     """
-    columns = {
+    columns: dict[str, Any] = {
         name: np.asarray(column, _TYPES.get(name, np.float64))
         for name, column in vars(table).items()
         if column is not None

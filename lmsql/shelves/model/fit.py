@@ -70,7 +70,8 @@ class Fit:
     def read(self) -> None:
         """Bring the rates into line with the shelves and the levels."""
         shelf, read = self.shelf, self.readings
-        recapture.spread_demand(shelf, read.own_rate, *self.switching, self.exposure, read.guests)
+        first, last = self.switching
+        recapture.spread_demand(shelf, read.own_rate, first, last, self.exposure, read.guests)
         if self.is_censored:  # how much of such a period was in stock is what is to be found
             whole = shelf.weight * shelf.listed * shelf.boost
             np.copyto(self.exposure, whole, where=read.may_sell_out)

@@ -30,4 +30,4 @@ class DayPattern:
         return self._first_weight * self._factors.ravel()[self._phase]
 
     def _by_phase(self, values: Floats) -> Floats:
-        return np.bincount(self._phase, values, 7 * 24).reshape(7, 24)
+        return np.bincount(self._phase, values, 7 * 24).reshape(7, 24).astype(float)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmsql.shelves.books import RAN_DOWN
 from lmsql.shelves.kernels.recapture import weigh_recapture
 from lmsql.shelves.model.fit import Fit
 from lmsql.shelves.pooling import PRIOR_PRECISION, USUAL
@@ -76,10 +77,11 @@ def _echo(fit: Fit, within: Floats) -> Floats:
     return np.zeros(2)
 
 
-def shared_bias(fit: Fit, likelihood: Likelihood) -> float:
-    """A product sells out when its neighbours sell well too, in every shop.
+def weaknesses(fit: Fit, likelihood: Likelihood) -> tuple[float, float]:
+    """The error that all groups may share, and the share of the evidence that rests on silence.
 
-    Only a comparison within the period is safe from that, and only if the shelf was surely empty.
+    In every shop, a product sells out when its neighbours sell well too. Only a comparison within
+    the period is safe from that, and only if the shelf was surely empty.
     """
     panel, shelf = fit.panel, fit.shelf
     missing = fit.readings.rate[:, shelf.period] * shelf.out * shelf.weight
@@ -88,4 +90,6 @@ def shared_bias(fit: Fit, likelihood: Likelihood) -> float:
     bias += UNTIMED_BIAS * (missing * panel.may_sell_out).sum()
     bias *= DAILY_BIAS if panel.grid.period_days <= 1 else 1
     bias += UNSURE_BIAS * (missing * ~panel.known * (1 - fit.chain.empty)).sum()
-    return float(bias / (missing.sum() + 1e-300))
+    total = missing.sum() + 1e-300
+    inferred = (missing * (~panel.known & (panel.books < RAN_DOWN))).sum()
+    return float(bias / total), min(float(inferred / total), 1.0)

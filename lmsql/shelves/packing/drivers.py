@@ -57,12 +57,12 @@ def make_drivers(
         is_used &= prices.at >= latest[product]
     cell = product * shape[1] + grid.period_of(prices.at)
     log_price = np.log(np.where(is_used & (prices.price > 0), prices.price, np.nan))
-    features = [] if prices.features is None else np.where(is_used, prices.features.T, np.nan)
+    features = [] if prices.features is None else list(np.where(is_used, prices.features.T, np.nan))
     seen = [_Column.of(cell, values, shape) for values in (log_price, *features)]
 
     depths = [4 * np.abs(seen[0].carried), *(np.abs(_scaled(f.carried)) / 2 for f in seen[1:])]
     starts_week = _week_starts(grid, np.minimum(np.sum(depths, axis=0), 1), purchases)
-    week = np.cumsum(starts_week) if grid.is_daily else grid.period_starts // 7
+    week = np.cumsum(starts_week, dtype=float) if grid.is_daily else grid.period_starts // 7
     own, *others = (column.held(week, purchases > 0, is_offered) for column in seen)
     own = own.clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE)
     columns, priors, promoted = [], [], 4 * np.abs(own)

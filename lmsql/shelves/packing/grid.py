@@ -140,16 +140,16 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
     period, hours = np.repeat(np.arange(len(dates)), len(firsts)), np.tile(firsts, len(dates))
     at = dates[period] + hours / 24
     span = np.tile(np.bincount(step_of_hour[is_trading]), len(dates))
-    middle = at + span / 48
+    middle, finish = at + span / 48, at + span / 24
     row = np.maximum(starts.searchsorted(middle, "right") - 1, 0)
     length = span * is_open[row] * ((middle >= starts[row]) & (middle < ends[row]))
     if len(records.sales.at):  # an export may start or stop in the middle of a day
-        was_covered = (at + span / 24 > records.sales.at.min()) & (
-            at <= records.sales.at.max() + INSTANT
-        )
+        stop = records.sales.at.max() + (1 / 24 if records.grain == "hours" else 1 / 1440)
+        was_covered = (finish > records.sales.at.min()) & (at + INSTANT < stop)
         is_ragged = ((row == 0) | (row == len(starts) - 1)) & (length > 0) & (length < span)
-        length = np.where(is_ragged, span * was_covered, length)
+        finish = np.where(is_ragged & was_covered, np.minimum(finish, stop), finish)
+        length = np.where(is_ragged, 24 * (finish - at) * was_covered, length)
     steps = np.where(is_trading, step_of_hour + len(firsts) * np.arange(len(dates))[:, None], -1)
     lookup = np.concatenate(([-1], steps.ravel(), [-1]))
     weekday = weekday_of(dates)[period]
-    return Grid(at, at + span / 24, period, row, weekday, hours, length, starts, dates, 1, lookup)
+    return Grid(at, finish, period, row, weekday, hours, length, starts, dates, 1, lookup)

@@ -62,9 +62,12 @@ def _least_size(series: Floats) -> float:
     step = float(np.gcd.reduce(ticks)) / 1e6
     if step == 1 or len(values) < 5:
         return 1.0 if step == 1 else min(float(values.min()), 1.0)
-    # A standing order of 20 a day is far steadier than chance purchases of 20 would be.
-    if np.mean(np.diff(series) ** 2) / series.mean() < step / 2:
+    # A standing order of 20 a day is far steadier than chance purchases of 20 would be, and
+    # totals that never come near their step may just be rounded.
+    if np.mean(np.diff(series) ** 2) / series.mean() < step / 2 or values.min() > 4 * step:
         step = min(step, 1.0)
     spread = float(np.mean(np.diff(values) ** 2) / 2 / values.mean())
     low = float(np.sort(values)[len(values) // 10])
+    if step == 1:
+        return 1.0
     return max(step, min(low, spread / 2), low / 1e4)

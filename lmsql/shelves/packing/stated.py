@@ -77,6 +77,9 @@ def read_statements(
 
     # A sale proves that the product was in the range, and on the shelf for a time.
     is_wrong = sold & (listed <= out)
+    if records.grain == "lines":  # but a stock-out may be logged from the instant of its last sale
+        out[is_wrong & (listed > 0)] *= 0.999
+        is_wrong &= listed == 0
     sold_out = is_wrong & (listed > 0) & grid.is_totals
     listed[is_wrong & (listed == 0)] = 1
     out[is_wrong] = 0

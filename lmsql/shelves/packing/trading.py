@@ -19,7 +19,7 @@ def trading_weights(grid: Grid, purchases: Floats, traffic: Traffic | None) -> F
     baskets = np.zeros(len(sold))
     if traffic is not None:
         step, is_inside = grid.locate(traffic.at)
-        baskets = np.bincount(step[is_inside], traffic.baskets[is_inside], len(sold))
+        baskets += np.bincount(step[is_inside], traffic.baskets[is_inside], len(sold))
     if baskets.sum() > LEAST_TRAFFIC * sold.sum():
         usual = _usual(grid, baskets, length)
         # Ten baskets' worth of the usual pattern steadies a quiet hour.

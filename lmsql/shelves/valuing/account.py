@@ -32,11 +32,13 @@ def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floa
     products = Products(keys, panel.products, lost, low[:-1], high[:-1], out_now, panel.usual_size)
 
     can_switch = len(lost) > 1
-    rate = switched / (switched + total) if switched + total > 0 else belief[0] * can_switch
+    switching = _switching_rate(panel, belief) * can_switch
+    rate = switched / (switched + total) if switched + total > 0 else switching
     rate_sd = np.hypot(belief[pooling.OWN_SD], belief[pooling.SHARED_SD]) * can_switch
     inferred = losses.lost[~panel.known & (panel.books != EMPTY)].sum() / max(total, 1e-300)
     verdict = judge(panel, total, low[-1], high[-1], doubt, inferred)
-    numbers = [total, low[-1], high[-1], doubt.own, doubt.shared, rate, rate_sd, min(inferred, 1)]
+    numbers = [total, low[-1], high[-1], doubt.own, doubt.shared]
+    numbers += [rate, rate_sd, switching, min(inferred, 1)]
     return Findings(
         _cells(group, panel, losses), stockouts, products, _row(group, numbers, verdict)
     )
@@ -45,8 +47,16 @@ def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floa
 def without_products(group: int) -> Findings:
     empty = Findings.empty()
     return Findings(
-        empty.cells, empty.stockouts, empty.products, _row(group, [0.0] * 8, NOTHING_SOLD)
+        empty.cells, empty.stockouts, empty.products, _row(group, [0.0] * 9, NOTHING_SOLD)
     )
+
+
+def _switching_rate(panel: Panel, belief: Floats) -> float:
+    """By the formula of `kernels/recapture.py`, for each product missing in turn."""
+    purchases = panel.period_purchases.sum(axis=1) + 1e-9
+    rest = 1 - purchases / purchases.sum()
+    first, last = belief[pooling.SWITCHING]
+    return float(np.average((2 * rest * first + (1 - rest) * last) / (1 + rest), weights=purchases))
 
 
 def _row(group: int, numbers: list[float], verdict: tuple[str, str]) -> Groups:
@@ -73,8 +83,8 @@ def _cells(group: int, panel: Panel, losses: Losses) -> Cells:
         starts_at=np.tile(grid.row_starts, products),
         listed=listed.ravel(),
         availability=np.maximum(listed - missing, 0).ravel(),
-        is_inferred=grid.by_row((is_inferred | panel.is_contradicted) * 1.0).ravel() > 0,
-        is_contradicted=grid.by_row(panel.is_contradicted * 1.0).ravel() > 0,
+        is_inferred=grid.by_row((is_inferred | panel.is_contradicted).astype(float)).ravel() > 0,
+        is_contradicted=grid.by_row(panel.is_contradicted.astype(float)).ravel() > 0,
         full_shelf_rate=grid.by_row(losses.full_rate).ravel(),
         sales=sales.ravel(),
         turned_away=turned_away.ravel(),
