@@ -24,5 +24,5 @@ benchmarks: .venv/installed-dev  ## ARGS="--quick", or "--data FOLDER" to includ
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dask,dbt,examples,postgres,test,lint]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dask,dbt,examples,plots,postgres,test,lint]"
 	touch $@

@@ -12,13 +12,32 @@ from lmsql.moved import MovedModules
 
 if TYPE_CHECKING:
     from lmsql.groups.api import Fit, fit
+    from lmsql.notebook.building import build
+    from lmsql.notebook.marts import Marts, load
     from lmsql.plugin.functions import register
 
 __version__ = "0.2.0"
-__all__ = ["DataError", "Fit", "LmsqlError", "OptionError", "fit", "register"]
+__all__ = [
+    "DataError",
+    "Fit",
+    "LmsqlError",
+    "Marts",
+    "OptionError",
+    "build",
+    "fit",
+    "load",
+    "register",
+]
 
 # Loaded on first use, so that the command line starts without pandas or DuckDB.
-_LAZY = {"Fit": "lmsql.groups.api", "fit": "lmsql.groups.api", "register": "lmsql.plugin.functions"}
+_LAZY = {
+    "Marts": "lmsql.notebook.marts",
+    "load": "lmsql.notebook.marts",
+    "build": "lmsql.notebook.building",
+    "Fit": "lmsql.groups.api",
+    "fit": "lmsql.groups.api",
+    "register": "lmsql.plugin.functions",
+}
 
 sys.meta_path.append(MovedModules())
 

@@ -87,7 +87,7 @@ def _problem(result: Result, location: Mapping[str, Any]) -> str:
 
 
 def _print_answer(project: Project, outcome: Outcome, location: Mapping[str, Any]) -> None:
-    from lmsql.cli.answer import answer
+    from lmsql.answer.lines import answer
 
     if lines := answer(project, outcome.results):
         say("\n" + "\n".join(lines))

@@ -8,7 +8,7 @@ from textwrap import fill
 
 import duckdb
 
-from lmsql.cli.losses import Losses, read_losses
+from lmsql.answer.losses import Losses, read_losses
 from lmsql.workflow import Project
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.warehouse.published import open_warehouse
@@ -30,21 +30,26 @@ def answer(project: Project, results: Collection[Result]) -> list[str]:
     built = {
         result.node.name: result.node.relation for result in results if result.status == "success"
     }
-    sections = [section for needs, section in _SECTIONS if built.keys() >= set(needs)]
-    if not sections:
+    if not any(built.keys() >= set(needs) for needs, _ in _SECTIONS):
         return []
     currency = str(project.vars.get("currency") or "").strip()
-    lines: list[str] = []
     try:
         with open_warehouse(project.warehouse_path, project.target.config_options) as connection:
-            marts = _with_labels(connection, built)
-            for section in sections:
-                try:
-                    lines += list(section(connection, marts, currency))
-                except duckdb.BinderException as error:  # a model of the user's has a mart's name
-                    log.debug("No summary: %s", error)
+            return summary(connection, _with_labels(connection, built), currency)
     except Exception as error:  # edited marts may hold anything, and the build must not look failed
         log.warning("The results are published, but their summary could not be read: %s", error)
+        return []
+
+
+def summary(connection: Connection, marts: Mapping[str, str], currency: str) -> list[str]:
+    """`marts` gives the place of each that may be read."""
+    lines: list[str] = []
+    for needs, section in _SECTIONS:
+        try:
+            if marts.keys() >= set(needs):
+                lines += list(section(connection, marts, currency))
+        except duckdb.BinderException as error:  # a model of the user's has a mart's name
+            log.debug("No summary: %s", error)
     return lines
 
 

@@ -1,0 +1,1 @@
+"""From till lines to marts in one call, with no project to manage."""
