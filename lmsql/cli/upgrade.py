@@ -29,9 +29,9 @@ def upgrade(dry_run: bool, project_dir: Path | None) -> None:
     Your edits, your own models, vars, profiles, data and history all stay.
     """
     from lmsql.scaffold.upgrade.project import prepare
-    from lmsql.workflow.project.settings import _find_root
+    from lmsql.workflow.project.settings import find_root
 
-    prepared = prepare(_find_root(project_dir), may_write=not dry_run)
+    prepared = prepare(find_root(project_dir), may_write=not dry_run)
     if not dry_run:
         prepared.apply()
     for line in _account(prepared, dry_run):
@@ -39,6 +39,8 @@ def upgrade(dry_run: bool, project_dir: Path | None) -> None:
 
 
 def _account(upgrade: Upgrade, dry_run: bool) -> Iterator[str]:
+    from lmsql.scaffold.upgrade.retired import FOLDER
+
     plan, actions = upgrade.plan, _actions(upgrade)
     if not upgrade.changes:
         yield f"The project already has the files of lmsql {__version__}."
@@ -53,6 +55,11 @@ def _account(upgrade: Upgrade, dry_run: bool) -> Iterator[str]:
         yield f"Merged your edits with ours in {path}."
     for path, reason in plan.kept.items():
         yield f"Kept {path}, because {reason}."
+    if plan.old_parents:
+        yield (
+            f"The kept models now read {len(plan.old_parents)} copies of older files, named "
+            f"{FOLDER}*. These slow the build: delete them once you no longer need those models."
+        )
     for theirs, ours in plan.unmerged.items():
         yield f"Kept your {theirs}, which we changed in the same place. Ours is beside it: {ours}"
     for ours in upgrade.waiting():

@@ -2,6 +2,9 @@
 
 import pytest
 
+from lmsql.scaffold.copied import code_in
+from lmsql.scaffold.upgrade.names import identity
+from tests.releases.golden import ROOT
 from tests.releases.released import WAREHOUSE, first_project, lost_columns, rows, run
 
 OWN_MODEL = "select group_id, sum(sales) as sold from {{ ref('lm_demand') }} group by all\n"
@@ -36,3 +39,21 @@ def test_report_export_build_upgrade_and_build(tmp_path, program):
     assert lost_columns(warehouse) == set()
     run(project, "report")
     run(project, "export")
+
+
+def test_every_retired_model_still_builds_for_a_model_that_uses_it(tmp_path):
+    project = first_project(tmp_path, with_warehouse=True)
+    old, today = ({identity(path) for path in code_in(folder)} for folder in (project, ROOT))
+    retired = sorted(name for name in old - today if "/" not in name)
+    counts = [f"select '{name}' as name, count(*) from {{{{ ref('{name}') }}}}" for name in retired]
+    (project / "models/marts/mine.sql").write_text(" union all ".join(counts))
+    inferred = "from intermediate.int_spells order by all"
+    before = rows(project / WAREHOUSE, inferred)
+
+    run(project, "upgrade")
+    run(project, "run", "--select", "+mine", "--vars", "{solver: search}")
+
+    assert rows(project / WAREHOUSE, "select name from marts.mine order by name") == [
+        (name,) for name in retired
+    ]
+    assert rows(project / WAREHOUSE, inferred) == before

@@ -9,8 +9,10 @@ from lmsql.cli.main import main
 from lmsql.scaffold.copied import RECORD, code_in, packed, read_record
 from lmsql.scaffold.starter import starter_folder
 from lmsql.scaffold.upgrade import writing
+from lmsql.scaffold.upgrade.names import macros_in
 from lmsql.scaffold.upgrade.plan import KEPT_MACROS, plan_upgrade
 from lmsql.scaffold.upgrade.project import FIRST_RELEASE_FILES
+from lmsql.scaffold.upgrade.retired import FOLDER, PREFIX
 from tests.releases.released import first_project
 
 TODAY = code_in(starter_folder())
@@ -145,9 +147,9 @@ def test_what_cannot_be_upgraded_is_refused(project, tmp_path_factory):
 
 OLD = {
     "models/a.sql": "from {{ ref('b') }} where {{ old_rule() }}\n",
-    "models/b.sql": "select 1\n",
+    "models/b.sql": "from {{ ref('d') }}\n",
     "models/c.sql": "select 2\n",
-    "models/d.sql": "select 3\n",
+    "models/x/d.sql": "select 3\n",
     "macros/m.sql": "{# Why. #}\n{% macro old_rule() %}{{ part() }}{% endmacro %}\n"
     "{% macro part() %}true{% endmacro %}\n{% macro unused() %}{% endmacro %}\n",
 }
@@ -155,28 +157,32 @@ NEW = {"models/new/d.sql": "select 4\n", "models/e.sql": "select 5\n"}
 
 
 @pytest.mark.parametrize("use", ['{{ ref("a") }}', "{{ ref('lmsql', 'a') }}", "intermediate.a"])
-def test_a_retired_model_stays_while_theirs_uses_it_with_all_that_it_uses(use):
-    plan = plan_upgrade(OLD, OLD | {"models/mine.sql": f"from {use}"}, NEW, "")
-    assert plan.files.keys() == {
-        "models/mine.sql",
-        "models/a.sql",
-        "models/b.sql",
-        KEPT_MACROS,
-        *NEW,
-    }
-    assert plan.files[KEPT_MACROS] == (
+def test_a_retired_model_stays_while_theirs_uses_it_and_reads_what_it_did(use):
+    theirs = OLD | {"models/mine.sql": f"from {use}", "models/x/d.sql": "select 33\n"}
+    files = plan_upgrade(OLD, theirs, NEW, "").files
+    assert "models/c.sql" not in files
+    assert files["models/a.sql"] == "from {{ ref('b') }} where {{ " + PREFIX + "old_rule() }}\n"
+    assert files["models/b.sql"] == "from {{ ref('" + PREFIX + "d') }}\n"
+    assert files[f"models/x/{FOLDER}/{PREFIX}d.sql"] == "select 33\n"
+    assert macros_in(files).keys() == {f"{PREFIX}old_rule", f"{PREFIX}part"}
+
+
+def test_a_retired_macro_stays_while_a_hook_of_theirs_uses_it():
+    files = plan_upgrade(OLD, OLD, NEW, "on-run-end: '{{ old_rule() }}'").files
+    assert files.keys() == {KEPT_MACROS, *NEW}
+    assert files[KEPT_MACROS] == (
         "{# Why. #}\n{% macro old_rule() %}{{ part() }}{% endmacro %}\n\n"
         "{% macro part() %}true{% endmacro %}\n"
     )
 
 
 def test_their_own_choices_of_files_stand():
-    theirs = {name: text for name, text in OLD.items() if name != "models/d.sql"}
+    theirs = {name: text for name, text in OLD.items() if name != "models/x/d.sql"}
     theirs |= {"models/c.sql": "select 22\n", "models/own/e.sql": "select 'mine'\n"}
     assert plan_upgrade(OLD, theirs, NEW, "").files == {
         "models/c.sql": "select 22\n",
         "models/own/e.sql": "select 'mine'\n",
         "models/own/e.sql.new": "select 5\n",
     }
-    moved = theirs | {"models/elsewhere/d.sql": OLD["models/d.sql"]}
+    moved = theirs | {"models/elsewhere/d.sql": OLD["models/x/d.sql"]}
     assert plan_upgrade(OLD, moved, NEW, "").files["models/elsewhere/d.sql"] == "select 4\n"

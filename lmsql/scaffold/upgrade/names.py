@@ -1,7 +1,7 @@
 """The models, macros and descriptions that a project's files define and use."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -13,6 +13,7 @@ _MACRO = re.compile(
 _QUOTED_NAME = re.compile(r"""\bref\(\s*(?:['"]\w+['"]\s*,\s*)?['"](\w+)['"]""")
 _NAMED_TABLE = re.compile(r"""\b(?:sources|staging|intermediate|fit|marts)"?\."?(\w+)""")
 _MODEL_KEY = re.compile(r"""\bmodel:\s*['"]?(\w+)""")
+_ENTRY = re.compile(r"^  - name: (\w+)\n(?:    .*\n|\n)*", re.MULTILINE)
 _DESCRIBED = ("models", "unit_tests")
 
 
@@ -33,9 +34,10 @@ def models_used(text: str) -> set[str]:
     }
 
 
-def macros_defined(text: str) -> dict[str, str]:
+def macros_in(files: Mapping[str, str]) -> dict[str, str]:
     """Name → its code, with the comment above it. A generic test is a macro too."""
-    return {found[2]: found[0].rstrip() + "\n" for found in _MACRO.finditer(text)}
+    texts = (text for path, text in files.items() if path.startswith("macros/"))
+    return {found[2]: found[0].rstrip() + "\n" for text in texts for found in _MACRO.finditer(text)}
 
 
 def words(text: str) -> set[str]:
@@ -46,11 +48,11 @@ def without_macros(text: str, names: Collection[str]) -> str:
     return _MACRO.sub(lambda found: "" if found[2] in names else found[0], text)
 
 
-def described(text: str) -> set[str]:
-    """The models and unit tests that a YAML file has an entry for."""
+def described(text: str) -> dict[str, Any]:
+    """The entries of a YAML file for models and unit tests, by name."""
     content = _parsed(text)
     return {
-        str(entry.get("name"))
+        str(entry.get("name")): entry
         for section in _DESCRIBED
         if isinstance(content.get(section), list)
         for entry in content[section]
@@ -59,11 +61,16 @@ def described(text: str) -> set[str]:
 
 
 def without_descriptions(text: str, names: Collection[str]) -> str:
-    if described(text).isdisjoint(names):
+    wanted = {name: entry for name, entry in described(text).items() if name not in names}
+    if wanted == described(text):
         return text
+    # Cutting the lines keeps the comments, but may cut an anchor that other entries use.
+    cut = _ENTRY.sub(lambda found: "" if found[1] in names else found[0], text)
+    if wanted and described(cut) == wanted:
+        return cut
     content = _parsed(text)
     for section in content.keys() & _DESCRIBED:
-        content[section] = [entry for entry in content[section] if entry["name"] not in names]
+        content[section] = [entry for entry in content[section] if entry.get("name") in wanted]
     return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=120)
 
 

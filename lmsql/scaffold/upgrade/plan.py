@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from lmsql.scaffold.copied import Files
 from lmsql.scaffold.upgrade import names
 from lmsql.scaffold.upgrade.merging import merge
+from lmsql.scaffold.upgrade.retired import with_old_parents
 
 BESIDE = ".new"
 """Ends the name of our version of a file that could not be merged. No build reads such a file."""
@@ -22,13 +23,16 @@ class Plan:
     """The user's file → our version, beside it."""
     kept: dict[str, str] = field(default_factory=dict)
     """A file that this release no longer has → why it stays."""
+    old_parents: list[str] = field(default_factory=list)
+    """Copies of what the kept models read."""
 
 
 def plan_upgrade(copied: Files, theirs: Files, ours: Files, settings: str) -> Plan:
     """`settings` is dbt_project.yml, whose hooks and vars may use models and macros too."""
     planner = _Planner(copied, theirs, ours, settings)
     planner.update_files()
-    planner.keep_what_is_used()
+    planner.keep_used_models()
+    planner.keep_used_macros()
     planner.define_each_name_once()
     return planner.plan
 
@@ -81,53 +85,71 @@ class _Planner:
         if result not in (self._ours[new], text):
             self.plan.merged.append(path)
 
-    def keep_what_is_used(self) -> None:
-        """Bring back each model and macro that a remaining file uses, and what those use."""
-        files = self.plan.files
-        spare_macros = _macros(self._copied) | _macros(self._ours)
-        unread = [("dbt_project.yml", self._settings), *self._built().items()]
-        defined = set(_macros(self._built()))
+    def keep_used_models(self) -> None:
+        """Bring back each model that a remaining file uses, and what that one uses."""
+        files, unread = self.plan.files, list(self._built().items())
         while unread:
             user, text = unread.pop()
-            for name in sorted(names.models_used(text) & self._spare.keys()):
+            used = names.models_used(text) | self._described_by_them(user)
+            for name in sorted(used & self._spare.keys()):
                 path, files[path] = self._spare.pop(name)
                 self.plan.kept[path] = f"{user} uses it"
                 unread.append((path, files[path]))
-            for name in sorted(names.words(text) & spare_macros.keys() - defined):
-                if self._ours.get(user) == text and name not in _macros(self._ours):
-                    continue  # only a word in one of today's files
-                defined.add(name)
-                files[KEPT_MACROS] = f"{files.get(KEPT_MACROS, '')}\n{spare_macros[name]}".lstrip()
+        retired = [
+            path
+            for path in self.plan.kept
+            if path not in self._ours and names.identity(path) != path
+        ]
+        copies = with_old_parents(retired, self._copied, self._theirs)
+        files.update(copies)
+        self.plan.old_parents = sorted(copies.keys() - set(retired))
+
+    def _described_by_them(self, path: str) -> set[str]:
+        """The models whose entry in this file they wrote or changed."""
+        if not names.is_yaml(path):
+            return set()
+        ours = names.described(self._copied.get(path, ""))
+        theirs = names.described(self._theirs.get(path, ""))
+        return {name for name, entry in theirs.items() if entry != ours.get(name)}
+
+    def keep_used_macros(self) -> None:
+        """Likewise, including today's macros from a file that could not be merged."""
+        files, todays = self.plan.files, names.macros_in(self._ours)
+        defined, spare = names.macros_in(self._built()), names.macros_in(self._copied) | todays
+        spare = {name: code for name, code in spare.items() if name not in defined}
+        unread = list(self._built().items())
+        while unread:
+            user, text = unread.pop()
+            wanted = names.words(text) & spare.keys()
+            # One of today's files can hold the name of a retired macro only by chance.
+            for name in sorted(wanted & todays.keys() if self._ours.get(user) == text else wanted):
+                code = spare.pop(name)
+                files[KEPT_MACROS] = f"{files.get(KEPT_MACROS, '')}\n{code}".lstrip()
                 self.plan.kept.setdefault(KEPT_MACROS, f"{user} uses the macro {name}")
-                unread.append((KEPT_MACROS, spare_macros[name]))
+                unread.append((KEPT_MACROS, code))
 
     def define_each_name_once(self) -> None:
         """dbt refuses a second macro or description of one name, so ours gives way to theirs."""
+        for path in filter(names.is_yaml, self.plan.files):  # nor may one describe what is gone
+            self.plan.files[path] = names.without_descriptions(self.plan.files[path], self._spare)
         built = self._built()
         updated = [path for path in built if path in self._ours and path not in self.plan.unmerged]
         others = {path: text for path, text in built.items() if path not in updated}
         taken = {
             name for path in filter(names.is_yaml, others) for name in names.described(built[path])
         }
-        models = set(map(names.identity, built))
-        deleted = {name for name, (path, _) in self._spare.items() if path in self._ours} - models
         for path in updated:
             if built[path] == self._theirs.get(path) != self._ours[path]:
                 continue  # edited, and left as it is
             if names.is_yaml(path):
-                self.plan.files[path] = names.without_descriptions(built[path], taken | deleted)
+                self.plan.files[path] = names.without_descriptions(built[path], taken)
             elif path.startswith("macros/"):
-                self.plan.files[path] = names.without_macros(built[path], _macros(others))
+                self.plan.files[path] = names.without_macros(built[path], names.macros_in(others))
 
     def _built(self) -> Files:
-        files = self.plan.files
+        files = self.plan.files | {"dbt_project.yml": self._settings}
         return {path: files[path] for path in files if not path.endswith((BESIDE, ".md"))}
 
 
 def _kind(path: str) -> str:
     return path[path.rindex(".") :]
-
-
-def _macros(files: Files) -> dict[str, str]:
-    texts = (text for path, text in files.items() if path.startswith("macros/"))
-    return {name: code for text in texts for name, code in names.macros_defined(text).items()}

@@ -65,7 +65,7 @@ class Project:
     ) -> "Project":
         """Read the settings, but no model. `vars` is a mapping or YAML text."""
         remember_environment()
-        root = _find_root(project_dir)
+        root = find_root(project_dir)
         settings = read_yaml(root, PROJECT_FILE)
         settings.check_keys(_KEYS, _LACKING)
         name = settings.text("name")
@@ -130,7 +130,7 @@ class Project:
         return [str(folder) for folder in self.setting(key) or []]
 
 
-def _find_root(project_dir: Path | str | None) -> Path:
+def find_root(project_dir: Path | str | None) -> Path:
     start = Path(project_dir or ".").resolve()
     for folder in [start] if project_dir else [start, *start.parents]:
         if (folder / PROJECT_FILE).is_file():
