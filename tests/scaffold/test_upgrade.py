@@ -93,9 +93,8 @@ def test_a_clash_keeps_their_file_and_puts_ours_beside_it(project):
     assert everything(project) == after
 
 
-def test_clashing_yaml_and_macros_leave_a_project_that_parses(project):
+def test_edited_descriptions_leave_a_project_that_parses(project):
     edit(project / "models/intermediate/_intermediate.yml", "Lines and units", "My lines and units")
-    edit(project / "macros/settings.sql", "'warehouse/' ~", "'mine/' ~")
     upgrade(project)
     assert "My lines" in (project / "models/intermediate/_intermediate.yml").read_text()
     assert "lm_fits" in lmsql("ls", "--project-dir", project)
@@ -186,3 +185,18 @@ def test_their_own_choices_of_files_stand():
     }
     moved = theirs | {"models/elsewhere/d.sql": OLD["models/x/d.sql"]}
     assert plan_upgrade(OLD, moved, NEW, "").files["models/elsewhere/d.sql"] == "select 4\n"
+
+
+def test_a_clash_among_macros_leaves_each_defined_once():
+    def macros(**bodies):
+        return "".join(f"{{% macro {n}() %}}{body}{{% endmacro %}}\n" for n, body in bodies.items())
+
+    old = {"macros/a.sql": macros(moved=1)}
+    new = {"macros/a.sql": macros(added=2), "macros/b.sql": macros(moved=3, other="added()")}
+    files = plan_upgrade(old, {"macros/a.sql": macros(moved="mine")}, new, "").files
+    assert files == {
+        "macros/a.sql": macros(moved="mine"),
+        "macros/a.sql.new": macros(added=2),
+        "macros/b.sql": macros(other="added()"),
+        KEPT_MACROS: macros(added=2),
+    }
