@@ -84,7 +84,7 @@ def test_the_report_and_the_export_read_real_marts(project):
     lmsql("report", project)
     page = (project / "target" / "report.html").read_text(encoding="utf-8")
     assert all(f"<td>{category}</td>" in page for category in CATEGORIES)
-    assert "inferred from runs of zero sales" in page
+    assert "inferred from gaps in sales" in page
     lmsql("export", project)
     fits = duckdb.read_parquet(str(project / "target" / "export" / "lm_fits.parquet"))
     assert sorted(fits.df()["group_id"]) == sorted(CATEGORIES)
