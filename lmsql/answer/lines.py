@@ -124,7 +124,8 @@ def _alerts(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
 
 def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
     [(uncounted, counted, products, units, guessed)] = connection.execute(f"""
-        select count_if(order_quantity is null and order_up_to > 0), count(order_quantity),
+        select count_if(order_quantity is null and order_up_to > 0),
+            count_if(order_quantity is not null and order_up_to > 0),
             count_if(order_quantity > 0), sum(order_quantity),
             count(caveat) filter (order_quantity > 0)
         from {marts["lm_orders"]}
@@ -135,7 +136,7 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         if guessed:
             yield f"  Read the column caveat on {guessed:,} of them before you order."
     elif counted:
-        yield "Nothing needs ordering now."
+        yield f"Nothing{' that was counted' * bool(uncounted)} needs ordering now."
     if uncounted:
         yield _wrapped(
             f"For {_count(uncounted, 'product')} with no stock count, marts.lm_orders gives the "

@@ -63,6 +63,8 @@ def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Los
     """)
     if units is None:
         return None
+    if "int_period" in marts:  # the first bin may start before the sales do
+        [(since,)] = ask(f"select first_sale_at from {marts['int_period']}")
     # Where most of what was lost has no price, money would hide most of the answer.
     is_money = money is not None and (unpriced or 0) <= units / 2
     lost = "stockout_lost_revenue" if is_money else "stockout_lost_sales"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NOTES = "main.lmsql_notebook"
+_OURS = ("intermediate", "marts")
 _TABLES = "select table_schema, table_name from information_schema.tables order by all"
 
 
@@ -32,6 +33,7 @@ class Marts:
             found = connection.execute(_TABLES).fetchall()
             has_notes = tuple(_NOTES.split(".")) in found
             notes = connection.execute(f"from {_NOTES}").fetchall() if has_notes else [("", None)]
+        self._places = {name: identifier(schema, name) for schema, name in found if schema in _OURS}
         self.tables: list[str] = [name for schema, name in found if schema == "marts"]
         if not self.tables:
             raise DataError(f"{path} has no marts. Give a file that lmsql built or saved.")
@@ -67,9 +69,8 @@ class Marts:
 
     def summary(self) -> str:
         """What stock-outs cost and what to do today, as a build prints it."""
-        places = {name: identifier("marts", name) for name in self.tables}
         with open_warehouse(self._path) as connection:
-            return "\n".join(summary(connection, places, self.currency or ""))
+            return "\n".join(summary(connection, self._places, self.currency or ""))
 
     def __repr__(self) -> str:
         return f"{self.summary()}\n\nTables: {', '.join(self)}"
