@@ -46,7 +46,9 @@ def write_till_lines(path: Path, categories: list[str], products: Path | None = 
         )
         [(lines,)] = connection.execute("copy lines to ? (format parquet)", [str(path)]).fetchall()
         if products:
-            connection.execute(f"create table named as {_PRODUCTS}", {"products": tables["products"]})
+            connection.execute(
+                f"create table named as {_PRODUCTS}", {"products": tables["products"]}
+            )
             connection.execute("copy named to ? (format csv)", [str(products)])
     return lines
 
