@@ -21,7 +21,7 @@ _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "INR": "₹"}
 _WIDTH = 100
 _LABEL = 16
 _LONGEST_NAME = 70
-_ALERTS_SHOWN = 3
+_SHOWN = 3
 _CONFIDENCE = {"firm": "Firm.", "rough": "Rough.", "guess": "A guess."}
 
 
@@ -113,7 +113,7 @@ def _share(losses: Losses) -> str:
 def _alerts(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
     alerts = connection.execute(
         f"select message, count(*) over () from {marts['lm_alerts']} order by rank limit ?",
-        [_ALERTS_SHOWN],
+        [_SHOWN],
     ).fetchall()
     if not alerts:
         yield "Nothing needs a look today."
@@ -142,6 +142,12 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
             f"For {_count(uncounted, 'product')} with no stock count, marts.lm_orders gives the "
             "level to stock up to. Add counts, as the source `stock`, to get quantities."
         )
+    largest = connection.execute(
+        f"""select message from {marts["lm_orders"]} where coalesce(order_quantity, order_up_to) > 0
+        order by order_quantity is null, expected_revenue desc nulls last, message limit ?""",
+        [_SHOWN],
+    ).fetchall()
+    yield from (_wrapped(str(message), "  - ", "    ") for (message,) in largest)
 
 
 _SECTIONS = (

@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from lmsql.workflow.warehouse.session import column_types
 
-_WORST = 3
+_WORST = 5
 # Each mart's columns that are read, with a stand-in for those that a warehouse may lack.
 _COLUMNS = {
     "lm_demand": {"revenue": "null::double"},

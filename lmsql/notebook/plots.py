@@ -70,7 +70,7 @@ def product(
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_ylim(bottom=0)
     ax.set_ylabel("Units")
-    ax.legend(frameon=False, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.1))
+    ax.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.1))
     place = named["group_id"][0] if len(named) == 1 else f"{len(named)} groups"
     return _titled(ax, f"{named['name'][0]} ({place})")
 

@@ -53,6 +53,7 @@ CHAIN = MARTS | {
         select 5 - i as rank, 'Check shelf ' || i as message from range(5) as t(i)
     """,
     "models/lm_orders.sql": """
+        select *, order_up_to as expected_revenue, 'Stock up to ' || order_up_to as message
         from values (30, 24, 'New.'), (9, 0, 'New.'), (2000, 1200, null), (5, null, null),
             (0, null, null) as t(order_up_to, order_quantity, caveat)
     """,
@@ -93,6 +94,9 @@ def test_a_build_ends_with_the_answer_and_the_next_command(chain):
           Read the column caveat on 1 of them before you order.
         For 1 product with no stock count, marts.lm_orders gives the level to stock up to. Add
         counts, as the source `stock`, to get quantities.
+          - Stock up to 2000
+          - Stock up to 30
+          - Stock up to 5
 
         Next, for a page with the details: lmsql report --project-dir '{chain.root}'
         --vars 'currency: EUR'
