@@ -90,7 +90,7 @@ def shelve(
     in_order = [summaries[position] for position in sorted(summaries)]
     totals, pairs = (shelves.concatenate(column) for column in zip(*in_order, strict=True))
     choices = second_choices(
-        pairs, group=totals.group, recapture_rate=totals.recapture_rate, catalogue=catalogue
+        pairs, group=totals.group, recapture_rate=totals.switching_rate, catalogue=catalogue
     )
     return Shelved(parts, choices, failures)
 
