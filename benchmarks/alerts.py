@@ -8,7 +8,7 @@ from benchmarks.harness import Settings, Table, verdict
 
 TITLE = "Alerts"
 
-_DAYS = range(67, 91, 2)
+_DAYS = range(69, 91, 3)
 """Of history. Which alerts to raise was settled on earlier days."""
 _OPENS, _LAST_HOUR, _TOP = 6, 21, 10
 

@@ -38,7 +38,7 @@ def run(settings: Settings) -> list[Table]:
             "Real sales stand for demand. The project is built on the sales up to each of several "
             "days, with no stock counts, and a cycle is served if demand over the lead time and "
             "the review period (*Days*) is at most `order_up_to`. Products that sold in the four "
-            "weeks before are scored. Frat has eight stores. FreshRetailNet's days with a real "
+            "weeks before are scored. Frat has six stores. FreshRetailNet's days with a real "
             "stock-out take the nearest day without. The textbook rule is mean sales + z × their "
             "deviation, with z chosen in hindsight to serve just as many cycles, over the last "
             f"{', '.join(map(str, _MEMORIES))} periods, whichever does best. It knows no plan. "
@@ -52,9 +52,10 @@ def run(settings: Settings) -> list[Table]:
             "Three Frat stores stock up once a week, with no lead time and no plan of promotions. "
             "Demand beyond the stock is lost, and the shop sees only its sales and closing counts. "
             "After a year under the textbook rule (z = 1), each rule runs the second year on its "
-            f"own records, lmsql with a build every week at `service_level` {_YEARS_LEVEL}. The "
-            "textbook's z is chosen in hindsight to hold the same stock: the mean of each week's "
-            "opening and closing stock, in weeks of demand. Target: lmsql loses fewer sales.",
+            f"own records, lmsql with a build every week at `service_level` {_YEARS_LEVEL} and no "
+            "backtest. The textbook's z is chosen in hindsight to hold the same stock: the mean "
+            "of each week's opening and closing stock, in weeks of demand. Target: lmsql loses "
+            "fewer sales.",
             ["Rule", "Stock", "Demand lost", "Weeks without a stock-out", ""],
             _year(shop, settings.scratch / "year", weeks=4 if settings.quick else _YEAR),
         ),
@@ -153,7 +154,7 @@ def _year(case: Case, folder: Path, weeks: int) -> list[list[object]]:
         return _Shop(totals.to_numpy()).trade_by_textbook(_YEAR, 13, 1.0)
 
     ours = opened()
-    settings = case.settings | {"lead_time_days": 0, "service_level": _YEARS_LEVEL}
+    settings = case.settings | {"lead_time_days": 0, "service_level": _YEARS_LEVEL, "backtest_bins": 0}
     replay = Replay(folder, **settings)
     for week in range(_YEAR, _YEAR + weeks):
         index = pd.MultiIndex.from_tuples(

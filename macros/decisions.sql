@@ -7,3 +7,9 @@
 {% macro lm_span(days) -%}
     to_seconds(round(({{ days }}) * 86400))
 {%- endmacro %}
+
+
+{# Of a lead time or a review period. #}
+{% macro lm_longest_days() %}
+    {{ return(3650) }}
+{% endmacro %}

@@ -3,7 +3,7 @@
 {# A quantity in a sentence: 1,250 or 3.5 or 0.04. #}
 {% macro lm_say_number(value) -%}
     case
-        when abs({{ value }}) >= 9.95 or round({{ value }}, 2) = round({{ value }}) then format('{:,}', round({{ value }})::bigint)
+        when abs({{ value }}) >= 9.95 or round({{ value }}, 2) = round({{ value }}) then format('{:,.0f}', round({{ value }})::double)
         else round({{ value }}, if(abs({{ value }}) < 0.95, 2, 1))::varchar
     end
 {%- endmacro %}
@@ -11,7 +11,7 @@
 
 {# A quantity to act on, which must not be rounded: 1,250 or 12.75. #}
 {% macro lm_say_amount(value) -%}
-    if(round({{ value }}, 3) = round({{ value }}), format('{:,}', round({{ value }})::bigint), round({{ value }}, 3)::varchar)
+    if(round({{ value }}, 3) = round({{ value }}), format('{:,.0f}', round({{ value }})::double), round({{ value }}, 3)::varchar)
 {%- endmacro %}
 
 
@@ -38,7 +38,7 @@
     {%- set size = 'abs(' ~ value ~ ')' -%}
     (
         if({{ value }} <= -0.005, '-', '') || {{ lm_text(symbol ~ (' ' if symbol[-1:].isalpha() else '')) }}
-        || if({{ size }} < {{ cents_below }}, format('{:.2f}', {{ size }}), format('{:,}', round({{ size }})::bigint))
+        || if({{ size }} < {{ cents_below }}, format('{:.2f}', {{ size }}), format('{:,.0f}', round({{ size }})::double))
     )
 {%- endmacro %}
 

@@ -119,6 +119,6 @@ def _columns(batch: pa.RecordBatch) -> Columns:
         if not pa.types.is_list(column.type):
             return column.to_numpy(zero_copy_only=False)
         lengths = column.value_lengths().fill_null(0).to_numpy()
-        return Ragged(lengths, converted(column.flatten().cast(pa.float64())))
+        return Ragged(lengths, column.flatten().cast(pa.float64()).to_numpy(zero_copy_only=False))
 
     return {name: converted(batch[name]) for name in batch.schema.names}

@@ -56,7 +56,7 @@ select
     product_id,
     order_up_to,
     order_quantity,
-    round(on_hand / nullif(demand / days, 0), 2) as days_of_cover,
+    round(on_hand * days / nullif(demand, 0), 2) as days_of_cover,
     on_hand,
     if(on_hand is null, null, on_order) as on_order,
     counted_at,

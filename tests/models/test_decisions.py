@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lmsql.errors import LmsqlError
 from tests.models.building import build, day, totals
 
 MARTS = "+lm_orders +lm_alerts +lm_range +lm_prices +lm_what_if_basis +lm_forecast"
@@ -67,7 +68,7 @@ def built(tmp_path_factory):
         count("ancient", 100, days_ago=60),
         count("packed", 41),
         count("weighed", 0.5),
-        count("fine", 5000),
+        count("fine", 1e20),
         count("low", 5),
         count("empty", 0),
         *(count("phantom", 400 + 20 * (ago > 6), days_ago=ago) for ago in range(8)),
@@ -80,6 +81,7 @@ def built(tmp_path_factory):
     products = [
         {"product_id": "packed", "pack_size": 24, "cost": 1.5},
         {"product_id": "late", "lead_time_days": 31.5},
+        {"product_id": "top 0", "lead_time_days": 1e12},
         {"product_id": "low", "name": "Low-fat milk"},
         *({"product_id": name, "cost": 1.0} for name in ("dear", "fixed", "displayed")),
         {"product_id": "cheap", "cost": 2.0},
@@ -262,9 +264,23 @@ def test_any_bin_gives_the_same_demand(tmp_path, settings, caveat):
     days = days.repeat(random.poisson(40 * WEEK[days % 7]))
     lines = totals("g", "p", days + random.uniform(9, 18, len(days)) / 24, quantity=1)
     built = build(
-        tmp_path, "+lm_orders", transactions=lines, lead_time_days=7, backtest_bins=0, **settings
+        tmp_path,
+        "+lm_orders",
+        transactions=lines,
+        lead_time_days=14,
+        review_days=0,
+        backtest_bins=0,
+        **settings,
     )
     [row] = built.frame("from marts.lm_orders").to_dict("records")
     assert row["expected_demand"] == pytest.approx(2 * 7 * 40, 0.07)
     assert row["expected_demand"] < row["order_up_to"] < 1.5 * row["expected_demand"]
     assert caveat in row["caveat"]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"service_level": 95}, {"lead_time_days": 0, "review_days": 0}]
+)
+def test_settings_that_make_no_sense_are_refused(tmp_path, settings):
+    with pytest.raises(LmsqlError, match=f"The var {list(settings)[-1]} must be"):
+        build(tmp_path, "+int_today", transactions=totals("g", "p", range(30)), **settings)

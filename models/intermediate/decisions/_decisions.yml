@@ -19,6 +19,8 @@ models:
     description: That demand beside the stock, the service level and past promotions.
   - name: int_order_levels
     description: In Python, the stock that lasts those days at the service level, and the chance that today's stock does.
+  - name: int_unsold_stock
+    description: Stock in the books of rare or long silent products that should have sold by now.
   - name: int_alerts
     description: Empty shelves, stock that will not last and repeated stock-outs, with the units at risk.
   - name: int_horizon_totals

@@ -20,52 +20,19 @@ products as (
         is_oversold,
         was_just_empty,
         was_just_filled,
-        is_listed,
-        out_of_stock_probability,
-        coalesce(units_per_purchase, 1) as units_per_purchase,
+        if(daily_sales is null, out_of_stock_probability, 1) as out_of_stock_probability,
+        daily_sales,
         days as cycle_days,
-        demand / days as daily_demand,
+        demand / nullif(days, 0) as daily_demand,
         slots.starts_at as last_sold_at,
         history_slots - 1 - last_slot as silent_slots
     from {{ ref('int_stock_items') }} as items
     inner join (select * from {{ ref('int_cover_demand') }} where cover = 'cycle') using (group_id, product_id)
     left join {{ ref('int_stock_on_hand') }} using (group_id, product_id)
     left join {{ ref('int_stock_now') }} using (group_id, product_id)
+    left join {{ ref('int_unsold_stock') }} using (group_id, product_id)
     left join slots on slots.slot = last_slot
     cross join (select history_slots from today)
-),
-
--- The shelves step does not follow the long tail, and takes a long silence for the end of a
--- product's life. With stock in the books, either silence needs a look.
-unwatched as (
-    select * from products where on_hand > 0 and not is_old and silent_slots > 0 and not coalesce(is_listed, false)
-),
-
-before_silence as (
-    select
-        group_id,
-        product_id,
-        silent_slots,
-        count(*) as selling_slots,
-        greatest(last_slot - min(slot) + 1, 7 / slot_days) as slots_seen,
-        {{ lm_round('sum(units)') }} / slots_seen / slot_days as daily_sales
-    from {{ ref('int_slot_sales') }}
-    inner join unwatched using (group_id, product_id)
-    cross join (select slot_days from today)
-    where slot > last_slot - greatest(56 / slot_days, 8)
-    group by group_id, product_id, silent_slots, last_slot, slot_days
-),
-
--- The chance of so many silent slots in a row, with the share of selling slots itself in doubt.
-long_silences as (
-    select
-        *,
-        1 - exp(
-            lgamma(slots_seen - selling_slots + 1 + silent_slots) - lgamma(slots_seen - selling_slots + 1)
-            + lgamma(slots_seen + 1) - lgamma(slots_seen + 1 + silent_slots)
-        ) as probability
-    from before_silence
-    where probability > 0.999
 ),
 
 logged_out as (
@@ -81,13 +48,12 @@ empty_shelves as (
             when was_just_filled then 0
             when was_just_empty or logged_out.choice_key is not null then 1
             when is_being_withdrawn and coalesce(on_hand, 0) = 0 then 0
-            else least(coalesce(long_silences.probability, out_of_stock_probability, 0), 0.99)
+            else least(coalesce(out_of_stock_probability, 0), 0.99)
         end as chance,
         coalesce(daily_sales, daily_demand) as daily_units,
         -- Nobody reorders what the books say is there.
         chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(lead_time_days, 1)) as units
     from products
-    left join (select * exclude (silent_slots) from long_silences) as long_silences using (group_id, product_id)
     left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
     where chance >= 0.5 and daily_units > 0
 ),

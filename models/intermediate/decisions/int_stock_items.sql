@@ -61,7 +61,7 @@ select
     if(products.is_long_tail, mean_price, if(has_price, last_price, null)) as price,
     labels.cost,
     labels.pack_size,
-    coalesce(labels.lead_time_days, usual_lead_time_days) as lead_time_days
+    least(coalesce(labels.lead_time_days, usual_lead_time_days), {{ lm_longest_days() }}) as lead_time_days
 from products
 inner join labels using (group_id, product_id)
 inner join groups using (group_id)

@@ -1,4 +1,10 @@
 {# One row: the moment at which the sales end, and the vars of ordering. #}
+{%- set lead_time_days = lm_number('lead_time_days', 0, lm_longest_days()) %}
+{%- set review_days = lm_number('review_days', 0, lm_longest_days()) %}
+{%- if lead_time_days + review_days == 0 %}
+    {%- do lm_refuse('review_days', 'above 0 when lead_time_days is 0') %}
+{%- endif %}
+
 with history as (
     select * from {{ ref('int_splits') }} where split = 'full'
 ),
@@ -22,8 +28,8 @@ dated as (
 
 select
     *,
-    {{ lm_number('lead_time_days', 0, 3650) }}::double as usual_lead_time_days,
-    {{ lm_number('review_days', 0.01, 3650) }}::double as review_days,
+    {{ lead_time_days }}::double as usual_lead_time_days,
+    {{ review_days }}::double as review_days,
     {{ lm_number('service_level', 0.01, 0.9999) }}::double as service_level,
     -- "Lately" is four weeks, or eight totals where those are longer.
     today_at - {{ lm_span('greatest(28, 8 * slot_days)') }} as lately_at,
