@@ -154,7 +154,11 @@ def _year(case: Case, folder: Path, weeks: int) -> list[list[object]]:
         return _Shop(totals.to_numpy()).trade_by_textbook(_YEAR, 13, 1.0)
 
     ours = opened()
-    settings = case.settings | {"lead_time_days": 0, "service_level": _YEARS_LEVEL, "backtest_bins": 0}
+    settings = case.settings | {
+        "lead_time_days": 0,
+        "service_level": _YEARS_LEVEL,
+        "backtest_bins": 0,
+    }
     replay = Replay(folder, **settings)
     for week in range(_YEAR, _YEAR + weeks):
         index = pd.MultiIndex.from_tuples(
