@@ -50,9 +50,6 @@ class Descent(Generic[PointT]):
     point: PointT
     value: float
     """With the penalty, and smoothed by the last width."""
-    gradient: Array
-    curvature: Curvature
-    """The loss's own, where it was last linearised."""
 
 
 def minimise(
@@ -83,8 +80,8 @@ def minimise(
     least_breach, stalls = breach, 0
     for _ in range(most_steps):
         coefficients = point.prediction.coefficients
-        loss_gradient, curvature = objective.linearise(point, width)
-        gradient, diagonal = loss_gradient, 2 * problem.ridge
+        gradient, curvature = objective.linearise(point, width)
+        diagonal = 2 * problem.ridge
         if problem.has_ridge:
             gradient = gradient + diagonal * (coefficients - problem.centre)
         if lasso:
@@ -120,7 +117,7 @@ def minimise(
         if width > last_width:
             width = max(width * (_SHRINK if length == 1 else 0.7), last_width)
             value, breach = merit(point)
-    return Descent(point, value, loss_gradient, curvature)
+    return Descent(point, value)
 
 
 def _damped_step(

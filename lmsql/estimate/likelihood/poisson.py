@@ -1,12 +1,14 @@
 """The direct likelihood: sales ~ Poisson(arrivals × share). Zero sales need no adjustment."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from lmsql.estimate.descent.compiled import Loss, descend
 from lmsql.estimate.descent.curvature import Curvature
 from lmsql.estimate.descent.lasso import Stationary, solve_sparse
-from lmsql.estimate.descent.newton import Descent, minimise
+from lmsql.estimate.descent.newton import Descent
 from lmsql.estimate.descent.starts import distinct_best, flat_starts
 from lmsql.estimate.model.constraints import LostShareRange
 from lmsql.estimate.model.design import Array
@@ -32,7 +34,16 @@ class PoissonObjective:
     def weighted(self, panel: Array) -> Array:
         return panel if self._market.weight is None else panel * self._market.weight
 
-    def point(self, coefficients: Array) -> PoissonPoint:
+    @cached_property
+    def loss(self) -> Loss:
+        return Loss(
+            "poisson", self._sales, self.weighted(np.ones(self._sales.shape)), self._saturated
+        )
+
+    def log_odds(self, point: PoissonPoint) -> Array:
+        return np.zeros(len(self._market.exposure))
+
+    def point(self, coefficients: Array, log_odds: Array | None = None) -> PoissonPoint:
         return PoissonPoint(Prediction(self._market, coefficients))
 
     def value(self, point: PoissonPoint, width: float = 0.0) -> float:
@@ -101,7 +112,7 @@ def fit_poisson(problem: Problem, hint: Array | None = None, deadline: float = n
         objective = PoissonObjective(narrow)
         tolerance = 1e-8 * _typical_sale(narrow.market)
         descents: list[Descent[PoissonPoint]] = [
-            minimise(objective, narrow, objective.point(at), tolerance=tolerance, deadline=deadline)
+            descend(objective, narrow, objective.point(at), tolerance=tolerance, deadline=deadline)
             for at in flat_starts(narrow, start)
         ]
         best = distinct_best(narrow, descents)[0].point

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, stdtrit
 
-from lmsql.estimate.descent.newton import minimise
+from lmsql.estimate.descent.compiled import descend
 from lmsql.estimate.likelihood.covariance import Covariance
 from lmsql.estimate.likelihood.poisson import PoissonObjective, PoissonPoint
 from lmsql.estimate.model.constraints import LostShareRange
@@ -97,7 +97,7 @@ def profile_lost_share(covariance: Covariance, deadline: float = np.inf) -> Prof
             point = objective.move(PoissonPoint(optimum), step, 1.0)  # the descent's first step
         else:
             point = objective.point(start.coefficients)
-        descent = minimise(
+        descent = descend(
             objective, pinned, point, tolerance=0.05 * dispersion, slack=0.02, most_steps=25
         )
         found = descent.point.prediction

@@ -14,9 +14,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from lmsql.estimate.descent.compiled import plain
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY, Prediction
 from lmsql.estimate.model.problem import Problem
+
+_MOST_CHOICES_COMPILED = 100
+"""The kernel sorts by insertion."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,15 @@ class LmProblem:
 
     def best_log_odds(self, by_share: Array, by_size: Array) -> Array:
         """The u that gives each bin its least loss, for these `targets`."""
-        return (self._best_l1 if self.loss == "l1" else self._best_l2)(by_share, by_size)
+        if self.loss == "l2":
+            return self._best_l2(by_share, by_size)
+        if not self.problem.market.substitution or len(by_share) > _MOST_CHOICES_COMPILED:
+            return self._best_l1(by_share, by_size)
+        from lmsql.estimate.lm.kernel import best_l1  # numba takes half a second to import
+
+        out = np.empty((3, max(by_share.shape)))
+        best_l1(*map(plain, (by_share, by_size, self.weight, self.size_weight)), self.limit, out)
+        return out[0, : len(by_size)]
 
     def share_log_odds(self, by_share: Array) -> Array:
         """The u that gives each bin's share residuals alone their least loss."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmsql.estimate.descent.compiled import Loss
 from lmsql.estimate.descent.curvature import Curvature
 from lmsql.estimate.descent.smoothing import SmoothAbsolute, smooth_sum
 from lmsql.estimate.lm.loss import LmProblem
@@ -29,6 +30,14 @@ class LmObjective:
         self._absolute = SmoothAbsolute() if loss == "l1" else None
         self._bin_weight = self._weight.sum(axis=0)
         self._mean_over_bins = lm.size_weight / lm.size_weight.sum()
+
+    @property
+    def loss(self) -> Loss:
+        target = np.concatenate([self.lm.log_share, self.lm.log_total[None, :]])
+        return Loss("l1" if self._absolute else "l2", target, self._weight)
+
+    def log_odds(self, point: LmPoint) -> Array:
+        return point.log_odds
 
     def point(self, coefficients: Array, log_odds: Array | None = None) -> LmPoint:
         lm, prediction = self.lm, Prediction(self._market, coefficients)

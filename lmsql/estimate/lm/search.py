@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from lmsql.estimate.descent.compiled import descend
 from lmsql.estimate.descent.lasso import Stationary, solve_sparse
-from lmsql.estimate.descent.newton import Descent, minimise
+from lmsql.estimate.descent.newton import Descent
 from lmsql.estimate.descent.starts import distinct_best, flat_starts
 from lmsql.estimate.lm.loss import LmProblem, Solution
 from lmsql.estimate.lm.objective import LmObjective, LmPoint
-from lmsql.estimate.model.design import Array
-from lmsql.estimate.model.market import Prediction
+from lmsql.estimate.model.design import Array, Design
+from lmsql.estimate.model.forms import Form
+from lmsql.estimate.model.market import Market, Prediction
 from lmsql.estimate.model.problem import Problem
 
 FINE, USUAL, COARSE = 1e-6, 1e-3, 3e-3
@@ -33,6 +36,15 @@ def search(
     if hint is not None and not lm.problem.feasible(Prediction(market, coefficients)):
         return polish(lm, hint, deadline)  # the descent lost its way: stay near the hint
     return Solution(coefficients, lm.objective(coefficients))
+
+
+@cache
+def load_kernels() -> None:
+    """Compile or load them, once: that takes seconds, which no group's time limit should pay."""
+    ones = np.ones((1, 2))
+    design = Design(ones[None], 0, ones)
+    market = Market(design, ones, ones, np.zeros(1, dtype=bool), ones[0], Form(), Form())
+    polish(LmProblem.of(Problem.plain(market), ones, ones, "l1"), np.zeros(2))
 
 
 def polish(lm: LmProblem, coefficients: Array, deadline: float = np.inf) -> Solution:
@@ -61,7 +73,7 @@ def _descend(
             (1e-5 if lm.loss == "l2" else 1e-2) * squares.value(point, 0) / point.residuals.size
         )
         descents.append(
-            minimise(
+            descend(
                 squares, relaxed, point, tolerance=tolerance, last_width=1e-3, deadline=deadline
             )
         )
@@ -91,7 +103,7 @@ def _finish(
     count = lm.weight.sum() + lm.size_weight.sum()
     typical = max(np.sqrt(LmObjective(lm, "l2").value(point, 0) / count), 1e-6)
     scale = typical if lm.loss == "l1" else typical**2 * precision
-    return minimise(
+    return descend(
         objective,
         lm.problem,
         point,

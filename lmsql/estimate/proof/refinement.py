@@ -66,7 +66,7 @@ class Remainder:
         program = self._relaxation.program(self._box, self._curves, self._focus, self._knots)
         knots = self._knots
         if work == 0:  # the solver stays at its root, whose optimum is near the focus
-            kept = 100 + 2 * (len(self._curves.inputs) + len(self._box.low))
+            kept = 60 + len(self._curves.inputs) + 2 * len(self._box.low)
             program = replace(program, terms=[t.thinned(self._focus, kept) for t in program.terms])
             knots = _ends_only(knots, self._curves.errors(self._focus))
         mip = Sos2Model(program, knots, self._start, self._focus, self._start_loss)

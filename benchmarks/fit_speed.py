@@ -1,0 +1,61 @@
+"""What a fit and a proof cost, beside another release.
+
+Set LMSQL_BESIDE to the path of another `lmsql` command to measure that one too.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Settings, Table, verdict
+
+TITLE = "The speed of a fit"
+
+_BESIDE = os.environ.get("LMSQL_BESIDE")
+_PROBE = Path(__file__).with_name("fit_probe.py")
+_TARGETS = {
+    "Fit, `solver: search`": 5.0,
+    "Fit, default": 2.0,
+    "Fit, `estimator: lm`": None,
+    "Fit, `estimator: poisson`": None,
+    "`lmsql.fit`, `solver: search`": None,
+    "5% proof, binary": 1.0,
+    "5% proof, five": 1.0,
+    "5% proof, hotel": 1.0,
+}
+
+
+def run(settings: Settings) -> list[Table]:
+    rounds, groups = (1, 4) if settings.quick else (3, 100)
+    pythons = [sys.executable, *([str(Path(_BESIDE).with_name("python"))] if _BESIDE else [])]
+    runs = [[_probe(python, groups) for python in pythons] for _ in range(rounds)]
+    rows = []
+    for (name, target), times in zip(_TARGETS.items(), np.median(runs, axis=0).T, strict=True):
+        ours, theirs = float(times[0]), float(times[1]) if _BESIDE else None
+        ratio = theirs and theirs / ours
+        met = verdict(ratio >= target) if ratio and target else ""
+        rows.append([name, ours, theirs, ratio, target, met])
+    return [
+        Table(
+            "Milliseconds a group",
+            f"CPU time, solver processes included, once everything is loaded and compiled: the "
+            f"median of {rounds} runs that alternate between the releases. A fit is of a batch of "
+            f"{groups} groups (a fifth of that with proofs) of 104 weeks × 8 products, with "
+            "promotions, stock-outs and a bound on the price slope. It runs from a DataFrame of "
+            "bins to every result table, intervals included. `lmsql.fit` adds the estimate of "
+            "stock-out losses from the shelves. A proof is a whole `lmsql.fit` call with "
+            "`estimator: lm` on one of the paper's instances, the mean over its seeds.",
+            ["Work", "This release", "Release 0.1.0", "Times faster", "Target", ""],
+            rows,
+        )
+    ]
+
+
+def _probe(python: str, groups: int) -> list[float]:
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.check_output([python, "-P", str(_PROBE), str(groups)], env=one_thread)
+    return list(json.loads(printed))
