@@ -20,6 +20,8 @@ _NODE_WORK = 1e-5
 _FEW_CURVES = 40
 """With more, branching on one bin at a time gains next to nothing."""
 _CURVES_AT_ROOT = 8
+_NEAR_MISS = 0.03
+"""Of the gap allowed. A thinned model that falls short by less is solved again whole."""
 _LARGEST_FOR_START = 4000
 """Variables. Reading a start costs CBC several times the root LP."""
 _MOST_ROUNDS = 12
@@ -53,6 +55,10 @@ class Remainder:
         few = len(curves.inputs) <= _FEW_CURVES and not tree.reserved
         for _ in range(_MOST_ROUNDS):
             bound, point = self._solve_once(work / 4 if few else 0.0)
+            best = self._best
+            near = _NEAR_MISS * (best.solution.objective - best.target)
+            if tree.reserved and 0 < best.target - bound < near:
+                bound, point = self._solve_once(0.0, thinned=False)
             if self._covers_box:
                 tree.learn(self._box, bound)
             stalled = bound - reached < 0.1 * (self._best.target - bound) or bound < tree.bound
@@ -61,12 +67,12 @@ class Remainder:
             self._focus, reached, work = point, bound, 0.75 * work
             self._knots = _refined(self._knots, point[curves.inputs], curves.errors(point))
 
-    def _solve_once(self, work: float) -> tuple[float, Array | None]:
+    def _solve_once(self, work: float, thinned: bool = True) -> tuple[float, Array | None]:
         best, settings, reserved = self._best, self._settings, self._tree.reserved is not None
         program = self._relaxation.program(self._box, self._curves, self._focus, self._knots)
         knots = self._knots
-        if work == 0:  # the solver stays at its root, whose optimum is near the focus
-            kept = 60 + len(self._curves.inputs) + 2 * len(self._box.low)
+        if work == 0 and thinned:  # the solver stays at its root, whose optimum is near the focus
+            kept = 100 + 2 * (len(self._curves.inputs) + len(self._box.low))
             program = replace(program, terms=[t.thinned(self._focus, kept) for t in program.terms])
             knots = _ends_only(knots, self._curves.errors(self._focus))
         mip = Sos2Model(program, knots, self._start, self._focus, self._start_loss)

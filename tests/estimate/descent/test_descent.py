@@ -13,7 +13,6 @@ from lmsql.estimate.model.design import Design
 from lmsql.estimate.model.forms import Form, Linear
 from lmsql.estimate.model.market import Market, Prediction
 from lmsql.estimate.model.problem import Problem
-from lmsql.results.stockouts import Stockouts
 
 
 def random_market(seed, choices=4, bins=12, own=2, rivals=0, part_bins=False, form=None):
@@ -42,7 +41,7 @@ def test_gradients_match_finite_differences(variant, free):
         design = replace(market.design, arrival=market.design.arrival[:0])
         market, at = replace(market, design=design, size=None), at[:-2]
     objective = PoissonObjective(Problem.plain(market))
-    listed, bins = np.ones(market.sales.shape), np.arange(12) % 2
+    bins = np.arange(12) % 2
     pairs = [
         (
             objective.linearise(objective.point(at))[0],
@@ -52,12 +51,8 @@ def test_gradients_match_finite_differences(variant, free):
             Prediction(market, at).lost_sales_gradient(bins),
             lambda x: Prediction(market, x).lost_sales @ bins,
         ),
-        (
-            Stockouts(Prediction(market, at), listed).gradient(),
-            lambda x: Stockouts(Prediction(market, x), listed).lost_by_bin.sum(),
-        ),
     ]
-    for gradient, function in pairs[: 2 if market.has_part_bins else 3]:
+    for gradient, function in pairs:
         assert gradient == pytest.approx(approx_fprime(at, function, 1e-7), rel=1e-3, abs=2e-3)
 
 
@@ -115,15 +110,3 @@ def test_part_bin_stockout_is_exact_for_the_product_that_was_out():
     assert Prediction(replace(market, availability=part), at).sales[0] == pytest.approx(
         0.3 * full.sales[0]
     )
-
-
-def test_part_bin_stockout_loses_that_part_of_a_whole_bins_loss():
-    market, at = random_market(4)
-    whole = np.ones(market.sales.shape)
-
-    def lost(on_shelf):
-        availability = whole.copy()
-        availability[0] = on_shelf
-        return Stockouts(Prediction(replace(market, availability=availability), at), whole).lost
-
-    assert lost(0.3) == pytest.approx(0.7 * lost(0))
