@@ -44,10 +44,10 @@ class Outlook:
         boosted = np.full(len(cells), np.nan)
         if booster and len(cells):
             # The trees have seen no series without a history.
-            is_new = ~series.seen.any(axis=1)[cells.rows]
+            is_new = series.seen.sum(axis=1)[cells.rows] == 0
             boosted = np.where(is_new, structural, booster.predict(cells))
-        arrays = (values.reshape(shape) for values in (structural, boosted, cells.level[1]))
-        return cls(structure, *arrays, width)
+        doubt = cells.level[1].reshape(shape)
+        return cls(structure, structural.reshape(shape), boosted.reshape(shape), doubt, width)
 
     def demand(self, boosted_share: float) -> Array:
         return blend(self.structural, self.boosted, boosted_share)

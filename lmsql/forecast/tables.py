@@ -156,14 +156,6 @@ class Forecast:
     def _rows(self, offers: Offers, **columns: Array) -> pd.DataFrame:
         rows, steps = np.nonzero(offers.has_row)
         shape = offers.has_row.shape
-        return (
-            self.shop.labels[KEYS]
-            .iloc[rows]
-            .assign(
-                bin=self.shop.calendar.starts[self.shop.origin + steps],
-                **{
-                    name: np.broadcast_to(values, shape)[rows, steps]
-                    for name, values in columns.items()
-                },
-            )
-        )
+        values = {name: np.broadcast_to(own, shape)[rows, steps] for name, own in columns.items()}
+        bins = self.shop.calendar.starts[self.shop.origin + steps]
+        return self.shop.labels[KEYS].iloc[rows].assign(bin=bins, **values)

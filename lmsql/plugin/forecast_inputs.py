@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-from duckdb import DuckDBPyConnection, DuckDBPyRelation
+from duckdb import ColumnExpression, DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.forecast.columns import feature_names
 from lmsql.forecast.series import Calendar
@@ -90,7 +90,9 @@ class StoredSplit:
         return self._read(pairs.filter("to_product_id is not null"), groups, "all")
 
     def _read(self, rows: DuckDBPyRelation, groups: Sequence[str], order: str) -> pd.DataFrame:
-        table = of_groups(self.session, rows, groups).order(order).to_arrow_table()
+        # The range lets DuckDB pass over the row groups of other chunks.
+        near = rows.filter(ColumnExpression("group_id").between(min(groups), max(groups)))
+        table = of_groups(self.session, near, groups).order(order).to_arrow_table()
         return to_frame(table, compact=True)
 
     def _cut(self, groups: pd.DataFrame) -> list[list[str]]:

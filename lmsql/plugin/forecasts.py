@@ -153,16 +153,16 @@ def _forecasts(
     share, reason = choose_share(forecaster, rows, errors)
     boosts = share > 0 or (is_trial and forecaster == "auto" and rows >= FEWEST_ROWS_TO_BOOST)
     with one_blas_thread():
-        first = _fitted(stored, chunks[0])
-        booster = None
-        if boosts:
-            booster = Booster.train((_fitted(stored, stored.sample()) if chunks[1:] else first)[2])
+        # One chunk is its own sample, and is then fitted only once.
+        sample = _fitted(stored, stored.sample()) if boosts or len(chunks) == 1 else None
+        booster = Booster.train(sample[2]) if sample and boosts else None
         if share and not booster:
             share, reason = 0.0, "The history is too short to train the boosted forecaster on."
         method = method_with(share, reason, errors)
+        if len(chunks) > 1:
+            sample = None
         for groups in chunks:
-            shop, limits, structure = first or _fitted(stored, groups)
-            first = None
+            shop, limits, structure = sample or _fitted(stored, groups)
             response = Response.of(shop, structure, stored.pairs(groups))
             yield Forecast(shop, limits, Outlook.of(structure, booster), response, method)
 

@@ -121,7 +121,7 @@ def learn_motion(
     """The likeliest motion, on some of the series. With little data it stays near `typical`."""
     step = -(-residual.size // _CELLS_TO_LEARN_FROM)
     residual, expected, weight = (values[::step].copy() for values in (residual, expected, weight))
-    centre, cells, temper = _packed(typical), max(np.count_nonzero(weight), 1), temper.every(step)
+    centre, cells, temper = _packed(typical), max(int((weight > 0).sum()), 1), temper.every(step)
 
     def loss(packed: Array) -> float:
         motion = _unpacked(packed)

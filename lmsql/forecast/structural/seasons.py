@@ -18,7 +18,9 @@ from lmsql.forecast.structural.year_end import year_end_effects
 _WIDTHS_IN_DAYS = (28, 7, 0)
 """The season is taken apart into broad, middling and sharp movements, each trusted on its own."""
 _ASSUMED_AGREEMENT = 0.15
+"""The correlation between two years' seasons, until a second year tells."""
 _STANDS_OUT = 6
+"""A holiday's squared effect must be this many times its variance."""
 _DAYS_BEFORE, _DAYS_AFTER = 3, 1
 
 
@@ -47,7 +49,8 @@ def holiday_bins(calendar: Calendar) -> list[Array]:
     """For each holiday, and each of the bins around it, where it falls year by year."""
     if not calendar.country or calendar.bin_days > 14:
         return []
-    starts, places = calendar.starts, defaultdict(list)
+    starts = calendar.starts
+    places: dict[tuple[str, int], list[int]] = defaultdict(list)
     end = starts[-1] + pd.Timedelta(days=calendar.bin_days)
     for day, name in public_holidays(calendar.country, range(starts[0].year, end.year + 2)):
         if calendar.bin_days <= 1:
@@ -130,6 +133,7 @@ def _holidays(calendar: Calendar, holidays: list[Array], excess: Array, weight: 
 
 
 def _season(calendar: Calendar, excess: Array, weight: Array) -> Array:
+    """The mean of the years at each time of year, shrunk by how little they agree."""
     origin, slots = excess.shape[1], min(calendar.bins_in(DAYS_A_YEAR), 365)
     if slots < 2:
         return np.zeros((len(excess), len(calendar.starts)))
@@ -174,8 +178,6 @@ def _steadied(correlation: Array, evidence: Array) -> Array:
     """Correlations drawn toward their mean, the more so the fewer pairs they rest on."""
     fisher = np.arctanh(correlation)
     mean = (fisher @ evidence + 2 * _ASSUMED_AGREEMENT) / (evidence.sum() + 2)
-    excess = (evidence @ (fisher - mean) ** 2 - np.count_nonzero(evidence) + 0.5) / (
-        evidence.sum() + 2
-    )
-    trust = evidence * max(excess, 0.01)
+    beyond_chance = evidence @ (fisher - mean) ** 2 - np.count_nonzero(evidence) + 0.5
+    trust = evidence * max(beyond_chance / (evidence.sum() + 2), 0.01)
     return np.tanh(mean + (fisher - mean) * trust / (trust + 1)).clip(0, 0.99)
