@@ -32,7 +32,10 @@ class Cells:
     is_contradicted: Flags
     """It sold while the log said that it was out of stock or not listed."""
     full_shelf_rate: Floats
-    """Units expected in the whole period with every listed product on the shelf."""
+    """Units expected in the whole period with every listed product on the shelf.
+
+    Where no rate was needed, and none was fitted, this is what was sold as a first choice.
+    """
     sales: Floats
     turned_away: Floats
     """Demand for this product that met an empty shelf."""

@@ -1,9 +1,12 @@
 """The two passes over the groups."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lmsql.shelves import pooling
 from lmsql.shelves.findings import Beliefs, Evidence, Findings
+from lmsql.shelves.packing.condensed import condense
 from lmsql.shelves.packing.panel import Panel, pack
 from lmsql.shelves.records import Floats, Records, Settings
 from lmsql.shelves.tables import concatenate, each_group
@@ -17,6 +20,8 @@ from lmsql.shelves.valuing.ranges import Doubt, loss_doubt
 FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS, FINAL_SWEEPS = 8, 6, 4
 # Sweeps that let the levels settle before the recapture moves.
 WARM_UP = 2
+# A silence less sure than this in the first pass comes to nothing where no stock-outs are believed.
+STRIKING = 0.98
 
 
 def gather_evidence(records: Records, settings: Settings | None = None) -> Evidence:
@@ -28,8 +33,8 @@ def gather_evidence(records: Records, settings: Settings | None = None) -> Evide
     for row, (_, own) in zip(values, each_group(records), strict=True):
         if len(own.sales.at):
             panel = pack(own, settings, is_draft=True)
-            if _needs_a_fit(panel):
-                _weigh(panel, settings, row)
+            if panel.needs_a_fit:
+                _weigh(condense(panel).panel, settings, row)
     return Evidence(groups, values)
 
 
@@ -47,14 +52,10 @@ def estimate(
         if group not in belief_of:
             raise ValueError(f"Group {group} has no beliefs: its evidence was not given to pool.")
         if len(own.products()):
-            findings.append(_find(group, pack(own, settings), settings, belief_of[group]))
+            findings.append(_find(group, own, settings, belief_of[group]))
         else:
             findings.append(without_products(group))
     return concatenate(findings) if findings else Findings.empty()
-
-
-def _needs_a_fit(panel: Panel) -> bool:
-    return bool(panel.units.any() and (panel.out.any() or not panel.known.all()))
 
 
 def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
@@ -77,22 +78,30 @@ def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
             row[pooling.CARRYING_EVIDENCE] = weigh_carrying(panel, switched, fit.shelf.boost)
     if fit.is_inferring and settings.infer:
         row[pooling.LOG_ODDS] = fit.log_odds()
-    row[pooling.HABITS] = fit.habits()
+    is_sure = panel.out.any() or (fit.chain.empty * ~panel.known).max() > STRIKING
+    row[pooling.IS_SURE], row[pooling.HABITS] = is_sure, fit.habits()
 
 
-def _find(group: int, panel: Panel, settings: Settings, belief: Floats) -> Findings:
+def _find(group: int, records: Records, settings: Settings, belief: Floats) -> Findings:
     if not settings.substitution:
         belief[: pooling.PRONENESS] = 0
-    if not _needs_a_fit(panel):
+    is_clear = belief[pooling.PRONENESS] <= pooling.LEAST_PRONENESS and not belief[pooling.IS_SURE]
+    if is_clear:
+        settings = replace(settings, infer=False)
+    panel = pack(records, settings, is_draft=is_clear or not belief[pooling.HABITS].any())
+    if not panel.needs_a_fit:
         doubt = Doubt(np.zeros(len(panel.products)))
         return account(group, panel, Losses.none(panel), doubt, belief)
     from lmsql.shelves.model.fit import Fit
 
-    fit = Fit(panel, belief[pooling.SWITCHING], settings.infer)
+    condensed = condense(panel)
+    fit = Fit(condensed.panel, belief[pooling.SWITCHING], settings.infer)
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
     for sweep in range(FINAL_SWEEPS):
         fit.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     fit.read()
     losses = value_losses(fit, belief[pooling.CARRYING])
-    return account(group, panel, losses, loss_doubt(fit, losses, belief), belief)
+    doubt = loss_doubt(fit, losses, belief)
+    doubt = replace(doubt, by_product=condensed.expand(doubt.by_product))
+    return account(group, panel, losses.expanded(condensed, panel), doubt, belief)

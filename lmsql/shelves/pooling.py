@@ -22,11 +22,11 @@ USUAL_CARRYING, CARRYING_SD = 0.4, 0.4
 # The columns of `Evidence.values`: likelihoods of the recapture and of the carrying, as Gaussians
 # in natural form; the log odds of inferred stock-outs against none, NaN if none were looked for;
 # the error that groups may share; the share of the missing demand that rests on silence alone;
-# and the fit's habits, which are handed back to the same group.
+# and, to be handed back to the same group, whether any stock-out was sure, and the fit's habits.
 PULL, INFORMATION, CARRYING_EVIDENCE = slice(0, 2), slice(2, 6), slice(6, 8)
 LOG_ODDS, BIAS, INFERRED = 8, 9, 10
-HABITS, WIDTH = slice(11, None), 84
-# The columns of `Beliefs.values` that come before the habits.
+IS_SURE, HABITS, WIDTH = 11, slice(12, None), 85
+# The columns of `Beliefs.values` that come before those two.
 SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS, CARRYING = slice(0, 2), 2, 3, 4, 5, 6
 
 
@@ -66,7 +66,7 @@ def pool(evidence: Evidence, families: Integers | None = None) -> Beliefs:
     score, weight = (credit[:, 0] * values[:, CARRYING_EVIDENCE]).sum(axis=0)
     carrying = (score + USUAL_CARRYING / CARRYING_SD**2) / (weight + CARRYING_SD**-2)
     beliefs[:, CARRYING] = np.round(np.clip(carrying, 0, 1), 1)
-    beliefs[:, HABITS] = values[:, HABITS]
+    beliefs[:, IS_SURE:] = values[:, IS_SURE:]
     return Beliefs(evidence.group[order], beliefs)
 
 
@@ -123,6 +123,7 @@ ROUGHNESS = 3.0
 SCEPTICS = 3
 # From this probability on, a group keeps the hazards that it has learnt.
 CONVINCING = 0.6
+LEAST_PRONENESS = 0.01
 
 
 def _proneness(log_odds: Floats) -> Floats:
@@ -134,5 +135,5 @@ def _proneness(log_odds: Floats) -> Floats:
         chance = share * odds / (share * odds + 1 - share)
         share = (chance.sum() + 0.05) / (len(chance) + SCEPTICS)
     proneness = np.ones(len(log_odds))
-    proneness[is_inferred] = np.round((chance / CONVINCING) ** 3, 1).clip(0.01, 1)
+    proneness[is_inferred] = np.round((chance / CONVINCING) ** 3, 1).clip(LEAST_PRONENESS, 1)
     return proneness

@@ -5,7 +5,7 @@ Where sales are few they move these rates only part of the way, so this is in ef
 
 import numpy as np
 
-from lmsql.shelves.kernels import chain
+from lmsql.shelves.kernels import hazards
 from lmsql.shelves.packing.panel import Panel
 
 # Sell-outs for each usual period's worth of sales. Totals show only those that last a whole period.
@@ -14,37 +14,37 @@ SELL_OUTS, SELL_OUTS_IN_TOTALS = 0.17, 0.02
 MOST_BULK = 6.0
 PRIOR_PURCHASES = 5200
 OTHER_CAUSES = {
-    chain.OVERNIGHT: 0.005,
-    chain.BY_DAY: 0.0005,
-    chain.SOLD_IN_BOOKS: 0.005,
-    chain.GONE_IN_BOOKS: 0.001,
-    chain.BOOKS_RAN_DOWN: 0.7,
-    chain.NEVER: 0.0,
+    hazards.OVERNIGHT: 0.005,
+    hazards.BY_DAY: 0.0005,
+    hazards.SOLD_IN_BOOKS: 0.005,
+    hazards.GONE_IN_BOOKS: 0.001,
+    hazards.BOOKS_RAN_DOWN: 0.7,
+    hazards.NEVER: 0.0,
 }
 
 
 def haste(panel: Panel) -> float:
     """How quickly the hazards may fall from these, which count for less the more was sold."""
     if panel.grid.is_totals:
-        return chain.RISING
+        return hazards.RISING
     return float(3 - 2 / (1 + (panel.period_purchases.sum() / PRIOR_PURCHASES) ** 2))
 
 
-def first_chain(panel: Panel) -> tuple[chain.Chain, chain.Tally]:
+def first_chain(panel: Panel) -> tuple[hazards.Chain, hazards.Tally]:
     grid, products = panel.grid, len(panel.products)
     opens = grid.opens_period
-    refill = np.full(chain.REFILL_KINDS, chain.USUAL_BY_DAY)
-    refill[: chain.OPENINGS] = chain.USUAL_AT_OPENING
-    refill[chain.PHANTOM :] = chain.USUAL_IN_BOOKS, 0.003, 1e-6
-    hazard = np.full(chain.CAUSES, SELL_OUTS_IN_TOTALS if grid.is_totals else SELL_OUTS)
+    refill = np.full(hazards.REFILL_KINDS, hazards.USUAL_BY_DAY)
+    refill[: hazards.OPENINGS] = hazards.USUAL_AT_OPENING
+    refill[hazards.PHANTOM :] = hazards.USUAL_IN_BOOKS, 0.003, 1e-6
+    hazard = np.full(hazards.CAUSES, SELL_OUTS_IN_TOTALS if grid.is_totals else SELL_OUTS)
     hazard[list(OTHER_CAUSES)] = list(OTHER_CAUSES.values())
     bulk = panel.units / (panel.usual_size[:, None] * np.maximum(panel.purchases, 0.5))
-    state = chain.Chain(
+    state = hazards.Chain(
         known=panel.known,
         books=panel.books,
         bulk=np.minimum(bulk, MOST_BULK),
         after_last=panel.after_last,
-        kind=np.where(opens, grid.weekday, chain.OPENINGS + grid.hour),
+        kind=np.where(opens, grid.weekday, hazards.OPENINGS + grid.hour),
         weekday=grid.weekday,
         is_totals=grid.is_totals,
         span=np.where(opens, 1, 24 * (grid.ends_at - grid.starts_at)),
@@ -55,5 +55,5 @@ def first_chain(panel: Panel) -> tuple[chain.Chain, chain.Tally]:
         empty=np.zeros(panel.units.shape),
         unsure=np.zeros(panel.period_units.shape),
     )
-    sizes = (chain.REFILL_KINDS, chain.CAUSES, products, 7)
-    return state, chain.Tally(*(np.zeros((2, size)) for size in sizes))
+    sizes = (hazards.REFILL_KINDS, hazards.CAUSES, products, 7)
+    return state, hazards.Tally(*(np.zeros((2, size)) for size in sizes))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmsql.shelves.kernels import chain, readings, recapture
+from lmsql.shelves.kernels import chain, hazards, readings, recapture
 from lmsql.shelves.model.emptying import first_chain, haste
 from lmsql.shelves.model.hours import DayPattern
 from lmsql.shelves.model.levels import MovingLevels
@@ -64,7 +64,7 @@ class Fit:
         if self.is_inferring:
             self._follow_shelves()
             if learn and self._reads_silence:
-                chain.learn_rates(self.chain, self._tally, self._haste)
+                hazards.learn_rates(self.chain, self._tally, self._haste)
         self._fit_rates()
 
     def read(self) -> None:
@@ -97,7 +97,7 @@ class Fit:
         for array in self._habits():
             array[:], habits = habits[: len(array)], habits[len(array) :]
         # Rates that start low stay low, unless silences that nothing else explains raise them.
-        self.chain.hazard[: chain.BOOKS_RAN_DOWN] *= proneness
+        self.chain.hazard[: hazards.BOOKS_RAN_DOWN] *= proneness
 
     def log_odds(self) -> float:
         """Of the stock-outs inferred, against there being none.

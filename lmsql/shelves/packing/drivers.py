@@ -1,6 +1,6 @@
 """What moves a product's rate: its price, its promotions, and the prices of the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,12 @@ class Drivers:
     habit: Floats | None = None
     """The log factor of a weekly pattern of the product's own. If there is one it is a driver."""
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Drivers":
+        return cls(
+            np.zeros((*shape, 0)), np.zeros((0, 3)), np.zeros(shape), np.zeros(shape[1], bool)
+        )
+
     def with_habit(self, habit: Floats | None) -> "Drivers":
         if habit is None:
             return self
@@ -42,10 +48,8 @@ def make_drivers(
     """The last two are products × periods. `is_offered` is where a log vouches for the prices."""
     shape = purchases.shape
     if prices is None or not len(prices.at):
-        none = np.zeros(shape)
-        return Drivers(
-            np.zeros((*shape, 0)), np.zeros((0, 3)), none, _week_starts(grid, none, purchases)
-        )
+        none = Drivers.none(shape)
+        return replace(none, starts_week=_week_starts(grid, none.promoted, purchases))
 
     prices = renumber(prices, products)
     product, is_used = prices.product, prices.at + INSTANT < grid.ends_at[-1]

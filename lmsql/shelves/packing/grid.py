@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.shelves.records import Flags, Floats, Integers, Records
+from lmsql.shelves.records import IN_STOCK, Flags, Floats, Integers, Records
 from lmsql.shelves.tables import renumber
 
 # Times are floats, so one that is meant to be on the hour may fall just short of it.
 INSTANT = 1e-8
 # Steps are lengthened until the best seller expects about this many purchases in one.
 FINEST = 0.5
+LONGEST_STEP = 6
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,18 @@ def hour_of(at: Floats) -> Integers:
     return np.floor((at + INSTANT) * 24).astype(np.int64) % 24
 
 
+def _best_seller(records: Records) -> int:
+    """The most lines of any product, but for those that one spell holds in stock throughout."""
+    products = records.products()
+    lines = np.bincount(renumber(records.sales, products).product, minlength=len(products))
+    if (spells := records.spells) is not None:
+        is_whole = (spells.starts_at <= records.sales.at.min()) & (
+            spells.ends_at >= records.sales.at.max()
+        )
+        lines[products.searchsorted(spells.product[is_whole & (spells.state == IN_STOCK)])] = 0
+    return int(lines.max())
+
+
 def make_grid(records: Records, is_draft: bool) -> Grid:
     """`records` holds one group, with its periods in order.
 
@@ -126,8 +139,8 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
     if ends[0] - starts[0] >= 0.5:
         days = float(ends[-1] - starts[0])
         if records.grain == "lines" and len(records.sales.at):
-            best_seller = np.bincount(renumber(records.sales, records.products()).product).max()
-            stride = int(np.clip(FINEST * days * is_trading.sum() / best_seller, 1, 6))
+            due = _best_seller(records) / (days * is_trading.sum())
+            stride = int(np.clip(FINEST / max(due, 1e-9), 1, LONGEST_STEP))
         if is_draft:
             stride *= min(3, 1 + int(days) // 120)
     firsts: list[int] = []

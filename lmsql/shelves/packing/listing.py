@@ -11,6 +11,8 @@ LAUNCH_DAYS = 7
 TELLING = 5
 # Purchases a day below which a week without any is ordinary, and no silence is suspect.
 SLOWEST = 0.25
+# Nor is any where even the best seller makes fewer than this: nothing shows how its shelves behave.
+SLOWEST_GROUP = 0.9
 # A silence is suspect for this many days for each purchase a day. Slower sellers fall quiet for
 # weeks when a season or a display ends, far more often than their shelves stay empty so long.
 DAYS_PER_PACE = 28
@@ -52,6 +54,9 @@ def explain_silences(
     active = np.minimum((by_period > 0).sum(axis=1) / np.maximum(periods, 1), 1 - 1e-9)
     pace = purchases.sum(axis=1) / np.maximum(periods, 1)
     pace = np.where(pace < 3, np.minimum(pace, -np.log1p(-active)), pace) / grid.period_days
+    fastest = pace[~is_logged.all(axis=1)].max()
+    if fastest < SLOWEST_GROUP and fastest * grid.period_days < TELLING:
+        return absent, np.ones(absent.shape, bool)
     quiet = np.repeat((pace < SLOWEST)[:, None], steps, axis=1)
     is_long = days > DAYS_PER_PACE * pace[product]
     _mark(quiet, product[is_long], first[is_long], end[is_long])

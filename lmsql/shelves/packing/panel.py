@@ -22,6 +22,8 @@ from lmsql.shelves.tables import renumber, take
 class Panel:
     grid: Grid
     products: Integers
+    needs_a_fit: bool
+    """Something sold, and some shelf was or may have been empty."""
     drivers: Drivers
     weight: Floats
     """By step: its share of a usual period's trading."""
@@ -91,8 +93,10 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
     absent, quiet = explain_silences(grid, purchases, weight, stated.is_logged, settings)
     listed, out = stated.listed * ~absent, stated.out * ~absent
-    is_off, habit = find_habits(grid, purchases, weight * (listed - out))
-    quiet = quiet | is_off
+    habit = None
+    if out.any() or stated.books.any() or (settings.infer and not (quiet | stated.known).all()):
+        is_off, habit = find_habits(grid, purchases, weight * (listed - out))
+        quiet = quiet | is_off
     # Where counts say that a shelf was empty, even a slow seller's silence needs explaining.
     has_run_out = (stated.books >= RAN_DOWN).any(axis=1, keepdims=True)
     known = stated.known | (listed < 1) | records.log_is_complete
@@ -115,13 +119,18 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
         after_last = (after_last / (grid.ends_at - grid.starts_at)).clip(0, 0.98)
 
     by_period = grid.by_period(purchases)
-    is_offered = grid.by_period(stated.offered) > 0
+    needs_a_fit = bool(sold.any() and (out.any() or not known.all()))
+    drivers = Drivers.none(by_period.shape)
+    if needs_a_fit:
+        is_offered = grid.by_period(stated.offered) > 0
+        drivers = make_drivers(grid, records.prices, products, by_period, is_offered).with_habit(
+            habit
+        )
     return Panel(
         grid=grid,
         products=products,
-        drivers=make_drivers(grid, records.prices, products, by_period, is_offered).with_habit(
-            habit
-        ),
+        needs_a_fit=needs_a_fit,
+        drivers=drivers,
         weight=weight,
         units=units,
         purchases=purchases,

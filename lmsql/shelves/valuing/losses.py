@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lmsql.shelves.packing.condensed import Condensed
 from lmsql.shelves.packing.panel import Panel
 from lmsql.shelves.records import Floats
 from lmsql.shelves.valuing.baskets import mean_size, short_measure, units_per_purchase
@@ -50,6 +51,17 @@ class Losses:
             by_product,
             by_product,
         )
+
+    def expanded(self, condensed: Condensed, panel: Panel) -> "Losses":
+        """With a row for each product of `panel`. A bystander's rate is its own first choices."""
+        if condensed.is_kept.all():
+            return self
+        rows = {
+            name: condensed.expand(part) for name, part in vars(self).items() if name != "weight"
+        }
+        rest = ~condensed.is_kept
+        rows["full_rate"][rest] = panel.units[rest] * (1 - rows["gains"][rest])
+        return Losses(weight=self.weight, **rows)
 
 
 def value_losses(fit: "Fit", carrying: float) -> Losses:

@@ -32,7 +32,7 @@ PRODUCT_RECAPTURE_SD = 0.1
 MIX_SD = 0.04
 # The share of sales that stock-outs may take without showing: in daily totals, in longer ones, and
 # between the purchases of a product that hardly sells.
-UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.25
+UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.45
 # The share of the loss in silences this long that may have been no stock-out.
 LONG_SILENCE_DAYS, LAPSED = 7, 0.7
 
