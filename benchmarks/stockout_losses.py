@@ -108,6 +108,9 @@ def _imposed(settings: Settings) -> Table:
         "scattered over opening hours; Complete Journey (84.51°) has its own till lines. Each "
         "period is stocked with 1.25 × a moving average adjusted for price. Once a shelf is empty, "
         "the share shown of its buyers take another product, and the rest are the true loss. "
+        "The method was tuned on the first two. Complete Journey is an independent test with the "
+        "log, but not from till lines alone: its [first result](../explanation/stock-outs.md) led "
+        "to a change in the inference. "
         "Target: a ratio of 0.8 to 1.2, and 95% ranges that hold the truth in 80% of groups.",
         ["Demand", "Recapture", "From", *_SCORES, "Target", *_OTHER],
         rows,
@@ -121,17 +124,19 @@ def _flags_hidden(settings: Settings) -> Table:
     rows = []
     for form in ("hourly totals", "till lines"):
         for release, command in zip(("this", "0.1.0"), _commands(), strict=False):
-            found, precision = found_of_flagged(settings.scratch / "flags", command, hours, form)
-            met = verdict(found >= 0.65 and precision >= 0.75)
-            rows.append([form, release, f"{found:.0%}", f"{precision:.0%}" if found else None, met])
+            expected, likely = found_of_flagged(settings.scratch / "flags", command, hours, form)
+            shown = [f"{share:.0%}" if expected[0] else None for share in (*expected, *likely)]
+            met = verdict(expected[0] >= 0.65 and expected[1] >= 0.75)
+            rows.append([form, release, f"{expected[0]:.0%}", shown[1], met, *shown[2:]])
     return Table(
         "Real stock-outs with the flags hidden",
         f"FreshRetailNet's hourly sales from 06:00 to 22:00 in {len(groups)} store × category "
         "groups, with a step of 0.1 as one unit and no stock records. As till lines, each "
         "unit has a random time in its hour. Each hour's 1 − "
         f"`availability` is held against the real flag, for products that sell {_FAST_SELLER} "
-        "units a day or more. Target: 65% of the out-of-stock time found, at a precision of 75%.",
-        ["Given as", "Release", "Found", "Precision", "Target"],
+        "units a day or more. *Likely hours* counts, whole, those with an availability under a "
+        "half. Target: 65% of the out-of-stock time found, at a precision of 75%.",
+        ["Given as", "Release", "Found", "Precision", "Target", "Likely hours: found", "Precision"],
         rows,
     )
 
@@ -155,8 +160,8 @@ def _flagged_hours(group: real_demand.Flagged) -> pd.DataFrame:
 
 def found_of_flagged(
     folder: Path, command: Command, hours: pd.DataFrame, form: str
-) -> tuple[float, float]:
-    """The share of the flagged time that is found, and of the time found that is flagged."""
+) -> list[tuple[float, float]]:
+    """The share of the flagged time found and the precision, by expected time and likely hours."""
     sales = hours.query("quantity > 0").drop(columns=["is_out", "is_fast"])
     if form == "till lines":
         sales = sales.iloc[np.arange(len(sales)).repeat(sales["quantity"])].assign(quantity=1)
@@ -167,8 +172,11 @@ def found_of_flagged(
     )
     scored = hours.query("is_fast").merge(bins, how="left")
     out = 1 - scored.get("expected_availability", scored["availability"]).fillna(1)
-    both = out[scored["is_out"]].sum()
-    return both / scored["is_out"].sum(), both / max(out.sum(), 1)
+    flagged = scored["is_out"]
+    return [
+        (time[flagged].sum() / flagged.sum(), time[flagged].sum() / max(time.sum(), 1))
+        for time in (out, out > 0.5)
+    ]
 
 
 def _commands() -> list[Command]:
