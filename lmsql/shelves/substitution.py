@@ -1,11 +1,11 @@
 """Who gains when a product is missing: second choices, learnt from stock-outs and range changes.
 
     pairs = concatenate([gather_pairs(findings.cells, records.prices) for each chunk])
-    choices = second_choices(pairs, groups.group, groups.recapture_rate, catalogue)
+    choices = second_choices(pairs, groups.group, groups.switching_rate, catalogue)
 
 Under a logit, those turned away spread over the other products in proportion to their sales. A
 pair's *gain* is how far it departs from that: the second choice's sales rise by the gain times the
-share of demand that is missing. How many switch at all is the group's recapture rate, given here.
+share of demand that is missing. How many switch at all is the group's switching rate, given here.
 """
 
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ _LEAST_AFFINITY = 0.05
 _KEPT_BY_SUBSTITUTES = 0.25
 """A close substitute may keep buyers who would have left, or only take them from other products.
 Shares cannot tell which. This much of the first did best over simulations of either."""
-_MOST_RECAPTURED = 0.98
+_MOST_SWITCHING = 0.98
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,6 @@ class Pairs:
     """The mean share of demand missing with `product` while `to_product` was on sale."""
     usual_share: Floats
     """`to_product`'s share of the group's sales, with all on the shelf."""
-    turned_away: Floats
-    """From `product`, in all."""
     is_current: Flags
     """`to_product` is listed in the last period."""
 
@@ -102,7 +100,6 @@ def gather_pairs(cells: Cells, prices: Prices | None = None) -> Pairs:
         precision,
         missing_share,
         usual_share,
-        np.add.reduceat(cells.turned_away, firsts)[source],
         cells.listed[lasts][target] > 0,
     )
 
@@ -132,12 +129,10 @@ def second_choices(
     gain -= (for_all - _KEPT_BY_SUBSTITUTES * unusual)[source]
 
     rate = np.nan_to_num(recapture_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
-    rate = np.clip(rate, 0, _MOST_RECAPTURED)
+    rate = np.clip(rate, 0, _MOST_SWITCHING)
     affinity = np.maximum(1 + gain / np.maximum(rate, 0.1)[source], _LEAST_AFFINITY)
     pull = np.where(is_self, 0, affinity * usual[target])
-    # The recapture rate is that of those who were turned away, or else of all buyers.
-    asked = pairs.turned_away[selves] + 1e-6 * usual
-    pull *= _odds_that_give(rate, sums(source, pull), asked, owner)[source]
+    pull *= _odds_that_give(rate, sums(source, pull), usual, owner)[source]
 
     def shares(pull: Floats) -> Floats:
         return np.where(is_self, 1, pull) / (1 + sums(source, pull))[source]
@@ -147,12 +142,11 @@ def second_choices(
     return SecondChoices(pairs.group, pairs.product, to_product, today, shares(pull), learnt)
 
 
-def _odds_that_give(rate: Floats, pull: Floats, asked: Floats, owner: Integers) -> Floats:
+def _odds_that_give(rate: Floats, pull: Floats, usual: Floats, owner: Integers) -> Floats:
     """The factor on a group's pulls, against 1 for leaving, at which `rate` of its buyers stay."""
-    asked = asked / sums(owner, asked)[owner]
     factor = rate / (1 - rate)
     for _ in range(20):
-        stay = sums(owner, asked * factor * pull / (1 + factor * pull))[owner]
+        stay = sums(owner, usual * factor * pull / (1 + factor * pull))[owner]
         factor = np.minimum(factor * rate / (1 - rate) * (1 - stay) / (stay + 1e-12), 1e9)
     return factor
 
