@@ -139,7 +139,7 @@ def _each_warning_once() -> Iterator[None]:
 
     loggers = [
         logging.getLogger(name)
-        for name in ("lmsql.text", "lmsql.ingest.attributes", "lmsql.ingest.locate")
+        for name in ("lmsql.text", "lmsql.ingest.loaded.attributes", "lmsql.ingest.locate")
     ]
     for logger in loggers:
         logger.addFilter(is_new)

@@ -9,11 +9,11 @@ import duckdb
 
 from lmsql.errors import OptionError
 from lmsql.ingest import groups
-from lmsql.ingest.attributes import keep_last_of_each
 from lmsql.ingest.load import Look, Reading, load_source
-from lmsql.ingest.regroup import MOVES, regroup
+from lmsql.ingest.loaded.attributes import keep_last_of_each
+from lmsql.ingest.loaded.regroup import MOVES, regroup
+from lmsql.ingest.loaded.spellings import Spellings
 from lmsql.ingest.spec import Spec
-from lmsql.ingest.spellings import Spellings
 from lmsql.quoting import identifier
 
 log = logging.getLogger(__name__)

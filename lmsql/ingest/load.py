@@ -10,14 +10,14 @@ import duckdb
 
 from lmsql.errors import DataError
 from lmsql.ingest import plain_csv, plain_relation
-from lmsql.ingest.amend import amend
-from lmsql.ingest.attributes import tidy_list
 from lmsql.ingest.careful import Batch, CarefulReader, cell_reader
 from lmsql.ingest.clutter import skip_dated_totals
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
 from lmsql.ingest.grid import Grid, Row
 from lmsql.ingest.headers import refuse_unclear_column
+from lmsql.ingest.loaded.amend import amend
+from lmsql.ingest.loaded.attributes import tidy_list
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.lookup import times_by_lookup
 from lmsql.ingest.relations import ParquetFile, Relation, first_line, parquet_scan

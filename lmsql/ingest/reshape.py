@@ -111,7 +111,7 @@ class Filled(_View):
 
     def _is_total(self, cells: list[Any]) -> bool:
         """A totals row must not be given a date, or it would pass for a sale."""
-        return bool(self._sets) and any(map(is_blank, cells)) and _is_labelled_total(cells, self)
+        return bool(self._sets) and _is_labelled_total(cells, self)
 
     def _misshapen(self, cells: Sequence[Any] | Broken) -> Sequence[Any] | Broken:
         is_long = not isinstance(cells, Broken) and len(cells) > len(self.inner.layout.header.names)
@@ -170,9 +170,9 @@ def _spread_places(grid: Grid, spec: Spec) -> list[int]:
 
 def _is_labelled_total(cells: Sequence[Any], grid: Grid) -> bool:
     products = grid.layout.positions.get("product_id", ())
-    texts = [trim(cell) for cell in cells if isinstance(cell, str) and not is_blank(cell)]
-    is_product = all(not is_blank(cells[place]) for place in products)
-    return not is_product and any(map(is_total_label, texts))
+    if not any(is_blank(cells[place]) for place in products):
+        return False
+    return any(isinstance(cell, str) and is_total_label(trim(cell)) for cell in cells)
 
 
 def _too_long(cells: Any) -> Broken:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lmsql.ingest.assemble import Loaded
-from lmsql.ingest.reversals import REVERSED
+from lmsql.ingest.loaded.reversals import REVERSED
 from lmsql.ingest.row_filter import FILTERED
 
 

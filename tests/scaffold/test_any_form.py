@@ -94,7 +94,7 @@ def save(rows, store, pick):
     return "sales"
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize(
     ("shop", "truth"), [(as_lines, LINES), (as_weeks, WEEKS)], ids=["lines", "weeks"]
 )

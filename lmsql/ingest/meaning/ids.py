@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from lmsql.ingest.groups import part_names, places_within
+from lmsql.ingest.loaded.spellings import spelling_key
 from lmsql.ingest.meaning.findings import Finding, share_of
 from lmsql.ingest.meaning.sample import Column, Sample
 from lmsql.ingest.sources import CATALOG
-from lmsql.ingest.spellings import spelling_key
 from lmsql.ingest.vocabulary import (
     BASKET,
     CATEGORY,

@@ -9,11 +9,11 @@ from lmsql.errors import DataError
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.groups import part_names
+from lmsql.ingest.loaded.reversals import REVERSED
 from lmsql.ingest.meaning import amounts, calendar, rows, sales, shape, shelf, when
 from lmsql.ingest.meaning.findings import Finding, as_yaml, share_of
 from lmsql.ingest.meaning.ids import MOST_PRODUCTS
 from lmsql.ingest.meaning.sample import Sample
-from lmsql.ingest.reversals import REVERSED
 from lmsql.ingest.row_filter import FILTERED
 from lmsql.ingest.sources import GROUP_SEPARATOR
 from lmsql.ingest.spec import Spec

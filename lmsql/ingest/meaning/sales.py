@@ -5,9 +5,9 @@ from typing import Any
 
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.groups import part_names
+from lmsql.ingest.loaded.reversals import reversed_lines
+from lmsql.ingest.loaded.spellings import Spellings, may_have_variants
 from lmsql.ingest.meaning.findings import Finding, Way, share_of
-from lmsql.ingest.reversals import reversed_lines
-from lmsql.ingest.spellings import Spellings, may_have_variants
 from lmsql.ingest.vocabulary import CLOSING, OPENING
 
 
@@ -109,7 +109,7 @@ def category_from_products(loaded: Loaded) -> Iterator[Finding]:
     )
     if 0 < categories < known:
         group_by = [*names, "category"]
-        meaning = f"The groups are {' × '.join(group_by)}."
+        meaning = f"There is a group for each {' and '.join(group_by)}."
         yield Finding("The products have categories.", _way(meaning, group_by=group_by))
 
 

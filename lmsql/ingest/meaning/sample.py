@@ -12,7 +12,7 @@ import duckdb
 from lmsql.ingest import casts, plain_csv
 from lmsql.ingest.cells import FLAGS, MISSING, read_text, show
 from lmsql.ingest.delimited import DelimitedFile
-from lmsql.ingest.grid import Broken, Grid, layout_of
+from lmsql.ingest.grid import Broken, Grid, Row, layout_of
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.numbers import readings
 from lmsql.ingest.relations import Relation
@@ -96,9 +96,12 @@ class Sample:
         """With a `connection`, `counts` covers all rows and not only the first."""
         names = grids[0].layout.header.names
         self.grids = [grid for grid in grids if grid.layout.header.names == names]
-        self._connection = connection
         chosen = self.grids[:: -(-len(self.grids) // _FILES_SAMPLED)]
-        self._rows = [row for grid in chosen for row in _rows_of(grid, n_rows // len(chosen))]
+        most = n_rows // len(chosen)
+        heads = [list(islice(grid.whole_rows(), most)) for grid in chosen]
+        self._rows = [cells for head in heads for cells in _records(head, len(names))]
+        is_whole = len(chosen) == len(self.grids) and all(len(head) < most for head in heads)
+        self._connection = None if is_whole else connection
         self.columns = [Column(place, name, self._rows, spec) for place, name in enumerate(names)]
         self.read_as(spec)
 
@@ -173,9 +176,8 @@ def headers_of(fields: dict[str, Column | Sequence[Column] | None]) -> dict[str,
     return {field: headers(given) for field, given in fields.items()}
 
 
-def _rows_of(grid: Grid, most: int | None) -> Iterable[Sequence[Any]]:
-    width = len(grid.layout.header.names)
-    for _, cells in islice(grid.whole_rows(), most):
+def _records(rows: Iterable[Row], width: int) -> Iterable[Sequence[Any]]:
+    for _, cells in rows:
         if not isinstance(cells, Broken) and 2 * len(cells) > width and any(cells):
             yield cells if len(cells) >= width else [*cells, *[None] * width][:width]
 
@@ -195,6 +197,5 @@ def _counts(
             return {tuple(row[:-1]): row[-1] for row in connection.execute(query).fetchall()}
         except duckdb.InvalidInputException:
             pass  # an irregular file
-    return Counter(
-        tuple(read_text(row[place]) or "" for place in places) for row in _rows_of(grid, None)
-    )
+    records = _records(grid.whole_rows(), len(grid.layout.header.names))
+    return Counter(tuple(read_text(cells[place]) or "" for place in places) for cells in records)

@@ -2,7 +2,7 @@
 
 import duckdb
 
-from lmsql.ingest.reversals import net_reversals
+from lmsql.ingest.loaded.reversals import net_reversals
 from lmsql.ingest.spec import Spec
 
 _STARTS = {

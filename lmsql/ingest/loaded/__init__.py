@@ -1,0 +1,1 @@
+"""What is done in SQL to a source once its rows are loaded and typed."""
