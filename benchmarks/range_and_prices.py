@@ -15,7 +15,7 @@ TITLE = "Range and prices"
 
 _SHOPS = ("logit", "sells_out", "close_substitutes", "everything", "few_shoppers", "never_out")
 _WEEKS, _HORIZON = 52, 8
-_SEEDS = range(100, 124)
+_SEEDS = range(200, 224)
 """The method was settled on others."""
 _MORE_SHOPPERS = 8
 _MEASURES = ("lost_sales", "lost_revenue", "lost_margin")

@@ -12,8 +12,8 @@ TAIL = 0.05
 """On each side: the ranges hold 90%."""
 _PRODUCT_SD = 0.08
 """How far one product's recapture strays from what its group's and its brand's suggest."""
-_MISSED, _MISSED_SD = 0.08, 0.1
-"""A lull that is taken for a stock-out sends nobody elsewhere, so inference may miss switchers."""
+_INFERRED_SD = 0.13
+"""Stock-outs that are inferred from sales may mislead, either way, about who switches."""
 _MIX_DOUBT = 0.15
 """Of the variance in worth among second choices, the share that is doubt about their average."""
 _POINTS, _STRIDES = 199, (1, 73, 155)
@@ -52,7 +52,7 @@ class Drop:
     @cached_property
     def _kept(self) -> Array:
         by_chance = self.kept_share * (1 - self.kept_share) / (1 + self.demand)
-        of_group = self.kept_sd**2 + (_MISSED_SD * self.inferred_share) ** 2
+        of_group = self.kept_sd**2 + (_INFERRED_SD * self.inferred_share) ** 2
         spread = np.sqrt(of_group + _PRODUCT_SD**2 + by_chance)
-        centre = self.kept_share + _MISSED * self.inferred_share
-        return (centre[:, None] + spread[:, None] * _KEPT).clip(0, 1) * self.has_others[:, None]
+        kept = self.kept_share[:, None] + spread[:, None] * _KEPT
+        return kept.clip(0, 1) * self.has_others[:, None]

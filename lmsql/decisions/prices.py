@@ -10,7 +10,7 @@ from lmsql.decisions.ragged import Ragged
 from lmsql.estimate.model.design import Array
 
 _CANDIDATES = 21
-_OWN_DOUBT, _CROSS_DOUBT = 0.1, 0.25
+_OWN_DOUBT, _CROSS_DOUBT = 0.1, 0.35
 """As shares of an elasticity: no real demand keeps one elasticity at all prices, and for good."""
 
 
