@@ -119,7 +119,7 @@ def _defaults(settings: Settings) -> Table:
     built = _build(
         settings,
         "frat_validation",
-        every=20 if settings.quick else 4,
+        every=20 if settings.quick else 1,
         weeks=_WEEKS - _HELD_OUT,
         features=["log_price", *_PROMOTIONS],
         arrival_features=["trend", *_SEASON],

@@ -56,6 +56,11 @@ def test_the_rush_before_christmas_ends_with_it_and_comes_back(random, origin):
     assert forecast(sales, 28, 1, days[0]).mean(axis=0) == pytest.approx(mean[-28:], rel=0.2)
 
 
+def test_one_good_week_in_november_is_not_taken_for_the_rush(random):
+    sales = random.poisson(np.append(np.full(43, 30), 90), (8, 44))
+    assert forecast(sales, 6).mean() == pytest.approx(30, rel=0.1)
+
+
 def test_steady_growth_is_not_taken_for_a_rush(random):
     mean = 20 * 1.02 ** np.arange(41)
     ahead = forecast(random.poisson(mean[:40], (8, 40)), 1, start="2021-03-29")

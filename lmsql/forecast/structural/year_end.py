@@ -41,9 +41,18 @@ def year_end_effects(calendar: Calendar, excess: Array, weight: Array) -> Array:
                 effects[:, past] = found.clip(np.minimum(most, 0), np.maximum(most, 0))
         elif found is not None:
             effects[:, past] = _TRUST * found
-            lately = _TRUST * np.median(found[:, -calendar.bins_in(7) :], axis=1, keepdims=True)
-            effects[:, bins[(bins >= origin) & (day[bins] < 0)]] = np.maximum(lately, 0)
+            to_come = bins[(bins >= origin) & (day[bins] < 0)]
+            effects[:, to_come] = _TRUST * _lasting(calendar, found, day[past[-1]])
     return effects
+
+
+def _lasting(calendar: Calendar, found: Array, day: float) -> Array:
+    """The excess that will run until Christmas. Before mid-December one good week may be Halloween
+    or a campaign, so it must have held for three."""
+    week, weeks = calendar.bins_in(7), 1 if day >= -14 or calendar.bin_days > 14 else 3
+    latest = np.pad(found, [(0, 0), (weeks * week, 0)])[:, -weeks * week :]
+    by_week = np.median(latest.reshape(len(found), weeks, week), axis=2)
+    return np.maximum(by_week.min(axis=1, keepdims=True), 0)
 
 
 def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Array | None:
