@@ -158,3 +158,13 @@ def test_a_product_that_was_out_and_never_sold_makes_the_loss_a_guess():
     found = estimate(totals(np.full((1, 30), 9), spells=log, log_is_complete=True)).groups
     assert (found.lost[0], found.confidence[0]) == (0, "guess")
     assert "never sold" in found.reason[0]
+
+
+def test_products_that_are_never_out_gain_in_proportion_to_their_sales():
+    rates = np.array([200, 10, 20, 30, 40, 50, 60, 90])
+    units = np.repeat(rates[:, None], 80, axis=1) * 1.0
+    units[0, ::8], units[1:, ::8] = 0, units[1:, ::8] * 1.4  # 120 of the 200 switch
+    log = spells(*((0, day, day + 1, OUT_OF_STOCK) for day in range(0, 80, 8)))
+    found = estimate(totals(units, spells=log, log_is_complete=True))
+    assert found.products.lost == approx([800, *[0] * 7], rel=0.15)
+    assert panel(found, "primary_demand")[:, 8] == approx(rates, rel=0.06)

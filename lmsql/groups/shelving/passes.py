@@ -89,9 +89,7 @@ def shelve(
         return Shelved(parts, None, failures)
     in_order = [summaries[position] for position in sorted(summaries)]
     totals, pairs = (shelves.concatenate(column) for column in zip(*in_order, strict=True))
-    choices = second_choices(
-        pairs, group=totals.group, recapture_rate=totals.switching_rate, catalogue=catalogue
-    )
+    choices = second_choices(pairs, totals.group, totals.switching_rate, catalogue)
     return Shelved(parts, choices, failures)
 
 
