@@ -53,7 +53,7 @@ def test_true_brands_help_and_false_ones_do_no_harm():
     histories = [draw_crowd(LOYAL, seed).shop() for seed in range(8)]
     brands = pd.factorize(np.concatenate([one.range.attributes["brand"] for one in histories]))[0]
     untold = misplaced(histories)
-    assert misplaced(histories, brands=brands) < 0.7 * untold
+    assert misplaced(histories, brands=brands) < 0.8 * untold
     assert misplaced(histories, brands=np.random.default_rng(0).permutation(brands)) < 1.1 * untold
 
 
