@@ -27,7 +27,7 @@ _FIRST_USE = (
 
 
 def run(settings: Settings) -> list[Table]:
-    tables = [_speed(3 if settings.quick else 10), _coarser(3 if settings.quick else 20)]
+    tables = [_speed(3 if settings.quick else 16), _coarser(3 if settings.quick else 20)]
     return tables if settings.quick else [*tables, _start_up(settings)]
 
 
@@ -39,7 +39,7 @@ def _histories(shop: str, count: int, **changes: int) -> list[History]:
 
 def _milliseconds(records: shelves.Records) -> float:
     runs = []
-    for _ in range(5):
+    for _ in range(3):
         started = time.process_time()
         groups = len(shelves.estimate(records).groups.group)
         runs.append(1000 * (time.process_time() - started) / groups)
@@ -65,7 +65,7 @@ def _speed(groups: int) -> Table:
     return Table(
         "Speed",
         f"Milliseconds of one core's CPU time for a group of 8 products, with both passes and the "
-        f"pooling: the best of five runs over {groups} groups of the simulated shop `everything`.",
+        f"pooling: the best of three runs over {groups} groups of the simulated shop `everything`.",
         ["Sales", "With", "Weeks", "Rows", "ms a group", "Target"],
         rows,
     )

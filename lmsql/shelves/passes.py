@@ -26,36 +26,44 @@ STRIKING = 0.98
 
 def gather_evidence(records: Records, settings: Settings | None = None) -> Evidence:
     """The first pass: what each group says of recapture, and of whether shelves empty at all."""
-    settings = settings or Settings()
-    groups = np.unique(np.asarray(records.periods.group, np.int64))
-    values = np.zeros((len(groups), pooling.WIDTH))
-    values[:, pooling.LOG_ODDS] = np.nan
-    for row, (_, own) in zip(values, each_group(records), strict=True):
-        if len(own.sales.at):
-            panel = pack(own, settings, is_draft=True)
-            if panel.needs_a_fit:
-                _weigh(condense(panel).panel, settings, row)
-    return Evidence(groups, values)
+    return _gather(dict(each_group(records)), settings or Settings(), None)
 
 
 def estimate(
     records: Records, settings: Settings | None = None, beliefs: Beliefs | None = None
 ) -> Findings:
     """The second pass. Without `beliefs` it makes the first too, and pools the groups given."""
-    settings = settings or Settings()
+    settings, groups = settings or Settings(), dict(each_group(records))
+    panels: dict[int, Panel] = {}
     if beliefs is None:
-        beliefs = pooling.pool(gather_evidence(records, settings))
-    rows = np.flatnonzero(np.isin(beliefs.group, records.periods.group))
+        beliefs = pooling.pool(_gather(groups, settings, panels))
+    rows = np.flatnonzero(np.isin(beliefs.group, list(groups)))
     belief_of = dict(zip(beliefs.group[rows].tolist(), beliefs.values[rows], strict=True))
     findings = []
-    for group, own in each_group(records):
+    for group, own in groups.items():
         if group not in belief_of:
             raise ValueError(f"Group {group} has no beliefs: its evidence was not given to pool.")
-        if len(own.products()):
-            findings.append(_find(group, own, settings, belief_of[group]))
+        if len(own.sales.at) or len(own.products()):
+            findings.append(_find(group, own, settings, belief_of[group], panels.pop(group, None)))
         else:
             findings.append(without_products(group))
     return concatenate(findings) if findings else Findings.empty()
+
+
+def _gather(
+    groups: dict[int, Records], settings: Settings, kept: dict[int, Panel] | None
+) -> Evidence:
+    """Panels that the second pass would only make again are left in `kept`."""
+    values = np.zeros((len(groups), pooling.WIDTH))
+    values[:, pooling.LOG_ODDS] = np.nan
+    for row, (group, own) in zip(values, groups.items(), strict=True):
+        if len(own.sales.at):
+            panel = pack(own, settings, is_draft=True)
+            if panel.needs_a_fit:
+                _weigh(condense(panel).panel, settings, row)
+            if kept is not None and (panel.grid.is_totals or not panel.needs_a_fit):
+                kept[group] = panel
+    return Evidence(np.array(list(groups), np.int64), values)
 
 
 def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
@@ -82,13 +90,15 @@ def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
     row[pooling.IS_SURE], row[pooling.HABITS] = is_sure, fit.habits()
 
 
-def _find(group: int, records: Records, settings: Settings, belief: Floats) -> Findings:
+def _find(
+    group: int, records: Records, settings: Settings, belief: Floats, panel: Panel | None
+) -> Findings:
     if not settings.substitution:
         belief[: pooling.PRONENESS] = 0
     is_clear = belief[pooling.PRONENESS] <= pooling.LEAST_PRONENESS and not belief[pooling.IS_SURE]
     if is_clear:
-        settings = replace(settings, infer=False)
-    panel = pack(records, settings, is_draft=is_clear or not belief[pooling.HABITS].any())
+        settings, panel = replace(settings, infer=False), None
+    panel = panel or pack(records, settings, is_draft=is_clear or not belief[pooling.HABITS].any())
     if not panel.needs_a_fit:
         doubt = Doubt(np.zeros(len(panel.products)))
         return account(group, panel, Losses.none(panel), doubt, belief)

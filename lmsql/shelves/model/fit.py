@@ -13,7 +13,7 @@ from lmsql.shelves.records import Floats
 AS_GAMMA = 0.6
 SCEPTIC_SWEEPS = 3
 # Log odds that no second opinion could overturn.
-BEYOND_DOUBT = 300
+NO_CASE, BEYOND_DOUBT = -4, 300
 # Half would be right if the hazards had fallen as far as the data ask, which they seldom have.
 FOR_THE_FIT = 0.56
 # The log odds that a chain gains on full shelves just by being fitted to them.
@@ -105,8 +105,9 @@ class Fit:
         Rates that were fitted with them flatter them, and rates fitted without them have already
         explained them away. The likelihood ratio is close to the mean of the two verdicts.
         """
-        if self._log_odds > BEYOND_DOUBT:
-            return self._log_odds
+        by_chance = BY_CHANCE_IN_TOTALS if self.panel.grid.is_totals else BY_CHANCE
+        if not NO_CASE < self._log_odds - by_chance < BEYOND_DOUBT:
+            return self._log_odds - by_chance
         sceptic = Fit(self.panel, self.switching)
         for _ in range(SCEPTIC_SWEEPS):
             sceptic._fit_rates()
@@ -114,7 +115,7 @@ class Fit:
         sceptic.chain = self.chain._replace(empty=sceptic.chain.empty, unsure=sceptic.chain.unsure)
         sceptic._follow_shelves()
         verdict = sceptic._log_odds + FOR_THE_FIT * (self._log_odds - sceptic._log_odds)
-        return verdict - (BY_CHANCE_IN_TOTALS if self.panel.grid.is_totals else BY_CHANCE)
+        return verdict - by_chance
 
     def _habits(self) -> tuple[Floats, ...]:
         variances = self.levels.own.variances, self.levels.group.variances

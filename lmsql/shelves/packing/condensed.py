@@ -26,7 +26,7 @@ class Condensed:
 
 
 def condense(panel: Panel) -> Condensed:
-    is_kept = ~panel.known.all(axis=1) | panel.out.any(axis=1)
+    is_kept = np.asarray(~panel.known.all(axis=1) | panel.out.any(axis=1))
     if (~is_kept).sum() < MANY:
         return Condensed(panel, np.ones(len(is_kept), bool))
     rest = np.flatnonzero(~is_kept)
