@@ -40,7 +40,7 @@ def _one_hotel() -> Table:
         ["EM, the paper", "2.1%", "-4.7%", 26453],
     ]
     runs = {
-        "LM, 1% gap": {"gap": 0.01},
+        "LM, 1% gap": {"estimator": "lm", "gap": 0.01},
         "EM": {"estimator": "em"},
         "Poisson": {"estimator": "poisson"},
     }

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pandas as pd
 import lmsql
 from lmsql.simulate import paper
 
-_MODEL = {"features": ["price"], "bounds": {"price": [None, 0]}}
+_MODEL: dict[str, Any] = {"features": ["price"], "bounds": {"price": [None, 0]}}
 
 
 def weekly(seed: int) -> pd.DataFrame:

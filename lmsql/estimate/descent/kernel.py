@@ -6,16 +6,18 @@ but each adds to the time that the first fit spends compiling.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from lmsql.estimate.model.design import Array
 
-# No kernel allocates, so none needs reference counts, which double the time to compile.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}
-_inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+# No kernel allocates, so none needs reference counts.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_inner: Callable[[Any], Any] = numba.njit(**_INNER_OPTIONS)
 POISSON, L1, L2 = range(3)
 _TINY, _LARGEST_LOG = 1e-300, 200.0
 

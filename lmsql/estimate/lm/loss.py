@@ -92,7 +92,8 @@ class LmProblem:
         from lmsql.estimate.lm.kernel import best_l1  # numba takes half a second to import
 
         out = np.empty((3, max(by_share.shape)))
-        best_l1(*map(plain, (by_share, by_size, self.weight, self.size_weight)), self.limit, out)
+        weight, size_weight = plain(self.weight), plain(self.size_weight)
+        best_l1(plain(by_share), plain(by_size), weight, size_weight, self.limit, out)
         return out[0, : len(by_size)]
 
     def share_log_odds(self, by_share: Array) -> Array:

@@ -15,7 +15,7 @@ from lmsql.estimate.model.design import Array
 _SENSES = np.array([pulp.LpConstraintTypeToMps[sense] for sense in (-1, 0, 1)], dtype=object)
 
 
-class BulkProblem(pulp.LpProblem):  # type: ignore[misc]
+class BulkProblem(pulp.LpProblem):
     """Add to it with `add_columns` and `add_rows` only. `pulp.LpProblem.fromMPS` reads it back."""
 
     def __init__(self, name: str) -> None:
