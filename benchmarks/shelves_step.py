@@ -18,6 +18,7 @@ from lmsql.simulate.shoppers import SHOPS, draw_crowd
 TITLE = "The shelves step"
 
 _FIRST_SEED = 200
+_MILLISECONDS_OF_RUNS = 250
 _GRAINS = {"time": "till lines", "day": "daily totals", "week": "weekly totals"}
 _TOLD = {"log": "an exact log", "counts": "closing counts", None: "nothing else"}
 _FIRST_USE = (
@@ -27,7 +28,7 @@ _FIRST_USE = (
 
 
 def run(settings: Settings) -> list[Table]:
-    tables = [_speed(3 if settings.quick else 16), _coarser(3 if settings.quick else 20)]
+    tables = [_speed(3 if settings.quick else 8), _coarser(3 if settings.quick else 20)]
     return tables if settings.quick else [*tables, _start_up(settings)]
 
 
@@ -38,8 +39,8 @@ def _histories(shop: str, count: int, **changes: int) -> list[History]:
 
 
 def _milliseconds(records: shelves.Records) -> float:
-    runs = []
-    for _ in range(3):
+    runs: list[float] = []
+    while len(runs) < 3 or sum(runs) < _MILLISECONDS_OF_RUNS:
         started = time.process_time()
         groups = len(shelves.estimate(records).groups.group)
         runs.append(1000 * (time.process_time() - started) / groups)
@@ -65,7 +66,8 @@ def _speed(groups: int) -> Table:
     return Table(
         "Speed",
         f"Milliseconds of one core's CPU time for a group of 8 products, with both passes and the "
-        f"pooling: the best of three runs over {groups} groups of the simulated shop `everything`.",
+        f"pooling: the best of several runs over {groups} groups of the simulated shop `everything`. "
+        f"The machine's load average was {os.getloadavg()[0]:.0f}; other work inflates CPU time.",
         ["Sales", "With", "Weeks", "Rows", "ms a group", "Target"],
         rows,
     )

@@ -134,3 +134,10 @@ def test_totals_alone_say_that_they_cannot_see_short_stockouts():
     found = estimate(totals(daily(50, 50), 7)).groups
     assert (found.lost[0], found.confidence[0]) == (0, "guess")
     assert found.lost_high[0] > 0.05 * 100 * 200
+
+
+def test_rare_zeros_among_large_erratic_totals_are_stockouts():
+    units = np.rint(np.random.default_rng(0).lognormal(8, 0.8, (3, 200)))
+    units[0, 20::30] = 0
+    found = estimate(totals(units, 7))
+    assert found.cells.availability[20:200:30].max() < 0.05

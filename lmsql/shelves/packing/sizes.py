@@ -10,6 +10,7 @@ from lmsql.shelves.records import Flags, Floats, Integers
 
 # Single units already look this lumpy, because some hours and days are busier than others.
 BUSY_HOURS = 1.1
+RARE, LARGE = 0.12, 15
 
 
 def distinct_moments(cell: Integers, at: Floats, lines: Floats) -> Floats:
@@ -52,7 +53,9 @@ def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats) -> Floats:
     variance = (bends * middle).sum(axis=1) / np.maximum(sales, 1)
     by_spread = variance / np.maximum(mean, 1e-300) + mean * zero_share
     lumpy = np.minimum(by_zeros, by_spread) / BUSY_HOURS
-    return np.where((cases - sales > 2) & (sales >= 10), np.maximum(sizes, lumpy), sizes)
+    # Nor is a rare zero chance if every other total is large.
+    is_gap = (zero_share < RARE) & (np.where(sold, units, np.inf).min(axis=1) >= LARGE * sizes)
+    return np.where((cases - sales > 2) & (sales >= 10) & ~is_gap, np.maximum(sizes, lumpy), sizes)
 
 
 def _least_size(series: Floats) -> float:
