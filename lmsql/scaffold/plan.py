@@ -23,6 +23,7 @@ from lmsql.scaffold.flags import ALL_SOURCES, parse_maps, source_settings, split
 from lmsql.scaffold.survey import Columns, Survey
 
 _OPEN_FLAG = "is_open"  # the models read it from the calendar without being asked
+_MOST_GROUPS_TO_PROVE = 1_000
 _BIN = re.compile(
     r"([1-9]\d{0,2})? *(hour|day|week|month)s?|hourly|daily|weekly|monthly|quarter(ly)?"
     r"|4-4-[45]|4-5-4|5-4-4"
@@ -132,6 +133,20 @@ def _read_rows(survey: Survey, plan: Plan) -> None:
         plan.totals += summary.totals(survey.loaded)
         plan.warnings += summary.bad_rows(survey.loaded, not survey.spec("transactions").quarantine)
         plan.warnings += large_changes(survey.loaded)
+        _choose_solver(survey)
+
+
+def _choose_solver(survey: Survey) -> None:
+    [(groups,)] = survey.loaded.connection.execute(
+        f"""select count(distinct group_id) from {survey.loaded.table("transactions")}
+            where _error is null and quantity > 0"""
+    ).fetchall()
+    if groups > _MOST_GROUPS_TO_PROVE:
+        survey.vars["solver"] = "search"
+        survey.notes.append(
+            f"There are {groups:,} groups, so the var solver is search: it finds each fit without "
+            "proving it the best, in a fraction of the time. Set it to auto for the proofs."
+        )
 
 
 def _project_vars(settled: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -182,3 +182,12 @@ def test_sources_from_a_model_a_database_and_a_file_that_names_only_the_store(he
         ("1 / Milk", 1),
         ("1 / Tea", 1),
     ]
+
+
+@pytest.mark.parametrize(("groups", "solver"), [(1000, None), (1001, "search")])
+def test_past_a_thousand_groups_the_fits_go_without_proofs(here, groups, solver):
+    rows = (f"2024-01-{1 + group % 28:02},S{group},A,2\n" for group in range(groups))
+    Path("till.csv").write_text("sold_at,group_id,product_id,quantity\n" + "".join(rows))
+    said = init("--transactions", "till.csv")
+    assert written_vars().get("solver") == solver
+    assert ("There are 1,001 groups, so the var solver is search" in said) == bool(solver)
