@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 SETTING_NAMES = {"memory_limit", "max_memory"}
 _BYTES_PER_THREAD = 2**29
+_BYTES_AT_REST = 2**26
 
 
 class MemoryLimit:
@@ -27,6 +28,7 @@ class MemoryLimit:
         self._bytes = self._usual = self._most = 0
         self._claims: dict[object, int] = {}
         """The raised limit of each piece of work that is running with one."""
+        self._running = 0
         self._lock = threading.Lock()
         if not set_by_user:
             [(threads, self._most)] = connection.execute(
@@ -47,8 +49,19 @@ class MemoryLimit:
         if self._most:
             self._set(self._most)
 
+    def drop_cache(self) -> None:
+        """Make room for a Python model, unless other work is running and would be starved."""
+        with self._lock:
+            if self._most and not self._running:
+                limit = self._bytes
+                with suppress(duckdb.Error):  # it has then dropped all that it could
+                    self._set(_BYTES_AT_REST)
+                self._set(limit)
+
     def retrying(self, name: str, work: Callable[[], Value]) -> Value:
         claim = object()
+        with self._lock:
+            self._running += 1
         try:
             while True:
                 tried = self._bytes
@@ -70,6 +83,7 @@ class MemoryLimit:
         finally:
             # Lowering fails while another thread holds more than that.
             with self._lock, suppress(duckdb.Error):
+                self._running -= 1
                 if self._claims.pop(claim, None):
                     self._set(max(self._claims.values(), default=self._usual))
 

@@ -128,6 +128,25 @@ def test_the_profiles_memory_limit_does_not(project):
     assert "raise `memory_limit`" in project.run("run", status=1)
 
 
+def test_a_python_model_starts_without_the_blocks_that_duckdb_had_cached(project, monkeypatch):
+    monkeypatch.setattr(memory, "_BYTES_AT_REST", 2**22)
+    cached = "select sum(memory_usage_bytes) as bytes from duckdb_memory() where tag = 'BASE_TABLE'"
+    limited = f"select bytes, current_setting('memory_limit') as most from ({cached})"
+    project.write({"models/a.sql": TABLE + "select hash(range) as x from range(3000000)"}).run(
+        "run"
+    )
+    project.write(
+        {
+            "models/b.sql": TABLE + "select bit_xor(x) from {{ ref('a') }}",
+            "models/c.sql": TABLE + limited + " -- after {{ ref('b') }}",
+            "models/d.py": "def model(dbt, session):\n dbt.ref('c')\n"
+            f" return session.sql({limited!r}).df()",
+        }
+    ).run("run", "--select", "b+")
+    [(before, limit), (after, same_limit)] = project.rows("from c union all from d")
+    assert before > 20e6 and after <= 2**22 and same_limit == limit
+
+
 def test_full_refresh_false_keeps_a_history(project):
     project.write(
         {"models/a.sql": "{{ config(materialized='incremental', full_refresh=false) }} select 1"}
