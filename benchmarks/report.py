@@ -1,15 +1,19 @@
 """The size of the HTML report, and how quickly a browser shows it."""
 
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import psutil
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from benchmarks.browser import launch
-from benchmarks.harness import Settings, Table, measure_command, timed
+from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_projects import LMSQL, build
+from lmsql.report import TOP_GROUPS
 from lmsql.report.sources import SOURCES
 
 TITLE = "The report"
@@ -32,16 +36,19 @@ def run(settings: Settings) -> list[Table]:
         for copies in (2,) if settings.quick else (50, 10):
             _copy_stores(project / "warehouse" / "lmsql.duckdb", copies)
             stores *= copies
-            rows.append([f"{stores * _GROUPS_PER_STORE:,}", *_measure(browser, project)])
+            groups = f"{stores * _GROUPS_PER_STORE:,}"
+            rows.append([groups, "default", *_measure(browser, project, TOP_GROUPS)])
+        rows.append([groups, "100", *_measure(browser, project, 100)])
     return [
         Table(
             "The HTML report",
             f"Stores of {_GROUPS_PER_STORE} groups, each of 8 products over 104 weeks. One "
             "simulated store is fitted, and its marts are copied with the figures rescaled, so "
-            "that the copies do not compress into each other. Times in the browser are headless "
-            "Chromium's: until the overview's chart is drawn, to redraw it for the last 3 months, "
-            "and from a click on the costliest product to its calendar.",
-            ["Groups", "Write, s", "Peak GB", "File, MB", "Open, s", "Filter, s", "A product, s"],
+            "that the copies do not compress into each other. Times are CPU seconds, over all "
+            "threads and processes. In the browser they are headless Chromium's: until the "
+            "overview's chart is drawn, to redraw it for the last 3 months, and from a click on "
+            "the costliest product to its calendar.",
+            ["Groups", "`--top`", "Write", "Peak GB", "File, MB", "Open", "Filter", "A product"],
             rows,
         )
     ]
@@ -72,14 +79,28 @@ def _copy_stores(warehouse: Path, copies: int) -> None:
         )
 
 
-def _measure(browser: Browser, project: Path) -> list[Any]:
-    seconds, peak = measure_command([*LMSQL, "report", "--project-dir", project])
+def _measure(browser: Browser, project: Path, top: int) -> list[Any]:
+    command = [*LMSQL, "report", "--project-dir", project, "--top", str(top)]
+    (_, peak), seconds = _cpu_timed(measure_command, command)
     path = (project / "target" / "report.html").resolve()
     page = browser.new_page()
     page.set_default_timeout(120_000)
-    times = [timed(_open, page, path)[1], timed(_filter, page)[1], timed(_product, page)[1]]
+    steps = (partial(_open, path=path), _filter, _product)
+    times = [_cpu_timed(step, page)[1] for step in steps]
     page.close()
     return [seconds, peak, path.stat().st_size / 1e6, *times]
+
+
+def _cpu_timed(work: Callable[[Any], Any], argument: Any) -> tuple[Any, float]:
+    """The CPU seconds of our child processes, Chromium's among them."""
+
+    def so_far() -> float:
+        ours = psutil.Process()
+        running = [child.cpu_times() for child in ours.children(recursive=True)]
+        return sum(ours.cpu_times()[2:4]) + sum(sum(times[:4]) for times in running)
+
+    before = so_far()
+    return work(argument), so_far() - before
 
 
 def _open(page: Page, path: Path) -> None:

@@ -8,6 +8,9 @@ import click
 from lmsql.cli.project_options import load_project, project_options, say
 from lmsql.report import TOP_GROUPS
 
+_MAIL_LIMIT_MB = 20
+_FEWER_GROUPS = 100
+
 
 @click.command()
 @click.option(
@@ -37,4 +40,7 @@ def report(output: Path | None, title: str | None, top: int, **location: Any) ->
     currency = str(project.vars.get("currency") or "").strip() or None
     with open_warehouse(project.warehouse_path) as warehouse:
         write_report(warehouse, path, title or project.root.name, top, currency)
-    say(f"Wrote {path} ({path.stat().st_size / 1e6:.2f} MB). Open it in a browser.")
+    megabytes = path.stat().st_size / 1e6
+    say(f"Wrote {path} ({megabytes:.2f} MB). Open it in a browser.")
+    if megabytes > _MAIL_LIMIT_MB and top > _FEWER_GROUPS:
+        say(f"For a smaller file, add --top {_FEWER_GROUPS}. Every group is still counted.")

@@ -39,10 +39,12 @@ def data_blocks(marts: Marts, groups: Sequence[Row], currency: str | None) -> It
     yield "quality", _table(marts.data_quality())
     for name in ("orders", "alerts", "range", "prices"):
         yield name, _table(marts.advice(name))
+    yield "alert-messages", _table(marts.alert_messages())
     yield "losses", _list(marts.losses())
     yield "outlook", _list(marts.outlook())
     yield from _split("groups", marts.group_details(), GROUPS_PER_BLOCK)
     yield from _split("items", marts.item_details(), ITEMS_PER_BLOCK)
+    yield from _split("advice", marts.item_advice(), ITEMS_PER_BLOCK)
 
 
 def _split(name: str, documents: Iterator[str], size: int) -> Iterator[Block]:
@@ -54,8 +56,17 @@ def _split(name: str, documents: Iterator[str], size: int) -> Iterator[Block]:
 
 def _table(rows: Sequence[Row]) -> str:
     """Column by column, which compresses better."""
-    columns = {name: [_short(row[name]) for row in rows] for name in (rows[0] if rows else ())}
+    columns = {name: _column([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     return _packed(json.dumps(columns, separators=(",", ":"), default=str))
+
+
+def _column(values: Sequence[Any]) -> dict[str, Any]:
+    """Text repeats, so each is written once and then referred to by its place."""
+    if not any(isinstance(value, str | tuple) for value in values):
+        return {"values": [_short(value) for value in values]}
+    places: dict[Any, int] = {}
+    codes = [places.setdefault(value, len(places)) for value in values]
+    return {"values": codes, "texts": list(places)}
 
 
 def _list(documents: Iterable[str]) -> str:

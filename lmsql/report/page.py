@@ -56,7 +56,7 @@ def render_report(
 def _render(marts: Marts, title: str, currency: str | None) -> Iterator[str]:
     groups = marts.groups()
     for group in groups:
-        group["warnings"] = group_warnings(group)
+        group["warnings"] = tuple(group_warnings(group))
     script = "\n".join(
         [
             f"/* uPlot\n{_asset('vendor/uplot/LICENSE')}*/",

@@ -21,6 +21,8 @@ MOST_POINTS = 800
 PRODUCT_POINTS = 750_000
 """The costliest products get a calendar and charts, until those hold this many points."""
 
+_ESTIMATES = ("expected_", "lost_", "units_at_risk", "days_of_cover")
+
 
 @dataclass(frozen=True)
 class Period:
@@ -66,12 +68,28 @@ class Marts:
         )
 
     def advice(self, name: str) -> list[Row]:
-        """The rows of orders, alerts, range or prices, with `item` in place of their ids."""
-        columns = ", ".join(f"advice.{column}" for column in read_columns(name))
+        """The figures of orders, alerts, range or prices, with `item` in place of their ids."""
+        columns = ", ".join(
+            f"report_round(advice.{column}) as {column}"
+            if column.startswith(_ESTIMATES)
+            else f"advice.{column}"
+            for column in read_columns(name)
+            if column != "message"
+        )
         return self._rows(
             f"select item_number as item, {columns} from source_{name} as advice "
             "join report_items using (group_id, product_id) order by all"
         )
+
+    def alert_messages(self) -> list[Row]:
+        """In the order of `advice("alerts")`."""
+        return self._rows(
+            "select message from source_alerts join report_items using (group_id, product_id) "
+            "order by item_number, rank"
+        )
+
+    def item_advice(self) -> Iterator[str]:
+        return self._documents("advice")
 
     def data_quality(self) -> list[Row]:
         return self._rows("from source_data_quality")

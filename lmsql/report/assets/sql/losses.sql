@@ -22,8 +22,8 @@ cells as (
 )
 
 select to_json({
-    units: list(coalesce(report_round(units, digits := 5), 0) order by span),
-    revenue: list(coalesce(report_round(revenue, digits := 5), 0) order by span),
+    units: list(coalesce(report_round(units, digits := 4), 0) order by span),
+    revenue: list(coalesce(report_round(revenue, digits := 4), 0) order by span),
     sold: list(coalesce(report_round(sold), 0) order by span)
 })::varchar
 from report_items

@@ -19,19 +19,26 @@ function block(name, prepare = (data) => data) {
 
 function toRows(columns) {
   const entries = Object.entries(columns);
-  return (entries[0]?.[1] ?? []).map((_, at) => {
+  return (entries[0]?.[1].values ?? []).map((_, at) => {
     const made = {};
-    for (const [name, values] of entries) made[name] = values[at];
+    for (const [name, { values, texts }] of entries) made[name] = texts ? texts[values[at]] : values[at];
     return made;
   });
 }
 
-const adviceRows = (name) =>
-  block(name, (columns) => toRows(columns).map((made) => Object.assign(made, { item: shop.items[made.item] })));
+const adviceRows = (name) => block(name, (columns) =>
+  toRows(columns).map((made, at) => Object.assign(made, { number: at, item: shop.items[made.item] })));
 
 const detail = async (name, at, size) => (await block(`${name}-${Math.floor(at / size)}`))?.[at % size];
 const groupDetail = (group) => detail("groups", group.group_number, shop.groups_per_block);
 const itemDetail = (item) => (item.detail == null ? null : detail("items", item.detail, shop.items_per_block));
+const itemAdvice = (item) => detail("advice", item.number, shop.items_per_block);
+
+// The first screen does without the alerts' sentences, which are most of their size.
+async function withMessages(alerts) {
+  const messages = await block("alert-messages", toRows);
+  return alerts.map((alert) => Object.assign(alert, messages[alert.number]));
+}
 
 const has = (source) => shop.present.includes(source);
 const sum = (rows, value) => rows.reduce((total, one, at) => total + (value(one, at) ?? 0), 0);
@@ -80,7 +87,7 @@ async function openShop() {
   // A span runs from one edge to the next.
   const edges = settings.end ? [...settings.starts, settings.end].map(secondsOf) : [];
   Object.assign(shop, settings, { groups, items, edges });
-  items.forEach((item, at) => Object.assign(item, { group: groups[item.group], spans: losses[at] }));
+  items.forEach((item, at) => Object.assign(item, { number: at, group: groups[item.group], spans: losses[at] }));
   // A rare product has advice of its own, but its sales and losses are counted under (other).
   shop.counted = items.filter(({ spans }) => spans);
   for (const { group, spans } of shop.counted) group.sold = (group.sold ?? 0) + sum(spans.sold, Number);

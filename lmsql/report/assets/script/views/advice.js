@@ -20,7 +20,6 @@ const NO_PRICE_ADVICE = {
 const FOOTNOTES = "*†‡§";
 
 const inScope = (rows, chosen) => rows.filter(({ item }) => chosen.holds(item));
-const caveatOf = ({ caveat }) => aside(caveat, "caveat");
 const today = () => (shop.edges.length ? `As of ${day(shop.edges.at(-1) - DAY)}` : "");
 
 // A sentence that many rows' caveats share is said once, above the table, and marked in those rows.
@@ -59,8 +58,8 @@ function alertsTable(alerts) {
   ], alerts);
 }
 
-function alertsView(chosen) {
-  const alerts = inScope(shop.alerts, chosen);
+async function alertsView(chosen) {
+  const alerts = await withMessages(inScope(shop.alerts, chosen));
   return {
     heading: "Alerts", when: today(),
     content: card("alerts", "What to look at today, most at risk first",
@@ -183,7 +182,7 @@ async function pricesView(chosen) {
         field("Price now", "price", price),
         changes.length ? [field("Best price", "best_price", price), withRange("Margin gained", "margin_gain", money)]
           : { label: "Why", value: whyUnchanged },
-        csvOnly("Message", "message"),
+        csvOnly("Reason", "reason"),
         csvOnly("Caveat", "caveat"),
       ], rows)),
   };

@@ -3,13 +3,10 @@
 const FIRST_GAINERS = 6;
 
 async function todoCard(item) {
-  const own = async (name) => (await adviceRows(name)).filter((one) => one.item === item);
-  const entry = (label) => (one) => one.message && [html("dt", {}, label ?? alertKind(one)), html("dd", {}, one.message, caveatOf(one))];
-  const entries = present([
-    (await own("alerts")).map(entry()), (await own("orders")).map(entry("Order")),
-    (await own("prices")).map(entry("Price")), (await own("range")).map(entry("Range")),
-  ]);
-  return entries.length > 0 && card("todo", "What to do", html("dl", {}, entries));
+  const alerts = await withMessages(shop.alerts.filter((alert) => alert.item === item));
+  const entries = [...alerts.map((alert) => [alertKind(alert), alert.message]), ...(await itemAdvice(item))];
+  return entries.length > 0 && card("todo", "What to do", html("dl", {}, entries.map(([label, message, caveat]) =>
+    [html("dt", {}, label), html("dd", {}, message, aside(caveat, "caveat"))])));
 }
 
 function stockoutsTable(item, stockouts) {
