@@ -79,7 +79,7 @@ async function forecastView(chosen) {
           note(revenue > 0 && `${units(allUnits, rounded(allUnits))}. `,
             withPromotions > 1.02 * allUnits && `That counts only the promotions that you have planned. With the usual number it would be ${
               units(withPromotions, rounded(withPromotions))}. `,
-            `The chart shows units per ${periodName()}.`,
+            `It assumes full shelves, unless your offers say otherwise. The chart shows units per ${periodName()}.`,
             !records.length && " This forecast has not been tested against any sales."),
           chart("Sales and forecast", [
             { name: "Sold", colour: "sales", ...summedLine(outlooks, "sold") },
