@@ -87,7 +87,9 @@ def run(settings: Settings) -> list[Table]:
             "Loading transactions",
             "Till lines of five columns, loaded into a new database file, beside `create table as` "
             "over a bare `read_csv` or `read_parquet` (which leaves decimal commas and money as "
-            "text). Times are CPU seconds, the best of three for the smaller files. The checks are "
+            "text). Times are CPU seconds, the best of three for the smaller files. On a busy "
+            "machine they vary by about a tenth, so compare each with the bare read beside it. "
+            "The checks are "
             "all else that a build does while loading: the other sources' empty tables, the list "
             "of groups, and the search for doubtful readings. The target is for the ratio with "
             "checks. DuckDB keeps the compressed table in its cache while it has room; under a "
