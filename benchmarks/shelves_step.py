@@ -65,9 +65,10 @@ def _speed(groups: int) -> Table:
         )
     return Table(
         "Speed",
-        f"Milliseconds of one core's CPU time for a group of 8 products, with both passes and the "
-        f"pooling: the best of several runs over {groups} groups of the simulated shop `everything`. "
-        f"The machine's load average was {os.getloadavg()[0]:.0f}; other work inflates CPU time.",
+        "Milliseconds of one core's CPU time for a group of 8 products, with both passes and the "
+        f"pooling: the best of several runs over {groups} groups of the simulated shop "
+        f"`everything`. The machine's load average was {os.getloadavg()[0]:.0f}; other work "
+        "inflates CPU time.",
         ["Sales", "With", "Weeks", "Rows", "ms a group", "Target"],
         rows,
     )
