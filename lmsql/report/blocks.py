@@ -83,4 +83,4 @@ def _short(value: Any) -> Any:
         return value
     if not math.isfinite(value):
         return None
-    return round(float(value), 2) if abs(value) >= 1 else min(float(f"{value:.3g}"), 0.999)
+    return round(float(value), 2) if abs(float(value)) >= 1 else min(float(f"{value:.3g}"), 0.999)
