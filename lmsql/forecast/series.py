@@ -99,10 +99,11 @@ class Series:
 
         It stays as it was at the origin, where there is a history.
         """
-        offered = pd.DataFrame(np.where(self.exposure > 0, self.log_price, np.nan).T)
+        from lmsql.forecast.rolling import rolling_high  # imports numba, which takes a second
+
+        offered = np.where(self.exposure > 0, self.log_price, np.nan)
         window = max(self.calendar.bins_in(_REGULAR_PRICE_DAYS), 3)
-        high = offered.rolling(window, min_periods=1).quantile(0.8, interpolation="higher")
-        regular = np.fmax(high.ffill().to_numpy().T, self.log_price)
+        regular = np.fmax(rolling_high(offered, window, 0.8), self.log_price)
         known = self.seen.any(axis=1)
         regular[known, self.origin :] = regular[known, self.origin - 1, None]
         return regular
