@@ -1,10 +1,11 @@
 """Gradient boosting over all series, which learns what the structural forecast leaves."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.cells import Cells
@@ -27,6 +28,15 @@ _PRICE_EFFECT_LEFT = 0.5
 _STEPS = 64
 _CHEAPNESS = "cheapness"
 """Features so named rise as the product's own price falls, and the trees must rise with them."""
+
+
+@cache
+def load_libraries() -> ThreadpoolController:
+    """Call this before starting threads: to list the libraries while another thread loads one
+    can hang both."""
+    import sklearn.ensemble  # noqa: F401 - brings the OpenMP library that is to be limited
+
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -57,13 +67,13 @@ class Booster:
         )
         weight = base**_WEIGHT_POWER * cells.at(structure.series.weight)
         # Sums run in one order, so that every machine grows the same trees.
-        with threadpool_limits(1):
+        with load_libraries().limit(limits=1):
             target = cells.at(structure.demand) / base
             trees.fit(_in_steps(features, edges), target, sample_weight=weight / weight.mean())
         return cls(trees, edges)
 
     def predict(self, cells: Cells) -> Array:
-        with threadpool_limits(1):
+        with load_libraries().limit(limits=1):
             return _base(cells) * self.trees.predict(_in_steps(_features(cells), self.edges))
 
 

@@ -65,7 +65,8 @@ def columns_of(history: pd.DataFrame, options: Options) -> list[Column]:
             columns += [Column(feature, is_shared, level) for level in sorted(levels)]
     if len(columns) <= _MOST_COLUMNS:
         return columns
-    own = history.query("not is_competitor")
+    own = history.query("not is_competitor").astype(dict.fromkeys(KEYS, str))
+    own = own.sort_values([*KEYS, "bin"])  # so that sums come out the same in every build
     demand = np.log1p(own["demand"].clip(lower=0))
     demand -= demand.groupby([own[key] for key in KEYS], observed=True).transform("mean")
     fit = [abs(column.of(own) @ demand) / (column.of(own).std() + 1e-12) for column in columns]

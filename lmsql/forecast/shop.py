@@ -56,7 +56,9 @@ class Shop:
         options: Options,
     ) -> None:
         self.calendar, self.origin, self.options = calendar, origin, options
-        choices = pd.concat(rows[[*KEYS, "is_competitor"]] for rows in (history, future))
+        choices = pd.concat(
+            rows[[*KEYS, "is_competitor"]].drop_duplicates() for rows in (history, future)
+        )
         choices = choices.drop_duplicates().astype(dict.fromkeys(KEYS, str)).sort_values(KEYS)
         self.labels = _labelled(choices[~choices["is_competitor"]][KEYS], labels)
         rivals = choices[choices["is_competitor"]][KEYS]
@@ -78,7 +80,7 @@ class Shop:
 
     @cached_property
     def series(self) -> Series:
-        own, past = self._history.query("not is_competitor"), slice(self.origin)
+        own, past = _own(self._history), slice(self.origin)
         listed, exposure = own["listed_share"].to_numpy(), own["exposure"].to_numpy()
         in_stock = np.minimum(own["availability"].to_numpy() / np.maximum(listed, 1e-9), 1)
         values = {
@@ -109,7 +111,7 @@ class Shop:
 
     def offers(self, scenario: str) -> Offers:
         rows, ahead = self._future[self._future["scenario"] == scenario], slice(self.origin, None)
-        own, given = rows.query("not is_competitor"), self._values(rows, ahead)
+        own, given = _own(rows), self._values(rows, ahead)
         availability = self._spread(own, own["availability"], ahead)
         is_novel = np.zeros(availability.shape, dtype=bool)
         for name in given.keys() - _ALWAYS_NEW:
@@ -140,7 +142,7 @@ class Shop:
 
     @cached_property
     def _has_history(self) -> Array:
-        rows = self._history.query("not is_competitor")["row"]
+        rows = _own(self._history)["row"]
         return np.isin(np.arange(len(self.labels)), rows)[:, None]
 
     @cached_property
@@ -178,7 +180,7 @@ class Shop:
         return panel
 
     def _values(self, rows: pd.DataFrame, bins: slice) -> dict[str, Array]:
-        own, rivals = rows.query("not is_competitor"), rows.query("is_competitor")
+        own, rivals = _own(rows), rows[rows["is_competitor"]]
         values = {"log_price": self._spread(own, _log(own["price"]), bins)}
         values |= {column.name: self._spread(own, column.of(own), bins) for column in self.columns}
         if self.rivals.empty:
@@ -198,8 +200,13 @@ class Shop:
 
     def _time_ahead(self) -> Array:
         """For every product that some scenario lists, so that any of them can be forecast."""
-        own = self._future.query("not is_competitor")
+        own = _own(self._future)
         return self._spread(own, own["exposure"], slice(self.origin, None), 0)
+
+
+def _own(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without rivals. Most shops have none, and are spared the copy."""
+    return rows[~rows["is_competitor"]] if rows["is_competitor"].any() else rows
 
 
 def _log(prices: pd.Series) -> Array:

@@ -1,6 +1,7 @@
 """Where groups are fitted. None of this changes an answer."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from lmsql.errors import OptionError
@@ -29,3 +30,10 @@ def parse_compute(workers: Any = None, scheduler: Any = None) -> Compute:
     if count is not None:
         raise OptionError("Set workers or scheduler, not both: a cluster has its own workers.")
     return Compute(scheduler=scheduler)
+
+
+@cache
+def cores() -> int:
+    from loky import cpu_count  # honours affinity and a container's quota
+
+    return cpu_count()

@@ -7,11 +7,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sized
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol, Self, TypeVar
 
 from lmsql.groups.batch import Batch
-from lmsql.groups.compute import Compute
+from lmsql.groups.compute import Compute, cores
 from lmsql.groups.task import Task
 from lmsql.groups.workers.interface import Workers
 from lmsql.groups.workers.progress import Progress
@@ -162,7 +161,7 @@ class Dispatcher:
         if self._compute.workers:
             return self._compute.workers == 1
         seconds = backlog.groups_left * backlog.seconds_per_group
-        return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or _cores() == 1
+        return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or cores() == 1
 
     def _start_workers(self) -> Workers:
         if self._compute.scheduler:
@@ -171,7 +170,7 @@ class Dispatcher:
             return ClusterWorkers(self._compute.scheduler)
         from lmsql.groups.workers.local import LocalWorkers
 
-        return LocalWorkers(self._compute.workers or _cores())
+        return LocalWorkers(self._compute.workers or cores())
 
     def _run_on(
         self, workers: Workers, backlog: _Backlog, progress: Progress
@@ -202,10 +201,3 @@ class Dispatcher:
     def _stop_if_interrupted(self) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
-
-
-@cache
-def _cores() -> int:
-    from loky import cpu_count  # honours affinity and a container's quota
-
-    return cpu_count()

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-from duckdb import ColumnExpression, DuckDBPyConnection, DuckDBPyRelation
+import pyarrow as pa
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.forecast.columns import feature_names
 from lmsql.forecast.series import Calendar
 from lmsql.forecast.shop import Shop
 from lmsql.options.definitions import Options
 from lmsql.plugin.arrow import to_frame
-from lmsql.plugin.stored_bins import of_groups
+from lmsql.plugin.chunked_rows import ChunkedRows, of_groups
+from lmsql.plugin.result_tables import warehouse_folder
 from lmsql.quoting import identifier
 
 NUMBERS_AT_ONCE = 24_000_000
@@ -24,8 +26,10 @@ _OFFER = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredSplit:
+    name: str
+    forecaster: str
     session: DuckDBPyConnection
     history: DuckDBPyRelation
     """With the columns of int_bins."""
@@ -60,14 +64,36 @@ class StoredSplit:
         )
         return groups.to_arrow_table().to_pandas()
 
+    @property
+    def n_rows(self) -> int:
+        return int(self.groups["n_rows"].sum())
+
+    @cached_property
     def chunks(self) -> list[list[str]]:
         return self._cut(self.groups)
 
-    def sample(self) -> list[str]:
+    def sample(self) -> Shop:
         """As many groups as one chunk holds, from all over."""
-        return self._cut(self.groups.sort_values("digest"))[0]
+        groups = self._cut(self.groups.sort_values("digest"))[0]
+        tables = (of_groups(self.session, rows, groups).to_arrow_table() for rows in self._bins())
+        return self._shop(groups, *tables)
 
-    def shop(self, groups: Sequence[str]) -> Shop:
+    def shops(self) -> Iterator[tuple[Shop, pd.DataFrame]]:
+        """Each chunk, with its second choices."""
+        named = self.second_choices.filter("to_product_id is not null")
+        folder = warehouse_folder(self.session)
+        history, future, pairs = (
+            ChunkedRows(self.session, rows, self.chunks, folder)
+            for rows in (*self._bins(), named.select("group_id, product_id, to_product_id, share"))
+        )
+        for chunk, groups in enumerate(self.chunks):
+            yield (
+                self._shop(groups, history[chunk], future[chunk]),
+                to_frame(pairs[chunk], compact=True),
+            )
+
+    def _bins(self) -> tuple[DuckDBPyRelation, DuckDBPyRelation]:
+        """The history and the future, in the columns that a Shop takes."""
         features = "".join(f", {identifier(name)}" for name in feature_names(self.options))
         history = self._recent.select(
             f"{_OFFER}{features}, listed_share::double as listed_share, price_source, "
@@ -75,25 +101,15 @@ class StoredSplit:
             "coalesce(primary_demand, sales) - bulk_sales as demand"
         )
         known_price = "if(price_source = 'unknown', null, price) as price"
-        history = history.select(f"* exclude (price_source) replace ({known_price})")
         future = self.future.select(
             f"scenario, {_OFFER}{features}, if(available, availability, 0)::double as availability"
         )
-        past, ahead = (
-            self._read(rows, groups, "group_id, product_id, bin") for rows in (history, future)
-        )
+        return history.select(f"* exclude (price_source) replace ({known_price})"), future
+
+    def _shop(self, groups: Sequence[str], history: pa.Table, future: pa.Table) -> Shop:
+        past, ahead = (to_frame(table, compact=True) for table in (history, future))
         labels = self.groups[self.groups["group_id"].isin(groups)]
         return Shop(past, ahead, labels, self.calendar, self.origin, self.options)
-
-    def pairs(self, groups: Sequence[str]) -> pd.DataFrame:
-        pairs = self.second_choices.select("group_id, product_id, to_product_id, share")
-        return self._read(pairs.filter("to_product_id is not null"), groups, "all")
-
-    def _read(self, rows: DuckDBPyRelation, groups: Sequence[str], order: str) -> pd.DataFrame:
-        # The range lets DuckDB pass over the row groups of other chunks.
-        near = rows.filter(ColumnExpression("group_id").between(min(groups), max(groups)))
-        table = of_groups(self.session, near, groups).order(order).to_arrow_table()
-        return to_frame(table, compact=True)
 
     def _cut(self, groups: pd.DataFrame) -> list[list[str]]:
         days = self.calendar.bin_days

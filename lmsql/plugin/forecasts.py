@@ -5,8 +5,9 @@ calibrates its intervals on the backtests before it, so no score knows its own o
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 
 import pandas as pd
 import pyarrow as pa
@@ -14,18 +15,13 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.contract import refuse_newer
 from lmsql.forecast.baselines import BASELINES
-from lmsql.forecast.boosted import Booster
 from lmsql.forecast.elasticities import elasticities, rival_prices
-from lmsql.forecast.limits import slope_limits
 from lmsql.forecast.method import FEWEST_ROWS_TO_BOOST, Method, choose_share, method_with
-from lmsql.forecast.outlook import Outlook
-from lmsql.forecast.shop import Shop
-from lmsql.forecast.structural.fit import Limits, Structure, fit_structure
 from lmsql.forecast.structural.seasons import public_holidays
 from lmsql.forecast.tables import Forecast
-from lmsql.forecast.what_if import Response
-from lmsql.groups.workers.blas import one_blas_thread
 from lmsql.options.definitions import parse_options
+from lmsql.plugin.config import config_of
+from lmsql.plugin.forecast_chunks import drafts
 from lmsql.plugin.forecast_inputs import StoredSplit, calendars
 from lmsql.plugin.result_tables import This, side_table, warehouse_folder
 from lmsql.plugin.spool import Spool
@@ -78,15 +74,19 @@ def backtest(
 ) -> DuckDBPyRelation:
     """One row per split, group, held-out bin and product."""
     refuse_newer(contract)
-    spool, position = Spool(_BACKTEST, warehouse_folder(session)), 0
-    for name, forecaster, stored in _splits(session, history, future, **shared):
-        if name == "full":
-            continue
-        own = f"split = {literal(name)}"
-        stored = replace(stored, history=history.filter(own), future=future.filter(own))
-        errors = _errors(stored, session.from_arrow(spool))
-        for forecast in _forecasts(stored, forecaster, errors, is_trial=True):
-            spool.add(position := position + 1, forecast.backtest().assign(split=name))
+    trials = []
+    for stored in _splits(session, history, future, **shared):
+        if stored.name != "full":
+            own = f"split = {literal(stored.name)}"
+            stored = replace(stored, history=history.filter(own), future=future.filter(own))
+            # It makes both forecasts, whichever it uses, so that later origins can compare them.
+            compares = stored.forecaster == "auto" and stored.n_rows >= FEWEST_ROWS_TO_BOOST
+            trials.append((stored, compares or stored.forecaster == "boosted"))
+    spool, position = Spool(_BACKTEST, warehouse_folder(session)), count()
+    for name, made in _forecasts(
+        session, trials, lambda trial: _errors(trial, session.from_arrow(spool))
+    ):
+        spool.add(next(position), made.backtest().assign(split=name))
     return session.from_arrow(spool.read().read_all())
 
 
@@ -103,19 +103,17 @@ def forecast(
     """Write the tables `<this>__<kind>`, and return one row that says how they were made."""
     refuse_newer(contract)
     spools = {kind: Spool(schema, warehouse_folder(session)) for kind, schema in _TABLES.items()}
-    position, method = 0, None
-    for name, forecaster, stored in _splits(session, history, future, **shared):
-        if name != "full":
-            continue
-        for made in _forecasts(stored, forecaster, _errors(stored, backtests), is_trial=False):
-            method = made.method
-            for rows in made.scenarios():
-                spools["scenarios"].add(position := position + 1, rows)
-            spools["products"].add(position, made.products())
-            spools["rivals"].add(position, rival_prices(made.shop))
-            spools["elasticities"].add(
-                position, elasticities(made.shop, made.limits, made.outlook.structure)
-            )
+    wanted, errors = [], pd.DataFrame()
+    for stored in _splits(session, history, future, **shared):
+        if stored.name == "full":
+            errors = _errors(stored, backtests)
+            wanted.append((stored, choose_share(stored.forecaster, stored.n_rows, errors)[0] > 0))
+    position, method = count(), None
+    for _, made in _forecasts(session, wanted, lambda _: errors):
+        method = made.method
+        for kind, rows in _rows(made):
+            spools[kind].add(next(position), rows)
+        del made  # makes room for the next chunk
     for kind, spool in spools.items():
         session.execute(f"drop table if exists {side_table(this, kind)}")
         session.from_arrow(spool).create(side_table(this, kind))
@@ -131,7 +129,7 @@ def _splits(
     second_choices: DuckDBPyRelation,
     labels: DuckDBPyRelation,
     options_json: DuckDBPyRelation,
-) -> Iterator[tuple[str, str, StoredSplit]]:
+) -> Iterator[StoredSplit]:
     [(text,)] = options_json.fetchall()
     options = parse_options(json.loads(text))
     for forecaster, country in splits.select("forecaster, country").distinct().fetchall():
@@ -139,38 +137,39 @@ def _splits(
             public_holidays(country, range(0))  # refuses one that is unknown
         for name, calendar, origin in calendars(splits, country):
             pairs = second_choices.filter(f"split = {literal(name)}")
-            stored = StoredSplit(session, history, future, pairs, labels, calendar, origin, options)
-            yield name, forecaster, stored
+            yield StoredSplit(
+                name, forecaster, session, history, future, pairs, labels, calendar, origin, options
+            )
 
 
 def _forecasts(
-    stored: StoredSplit, forecaster: str, errors: pd.DataFrame, is_trial: bool
-) -> Iterator[Forecast]:
-    """A trial makes both forecasts, whichever it uses, so that later origins can compare them."""
-    if not (chunks := stored.chunks()):
-        return
-    rows = int(stored.groups["n_rows"].sum())
-    share, reason = choose_share(forecaster, rows, errors)
-    boosts = share > 0 or (is_trial and forecaster == "auto" and rows >= FEWEST_ROWS_TO_BOOST)
-    with one_blas_thread():
-        # One chunk is its own sample, and is then fitted only once.
-        sample = _fitted(stored, stored.sample()) if boosts or len(chunks) == 1 else None
-        booster = Booster.train(sample[2]) if sample and boosts else None
-        if share and not booster:
-            share, reason = 0.0, "The history is too short to train the boosted forecaster on."
-        method = method_with(share, reason, errors)
-        if len(chunks) > 1:
-            sample = None
-        for groups in chunks:
-            shop, limits, structure = sample or _fitted(stored, groups)
-            response = Response.of(shop, structure, stored.pairs(groups))
-            yield Forecast(shop, limits, Outlook.of(structure, booster), response, method)
+    session: DuckDBPyConnection,
+    splits: Sequence[tuple[StoredSplit, bool]],
+    errors_before: Callable[[StoredSplit], pd.DataFrame],
+) -> Iterator[tuple[str, Forecast]]:
+    """Each chunk's, with the name of its split. A split's errors are asked for once all the
+    forecasts before it have been taken."""
+    methods: dict[str, Method] = {}
+    for draft in drafts(splits, config_of(session).compute):
+        if (name := draft.split.name) not in methods:
+            methods[name] = _method(draft.split, draft.is_boosted, errors_before(draft.split))
+        yield name, Forecast(draft.shop, draft.limits, draft.outlook, draft.response, methods[name])
+        del draft  # makes room for the next chunk
 
 
-def _fitted(stored: StoredSplit, groups: list[str]) -> tuple[Shop, Limits, Structure]:
-    shop = stored.shop(groups)
-    limits = slope_limits(shop)
-    return shop, limits, fit_structure(shop.series, limits, bool(stored.options.level_half_life))
+def _method(stored: StoredSplit, is_boosted: bool, errors: pd.DataFrame) -> Method:
+    share, reason = choose_share(stored.forecaster, stored.n_rows, errors)
+    if share and not is_boosted:
+        share, reason = 0.0, "The history is too short to train the boosted forecaster on."
+    return method_with(share, reason, errors)
+
+
+def _rows(made: Forecast) -> Iterator[tuple[str, pd.DataFrame]]:
+    for rows in made.scenarios():
+        yield "scenarios", rows
+    yield "products", made.products()
+    yield "rivals", rival_prices(made.shop)
+    yield "elasticities", elasticities(made.shop, made.limits, made.outlook.structure)
 
 
 def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:

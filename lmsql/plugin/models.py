@@ -17,7 +17,7 @@ from lmsql.groups.task import Overrides
 from lmsql.groups.version import estimator_version
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 from lmsql.plugin.config import config_of
-from lmsql.plugin.result_tables import EveryGroupFailed, ResultTables, This
+from lmsql.plugin.result_tables import EveryGroupFailed, ResultTables, This, warehouse_folder
 from lmsql.plugin.shelved_bins import shelved_bins
 from lmsql.plugin.stored_bins import StoredBins
 from lmsql.results.tables import COLUMNS, PUBLISHED
@@ -61,7 +61,7 @@ def fit_groups(
         if "market" in tables:
             shelved = shelved_bins(session, bins, options, dispatcher, this.identifier)
             bins = cleanup.enter_context(shelved)
-        stored = StoredBins(session, bins, future)
+        stored = StoredBins(session, bins, future, warehouse_folder(session))
         if check_names:
             _check_names(options, shares, stored.groups, config.missing_groups)
         columns = {kind: expected[kind] for kind in (*tables, "evidence")}

@@ -14,8 +14,9 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.errors import LmsqlError
 from lmsql.plugin.arrow import schema_of
+from lmsql.plugin.chunked_rows import of_groups
 from lmsql.plugin.spool import Spool
-from lmsql.plugin.stored_bins import StoredBins, of_groups
+from lmsql.plugin.stored_bins import StoredBins
 from lmsql.quoting import identifier
 from lmsql.results.tables import COLUMNS, TEXT
 

@@ -44,7 +44,7 @@ def shelved_bins(
     }
     folder = warehouse_folder(session)
     spool = Spool(pa.schema(given | _ADDED), folder)
-    stored = StoredBins(session, bins, bins.limit(0))
+    stored = StoredBins(session, bins, bins.limit(0), folder)
     for position, frame in enumerate(
         with_shelves(stored.frames, options, dispatcher, label, folder)
     ):

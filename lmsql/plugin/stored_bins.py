@@ -3,35 +3,34 @@
 import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import duckdb
 import pandas as pd
 import pyarrow as pa
-from duckdb import ColumnExpression, DuckDBPyConnection, DuckDBPyRelation
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.errors import DataError
 from lmsql.groups.task import Overrides, Task
 from lmsql.groups.version import estimator_version
 from lmsql.options.definitions import Options
 from lmsql.plugin.arrow import to_frame
+from lmsql.plugin.chunked_rows import ChunkedRows
 from lmsql.quoting import identifier
 
 CHUNK_ROWS = 300_000
 
 
-def of_groups(
-    session: DuckDBPyConnection, rows: DuckDBPyRelation, groups: Collection[str]
-) -> DuckDBPyRelation:
-    wanted = session.from_arrow(pa.table({"group_id": pa.array(list(groups), pa.string())}))
-    return rows.set_alias("given").join(wanted.set_alias("wanted"), "group_id", how="semi")
-
-
 class StoredBins:
     def __init__(
-        self, session: DuckDBPyConnection, bins: DuckDBPyRelation, future: DuckDBPyRelation
+        self,
+        session: DuckDBPyConnection,
+        bins: DuckDBPyRelation,
+        future: DuckDBPyRelation,
+        folder: Path | None = None,
     ) -> None:
-        self._session, self._bins, self._future = session, bins, future
+        self._session, self._bins, self._future, self._folder = session, bins, future, folder
         self._digests, self._future_digests = _digests(bins), _digests(future)
         if None in self._digests:
             raise DataError("Some bins have no group_id. Give every row one, such as 'all'.")
@@ -65,14 +64,15 @@ class StoredBins:
     def tasks(
         self, groups: Sequence[str], options: Options, overrides: Overrides, tables: Collection[str]
     ) -> Iterator[Task]:
-        for chunk in self._chunks(groups):
-            future = self._read(self._future, chunk) if "forecast" in tables else None
-            yield Task(chunk, self._read(self._bins, chunk), options, future, overrides, tables)
+        chunks = list(self._chunks(groups))
+        futures = self._read(self._future, chunks)
+        for chunk, bins in zip(chunks, self._read(self._bins, chunks), strict=True):
+            future = next(futures) if "forecast" in tables else None
+            yield Task(chunk, bins, options, future, overrides, tables)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """All the bins, a few groups at a time. Each call gives the rows in the same order."""
-        for chunk in self._chunks(self.groups):
-            frame = self._read(self._bins, chunk)
+        for frame in self._read(self._bins, list(self._chunks(self.groups))):
             ids = frame[["group_id", "bin", "product_id"]].astype(
                 {"group_id": str, "product_id": str}
             )
@@ -90,10 +90,10 @@ class StoredBins:
         if chunk:
             yield chunk
 
-    def _read(self, rows: DuckDBPyRelation, groups: Sequence[str]) -> pd.DataFrame:
-        # The range lets DuckDB pass over the row groups of other chunks.
-        near = rows.filter(ColumnExpression("group_id").between(groups[0], groups[-1]))
-        return to_frame(of_groups(self._session, near, groups).to_arrow_table(), compact=True)
+    def _read(self, rows: DuckDBPyRelation, chunks: list[list[str]]) -> Iterator[pd.DataFrame]:
+        chunked = ChunkedRows(self._session, rows, chunks, self._folder)
+        for chunk in range(len(chunks)):
+            yield to_frame(chunked[chunk], compact=True)
 
 
 def _digests(rows: DuckDBPyRelation) -> dict[str, tuple[int, int]]:

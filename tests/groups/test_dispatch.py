@@ -26,7 +26,7 @@ def test_small_work_stays_in_this_process(n_groups, solver):
 
 
 def test_large_work_goes_to_workers_with_one_thread_and_is_read_as_they_fall_free(monkeypatch):
-    monkeypatch.setattr(dispatch, "_cores", lambda: 2)
+    monkeypatch.setattr(dispatch, "cores", lambda: 2)
     whole = make_task(Instant, 60, solver="cbc")
     read, batches = [], []
 

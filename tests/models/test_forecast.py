@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.plugin import forecast_inputs
+from lmsql.groups.compute import Compute
+from lmsql.plugin import chunked_rows, forecast_chunks, forecast_inputs, forecasts
 from tests.models.building import build, day, offers, totals
 
 WEEKS = np.arange(30)
@@ -81,3 +82,20 @@ def test_groups_forecast_in_chunks_get_much_the_same_forecast(builds, tmp_path, 
     sql = "from marts.lm_forecast where group_id < 'd' order by group_id, product_id, bin"
     chunked = build_through(tmp_path, 30, forecaster="boosted").frame(sql).expected_sales
     assert chunked.tolist() == pytest.approx(builds[0].frame(sql).expected_sales.tolist(), rel=0.2)
+
+
+def test_threads_and_chunks_that_wait_on_disk_change_no_bit(tmp_path, monkeypatch):
+    def results():
+        shop = build_through(tmp_path, 30, forecaster="boosted", backtest_bins="auto")
+        tables = ("fit.fit_backtests", "marts.lm_forecast", "marts.lm_elasticities")
+        return [shop.frame(f"from {table} order by all") for table in tables]
+
+    monkeypatch.setattr(forecast_inputs, "NUMBERS_AT_ONCE", 5000)
+    in_turn = results()
+    monkeypatch.setattr(chunked_rows, "MOST_PASSES", 0)
+    monkeypatch.setattr(
+        forecasts, "drafts", lambda splits, _: forecast_chunks.drafts(splits, Compute(workers=3))
+    )
+    assert in_turn[0].split.nunique() == 3 and in_turn[0].boosted.notna().any()
+    for found, expected in zip(results(), in_turn, strict=True):
+        pd.testing.assert_frame_equal(found, expected, check_exact=True)

@@ -149,7 +149,7 @@ def _unpacked(packed: Array) -> Motion:
     return Motion(drift, memory, passing, memory * shorter, shock, counting)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _gains(
     noise: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
 ) -> tuple[Array, Array, Array]:
@@ -179,7 +179,7 @@ def _gains(
     return gain, precision, doubts
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _surprises(values: Array, gain: Array, precision: Array, memories: Array) -> Array:
     count, bins, columns = values.shape
     surprises = np.zeros((count, bins, columns))
@@ -195,7 +195,7 @@ def _surprises(values: Array, gain: Array, precision: Array, memories: Array) ->
     return surprises
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _follow(values: Array, gain: Array, precision: Array, memories: Array) -> tuple[Array, Array]:
     count, bins = values.shape
     parts, hindsight = np.zeros((count, bins, 3)), np.zeros((count, bins))
