@@ -1,16 +1,13 @@
 """Whole builds of many groups: how they grow, and what an incremental one saves."""
 
-import json
-import os
 import shutil
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import duckdb
 
-from benchmarks.harness import Settings, Table, measure_command, verdict
-from benchmarks.real_projects import LMSQL
+from benchmarks.harness import Settings, Table, verdict
+from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, Tool, beside
 from lmsql.simulate.shop import Shop
 from lmsql.simulate.shop_files import write_shop
 
@@ -18,66 +15,33 @@ TITLE = "Many groups"
 
 SHOP = (
     "Each group is 104 weeks × 8 products from `lmsql simulate --grain week`, with offers, "
-    "promotions and stock-outs. A build is `lmsql build` in a project from `lmsql init`: Parquet "
-    "files to tested marts, with forecasts. Memory is the peak of all its processes together."
+    f"promotions and stock-outs, fitted with `solver: search`. {METHOD}"
 )
-SEARCH = {"solver": "search"}
+_SIZES, _QUICK_SIZES = (500, 1_500), (20, 60)
 
 
-@dataclass(frozen=True)
-class Measured:
-    seconds: float
-    peak_gb: float
-    warehouse_gb: float
-    fit_seconds: float
-    """Spent in the two Python models; the rest is SQL and publishing."""
-    estimator_seconds: float
-    """The sum of `lm_fits.seconds`."""
-    n_fitted: int
-    n_ok: int
-
-
-class ShopProject:
+class WeeklyShop:
     """Use in a `with` block, which deletes the files: they are large."""
 
-    def __init__(self, folder: Path, groups: int) -> None:
-        self.groups = groups
-        self._folder = folder
-        self._project = folder / "project"
-        self._warehouse = self._project / "warehouse" / "lmsql.duckdb"
-        self._transactions = folder / "transactions.parquet"
+    def __init__(self, scratch: Path, groups: int) -> None:
+        self._groups = groups
+        self._folder = scratch / f"shop-{groups}"
+        self._transactions = self._folder / "transactions.parquet"
 
-    def __enter__(self) -> "ShopProject":
-        shop = Shop(groups=self.groups, products=8, weeks=104, grain="week", rival=False)
+    def __enter__(self) -> "WeeklyShop":
+        shop = Shop(groups=self._groups, products=8, weeks=104, grain="week", rival=False)
         write_shop(shop, self._folder, "parquet")
-        offers = self._folder / "offers.parquet"
-        sources = ["--transactions", self._transactions, "--offers", offers]
-        measure_command([*LMSQL, "init", self._project, *sources])
         return self
 
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self._folder)
 
-    def build(self, **settings: Any) -> Measured:
-        self._warehouse.unlink(missing_ok=True)
-        return self.rebuild(**settings)
-
-    def rebuild(self, **settings: Any) -> Measured:
-        command = [*LMSQL, "build", "--project-dir", self._project, "--vars", json.dumps(settings)]
-        seconds, peak_gb = measure_command(command)
-        results = json.loads((self._project / "target" / "run_results.json").read_text())["results"]
-        fit_seconds = sum(
-            result["execution_time"]
-            for result in results
-            if result["unique_id"].endswith((".fit_all_bins", ".fit_training_bins"))
-        )
-        with duckdb.connect(self._warehouse, read_only=True) as opened:
-            [counts] = opened.sql(
-                """select sum(seconds), (select n_fitted from fit.fit_all_bins), count(*)
-                from marts.lm_fits where status = 'ok'"""
-            ).fetchall()
-        warehouse_gb = self._warehouse.stat().st_size / 1e9
-        return Measured(seconds, peak_gb, warehouse_gb, fit_seconds, *counts)
+    def build(self, tool: Tool = OURS) -> TimedBuild:
+        """The second build by a tool is incremental."""
+        if not (project := self._folder / tool.name).exists():
+            offers = self._folder / "offers.parquet"
+            tool.init(project, "--transactions", self._transactions, "--offers", offers)
+        return tool.build(project, solver="search")
 
     def change_one_percent(self) -> None:
         """Late till lines: one more unit of each product, in one week of every 100th group."""
@@ -95,77 +59,63 @@ class ShopProject:
         changed.replace(self._transactions)
 
 
+def groups_fitted(built: TimedBuild) -> int:
+    return built.row("select count(*) as n from marts.lm_fits where status = 'ok'")["n"]
+
+
 def run(settings: Settings) -> list[Table]:
-    groups = 100 if settings.quick else 10_000
-    with ShopProject(settings.scratch / "tenth", groups // 10) as tenth:
-        small = tenth.build(**SEARCH)
-        with_backtest = tenth.build(**SEARCH, backtest_bins=8)
-    large, rebuilt = _build_and_rebuild(settings.scratch / "whole", groups, **SEARCH)
-    proved, proved_again = _build_and_rebuild(settings.scratch / "proved", groups)
-    rebuilds = [("auto", proved, proved_again), ("search", large, rebuilt)]
-    return [_growth(groups, small, with_backtest, large), _rebuilds(groups, rebuilds)]
-
-
-def _build_and_rebuild(folder: Path, groups: int, **settings: Any) -> tuple[Measured, Measured]:
-    with ShopProject(folder, groups) as shop:
-        full = shop.build(**settings)
-        shop.change_one_percent()
-        return full, shop.rebuild(**settings)
-
-
-def _growth(groups: int, small: Measured, backtested: Measured, large: Measured) -> Table:
-    growth = large.seconds / small.seconds
-    verdicts = (
-        f"time {verdict(large.seconds < 120)}, memory {verdict(large.peak_gb < 2)}, "
-        f"growth {growth:.1f} × {verdict(growth <= 12)}"
+    sizes = _QUICK_SIZES if settings.quick else _SIZES
+    other = beside()
+    with WeeklyShop(settings.scratch, 5) as shop:
+        shop.build()  # compiles the kernels
+    rows, ours, theirs = [], [], None
+    for groups in sizes:
+        with WeeklyShop(settings.scratch, groups) as shop:
+            ours.append(shop.build())
+            rows.append([OURS.name, groups_fitted(ours[-1]), *ours[-1].costs()])
+            if other:
+                theirs = shop.build(other)
+                rows.append([other.name, groups_fitted(theirs), *theirs.costs()])
+            if groups == sizes[0]:
+                shop.change_one_percent()
+                rebuilt = _rebuilt(groups, ours[0], shop.build())
+    builds = Table(
+        "Transactions to marts",
+        f"{SHOP} Each figure is from one build. 0.1.0 has no shelves step, orders or alerts, and "
+        "makes one backtest of 100 groups where this release makes three.",
+        ["lmsql", "Groups ok", *COSTS],
+        rows,
     )
-    builds = [
-        (small, "100 groups", ""),
-        (backtested, "every group", ""),
-        (large, "100 groups", verdicts),
+    return [builds, _targets(sizes, ours, theirs), rebuilt]
+
+
+def _targets(sizes: Sequence[int], ours: Sequence[TimedBuild], theirs: TimedBuild | None) -> Table:
+    small, large = ours
+    growth, most = large.seconds / small.seconds, 1.1 * sizes[1] / sizes[0]
+    rows = [
+        [f"Time ÷ that of {sizes[0]:,} groups", growth, most, verdict(growth <= most)],
+        ["Peak GB", large.peak_gb, 2, verdict(large.peak_gb <= 2)],
     ]
+    if theirs:
+        share = large.seconds / theirs.seconds
+        rows.append(["Time ÷ that of the other release", share, 0.8, verdict(share <= 0.8)])
     return Table(
-        f"{groups:,} groups, transactions to marts",
-        f"{SHOP} `solver: search`, {os.cpu_count()} cores. A backtest fits its groups a second "
-        "time. Targets at 10,000 groups: under 120 s, under 2 GB, and at most 12 × the time of a "
-        "tenth of them.",
-        ["Groups ok", "Backtest", "Seconds", "Of which fitting", "Peak GB", ""],
-        [
-            [built.n_ok, backtest, built.seconds, built.fit_seconds, built.peak_gb, met]
-            for built, backtest, met in builds
-        ],
+        f"Targets, at {sizes[1]:,} groups",
+        "From the builds above. The targets for memory and against 0.1.0 were set for 5,000 "
+        "groups, which this page does not measure.",
+        ["", "Measured", "At most", ""],
+        rows,
     )
 
 
-def _rebuilds(groups: int, rebuilds: list[tuple[str, Measured, Measured]]) -> Table:
+def _rebuilt(groups: int, full: TimedBuild, again: TimedBuild) -> Table:
+    refitted = again.row("select n_fitted from fit.fit_all_bins")["n_fitted"]
+    share = again.seconds / full.seconds
     return Table(
         "A rebuild with 1% of the groups changed",
-        "The same shop, after late sales reach every 100th group. Only those groups are fitted "
-        "again, but every SQL model runs in full. Target at 10,000 groups: a fifth of the full "
-        "build's time. `auto` is the default solver, which proves its gap.",
-        [
-            "Solver",
-            "Groups",
-            "Refitted",
-            "Full, s",
-            "Fitting",
-            "Rebuild, s",
-            "Fitting",
-            "Share",
-            "",
-        ],
-        [
-            [
-                solver,
-                groups,
-                again.n_fitted,
-                full.seconds,
-                full.fit_seconds,
-                again.seconds,
-                again.fit_seconds,
-                again.seconds / full.seconds,
-                verdict(again.seconds <= full.seconds / 5),
-            ]
-            for solver, full, again in rebuilds
-        ],
+        "The same shop, after late sales reach every 100th group. Only groups whose bins changed "
+        "are fitted again, but the shelves step, the forecasts and every SQL model run in full. "
+        "Target: 15% of the full build's time.",
+        ["Groups", "Refitted", *COSTS, "Share", ""],
+        [[groups, refitted, *again.costs(), share, verdict(share <= 0.15)]],
     )

@@ -1,0 +1,79 @@
+"""Times whole builds, by this lmsql and by another beside it.
+
+Set LMSQL_BESIDE to the path of another `lmsql` command to measure that one too.
+"""
+
+import json
+import os
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.harness import measure_command
+from benchmarks.real_projects import LMSQL, Build
+
+_BESIDE = os.environ.get("LMSQL_BESIDE")
+_STEP_OF_MODEL = {
+    "int_shelf_step": "Shelves",
+    "fit_all_bins": "Fits",
+    "fit_backtests": "Forecasts",
+    "fit_forecasts": "Forecasts",
+    "fit_training_bins": "Forecasts",  # the backtest of 0.1.0
+}
+STEPS = ("Shelves", "Fits", "Forecasts", "SQL and the rest")
+COSTS = ("Seconds", *STEPS, "CPU seconds", "Peak GB")
+METHOD = (
+    "A build is `lmsql build` in a project from `lmsql init`: Parquet files to tested marts. The "
+    "columns after Seconds divide it by step, with backtests among the forecasts. CPU time and "
+    "memory are those of all its processes together, and the kernels are compiled already."
+)
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    command: Sequence[str]
+
+    def init(self, project: Path, *flags: str | Path) -> None:
+        # Away from the checkout, whose package would shadow the other's.
+        measure_command([*self.command, "init", project, *flags], project.parent)
+
+    def build(self, project: Path, **settings: Any) -> "TimedBuild":
+        before = _cpu_of_children()
+        command = [*self.command, "build", "--vars", json.dumps(settings)]
+        seconds, peak_gb = measure_command(command, project)
+        cpu_seconds = _cpu_of_children() - before
+        steps = dict.fromkeys(STEPS[:-1], 0.0)
+        for result in json.loads((project / "target" / "run_results.json").read_text())["results"]:
+            if step := _STEP_OF_MODEL.get(result["unique_id"].rpartition(".")[2]):
+                steps[step] += result["execution_time"]
+        return TimedBuild(project, seconds, peak_gb, cpu_seconds, list(steps.values()))
+
+
+@dataclass(frozen=True)
+class TimedBuild(Build):
+    cpu_seconds: float
+    python_seconds: Sequence[float]
+
+    def costs(self) -> list[float | None]:
+        """In the order of COSTS."""
+        steps = [seconds or None for seconds in self.python_seconds]
+        rest = self.seconds - sum(self.python_seconds)
+        return [self.seconds, *steps, rest, self.cpu_seconds, self.peak_gb]
+
+
+OURS = Tool("this release", LMSQL)
+
+
+def beside() -> Tool | None:
+    if not _BESIDE:
+        return None
+    said = subprocess.run([_BESIDE, "--version"], capture_output=True, text=True, check=True)
+    return Tool(said.stdout.split()[-1], [_BESIDE])
+
+
+def _cpu_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
