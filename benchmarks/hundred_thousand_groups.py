@@ -24,12 +24,12 @@ def run(settings: Settings) -> list[Table]:
             built = shop.build()
             size = (built.project / "warehouse" / "lmsql.duckdb").stat().st_size
             rows.append([groups_fitted(built), *built.costs(), size / 1e9])
-            seconds.append(built.seconds)
+            seconds.append(built.cpu_seconds)
     growth = seconds[1] / seconds[0]
     return [
         Table(
             f"{most:,} groups on one machine",
-            f"{SHOP} Target: at most 11 × the time of a tenth of the groups. It took "
+            f"{SHOP} Target: at most 11 × the CPU time of a tenth of the groups. It took "
             f"{growth:.1f} ×: {verdict(growth <= 11)}.",
             ["Groups ok", *COSTS, "Warehouse GB"],
             rows,

@@ -91,14 +91,14 @@ def run(settings: Settings) -> list[Table]:
 
 def _targets(sizes: Sequence[int], ours: Sequence[TimedBuild], theirs: TimedBuild | None) -> Table:
     small, large = ours
-    growth, most = large.seconds / small.seconds, 1.1 * sizes[1] / sizes[0]
+    growth, most = large.cpu_seconds / small.cpu_seconds, 1.1 * sizes[1] / sizes[0]
     rows = [
-        [f"Time ÷ that of {sizes[0]:,} groups", growth, most, verdict(growth <= most)],
+        [f"CPU time ÷ that of {sizes[0]:,} groups", growth, most, verdict(growth <= most)],
         ["Peak GB", large.peak_gb, 2, verdict(large.peak_gb <= 2)],
     ]
     if theirs:
-        share = large.seconds / theirs.seconds
-        rows.append(["Time ÷ that of the other release", share, 0.8, verdict(share <= 0.8)])
+        share = large.cpu_seconds / theirs.cpu_seconds
+        rows.append(["CPU time ÷ that of the other release", share, 0.8, verdict(share <= 0.8)])
     return Table(
         f"Targets, at {sizes[1]:,} groups",
         "From the builds above. The targets for memory and against 0.1.0 were set for 5,000 "
@@ -110,12 +110,12 @@ def _targets(sizes: Sequence[int], ours: Sequence[TimedBuild], theirs: TimedBuil
 
 def _rebuilt(groups: int, full: TimedBuild, again: TimedBuild) -> Table:
     refitted = again.row("select n_fitted from fit.fit_all_bins")["n_fitted"]
-    share = again.seconds / full.seconds
+    share = again.cpu_seconds / full.cpu_seconds
     return Table(
         "A rebuild with 1% of the groups changed",
         "The same shop, after late sales reach every 100th group. Only groups whose bins changed "
         "are fitted again, but the shelves step, the forecasts and every SQL model run in full. "
-        "Target: 15% of the full build's time.",
+        "Target: 15% of the full build's CPU time.",
         ["Groups", "Refitted", *COSTS, "Share", ""],
         [[groups, refitted, *again.costs(), share, verdict(share <= 0.15)]],
     )

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from benchmarks.harness import measure_command
 from benchmarks.real_projects import LMSQL, Build
 
@@ -23,11 +25,13 @@ _STEP_OF_MODEL = {
     "fit_training_bins": "Forecasts",  # the backtest of 0.1.0
 }
 STEPS = ("Shelves", "Fits", "Forecasts", "SQL and the rest")
-COSTS = ("Seconds", *STEPS, "CPU seconds", "Peak GB")
+COSTS = ("Seconds", *STEPS, "CPU seconds", "Peak GB", "Other work")
 METHOD = (
     "A build is `lmsql build` in a project from `lmsql init`: Parquet files to tested marts. The "
     "columns after Seconds divide it by step, with backtests among the forecasts. CPU time and "
-    "memory are those of all its processes together, and the kernels are compiled already."
+    "memory are those of all its processes together, and the kernels are compiled already. "
+    "Other work is the share of the machine's cores that other programs took meanwhile: where it "
+    "is high, the seconds are too long, and CPU time is the better guide."
 )
 
 
@@ -41,27 +45,37 @@ class Tool:
         measure_command([*self.command, "init", project, *flags], project.parent)
 
     def build(self, project: Path, **settings: Any) -> "TimedBuild":
-        before = _cpu_of_children()
+        before, all_before = _cpu_of_children(), _cpu_of_machine()
         command = [*self.command, "build", "--vars", json.dumps(settings)]
         seconds, peak_gb = measure_command(command, project)
         cpu_seconds = _cpu_of_children() - before
+        others = max(_cpu_of_machine() - all_before - cpu_seconds, 0)
+        other_work = others / (seconds * (os.cpu_count() or 1))
         steps = dict.fromkeys(STEPS[:-1], 0.0)
         for result in json.loads((project / "target" / "run_results.json").read_text())["results"]:
             if step := _STEP_OF_MODEL.get(result["unique_id"].rpartition(".")[2]):
                 steps[step] += result["execution_time"]
-        return TimedBuild(project, seconds, peak_gb, cpu_seconds, list(steps.values()))
+        return TimedBuild(project, seconds, peak_gb, cpu_seconds, other_work, list(steps.values()))
 
 
 @dataclass(frozen=True)
 class TimedBuild(Build):
     cpu_seconds: float
+    other_work: float
     python_seconds: Sequence[float]
 
-    def costs(self) -> list[float | None]:
+    def costs(self) -> list[float | str | None]:
         """In the order of COSTS."""
         steps = [seconds or None for seconds in self.python_seconds]
         rest = self.seconds - sum(self.python_seconds)
-        return [self.seconds, *steps, rest, self.cpu_seconds, self.peak_gb]
+        return [
+            self.seconds,
+            *steps,
+            rest,
+            self.cpu_seconds,
+            self.peak_gb,
+            f"{self.other_work:.0%}",
+        ]
 
 
 OURS = Tool("this release", LMSQL)
@@ -77,3 +91,8 @@ def beside() -> Tool | None:
 def _cpu_of_children() -> float:
     times = os.times()
     return times.children_user + times.children_system
+
+
+def _cpu_of_machine() -> float:
+    times = psutil.cpu_times()
+    return times.user + times.system + getattr(times, "nice", 0)
