@@ -70,7 +70,9 @@ def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
     from lmsql.shelves.model.fit import Fit  # imports numba, which takes a second
     from lmsql.shelves.model.switching import fit_switching, weaknesses
 
-    fit = Fit(panel, pooling.USUAL * settings.substitution, settings.infer)
+    fit = Fit(
+        panel, pooling.USUAL * settings.substitution, settings.infer, not settings.substitution
+    )
     likelihood = None
     for sweep in range(FIRST_SWEEPS_OF_TOTALS if panel.grid.is_totals else FIRST_SWEEPS):
         fit.sweep()
@@ -105,7 +107,7 @@ def _find(
     from lmsql.shelves.model.fit import Fit
 
     condensed = condense(panel)
-    fit = Fit(condensed.panel, belief[pooling.SWITCHING], settings.infer)
+    fit = Fit(condensed.panel, belief[pooling.SWITCHING], settings.infer, not settings.substitution)
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
     for sweep in range(FINAL_SWEEPS):

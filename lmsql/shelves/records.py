@@ -151,7 +151,7 @@ class Settings:
     withdrawn_after_days: float = 28
     """A silence that is still running after this long means that the product was delisted."""
     substitution: bool = True
-    """False fixes the recapture rate at 0."""
+    """False is a size profile: the recapture rate is 0, and products keep their shares."""
 
     @classmethod
     def from_vars(

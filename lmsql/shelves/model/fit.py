@@ -23,7 +23,13 @@ BY_CHANCE, BY_CHANCE_IN_TOTALS = 2.5, 5.0
 class Fit:
     """Rates are purchases in a usual period, with every listed product on the shelf."""
 
-    def __init__(self, panel: Panel, switching: Floats, reads_silence: bool = True) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        switching: Floats,
+        reads_silence: bool = True,
+        is_size_profile: bool = False,
+    ) -> None:
         grid, shape, cells = panel.grid, panel.units.shape, panel.period_units.shape
         self.panel, self.switching = panel, np.array(switching, float)
         self.is_inferring, self.is_censored = not panel.known.all(), bool(panel.may_sell_out.any())
@@ -53,7 +59,7 @@ class Fit:
             sell_out_odds=np.ones(cells),
             missed=np.zeros(cells),
         )
-        self.levels = MovingLevels(panel)
+        self.levels = MovingLevels(panel, is_size_profile)
         self.chain, self._tally = first_chain(panel)
         self._pattern = None if grid.is_totals else DayPattern(panel)
         self._reads_silence, self._haste = reads_silence, haste(panel)

@@ -19,10 +19,13 @@ from lmsql.shelves.records import Floats
 USUAL_VARIANCES = np.array([5e-5, 0.01, 0.01, 0.01, 0.02, 0.02])
 GROUP_SHARE = np.array([1, 1, 0.5, 0.5, 0, 0])
 WEEKDAY_PRECISION = 10.0
+# Sizes keep their shares, so what moves is the group's level. Were it put down to each size, one
+# that sold out early would not follow the season down.
+OWN_SHARE_OF_SIZES = 0.01
 
 
 class MovingLevels:
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Panel, is_size_profile: bool = False) -> None:
         grid, drivers = panel.grid, panel.drivers
         products, periods = shape = drivers.promoted.shape
         has_weeks = grid.is_daily
@@ -34,6 +37,7 @@ class MovingLevels:
             has_weeks,
             1,
         ]
+        own_usual = usual * OWN_SHARE_OF_SIZES if is_size_profile else usual
         memory = 0.8 if grid.period_days <= 1 else 0.6
         effects = drivers.priors[:, 0].copy()
         self.own = Levels(
@@ -42,10 +46,10 @@ class MovingLevels:
             starts_week=drivers.starts_week,
             memory=memory,
             first_variance=4.0,
-            usual_variances=usual,
+            usual_variances=own_usual,
             usual_effects=effects,
             effect_precisions=np.ascontiguousarray(drivers.priors.T[1:] ** -2),
-            variances=2 * usual,
+            variances=2 * own_usual,
             scales=np.ones(products),
             swell=np.ones((*shape, 2)),
             effects=effects.copy(),
