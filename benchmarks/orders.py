@@ -21,6 +21,7 @@ _MEMORIES = (8, 13, 28, 52)
 """Periods of sales that the textbook rule may look back on. It is given whichever does best."""
 _YEAR = 52
 _YEARS_LEVEL = 0.9
+_WEEKS_A_BUILD = 4
 
 
 def run(settings: Settings) -> list[Table]:
@@ -42,8 +43,9 @@ def run(settings: Settings) -> list[Table]:
             "stock-out take the nearest day without. The textbook rule is mean sales + z × their "
             "deviation, with z chosen in hindsight to serve just as many cycles, over the last "
             f"{', '.join(map(str, _MEMORIES))} periods, whichever does best. It knows no plan. "
-            "Stock is what is left when a cycle ends, as a share of the cycle's demand. Targets: "
-            "served within 4 points of the level asked, and less stock than the textbook.",
+            "Stock is what is left when a cycle ends, as a share of the cycle's demand. The "
+            "method was settled on other days of the same data sets. Targets: served within 4 "
+            "points of the level asked, and less stock than the textbook.",
             ["Data", "Days", "Cycles", "Asked", "Served", "", "Stock", "Textbook's", ""],
             rows,
         ),
@@ -52,10 +54,11 @@ def run(settings: Settings) -> list[Table]:
             "Three Frat stores stock up once a week, with no lead time and no plan of promotions. "
             "Demand beyond the stock is lost, and the shop sees only its sales and closing counts. "
             "After a year under the textbook rule (z = 1), each rule runs the second year on its "
-            f"own records, lmsql with a build every week at `service_level` {_YEARS_LEVEL} and no "
-            "backtest. The textbook's z is chosen in hindsight to hold the same stock: the mean "
-            "of each week's opening and closing stock, in weeks of demand. Target: lmsql loses "
-            "fewer sales.",
+            "own records. The textbook renews its levels every week. To save time, lmsql is built "
+            f"only every {_WEEKS_A_BUILD} weeks, at `service_level` {_YEARS_LEVEL} and with no "
+            "backtest, and keeps its levels in between. The textbook's z is chosen in hindsight to "
+            "hold the same stock: the mean of each week's opening and closing stock, in weeks of "
+            "demand. Target: lmsql loses fewer sales.",
             ["Rule", "Stock", "Demand lost", "Weeks without a stock-out", ""],
             _year(shop, settings.scratch / "year", weeks=4 if settings.quick else _YEAR),
         ),
@@ -160,7 +163,7 @@ def _year(case: Case, folder: Path, weeks: int) -> list[list[object]]:
         "backtest_bins": 0,
     }
     replay = Replay(folder, **settings)
-    for week in range(_YEAR, _YEAR + weeks):
+    for week in range(_YEAR, _YEAR + weeks, _WEEKS_A_BUILD):
         index = pd.MultiIndex.from_tuples(
             [(*key, case.start_of(past)) for key in totals.index for past in range(week)],
             names=[*KEYS, "sold_at"],
@@ -171,7 +174,8 @@ def _year(case: Case, folder: Path, weeks: int) -> list[list[object]]:
         stock["counted_at"] = stock.pop("sold_at") + pd.Timedelta(days=7, seconds=-1)
         replay.build("+lm_orders", transactions=sales[sold > 0].reset_index(), stock=stock)
         orders = replay.table("marts.lm_orders").set_index(KEYS).reindex(totals.index)
-        ours.trade(ours.closing[:, week - 1] + orders["order_quantity"].fillna(0).to_numpy())
+        for _ in range(_WEEKS_A_BUILD):
+            ours.trade(orders["order_up_to"].fillna(0).to_numpy())
 
     def at_equal_stock(memory: int) -> tuple[float, float, float]:
         def year(z: float) -> tuple[float, float, float]:

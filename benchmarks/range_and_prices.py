@@ -28,11 +28,11 @@ def run(settings: Settings) -> list[Table]:
     return [
         Table(
             "What dropping a product loses",
-            f"Each kind of [simulated shop](stockout_losses.md) has {len(seeds)} groups of eight "
-            f"products, built on {_WEEKS} weeks of till lines, costs and brands, with no stock "
-            "records. In every other group the regular prices also change every six weeks, by up "
-            f"to a quarter. The truth is what the shoppers of the next {_HORIZON} weeks buy with "
-            "and without the product. Target: the 90% ranges hold it in 85% of products.",
+            f"Each kind of [simulated shop](../reference/simulation.md) has {len(seeds)} groups "
+            f"of eight products, built on {_WEEKS} weeks of till lines, costs and brands, with no "
+            "stock records. In every other group the regular prices also change every six weeks, "
+            f"by up to a quarter. The truth is what the shoppers of the next {_HORIZON} weeks buy "
+            "with and without the product. Target: the 90% ranges hold it in 85% of products.",
             ["Shop", "Products", "Units held", "Revenue", "Margin", "", "Estimated ÷ true revenue"],
             [_range_row(shop, drops) for shop, (drops, _) in scores.items()],
         ),

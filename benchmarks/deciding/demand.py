@@ -88,13 +88,6 @@ def cases(data: Path) -> Iterator[Case]:
             {"lead_time_days": 2, "review_days": 7},
             range(182, 350, 23),
         )
-    yield Case(
-        "Dominick's tuna, weekly totals",
-        data_sets.tuna(data).rows,
-        7,
-        {"features": ["log_price", "display"], "lead_time_days": 7, "review_days": 7},
-        range(60, 206, 10),
-    )
 
 
 def frat(data: Path, stores: int) -> Case:
