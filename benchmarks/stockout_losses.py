@@ -222,6 +222,8 @@ def build_from(
         frame.to_parquet(folder / f"{name}.parquet", index=False)
         flags += [f"--{name}", str(folder / f"{name}.parquet")]
     measure_command([*command, "init", project, *flags], cwd=folder)
+    profile = project / "profiles.yml"  # so few groups do not repay starting workers
+    profile.write_text(profile.read_text().replace("workers: auto", "workers: 1"))
     variables = json.dumps({"backtest_bins": 0, **given})
     arguments = ["run", "--select", select, "--vars", variables]
     return Build(project, *measure_command([*command, *arguments], cwd=project))
