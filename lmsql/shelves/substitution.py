@@ -105,9 +105,9 @@ def gather_pairs(cells: Cells, prices: Prices | None = None) -> Pairs:
 
 
 def second_choices(
-    pairs: Pairs, group: Integers, recapture_rate: Floats, catalogue: Catalogue | None = None
+    pairs: Pairs, group: Integers, switching_rate: Floats, catalogue: Catalogue | None = None
 ) -> SecondChoices:
-    """Pool the pairs of all groups, and make each `group`'s agree with its `recapture_rate`."""
+    """Pool the pairs of all groups, and make each `group`'s agree with its `switching_rate`."""
     source = _starts(pairs.group, pairs.product).cumsum() - 1
     is_self = pairs.product == pairs.to_product
     selves = np.flatnonzero(is_self)
@@ -128,7 +128,7 @@ def second_choices(
     unusual = for_all - sums(owner, usual * for_all)[owner]
     gain -= (for_all - _KEPT_BY_SUBSTITUTES * unusual)[source]
 
-    rate = np.nan_to_num(recapture_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
+    rate = np.nan_to_num(switching_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
     rate = np.clip(rate, 0, _MOST_SWITCHING)
     affinity = np.maximum(1 + gain / np.maximum(rate, 0.1)[source], _LEAST_AFFINITY)
     pull = np.where(is_self, 0, affinity * usual[target])
