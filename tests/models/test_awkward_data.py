@@ -35,6 +35,7 @@ def shop(tmp_path_factory, files):
             base.assign(group_id=name, quantity=base.quantity * units, price=base.price * money)
             for name, (units, money) in SCALES.items()
         ),
+        base.assign(group_id="halves"),
         base[week == 0].assign(group_id="one bin"),
         base[week < 20].assign(group_id="contradiction"),
         base[base.product_id == "Decaf"].assign(group_id="one product", product_id=NASTY),
@@ -53,6 +54,7 @@ def shop(tmp_path_factory, files):
         shelves.assign(group_id=name, price=shelves.price * money)
         for name, (_, money) in SCALES.items()
     ]
+    known.append(shelves.assign(group_id="halves"))
     known.append(shelves.head(1).assign(group_id="only offers"))
     return build(
         tmp_path_factory.mktemp("shop"),
@@ -61,7 +63,11 @@ def shop(tmp_path_factory, files):
         offers=pd.concat(known),
         features=["price", FEATURE],
         arrival_features="seasonality",
-        group_options={NASTY: {"zero_sales": "half"}, "contradiction": {"lost_share": 0.2}},
+        group_options={
+            NASTY: {"zero_sales": "half"},
+            "halves": {"zero_sales": "half"},
+            "contradiction": {"lost_share": 0.2},
+        },
         market_share=pd.DataFrame(
             {"group_id": ["contradiction"], "lost_share_low": 0.7, "lost_share_high": 0.8}
         ),
@@ -77,7 +83,8 @@ def fits(shop):
 
 @pytest.mark.parametrize("group", SCALES)
 def test_units_and_names_do_not_change_the_answer(fits, files, group):
-    assert fits.lost_share[group] == pytest.approx(fits.lost_share["as given"], abs=0.01)
+    plain = "halves" if group == NASTY else "as given"  # the one with the same options
+    assert fits.lost_share[group] == pytest.approx(fits.lost_share[plain], abs=0.01)
     lost = fits.stockout_lost_sales[group] / SCALES[group][0]
     assert lost == pytest.approx(files["truth"].stockout_lost_sales[0], rel=0.15)
 
