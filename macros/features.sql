@@ -2,7 +2,7 @@
 {% macro lm_built_in_features() %}
     {% set year_angle = '2 * pi() * (dayofyear(middle) - 1) / 365.25' %}
     {# Fitted to part of a year, a season runs wild in the rest. Only a user can ask for that. #}
-    {% set season_applies = 'true' if 'season_sin' in lm_named_columns(defaults=false) else 'sells_all_year' %}
+    {% set season_applies = 'true' if 'season_sin' in lm_option_columns(defaults=false) else 'sells_all_year' %}
     {% set cycle_weeks = lm_number('life_cycle_weeks', 1, 5200) %}
     {# w / wmax of the paper, where w is 1 in the group's first week. #}
     {% set cycle_share = 'least(1, (age_days / 7 % ' ~ cycle_weeks ~ ' + ' ~ lm_bin().hours ~ ' / 168) / ' ~ cycle_weeks ~ ')' %}
@@ -28,7 +28,7 @@
         'valid_from', 'valid_to', 'competitor_id', 'intercept', '_error', 'bulk_sales', 'primary_demand',
         'expected_availability', 'recaptured_sales', 'recapture_rate', 'stockout_lost_sales',
     ] %}
-    {% set names = lm_named_columns() | reject('in', ['price', 'log_price']) | list %}
+    {% set names = lm_option_columns() | reject('in', ['price', 'log_price']) | list %}
     {% set seen = ['price', 'log_price'] %}
     {% for name in names %}
         {% if name | lower in reserved %}
@@ -67,8 +67,8 @@
         {% do types.update({source: lm_column_types(source)}) %}
     {% endfor %}
     {% set built_in = lm_built_in_features() %}
-    {% set per_bin = lm_named_columns(['arrival_features', 'arrivals_ceiling']) %}
-    {% set ceilings = lm_named_columns(['arrivals_ceiling']) %}
+    {% set per_bin = lm_option_columns(['arrival_features', 'arrivals_ceiling']) %}
+    {% set ceilings = lm_option_columns(['arrivals_ceiling']) %}
     {# The shipped fixture lacks a user's own features, which are then constant. #}
     {% set reads_our_fixture = target.name == 'ci' and not var('ci_sources', none) %}
 

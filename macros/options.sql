@@ -23,7 +23,7 @@
 
 
 {# Every column that `options` name, for any group. With `defaults`, those that `auto` may pick too. #}
-{% macro lm_named_columns(options=['features', 'product_features', 'arrival_features', 'arrivals_ceiling', 'pool_by'], defaults=true) %}
+{% macro lm_option_columns(options=['features', 'product_features', 'arrival_features', 'arrivals_ceiling', 'pool_by'], defaults=true) %}
     {% set shorthands = lm_shorthands() %}
     {% set auto = {'features': ['log_price'], 'arrival_features': shorthands.auto} if defaults else {} %}
     {% set names = [] %}

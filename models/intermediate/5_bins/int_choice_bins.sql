@@ -39,7 +39,7 @@ select
     coalesce(shelf.{{ feature.alias }}, choices.{{ feature.alias }}) as {{ feature.alias }},
     {%- endif %}
     {%- endfor %}
-    {%- if lm_named_columns() | select('in', ['price', 'log_price']) | list %}
+    {%- if lm_option_columns() | select('in', ['price', 'log_price']) | list %}
     coalesce(shelf.price, carried.price, choices.last_price) as price,
     {%- else %}
     coalesce(shelf.price, carried.price, if(choices.has_price, choices.last_price, null)) as price,
