@@ -42,14 +42,12 @@ def test_history_shows_drift_and_outlasts_a_full_refresh(shop):
 
 def test_the_stacked_view_holds_every_kind_with_its_own_types(built_shop):
     warehouse = built_shop / WAREHOUSE
-    for kind in PUBLISHED:
+    for kind in set(PUBLISHED) - {"forecast", "elasticities"}:  # those come from the forecast step
         own = rows(warehouse, f"select column_name from (describe fit.fit_all_bins__{kind})")
-        renamed = {"attraction": "product_attraction"} if kind == "forecast" else {}
-        names = [name for (name,) in own]
-        stacked = ", ".join(renamed.get(name, name) for name in names)
+        names = ", ".join(name for (name,) in own)
         assert rows(
-            warehouse, f"select {stacked} from fit.fit_results where kind = '{kind}'"
-        ) == rows(warehouse, f"select {', '.join(names)} from fit.fit_all_bins__{kind}")
+            warehouse, f"select {names} from fit.fit_results where kind = '{kind}'"
+        ) == rows(warehouse, f"select {names} from fit.fit_all_bins__{kind}")
 
 
 def test_a_model_may_call_the_functions_and_any_client_reads_it(shop):
