@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint benchmarks
 
 demo: .venv/installed  ## Build the sample warehouse and print what stock-outs cost
-	$(BIN)/lmsql build
+	$(BIN)/lmsql build --vars '{currency: USD}'
 	@$(BIN)/lmsql query - < warehouse/sample/summary.sql
 
 test: .venv/installed-dev
