@@ -60,3 +60,18 @@ def test_a_scheduler_that_goes_mid_run_is_an_error(empty_cluster, monkeypatch):
 def test_a_worker_with_another_estimator_fits_nothing():
     with pytest.raises(WorkersUnavailable, match=r"this process 0\.0\.1\+abc"):
         cluster._run(make_task(Task, 1), "0.0.1+abc")
+
+
+def test_a_result_that_never_arrives_is_asked_for_again(empty_cluster, monkeypatch):
+    result, waits = distributed.Future.result, []
+
+    def lost_once(future, timeout=None):
+        waits.append(timeout)
+        if len(waits) == 1:
+            raise TimeoutError
+        return result(future, timeout)
+
+    monkeypatch.setattr(distributed.Future, "result", lost_once)
+    empty_cluster.scale(1)
+    assert list(fit_on(empty_cluster.scheduler_address).fits.status) == ["ok", "ok"]
+    assert waits[0] == cluster.FETCH_SECONDS and 2 * cluster.FETCH_SECONDS in waits

@@ -11,6 +11,7 @@ from lmsql.groups.version import estimator_version
 from lmsql.groups.workers.interface import WorkersUnavailable
 
 CONNECT_SECONDS = 10.0
+FETCH_SECONDS = 10.0
 WITHOUT_WORKERS_SECONDS = 300.0  # long enough for a cluster that starts machines on demand
 _LOST = "Lost the Dask scheduler. Start it and try again."
 
@@ -54,19 +55,28 @@ class ClusterWorkers:
         # Not Dask's own executor: its futures never end if fetching a result fails.
         outcome: Future[Outcome] = Future()
         try:
-            remote = self._client.submit(_run, task, estimator_version(), pure=False)
+            self._send(task, outcome, FETCH_SECONDS)
         except Exception:
             self._count_threads()  # raises our own error if the scheduler has gone
             raise
-        remote.add_done_callback(partial(self._relay, outcome))
         return outcome
 
     def close(self) -> None:
         self._client.close()  # the scheduler then forgets our tasks
 
-    def _relay(self, outcome: Future[Outcome], remote: Any) -> None:
+    def _send(self, task: Task, outcome: Future[Outcome], patience: float) -> None:
+        remote = self._client.submit(_run, task, estimator_version(), pure=False)
+        remote.add_done_callback(partial(self._relay, task, outcome, patience))
+
+    def _relay(self, task: Task, outcome: Future[Outcome], patience: float, remote: Any) -> None:
         try:
-            outcome.set_result(remote.result())
+            try:
+                outcome.set_result(remote.result(patience))
+            except TimeoutError:
+                if remote.status == "error":
+                    raise
+                # If a worker dies while its result is fetched, Dask's client can wait for ever.
+                self._send(task, outcome, 2 * patience)
         except (LmsqlError, self.death) as error:
             outcome.set_exception(error)
         except BaseException as error:
