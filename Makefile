@@ -8,7 +8,7 @@ demo: .venv/installed  ## Build the sample warehouse and print what stock-outs c
 	@$(BIN)/lmsql query - < warehouse/sample/summary.sql
 
 test: .venv/installed-dev
-	DO_NOT_TRACK=1 $(BIN)/pytest --numprocesses auto --dist loadfile
+	DO_NOT_TRACK=1 $(BIN)/pytest --numprocesses auto --dist loadfile --durations 10
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

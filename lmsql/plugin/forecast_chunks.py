@@ -7,8 +7,7 @@ Only the calling thread reads the warehouse.
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
-from itertools import chain, islice, starmap
+from itertools import chain, islice
 from typing import NamedTuple
 
 import pandas as pd
@@ -66,7 +65,7 @@ def _submitted(
         outlook, response = Outlook.of(structure, booster), Response.of(shop, structure, pairs)
         return Draft(split, booster is not None, shop, limits, outlook, response)
 
-    return starmap(partial(pool.submit, drafted), split.shops())
+    return (pool.submit(drafted, shop, pairs) for shop, pairs in split.shops())
 
 
 def _trained(sample: Shop) -> Booster | None:

@@ -10,8 +10,9 @@ from tests.report.marts import create_marts
 from tests.report.reading import settled
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Not for longer: while Playwright runs, no other test in this process can start it."""
     if not shutil.which("chromium"):
         missing("chromium is not on the PATH")
     with sync_playwright() as playwright:
