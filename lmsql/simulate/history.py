@@ -73,11 +73,6 @@ class History:
         np.add.at(pairs, (first, np.where(second == first, NOTHING, second)), 1)
         return pairs / np.maximum(pairs.sum(axis=1, keepdims=True), 1)
 
-    def hourly_purchases(self) -> Array:
-        """(days, 24, products)."""
-        lines = self._total(self.served.bought, np.ones(len(self.wants.times)), HOUR)
-        return lines.reshape(-1, 24, lines.shape[1])
-
     def hourly_availability(self) -> Array:
         """(days, 24, products): the share of each hour with stock on the shelf."""
         edges = HOUR * np.arange(24 * len(self.range.prices) + 1)

@@ -3,8 +3,6 @@
 The 1 is the attraction of buying nothing. Arrays are panels, with a row for each choice.
 """
 
-import numpy as np
-
 from lmsql.estimate.model.design import Array
 
 
@@ -16,11 +14,6 @@ def total_attraction(offered: Array) -> Array:
 def shares(offered: Array) -> Array:
     """Of the people who take one of these choices or nothing."""
     return offered / total_attraction(offered)
-
-
-def attraction_beside(offered: Array) -> Array:
-    """Panel: of all that each choice competes with, buying nothing included."""
-    return 1 + np.maximum(offered.sum(axis=0) - offered, 0)
 
 
 def attraction_faced(attraction: Array, offered: Array) -> Array:
