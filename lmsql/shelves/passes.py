@@ -18,6 +18,8 @@ from lmsql.shelves.valuing.ranges import Doubt, loss_doubt
 # Sweeps of the first pass, for sales with times and for totals, and of the second pass. Their
 # number is fixed: a test of convergence would let a trifling change in the data jolt the results.
 FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS, FINAL_SWEEPS = 8, 6, 4
+# Slow sellers, whose days have this few steps, need another final sweep, and it costs little.
+FEW_STEPS = 6
 # Sweeps that let the levels settle before the recapture moves.
 WARM_UP = 2
 # A silence less sure than this in the first pass comes to nothing where no stock-outs are believed.
@@ -110,7 +112,9 @@ def _find(
     fit = Fit(condensed.panel, belief[pooling.SWITCHING], settings.infer, not settings.substitution)
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
-    for sweep in range(FINAL_SWEEPS):
+    steps_a_period = panel.units.shape[1] / panel.period_units.shape[1]
+    is_slow = fit.is_inferring and not panel.grid.is_totals and steps_a_period <= FEW_STEPS
+    for sweep in range(FINAL_SWEEPS + is_slow):
         fit.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     fit.read()
     losses = value_losses(fit, belief[pooling.CARRYING])

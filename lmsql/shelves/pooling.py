@@ -25,7 +25,7 @@ USUAL_CARRYING, CARRYING_SD = 0.4, 0.4
 # and, to be handed back to the same group, whether any stock-out was sure, and the fit's habits.
 PULL, INFORMATION, CARRYING_EVIDENCE = slice(0, 2), slice(2, 6), slice(6, 8)
 LOG_ODDS, BIAS, INFERRED = 8, 9, 10
-IS_SURE, HABITS, WIDTH = 11, slice(12, None), 85
+IS_SURE, HABITS, WIDTH = 11, slice(12, None), 109
 # The columns of `Beliefs.values` that come before those two.
 SWITCHING, OWN_SD, SHARED_SD, LAST_SD, PRONENESS, CARRYING = slice(0, 2), 2, 3, 4, 5, 6
 

@@ -256,3 +256,17 @@ def test_the_baseline_ends_a_recent_stockout_but_not_an_old_one(shop):
 def test_the_baseline_keeps_slow_products_and_drops_dead_ones(shop):
     assert shelf(shop.bins("inferred", "slow", "int_future_bins")) == [1, 1]
     assert shop.bins("inferred", "short life", "int_future_bins").empty
+
+
+def test_a_silent_group_is_open_only_if_its_shelves_ran_out_in_turn(tmp_path):
+    stops = {"in turn": (38, 39, 40), "at once": (40, 40, 40), "never": (44, 44, 44)}
+    sales = pd.concat(
+        totals(group, product, but(70, range(stop, 44)))
+        for group, days in stops.items()
+        for product, stop in zip("abc", days, strict=True)
+    )
+    shop = build(tmp_path, "+int_bins", transactions=sales, bin="day")
+    lost = "select coalesce(sum(stockout_lost_sales), 0) from intermediate.int_bins"
+    silence = f"{lost} where group_id = ? and bin between '2024-02-10' and '2024-02-13'"
+    assert shop.value(silence, "in turn") == pytest.approx(4 * 60, rel=0.25)
+    assert shop.value(silence, "at once") == 0

@@ -63,19 +63,28 @@ def switchers(rate, listed, out, first, last):
     return flows
 
 
+def mean_switchers(rate, out, first, last):
+    """The same where `out` is each shelf's own chance of being empty, state by state."""
+    states = np.array(list(every((0, 1), repeat=len(rate))))
+    chances = np.where(states, out, 1 - out).prod(axis=1)
+    flows = [switchers(rate, np.ones(len(rate)), state, first, last) for state in states]
+    return np.tensordot(chances, flows, 1)
+
+
 def logit_switching(share_missing, share_buying):
     """Of those who miss their product, the share that a logit sends to the others."""
     return share_buying * (1 - share_missing) / (1 - share_buying * share_missing)
 
 
-def chance_of_empty(purchases, due, after_last, is_opening, rate, sell_out, refill, idle):
-    """P(empty at each step's end) and the log odds against no stock-outs, path by path.
+def chance_of_empty(purchases, due, after_last, is_opening, stock, sell_out, refill, idle):
+    """P(empty at each step's end), the log odds against no stock-outs, and the covariance of the
+    purchases missed in each step, path by path.
 
     `refill` and `idle` are pairs: at an opening, and later in the day. The rate is taken as known.
     """
     steps = len(purchases)
-    hazard = sell_out / (sell_out + rate)
-    total, empty = 0.0, np.zeros(steps)
+    hazard = sell_out / (sell_out + stock)
+    total, empty, both = 0.0, np.zeros(steps), np.zeros((steps, steps))
     for start, *path in every((0, 1), repeat=steps + 1):
         chance, before = 0.02 if start else 0.98, start
         for s, after in enumerate(path):
@@ -88,4 +97,10 @@ def chance_of_empty(purchases, due, after_last, is_opening, rate, sell_out, refi
                 chance *= (1 - stocked) * np.exp(due[s]) if after else stocked
             before = after
         total, empty = total + chance, empty + chance * np.array(path)
-    return empty / total, np.log(total)
+        both += chance * np.outer(path, path)
+    empty, at_stake = empty / total, due * np.where(purchases > 0, after_last, 1)
+    return (
+        empty,
+        np.log(total),
+        (both / total - np.outer(empty, empty)) * np.outer(at_stake, at_stake),
+    )

@@ -21,6 +21,7 @@ def some_levels(random, series=3, periods=30, width=2):
         usual_effects=np.zeros(width),
         effect_precisions=np.full((2, width), 3.0),
         variances=random.uniform(0.01, 0.2, 6),
+        last_ratios=np.ones(6),
         scales=random.uniform(0.5, 2, series),
         swell=random.uniform(0.5, 2, (*shape, 2)),
         effects=random.normal(size=width),
@@ -51,7 +52,7 @@ def test_the_smoother_predicts_as_the_dense_covariance_does(seed):
     own = some_levels(random)
     seen, noise = random.normal(size=own.mean.shape), random.choice([0.01, 1, 1e6], own.mean.shape)
     plain = [reference.predict_each_from_the_others(own, j, seen[j], noise[j]) for j in range(3)]
-    levels.smooth(own, seen, noise)
+    levels.smooth(own, seen, noise, np.zeros((*seen.shape, 2)))
     assert np.stack((own.mean, own.variance), axis=1) == approx(np.array(plain), abs=1e-6)
 
 
@@ -61,10 +62,22 @@ def test_the_smoother_learns_the_effects_and_spread_that_made_the_data():
     own.promoted[:], own.scales[:], own.swell[:] = 0, 1, 1
     seen = own.drivers @ [-2, 0.5] + random.normal(0, 0.5, own.mean.shape)
     for _ in range(20):
-        levels.smooth(own, seen, np.full(seen.shape, 0.05))
+        levels.smooth(own, seen, np.full(seen.shape, 0.05), np.zeros((*seen.shape, 2)))
     assert own.effects == approx([-2, 0.5], abs=0.25)  # the prior draws them toward 0
     assert np.std(seen - own.mean) == approx(0.5, rel=0.1)
     assert own.variances[levels.PERIOD] > 3 * own.variances[[levels.WALK, levels.FADING]].sum()
+
+
+def test_the_variances_settle_where_the_data_are_strong():
+    random = np.random.default_rng(0)
+    own = some_levels(random, series=8, periods=700)
+    seen = random.standard_t(4, (8, 100)).repeat(7, axis=1) * 0.5
+    own.starts_week[:], weeks = np.arange(700) % 7 == 0, []
+    seen += random.normal(0, 0.1, seen.shape)
+    for _ in range(10):
+        levels.smooth(own, seen, np.full(seen.shape, 0.01), np.zeros((*seen.shape, 2)))
+        weeks.append(own.variances[levels.WEEK] + own.variances[levels.PROMOTED_WEEK] / 2)
+    assert weeks[-1] == approx(weeks[-2], rel=0.03)
 
 
 @pytest.mark.parametrize("is_censored", [False, True])
@@ -73,12 +86,13 @@ def test_a_rate_is_read_as_quadrature_reads_it(purchases, usual, is_censored):
     def cell(value):
         return np.full((1, 1), value)
 
+    given = {"purchases": purchases * 1.0, "may_sell_out": is_censored, "rate": usual * 1.0}
+    cells = {name: cell(given.get(name, 0.0)) for name in readings.Readings._fields}
     read = readings.Readings(
-        np.array([usual * 1.0]),
-        *map(cell, (purchases * 1.0, is_censored, 0.0, usual * 1.0, *[0.0] * 7)),
+        **cells | {"usual": np.array([usual * 1.0]), "jitter": np.zeros((1, 1, 2))}
     )
     for _ in range(2):
-        readings.read(read, cell(1.0), cell(1.0), cell(0.0), cell(0.0), cell(0.2))
+        readings.read(read, *map(cell, (1.0, 1.0, 0.0, 0.0, 0.0, 0.2)))
     exact = reference.posterior_rate(purchases, np.log(usual), 0.2, is_censored)
     assert read.rate[0, 0] == approx(exact, rel=0.03)
 
@@ -94,6 +108,7 @@ def test_the_demand_after_a_sell_out_is_the_poisson_tail():
 def test_what_the_empty_shelves_send_away_is_what_the_others_gain(seed):
     random = np.random.default_rng(seed)
     shelf, rate = some_shelf(random, 4, 20), random.lognormal(0, 2, (4, 20))
+    shelf.out[:] = shelf.out > 0.2
     flows = np.stack(
         [
             reference.switchers(rate[:, s], shelf.listed[:, s], shelf.out[:, s], 0.6, 0.3)
@@ -107,6 +122,19 @@ def test_what_the_empty_shelves_send_away_is_what_the_others_gain(seed):
     away, by_first, by_last = recapture.turn_away(shelf, rate)
     assert away == approx(rate * shelf.out)
     assert 0.6 * by_first + 0.3 * by_last == approx(flows.sum(axis=1))
+
+
+def test_shelves_that_may_be_empty_gain_about_the_mean_over_their_states():
+    random = np.random.default_rng(0)
+    shelf, rate = some_shelf(random, 4, 200), random.lognormal(0, 0.7, (4, 200))
+    shelf.out[:] = random.random(rate.shape) ** 0.5
+    exposure = np.zeros(rate.shape)
+    recapture.spread_demand(shelf, rate, 0.7, 0.7, exposure, np.zeros(rate.shape))
+    gained = rate * (exposure - 1 + shelf.out)
+    exact = sum(reference.mean_switchers(rate[:, s], shelf.out[:, s], 0.7, 0.7) for s in range(200))
+    assert gained.sum() == approx(exact.sum(), rel=0.1)
+    _, by_first, by_last = recapture.turn_away(shelf, rate)
+    assert 0.7 * (by_first + by_last).sum(axis=0) == approx(gained.sum(axis=0))
 
 
 @pytest.mark.parametrize("missing", [0.1, 0.5, 0.9])
@@ -137,27 +165,32 @@ def test_the_chain_adds_up_every_path(seed):
         span=ones[0],
         refill=refill,
         hazard=hazard,
+        usual_hazard=hazard[: hazards.PRESSURES],
         by_product=np.ones(1),
         by_weekday=np.ones(7),
         empty=0 * ones,
         unsure=np.zeros((1, 2)),
+        unsure_alone=np.zeros((1, 2)),
     )
-    tally = hazards.Tally(*(np.zeros((2, n)) for n in (hazards.REFILL_KINDS, hazards.CAUSES, 1, 7)))
+    tally = hazards.Tally(*(np.zeros((3, n)) for n in (hazards.REFILL_KINDS, hazards.CAUSES, 1, 7)))
     days = np.ones((1, 2))
-    demand = chain.Demand(8 * days, 1e-9 * days, np.array([8.0]), days, 0.5)
+    demand = chain.Demand(8 * days, 1e-9 * days, days, np.array([8.0]), days, 0.5)
     log_odds = chain.follow_shelves(state, tally, shelf, demand, 1.0)
-    empty, exact = reference.chance_of_empty(
+    empty, exact, covariance = reference.chance_of_empty(
         shelf.purchases[0],
         8 * shelf.weight,
         state.after_last[0],
         is_opening,
-        8,
+        8 / 0.6 + chain.SPARE,  # a delivery comes on 60% of days
         0.8,
         (0.6, 0.05),
         (0.1, 0.02),
     )
     assert state.empty[0] == approx(empty, abs=1e-3)
     assert log_odds == approx(exact, abs=1e-3)
+    by_day = covariance.reshape(2, 5, 2, 5).sum(axis=(1, 3))
+    assert state.unsure[0] == approx(by_day.sum(axis=1), abs=0.01)
+    assert state.unsure_alone[0] == approx(by_day.diagonal(), abs=0.01)
 
 
 def test_variances_of_sums_are_those_of_their_covariance_matrices():

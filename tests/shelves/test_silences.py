@@ -8,7 +8,17 @@ from pytest import approx
 
 from lmsql import shelves
 from lmsql.shelves import Settings, estimate
-from tests.shelves.shops import MONDAY, arrivals, by_cell, ids, lines, panel, totals, without
+from tests.shelves.shops import (
+    MONDAY,
+    arrivals,
+    by_cell,
+    ids,
+    lines,
+    panel,
+    spells,
+    totals,
+    without,
+)
 
 
 def share_lost(found):
@@ -54,6 +64,24 @@ def test_an_export_that_stops_at_noon_has_no_empty_shelves():
 def test_a_shop_that_closes_is_not_out_of_stock(start, end):
     found = estimate(lines(*without(*arrivals([30, 30, 30, 30]), None, start, end)))
     assert len(found.stockouts.lost) == 0
+
+
+@pytest.mark.parametrize("is_logged", [False, True])
+def test_a_group_whose_shelves_run_out_in_turn_is_not_closed(is_logged):
+    product, at = arrivals([30, 30, 10, 10])
+    gaps = [(which, 39.5 + which / 4, 43) for which in range(4)]
+    for gap in gaps:
+        product, at = without(product, at, *gap)
+    log = {"spells": spells(*((*gap, shelves.OUT_OF_STOCK) for gap in gaps))} if is_logged else {}
+    found = estimate(lines(product, at, log_is_complete=is_logged, **log))
+    assert panel(found, "lost")[:, 41:43].sum() == approx(2 * 80, rel=0.2)
+
+
+def test_a_log_that_has_every_shelf_empty_at_once_is_believed():
+    product, at = without(*arrivals([30, 30, 30]), None, 41, 43)
+    log = spells(*((which, 41, 43, shelves.OUT_OF_STOCK) for which in range(3)))
+    found = estimate(lines(product, at, spells=log, log_is_complete=True))
+    assert found.groups.lost == approx([2 * 90], rel=0.15)
 
 
 def test_baskets_tell_a_closed_shop_from_an_empty_shelf():

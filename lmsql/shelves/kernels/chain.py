@@ -30,6 +30,8 @@ from lmsql.shelves.kernels.recapture import Shelf
 from lmsql.shelves.records import Floats, Integers
 
 WRONG_COUNT = 1e-7
+# Purchases that a shop stocks beyond what it expects.
+SPARE = 1.0
 
 
 class Demand(NamedTuple):
@@ -38,6 +40,7 @@ class Demand(NamedTuple):
     rate: Floats
     # The rate's relative variance, for which a silence surprises less the longer it has lasted.
     doubt: Floats
+    planned: Floats  # the factor by which the shop would order more than usual
     usual: Floats  # by product
     sell_out_odds: Floats
     persistence: float  # how much of the doubt lasts overnight
@@ -59,7 +62,7 @@ def follow_shelves(chain: Chain, tally: Tally, shelf: Shelf, demand: Demand, sca
     """
     rate = demand.rate
     products, steps = shelf.out.shape
-    work, codes = np.empty((6, steps)), np.empty((3, steps), np.int64)
+    work, codes = np.empty((7, steps)), np.empty((3, steps), np.int64)
     expected, due = work[0], work[1]
     period, weight, boost = shelf.period, shelf.weight, shelf.boost
     evidence = 0.0
@@ -74,7 +77,7 @@ def follow_shelves(chain: Chain, tally: Tally, shelf: Shelf, demand: Demand, sca
         _without_own_silence(chain, shelf, demand, j, expected, due)
         evidence += _forward(chain, shelf, demand, j, scale, work, codes)
         _backward(chain, tally, shelf, j, work, codes)
-        _measure_doubt(chain, shelf, j, expected, due)
+        _measure_doubt(chain, shelf, j, work)
     return evidence
 
 
@@ -118,12 +121,19 @@ def _forward(
     proneness, is_totals, span = scale * chain.by_product[j], chain.is_totals, chain.span
     empty, silence, sold, recent = 0.02 * min(scale, 1.0), 0.0, 0.0, usual
     evidence, odds, in_books = 0.0, 1.0, False
+    deliveries = 0.0
+    for day in range(OPENINGS):
+        deliveries += refill_of[day]
+    # The periods from one delivery to the next. Shops that order seldom look further back.
+    cycle = 1.0 if is_totals else min(OPENINGS / deliveries, OPENINGS)
+    planned, heed, stock = demand.planned[j], 0.1 / cycle**0.8, usual
     for s in range(len(due)):
         t, kind, count, book = period[s], kinds[s], purchases[s], books[s]
         is_opening = kind < OPENINGS
         if is_opening:
             sold = sold * (1 - refill_of[kind]) + 1e-9
-            recent += 0.1 * (rate[max(t - 1, 0)] - recent)
+            recent += heed * (rate[max(t - 1, 0)] / planned[max(t - 1, 0)] - recent)
+            stock = recent * planned[t] * cycle + SPARE
         if known[s]:
             empty, silence = 1.0 if out[s] > 0.5 else 0.0, 0.0
         else:
@@ -152,12 +162,12 @@ def _forward(
                     cause = SOLD_IN_BOOKS
                     if book == UNCOUNTED:
                         # The step's own sales are left out: they are what is to be explained.
-                        pressure = (sold + bulk[s] + due[s] / 2) / recent
+                        pressure = (sold + bulk[s] + due[s] / 2) / stock
                         cause = 0
                         for edge in PRESSURE_EDGES:
                             cause += pressure > edge
                     hazard = hazard_of[cause] * proneness * by_weekday[weekday[s]] * bulk[s]
-                    hazard = hazard / (hazard + recent)
+                    hazard = hazard / (hazard + stock)
                 gain = sell_out_odds[t] if is_totals else _exp(due[s] * after_last[s])
                 likelihood = hazard * gain + 1 - hazard
                 empty, silence = hazard * gain / likelihood, 0.0
@@ -191,7 +201,7 @@ def _backward(
     chain: Chain, tally: Tally, shelf: Shelf, j: int, work: Floats, codes: Integers
 ) -> None:
     """The chance of an empty shelf given everything, and the events that this implies."""
-    filtered, refills, idles, hazards = work[2], work[3], work[4], work[5]
+    filtered, refills, idles, hazards, slopes = work[2], work[3], work[4], work[5], work[6]
     refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
     purchases, out, known, weekday = shelf.purchases[j], shelf.out[j], chain.known[j], chain.weekday
     smoothed, after_last, is_totals = chain.empty[j], chain.after_last[j], chain.is_totals
@@ -200,6 +210,7 @@ def _backward(
     for s in range(len(out) - 1, -1, -1):
         empty = smoothed[s] = later
         before = filtered[s - 1] if s else 0.0
+        slopes[s] = 0.0  # how much likelier the last step was empty if this one is
         if known[s]:
             later = before
             continue
@@ -208,6 +219,7 @@ def _backward(
             due = hazards[s] * (1 if cause == BOOKS_RAN_DOWN else purchases[s])
             by_cause[0, cause] += empty
             by_cause[1, cause] += due
+            by_cause[2, cause] += (empty - due) ** 2
             if cause < BOOKS_RAN_DOWN:
                 events, chances = events + empty, chances + due
                 by_weekday[0, weekday[s]] += empty
@@ -218,8 +230,12 @@ def _backward(
         else:
             out[s] = empty
         stayed_out, emptied = before * (1 - refills[s]), (1 - before) * idles[s]
-        refilled = (1 - empty) * (before * refills[s] / (1 - stayed_out - emptied))
-        share = empty * (1 / (stayed_out + emptied))
+        if_stocked, if_empty = (
+            before * refills[s] / (1 - stayed_out - emptied),
+            1 / (stayed_out + emptied),
+        )
+        refilled, share = (1 - empty) * if_stocked, empty * if_empty
+        slopes[s] = (stayed_out * if_empty - if_stocked) * (purchases[s] == 0)
         later = min(share * stayed_out + refilled, 1.0)
         if s:
             by_cause[0, idle_causes[s]] += share * emptied
@@ -227,22 +243,33 @@ def _backward(
             events, chances = events + share * emptied, chances + (1 - later) * idles[s]
             by_kind[0, refill_kinds[s]] += refilled
             by_kind[1, refill_kinds[s]] += later * span[s]
+            by_kind[2, refill_kinds[s]] += (refilled - later * refills[s]) ** 2
     tally.products[0, j], tally.products[1, j] = events, chances
 
 
 @compiled
-def _measure_doubt(chain: Chain, shelf: Shelf, j: int, expected: Floats, sd: Floats) -> None:
-    """Fill `chain.unsure`, taking the states from one sale to the next to move as one."""
+def _measure_doubt(chain: Chain, shelf: Shelf, j: int, work: Floats) -> None:
+    """Fill `chain.unsure` and `chain.unsure_alone`.
+
+    Two states covary by the later one's variance, times the slopes of all the steps between.
+    """
     purchases, period, known = shelf.purchases[j], shelf.period, chain.known[j]
-    empty, after_last, unsure = chain.empty[j], chain.after_last[j], chain.unsure[j]
-    for s in range(len(sd)):
-        share = after_last[s] * (not chain.is_totals) if purchases[s] > 0 else 1.0
-        sd[s] = expected[s] * share * math.sqrt(empty[s] * (1 - empty[s])) * (not known[s])
+    empty, after_last = chain.empty[j], chain.after_last[j]
+    unsure, alone = chain.unsure[j], chain.unsure_alone[j]
+    expected, at_stake, slopes = work[0], work[1], work[6]
     unsure.fill(0)
-    before = after = 0.0
-    for s in range(len(sd)):
-        before = before * (purchases[s] == 0) + sd[s]
-        unsure[period[s]] += sd[s] * before
-    for s in range(len(sd) - 1, -1, -1):
-        unsure[period[s]] += sd[s] * after
-        after = (after + sd[s]) * (purchases[s] == 0)
+    alone.fill(0)
+    earlier = today = 0.0
+    for s in range(len(expected)):
+        share = after_last[s] * (not chain.is_totals) if purchases[s] > 0 else 1.0
+        due = at_stake[s] = expected[s] * share * (not known[s])
+        earlier *= slopes[s]
+        today *= slopes[s] * (period[s] == period[s - 1])
+        spread = due * empty[s] * (1 - empty[s])
+        unsure[period[s]] += spread * (due + earlier)
+        alone[period[s]] += spread * (due + 2 * today)
+        earlier, today = earlier + due, today + due
+    later = 0.0
+    for s in range(len(expected) - 1, -1, -1):
+        unsure[period[s]] += at_stake[s] * later
+        later = slopes[s] * (later + at_stake[s] * empty[s] * (1 - empty[s]))

@@ -1,5 +1,6 @@
 """The rates at which shelves empty and are refilled, and how they are learnt."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,22 @@ from lmsql.shelves.records import Flags, Floats, Integers
 # Kinds of step for refilling: an opening on each weekday, each later hour, and stock in the books.
 OPENINGS, PHANTOM, PHANTOM_BY_DAY, NO_REFILL, REFILL_KINDS = 7, 31, 32, 33, 34
 USUAL_AT_OPENING, USUAL_BY_DAY, USUAL_IN_BOOKS = 0.5, 0.01, 0.15
+MOST_BY_DAY = 0.5
+# A pressure is what has sold since the last delivery ÷ what a delivery should have to cover.
 # Ways to empty: by a sale at each pressure, by itself at and after opening, and as the books say.
 PRESSURES = 14
 OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, NEVER, CAUSES = range(14, 21)
-PRESSURE_EDGES = tuple(0.3 * 1.35**step for step in range(PRESSURES - 1))
-# The power to which a step that raises a hazard is raised.
-RISING = 1.4
+PRESSURE_EDGES = tuple(0.3 * 1.22**step for step in range(PRESSURES - 1))
+# The stock is never known, so no pressure makes a sell-out certain. Demand that is steadier than
+# chance would otherwise pass for a shelf that runs out at the same count every day.
+MOST_SELL_OUTS = 2.0
+# Precisions of the priors: on a weekday's log odds of a refill about the week's, on a log hazard
+# about the usual one, and on how that distance changes from one pressure to the next.
+DELIVERY_PRECISION, LEVEL_PRECISION, STIFFNESS = 0.4, 0.02, 3.0
+# Rates that explain the same silences move at once, so each takes only part of its Newton step.
+DAMPING, LONGEST_STEP = 0.8, 1.2
+# Baum and Welch's own steps are short, and are raised to these powers.
+RISING, FALLING = 1.4, 2.0
 
 
 class Chain(NamedTuple):
@@ -31,15 +42,22 @@ class Chain(NamedTuple):
     is_totals: bool
     span: Floats  # by step: its hours, or 1 for an opening; rates are per hour or per opening
     refill: Floats  # by kind
-    hazard: Floats  # by cause; for a sale, per usual period's worth of sales
+    hazard: Floats  # by cause; for a sale, per delivery's worth of sales
+    usual_hazard: Floats  # by pressure
     by_product: Floats
     by_weekday: Floats
     empty: Floats  # the probability of an empty shelf at the end of the step
-    unsure: Floats  # products × periods: the variance of the purchases due while in stock
+    # Products × periods. How the purchases due while in stock covary with those of all periods,
+    # and their variance in the period alone.
+    unsure: Floats
+    unsure_alone: Floats
 
 
 class Tally(NamedTuple):
-    """Expected events in [0], and in [1] the chances that there were for them."""
+    """Expected events in [0], and in [1] the chances that there were for them.
+
+    [2] is the sum of the squared surprises, which is the information about the rate.
+    """
 
     refills: Floats
     causes: Floats
@@ -55,13 +73,51 @@ def _rescale(factors: Floats, tally: Floats, overall: float, prior: float) -> No
 
 
 @compiled
-def learn_rates(chain: Chain, tally: Tally, haste: float) -> None:
-    """One step of Baum and Welch, with each rate shrunk toward its kin.
+def _damped(step: float) -> float:
+    return min(max(DAMPING * step, -LONGEST_STEP), LONGEST_STEP)
 
-    Its own steps are short. Those that lower a hazard are raised to the power `haste`.
-    """
+
+@compiled
+def _learn_deliveries(refill: Floats, tally: Floats) -> None:
+    """A Newton step in the log odds of a refill at each weekday's opening."""
+    centre = 0.0
+    for day in range(OPENINGS):
+        centre += math.log(refill[day] / (1 - refill[day])) / (OPENINGS + 1)
+    for day in range(OPENINGS):
+        odds = math.log(refill[day] / (1 - refill[day]))
+        score = tally[0, day] - refill[day] * tally[1, day] - DELIVERY_PRECISION * (odds - centre)
+        step = _damped(score / (tally[2, day] + DELIVERY_PRECISION))
+        refill[day] = min(max(1 / (1 + math.exp(-odds - step)), 0.01), 0.98)
+
+
+@compiled
+def _learn_sell_outs(hazard: Floats, usual: Floats, tally: Floats) -> None:
+    """A Newton step in the log hazards, whose distance from the usual ones is a random walk."""
+    distance, score, curvature = np.empty(PRESSURES), np.empty(PRESSURES), np.empty(PRESSURES)
+    for i in range(PRESSURES):
+        distance[i] = math.log(hazard[i] / usual[i])
+        score[i] = tally[0, i] - tally[1, i] - LEVEL_PRECISION * distance[i]
+        curvature[i] = tally[2, i] + LEVEL_PRECISION
+    for i in range(1, PRESSURES):
+        pull = STIFFNESS * (distance[i] - distance[i - 1])
+        score[i - 1] += pull
+        score[i] -= pull
+        curvature[i - 1] += STIFFNESS
+        curvature[i] += STIFFNESS
+    for i in range(1, PRESSURES):  # the system is tridiagonal
+        score[i] += STIFFNESS * score[i - 1] / curvature[i - 1]
+        curvature[i] -= STIFFNESS * STIFFNESS / curvature[i - 1]
+    step = 0.0
+    for i in range(PRESSURES - 1, -1, -1):
+        step = (score[i] + STIFFNESS * step) / curvature[i]
+        hazard[i] = min(hazard[i] * math.exp(_damped(step)), MOST_SELL_OUTS)
+
+
+@compiled
+def learn_rates(chain: Chain, tally: Tally) -> None:
+    """One step toward the likeliest rates, with each shrunk toward its kin."""
+    _learn_deliveries(chain.refill, tally.refills)
     for first, last, usual in (
-        (0, OPENINGS, USUAL_AT_OPENING),
         (OPENINGS, PHANTOM, USUAL_BY_DAY),
         (PHANTOM, PHANTOM + 1, USUAL_IN_BOOKS),
     ):
@@ -69,12 +125,11 @@ def learn_rates(chain: Chain, tally: Tally, haste: float) -> None:
         for kind in range(first, last):
             events += tally.refills[0, kind]
             chances += tally.refills[1, kind]
-        prior = 1.0 if first == 0 else 20.0
         for kind in range(first, last):
-            refill = (tally.refills[0, kind] + prior * events / chances) / (
-                tally.refills[1, kind] + prior
+            refill = (tally.refills[0, kind] + 20 * events / chances) / (
+                tally.refills[1, kind] + 20
             )
-            chain.refill[kind] = min(max(refill, 1e-4), 0.15 if first == OPENINGS else 0.98)
+            chain.refill[kind] = min(max(refill, 1e-4), MOST_BY_DAY if first == OPENINGS else 0.98)
 
     events = chances = 1e-9
     for j in range(len(chain.by_product)):
@@ -86,19 +141,11 @@ def learn_rates(chain: Chain, tally: Tally, haste: float) -> None:
         events += tally.causes[0, cause]
         chances += tally.causes[1, cause]
     _rescale(chain.by_weekday, tally.weekdays, events / chances, 5.0)
-    for cause in range(PRESSURES):
-        # Neighbouring pressures share their evidence, so that the hazard stays smooth.
-        found, due = events / chances, 1.0
-        for other in range(max(cause - 1, 0), min(cause + 2, PRESSURES)):
-            found += tally.causes[0, other] * (1.0 if other == cause else 0.3)
-            due += tally.causes[1, other] * (1.0 if other == cause else 0.3)
-        chain.hazard[cause] = min(
-            chain.hazard[cause] * (found / due) ** (RISING if found > due else haste), 50.0
-        )
+    _learn_sell_outs(chain.hazard, chain.usual_hazard, tally.causes)
     for cause in range(PRESSURES, BOOKS_RAN_DOWN):
         ratio = (tally.causes[0, cause] + 1e-3) / (tally.causes[1, cause] + 1e-3)
         chain.hazard[cause] = min(
-            chain.hazard[cause] * ratio ** (RISING if ratio > 1 else haste), 1.0
+            chain.hazard[cause] * ratio ** (RISING if ratio > 1 else FALLING), 1.0
         )
     chances = tally.causes[1, BOOKS_RAN_DOWN] / chain.hazard[BOOKS_RAN_DOWN]
     chain.hazard[BOOKS_RAN_DOWN] = (tally.causes[0, BOOKS_RAN_DOWN] + 1.4) / (chances + 2)

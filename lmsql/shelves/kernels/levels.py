@@ -16,6 +16,8 @@ WALK, FADING, WEEK, PERIOD, PROMOTED_WEEK, PROMOTED_PERIOD = range(6)
 WEEK_MEMORY = 0.4
 # The weight of the priors, in observations: on each variance, and on a product's own scale.
 VARIANCE_PRIOR, SCALE_PRIOR = 0.2, 10.0
+# Noise that cancels between neighbouring periods looks this much like a week's shock.
+WEEK_JITTER = 0.1
 TAILS = 4.0  # degrees of freedom
 
 
@@ -31,6 +33,7 @@ class Levels(NamedTuple):
     usual_effects: Floats
     effect_precisions: Floats  # 2 × drivers: of the shared effect, and of a series' about it
     variances: Floats
+    last_ratios: Floats  # of each variance's last step: 1 at first, and −1 once it has overshot
     scales: Floats
     swell: Floats  # series × periods × 2: how unusual the week's shock is, and the period's
     effects: Floats
@@ -62,10 +65,11 @@ def _swell(swell: float, variance: float, score: float, weight: float) -> float:
 
 
 @compiled
-def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
+def smooth(levels: Levels, seen: Floats, noise: Floats, jitter: Floats) -> None:
     """Predict each value of `seen` from the others, then take one step toward the best variances.
 
-    The step is Fellner and Schall's fixed point for the marginal likelihood.
+    The step is Fellner and Schall's fixed point for the marginal likelihood. `jitter` says how
+    `noise` misleads it: see `Readings`.
     """
     series, periods, width = levels.drivers.shape
     drivers, promoted, starts_week = levels.drivers, levels.promoted, levels.starts_week
@@ -141,23 +145,25 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
             keep = WEEK_MEMORY if starts_week[t] else 1.0
             fresh, on_offer = (1 - keep * keep) * swell[j, t, 0], promoted[j, t]
             passing = swell[j, t, 1]
+            # What doubtful shelves add to the squared scores, and what they hide.
+            false, hidden = weight * weight * jitter[j, t, 0], weight * weight * jitter[j, t, 1]
             observed[j, WALK] += r0 * r0
             expected[j, WALK] += n00
-            observed[j, FADING] += (1 - fade * fade) * r1 * r1
-            expected[j, FADING] += (1 - fade * fade) * n11
-            observed[j, WEEK] += fresh * r2 * r2
-            expected[j, WEEK] += fresh * n22
-            observed[j, PERIOD] += passing * score * score
-            expected[j, PERIOD] += passing * weight
-            observed[j, PROMOTED_WEEK] += on_offer * fresh * r2 * r2
-            expected[j, PROMOTED_WEEK] += on_offer * fresh * n22
-            observed[j, PROMOTED_PERIOD] += on_offer * passing * score * score
-            expected[j, PROMOTED_PERIOD] += on_offer * passing * weight
+            observed[j, FADING] += (1 - fade * fade) * r1 * r1 + hidden
+            expected[j, FADING] += (1 - fade * fade) * n11 + (1 - fade) * false
+            observed[j, WEEK] += fresh * r2 * r2 + hidden
+            expected[j, WEEK] += fresh * n22 + WEEK_JITTER * false
+            observed[j, PERIOD] += passing * (score * score + hidden)
+            expected[j, PERIOD] += passing * (weight + false)
+            observed[j, PROMOTED_WEEK] += on_offer * (fresh * r2 * r2 + hidden)
+            expected[j, PROMOTED_WEEK] += on_offer * (fresh * n22 + WEEK_JITTER * false)
+            observed[j, PROMOTED_PERIOD] += on_offer * passing * (score * score + hidden)
+            expected[j, PROMOTED_PERIOD] += on_offer * passing * (weight + false)
             if starts_week[t]:
                 shock = scale * fresh * (theta[WEEK] + theta[PROMOTED_WEEK] * on_offer)
                 swell[j, t, 0] = _swell(swell[j, t, 0], shock, r2, n22)
             shock = scale * passing * (theta[PERIOD] + theta[PROMOTED_PERIOD] * on_offer)
-            swell[j, t, 1] = _swell(passing, shock, score, weight)
+            swell[j, t, 1] = _swell(passing, shock, score / np.sqrt(1 + false / weight), weight)
             r1, r2 = fade * r1, keep * r2
             n01, n02, n12 = fade * n01, keep * n02, fade * keep * n12
             n11, n22 = fade * fade * n11, keep * keep * n22
@@ -180,10 +186,14 @@ def smooth(levels: Levels, seen: Floats, noise: Floats) -> None:
         usual = levels.usual_variances[part]
         if usual > 0:
             ratio = (found + VARIANCE_PRIOR * usual / theta[part]) / (due + VARIANCE_PRIOR)
-            # Where the data are noisy the step is short, and is safe to lengthen.
-            theta[part] = min(
-                theta[part] * ratio * min(max(ratio, 0.75), 1.2) ** (2 * due / (due + 3)), 4
-            )
+            # Where the data are noisy the step is short. It is lengthened until it overshoots.
+            if (ratio - 1) * (levels.last_ratios[part] - 1) < 0 or levels.last_ratios[part] < 0:
+                theta[part] = min(theta[part] * ratio**0.8, 4)
+                levels.last_ratios[part] = -1
+            else:
+                more = min(max(ratio, 0.75), 1.2) ** (2 * due / (due + 3))
+                theta[part] = min(theta[part] * ratio * more, 4)
+                levels.last_ratios[part] = ratio
         # What the shared variance has taken up is not left for the scales to take up again.
         for j in range(series):
             expected[j, part] *= (found + 1e-12) / (due + 1e-12)
@@ -201,6 +211,7 @@ def smooth_both(
     group: Levels,
     seen: Floats,
     noise: Floats,
+    jitter: Floats,
     pooled_noise: Floats,
     mean: Floats,
     variance: Floats,
@@ -209,14 +220,17 @@ def smooth_both(
     products, periods = seen.shape
     own_mean, own_variance = own.mean, own.variance
     # What the products' own levels leave unexplained is pooled into one reading of the group's.
-    pooled = np.empty((1, periods))
+    pooled, pooled_jitter = np.empty((1, periods)), np.empty((1, periods, 2))
     for t in range(periods):
-        total = precision = 0.0
+        total = precision = false = hidden = 0.0
         for j in range(products):
             weight = 1 / (noise[j, t] + own_variance[j, t])
             total, precision = total + weight * (seen[j, t] - own_mean[j, t]), precision + weight
+            false += weight * weight * jitter[j, t, 0]
+            hidden += weight * weight * jitter[j, t, 1]
+        pooled_jitter[0, t, 0], pooled_jitter[0, t, 1] = false / precision**2, hidden / precision**2
         pooled[0, t], pooled_noise[0, t] = total / precision, 1 / precision
-    smooth(group, pooled, pooled_noise)
+    smooth(group, pooled, pooled_noise, pooled_jitter)
 
     # Each product is told the group's level as all the others see it.
     rest, rest_noise = np.empty((products, periods)), np.empty((products, periods))
@@ -228,7 +242,7 @@ def smooth_both(
             variance[j, t] = 1 / (other_times + max(now - weight, 0))
             mean[j, t] = variance[j, t] * (total - weight * (seen[j, t] - own_mean[j, t]))
             rest[j, t], rest_noise[j, t] = seen[j, t] - mean[j, t], noise[j, t] + variance[j, t]
-    smooth(own, rest, rest_noise)
+    smooth(own, rest, rest_noise, jitter)
     for j in range(products):
         for t in range(periods):
             mean[j, t] += own_mean[j, t]

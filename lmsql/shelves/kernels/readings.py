@@ -13,6 +13,8 @@ from lmsql.shelves.records import Flags, Floats
 FAINTEST = 1e-6
 # A level about which nothing is known must not lift its own mean without bound.
 MOST_LIFT = 0.5
+# No period is expected to sell more than this many times what the product's busiest did.
+BEYOND_BUSIEST = 2.0
 # The relative variance of the number who switch to one product: some are closer than others.
 GUESTS_ERROR = 0.1
 
@@ -30,6 +32,10 @@ class Readings(NamedTuple):
     doubt: Floats  # the posterior variance of the log rate
     seen: Floats
     noise: Floats
+    # … × 2, where shelves are in doubt. First, further noise that cancels between the periods of
+    # one silence. Second, by how much `seen` varies less than it should, as its precision has a
+    # floor. Uncorrected, they make shocks that last a week look like shocks of a day.
+    jitter: Floats
     sell_out_odds: Floats  # P(demand ≥ sales) ÷ P(demand = sales)
     missed: Floats  # the expected share of the period that came after a sell-out
 
@@ -71,6 +77,7 @@ def read(
     exposure: Floats,
     sold_out: Floats,
     unsure: Floats,
+    unsure_alone: Floats,
     means: Floats,
     variances: Floats,
 ) -> None:
@@ -79,9 +86,12 @@ def read(
     `sold_out` is the probability of a sell-out, and is read only where `may_sell_out`.
     """
     for j in range(len(exposure)):
-        usual = readings.usual[j]
+        usual, busiest = readings.usual[j], 1.0
         for t in range(exposure.shape[1]):
-            mean, variance = means[j, t], variances[j, t]
+            busiest = max(busiest, readings.purchases[j, t] / max(exposure[j, t], 0.2))
+        highest = math.log(BEYOND_BUSIEST * max(busiest / usual, 1))
+        for t in range(exposure.shape[1]):
+            mean, variance = min(means[j, t], highest), variances[j, t]
             blur = readings.guests[j, t] ** 2 * (GUESTS_ERROR + variance)
             variance += blur
             purchases, time = readings.purchases[j, t], exposure[j, t]
@@ -96,7 +106,13 @@ def read(
                 if abs(step) < 0.1:
                     break
             # Time that is only probably in stock tells less than time that surely is.
-            precision = max(time * rate - unsure[j, t], 0.25 * time * rate, FAINTEST)
+            # But a reading far above its rate must keep its precision, or it could run away.
+            least = min(max(0.25 * time * rate, (purchases - time * rate) / 3), time * rate)
+            precision = max(time * rate - unsure[j, t], least, FAINTEST)
+            scale = (precision > FAINTEST) / precision**2
+            readings.jitter[j, t, 0] = scale * max(unsure[j, t] - unsure_alone[j, t], 0)
+            surplus = precision - (time * rate - unsure[j, t])
+            readings.jitter[j, t, 1] = scale * surplus / (1 + 2 * surplus * variance)
             doubt = variance / (1 + variance * precision)
             centre = log_rate - min(doubt / 2, MOST_LIFT)
             seen = centre + (purchases - time * rate) / precision

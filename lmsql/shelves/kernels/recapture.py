@@ -51,6 +51,45 @@ def _switching(rest: float) -> tuple[float, float]:
 
 
 @compiled
+def _lifts(shelf: Shelf, rate: Floats, firsts: Floats, lasts: Floats) -> None:
+    """What the others' empty shelves add to each product's rate, while its own is stocked.
+
+    Shelves are taken to be empty independently, and the missing products to be alike.
+    """
+    period, listed, out = shelf.period, shelf.listed, shelf.out
+    products, steps = out.shape
+    whole, left = _demand_on_offer(shelf, rate)
+    # `back` is the variance of the share on the shelf. Divided by `missing`, it is also the share
+    # that a missing product has there on average, and `unsteady` is that share's variance.
+    missing, back, unsteady = np.zeros(steps), np.zeros(steps), np.zeros(steps)
+    for j in range(products):
+        for s in range(steps):
+            share = rate[j, period[s]] / whole[s]
+            gone, there = share * out[j, s], share * (listed[j, s] - out[j, s])
+            firsts[j, s], lasts[j, s] = gone, there
+            missing[s] += gone
+            back[s] += gone * there
+            unsteady[s] += gone * gone * there
+    for j in range(products):
+        for s in range(steps):
+            gone, there = firsts[j, s], lasts[j, s]
+            others = missing[s] - gone
+            if others < 1e-9:
+                firsts[j, s] = lasts[j, s] = 0.0
+                continue
+            # While this product is there and another is not, this much is left.
+            each = 1 / others
+            rest = min(max(left[s] / whole[s] + gone - (back[s] - gone * there) * each, 0), 1)
+            variance = back[s] - gone * there - (unsteady[s] - gone * gone * there) * each
+            by_first, by_last = _switching(rest)
+            # Little being left lifts a rate by more than much being left lowers it.
+            by_last *= 1 + min(
+                max(variance, 0) / (rest * rest * (1 - rest) + 1e-300) * (1 + rest), 0.5
+            )
+            firsts[j, s], lasts[j, s] = others * by_first, others * by_last
+
+
+@compiled
 def spread_demand(
     shelf: Shelf, rate: Floats, first: float, last: float, exposure: Floats, guests: Floats
 ) -> None:
@@ -58,40 +97,15 @@ def spread_demand(
 
     `guests` becomes the share of each period's expected sales that is owed to the boosts.
     """
-    period, weight, listed, out, firsts, lasts, boosts = (
-        shelf.period,
-        shelf.weight,
-        shelf.listed,
-        shelf.out,
-        shelf.by_first,
-        shelf.by_last,
-        shelf.boost,
-    )
+    period, weight, listed, out = shelf.period, shelf.weight, shelf.listed, shelf.out
+    firsts, lasts, boosts = shelf.by_first, shelf.by_last, shelf.boost
     products, steps = out.shape
-    whole, left = _demand_on_offer(shelf, rate)
-    all_first, all_last = np.zeros(steps), np.zeros(steps)
-    for j in range(products):
-        for s in range(steps):
-            by_first = by_last = 0.0
-            if out[j, s] > 0:
-                share = rate[j, period[s]] / whole[s]
-                rest = max(left[s] / whole[s] - share * (listed[j, s] - out[j, s]), 0)
-                by_first, by_last = _switching(rest)
-                by_first *= share * out[j, s]
-                by_last *= share * out[j, s]
-                all_first[s] += by_first
-                all_last[s] += by_last
-            firsts[j, s], lasts[j, s] = by_first, by_last
+    _lifts(shelf, rate, firsts, lasts)
     exposure.fill(0)
     guests.fill(0)
     for j in range(products):
         for s in range(steps):
-            by_first, by_last = (
-                all_first[s] - firsts[j, s],
-                all_last[s] - lasts[j, s],
-            )
-            boost = max(1 + first * by_first + last * by_last, 0.3)
-            firsts[j, s], lasts[j, s], boosts[j, s] = by_first, by_last, boost
+            boost = boosts[j, s] = max(1 + first * firsts[j, s] + last * lasts[j, s], 0.3)
             in_stock = listed[j, s] - out[j, s]
             exposure[j, period[s]] += weight[s] * in_stock * boost
             guests[j, period[s]] += weight[s] * in_stock * (boost - 1)
@@ -209,15 +223,28 @@ def turn_away(shelf: Shelf, rate: Floats) -> Floats:
     period, weight, listed, out = shelf.period, shelf.weight, shelf.listed, shelf.out
     products, steps = out.shape
     whole, left = _demand_on_offer(shelf, rate)
-    result = np.zeros((3, products, steps))
+    result, gained, sent = (
+        np.zeros((3, products, steps)),
+        np.zeros((2, steps)),
+        np.zeros((2, steps)),
+    )
+    _lifts(shelf, rate, result[1], result[2])
     for j in range(products):
         for s in range(steps):
-            if out[j, s] > 0:
-                own = rate[j, period[s]]
-                rest = max(left[s] - own * (listed[j, s] - out[j, s]), 0) / whole[s]
-                by_first, by_last = _switching(rest)
-                turned_away = own * weight[s] * out[j, s]
-                result[0, j, s] = turned_away
-                result[1, j, s] = turned_away * by_first * rest
-                result[2, j, s] = turned_away * by_last * rest
+            own = rate[j, period[s]]
+            on_shelf = own * (listed[j, s] - out[j, s])
+            rest = max(left[s] - on_shelf, 0) / whole[s]
+            by_first, by_last = _switching(rest)
+            turned_away = result[0, j, s] = own * weight[s] * out[j, s]
+            gained[0, s] += on_shelf * weight[s] * result[1, j, s]
+            gained[1, s] += on_shelf * weight[s] * result[2, j, s]
+            result[1, j, s] = turned_away * by_first * rest
+            result[2, j, s] = turned_away * by_last * rest
+            sent[0, s] += result[1, j, s]
+            sent[1, s] += result[2, j, s]
+    # What the empty shelves send away is what the others gain.
+    for part in range(2):
+        for j in range(products):
+            for s in range(steps):
+                result[1 + part, j, s] *= gained[part, s] / (sent[part, s] + 1e-300)
     return result

@@ -8,11 +8,12 @@ import numpy as np
 from lmsql.shelves.kernels import hazards
 from lmsql.shelves.packing.panel import Panel
 
-# Sell-outs for each usual period's worth of sales. Totals show only those that last a whole period.
-SELL_OUTS, SELL_OUTS_IN_TOTALS = 0.17, 0.02
+# Sell-outs for each delivery's worth of sales. They grow likelier until 1.5 deliveries have sold.
+SELL_OUTS = 0.35 * np.minimum(np.append(0.27, 1.1 * np.array(hazards.PRESSURE_EDGES)), 1.5) ** 2.5
+# Totals show only those that last a whole period.
+SELL_OUTS_IN_TOTALS = 0.02
 # A basket of a hundred was ordered for the purpose, and says nothing of the shelf.
 MOST_BULK = 6.0
-PRIOR_PURCHASES = 5200
 OTHER_CAUSES = {
     hazards.OVERNIGHT: 0.005,
     hazards.BY_DAY: 0.0005,
@@ -23,20 +24,14 @@ OTHER_CAUSES = {
 }
 
 
-def haste(panel: Panel) -> float:
-    """How quickly the hazards may fall from these, which count for less the more was sold."""
-    if panel.grid.is_totals:
-        return hazards.RISING
-    return float(3 - 2 / (1 + (panel.period_purchases.sum() / PRIOR_PURCHASES) ** 2))
-
-
 def first_chain(panel: Panel) -> tuple[hazards.Chain, hazards.Tally]:
     grid, products = panel.grid, len(panel.products)
     opens = grid.opens_period
     refill = np.full(hazards.REFILL_KINDS, hazards.USUAL_BY_DAY)
     refill[: hazards.OPENINGS] = hazards.USUAL_AT_OPENING
     refill[hazards.PHANTOM :] = hazards.USUAL_IN_BOOKS, 0.003, 1e-6
-    hazard = np.full(hazards.CAUSES, SELL_OUTS_IN_TOTALS if grid.is_totals else SELL_OUTS)
+    hazard = np.zeros(hazards.CAUSES)
+    hazard[: hazards.PRESSURES] = SELL_OUTS_IN_TOTALS if grid.is_totals else SELL_OUTS
     hazard[list(OTHER_CAUSES)] = list(OTHER_CAUSES.values())
     bulk = panel.units / (panel.usual_size[:, None] * np.maximum(panel.purchases, 0.5))
     state = hazards.Chain(
@@ -50,10 +45,12 @@ def first_chain(panel: Panel) -> tuple[hazards.Chain, hazards.Tally]:
         span=np.where(opens, 1, 24 * (grid.ends_at - grid.starts_at)),
         refill=refill,
         hazard=hazard,
+        usual_hazard=hazard[: hazards.PRESSURES].copy(),
         by_product=np.ones(products),
         by_weekday=np.ones(7),
         empty=np.zeros(panel.units.shape),
         unsure=np.zeros(panel.period_units.shape),
+        unsure_alone=np.zeros(panel.period_units.shape),
     )
     sizes = (hazards.REFILL_KINDS, hazards.CAUSES, products, 7)
-    return state, hazards.Tally(*(np.zeros((2, size)) for size in sizes))
+    return state, hazards.Tally(*(np.zeros((3, size)) for size in sizes))

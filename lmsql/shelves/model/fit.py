@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmsql.shelves.kernels import chain, hazards, readings, recapture
-from lmsql.shelves.model.emptying import first_chain, haste
+from lmsql.shelves.model.emptying import first_chain
 from lmsql.shelves.model.hours import DayPattern
 from lmsql.shelves.model.levels import MovingLevels
 from lmsql.shelves.packing.panel import Panel
@@ -12,12 +12,17 @@ from lmsql.shelves.records import Floats
 # The chain takes a rate to be gamma. With this share of the variance, its zeros are a lognormal's.
 AS_GAMMA = 0.6
 SCEPTIC_SWEEPS = 3
+# Shops order more for a promotion, but seldom by all that it brings.
+FORESEEN = 0.6
 # Log odds that no second opinion could overturn.
 NO_CASE, BEYOND_DOUBT = -4, 300
-# Half would be right if the hazards had fallen as far as the data ask, which they seldom have.
+# Half would be right if the rarer causes had fallen as far as the data ask, which they seldom have.
 FOR_THE_FIT = 0.56
-# The log odds that a chain gains on full shelves just by being fitted to them.
-BY_CHANCE, BY_CHANCE_IN_TOTALS = 2.5, 5.0
+# The log odds that a chain gains on full shelves by being fitted to them, and to the lulls that
+# real demand has.
+BY_CHANCE, BY_CHANCE_IN_TOTALS = 14.0, 5.0
+# The odds of a sell-out in a small total are approximate, and their errors add up.
+EACH_SELL_OUT = 0.2
 
 
 class Fit:
@@ -56,21 +61,22 @@ class Fit:
             doubt=np.full(cells, 0.3),
             seen=np.zeros(cells),
             noise=np.ones(cells),
+            jitter=np.zeros((*cells, 2)),
             sell_out_odds=np.ones(cells),
             missed=np.zeros(cells),
         )
         self.levels = MovingLevels(panel, is_size_profile)
         self.chain, self._tally = first_chain(panel)
         self._pattern = None if grid.is_totals else DayPattern(panel)
-        self._reads_silence, self._haste = reads_silence, haste(panel)
-        self._log_odds = 0.0
+        self._reads_silence = reads_silence
+        self._log_odds, self._as_usual = 0.0, np.ones(cells)
 
     def sweep(self, learn: bool = True) -> None:
         """`learn` lets the rates of emptying and refilling move too."""
         if self.is_inferring:
             self._follow_shelves()
             if learn and self._reads_silence:
-                hazards.learn_rates(self.chain, self._tally, self._haste)
+                hazards.learn_rates(self.chain, self._tally)
         self._fit_rates()
 
     def read(self) -> None:
@@ -86,8 +92,8 @@ class Fit:
     def reread(self) -> None:
         """The same, when only the levels have changed."""
         read, levels = self.readings, self.levels
-        sold_out, unsure = self.chain.empty, self.chain.unsure
-        readings.read(read, self.exposure, sold_out, unsure, levels.mean, levels.variance)
+        shelves = self.chain.empty, self.chain.unsure, self.chain.unsure_alone
+        readings.read(read, self.exposure, *shelves, levels.mean, levels.variance)
         if self.is_censored:
             np.copyto(self.shelf.out, read.missed * self.shelf.listed, where=read.may_sell_out)
 
@@ -102,6 +108,8 @@ class Fit:
         """`proneness` is the probability that the group has unrecorded stock-outs at all."""
         for array in self._habits():
             array[:], habits = habits[: len(array)], habits[len(array) :]
+        if self._pattern is not None:
+            self.shelf.weight[:] = self._pattern.resume()
         # Rates that start low stay low, unless silences that nothing else explains raise them.
         self.chain.hazard[: hazards.BOOKS_RAN_DOWN] *= proneness
 
@@ -111,29 +119,38 @@ class Fit:
         Rates that were fitted with them flatter them, and rates fitted without them have already
         explained them away. The likelihood ratio is close to the mean of the two verdicts.
         """
-        by_chance = BY_CHANCE_IN_TOTALS if self.panel.grid.is_totals else BY_CHANCE
+        by_chance = BY_CHANCE
+        if self.panel.grid.is_totals:
+            sell_outs = self._tally.causes[0, : hazards.PRESSURES].sum()
+            by_chance = BY_CHANCE_IN_TOTALS + EACH_SELL_OUT * float(sell_outs)
         if not NO_CASE < self._log_odds - by_chance < BEYOND_DOUBT:
             return self._log_odds - by_chance
         sceptic = Fit(self.panel, self.switching)
         for _ in range(SCEPTIC_SWEEPS):
             sceptic._fit_rates()
         sceptic.reread()
-        sceptic.chain = self.chain._replace(empty=sceptic.chain.empty, unsure=sceptic.chain.unsure)
+        found = {name: getattr(sceptic.chain, name) for name in ("empty", "unsure", "unsure_alone")}
+        sceptic.chain = self.chain._replace(**found)
         sceptic._follow_shelves()
         verdict = sceptic._log_odds + FOR_THE_FIT * (self._log_odds - sceptic._log_odds)
         return verdict - by_chance
 
     def _habits(self) -> tuple[Floats, ...]:
         variances = self.levels.own.variances, self.levels.group.variances
-        return *variances, self.chain.hazard, self.chain.refill, self.chain.by_weekday
+        by_hour = np.ones(24) if self._pattern is None else self._pattern.by_hour
+        return *variances, by_hour, self.chain.hazard, self.chain.refill, self.chain.by_weekday
 
     def _follow_shelves(self) -> None:
         read, levels = self.readings, self.levels
-        rate, doubt = read.rate, read.doubt
         if self.panel.grid.is_totals:  # a zero is judged by the other periods alone
             rate = read.usual[:, None] * np.exp(levels.mean + np.minimum(levels.variance, 1) / 2)
-            doubt = AS_GAMMA * np.minimum(levels.variance, 2)
-        demand = chain.Demand(rate, doubt, read.usual, read.sell_out_odds, levels.persistence)
+            doubt, planned = np.minimum(levels.variance, 2), self._as_usual
+        else:  # not `read.doubt`, which grows with the very doubt about the shelf that is at issue
+            rate, doubt = read.rate, 1 / (1 / levels.variance + read.rate * self.exposure)
+            planned = np.exp(levels.own.drivers @ (FORESEEN * levels.own.effects))
+        demand = chain.Demand(
+            rate, AS_GAMMA * doubt, planned, read.usual, read.sell_out_odds, levels.persistence
+        )
         self._log_odds = chain.follow_shelves(
             self.chain, self._tally, self.shelf, demand, float(self._reads_silence)
         )
@@ -143,4 +160,4 @@ class Fit:
         if self._pattern is not None:
             expected = recapture.expected_purchases(self.shelf, self.readings.rate)
             self.shelf.weight[:] = self._pattern.reweigh(expected)
-        self.levels.update(self.readings.seen, self.readings.noise)
+        self.levels.update(self.readings.seen, self.readings.noise, self.readings.jitter)

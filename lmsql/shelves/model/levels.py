@@ -50,6 +50,7 @@ class MovingLevels:
             usual_effects=effects,
             effect_precisions=np.ascontiguousarray(drivers.priors.T[1:] ** -2),
             variances=2 * own_usual,
+            last_ratios=np.ones(len(usual)),
             scales=np.ones(products),
             swell=np.ones((*shape, 2)),
             effects=effects.copy(),
@@ -68,6 +69,7 @@ class MovingLevels:
             usual_effects=np.zeros(width),
             effect_precisions=np.repeat([[1e6], [WEEKDAY_PRECISION]], width, axis=1),
             variances=2 * usual * GROUP_SHARE,
+            last_ratios=np.ones(len(usual)),
             scales=np.ones(1),
             swell=np.ones((1, periods, 2)),
             effects=np.zeros(width),
@@ -80,8 +82,10 @@ class MovingLevels:
         self.pooled_noise = np.ones((1, periods))
         """The variance of what the products together say of the group's level."""
 
-    def update(self, seen: Floats, noise: Floats) -> None:
-        smooth_both(self.own, self.group, seen, noise, self.pooled_noise, self.mean, self.variance)
+    def update(self, seen: Floats, noise: Floats, jitter: Floats) -> None:
+        smooth_both(
+            self.own, self.group, seen, noise, jitter, self.pooled_noise, self.mean, self.variance
+        )
 
     @property
     def group_doubt(self) -> Floats:

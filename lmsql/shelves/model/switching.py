@@ -10,8 +10,9 @@ from lmsql.shelves.model.fit import Fit
 from lmsql.shelves.pooling import PRIOR_PRECISION, USUAL
 from lmsql.shelves.records import Floats
 
-# Contrasts between periods are correlated, and lean harder on the model than those within one.
-BETWEEN_PERIODS = 0.5
+# Levels and shelves give way as the recapture moves, so its score changes by only this share of the
+# information that is worked out with them held still.
+SLOPE = 0.65
 LONGEST_STEP = 0.2
 # The share of a silence's doubt that follows the group's level. Set on simulated shops.
 SILENCE_ECHO = 0.11
@@ -47,7 +48,7 @@ def fit_switching(fit: Fit) -> Likelihood:
     )
     within, between = sums[2:6].reshape(2, 2), sums[6:].reshape(2, 2)
     score = sums[:2] - _echo(fit, within)
-    information = within + BETWEEN_PERIODS * between
+    information = SLOPE * (within + between)
     share = float(between[0, 0] / (within[0, 0] + between[0, 0] + 1e-9))
     likelihood = Likelihood(information @ fit.switching + score, information, share)
 

@@ -142,7 +142,7 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
             due = _best_seller(records) / (days * is_trading.sum())
             stride = int(np.clip(FINEST / max(due, 1e-9), 1, LONGEST_STEP))
         if is_draft:
-            stride *= min(3, 1 + int(days) // 120)
+            stride = min(stride * min(3, 1 + int(days) // 120), LONGEST_STEP)
     firsts: list[int] = []
     step_of_hour = np.full(24, -1)
     for hour in np.flatnonzero(is_trading).tolist():

@@ -13,7 +13,7 @@ from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log
 from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes
 from lmsql.shelves.packing.stated import read_statements
-from lmsql.shelves.packing.trading import trading_weights
+from lmsql.shelves.packing.trading import trading_weights, without_closures
 from lmsql.shelves.records import Flags, Floats, Integers, Records, Sales, Settings
 from lmsql.shelves.tables import renumber, take
 
@@ -84,12 +84,15 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     purchases = units / sizes[:, None] if counted is None else add(counted)
     if records.grain == "lines" and np.all(counted == 1):
         purchases = distinct_moments(cell, sales.at, purchases)
-    weight = trading_weights(grid, purchases, records.traffic)
+    weight, shows_closures = trading_weights(grid, purchases, records.traffic)
     stated = read_statements(grid, records, products, sales, cell, units, purchases, weight)
+    if not shows_closures:
+        stocked = (1 - stated.out) * (stated.books != EMPTY)
+        weight = without_closures(grid, purchases, weight, stocked)
 
     if counted is None and not records.log_is_complete:
         is_unknown = ~stated.is_logged & (stated.books != EMPTY) & (weight > 0)
-        purchases = units / lumpy_sizes(units, is_unknown, sizes)[:, None]
+        purchases = units / lumpy_sizes(units, is_unknown, sizes, not grid.is_totals)[:, None]
     purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
     absent, quiet = explain_silences(grid, purchases, weight, stated.is_logged, settings)
     listed, out = stated.listed * ~absent, stated.out * ~absent

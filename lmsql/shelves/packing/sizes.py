@@ -8,8 +8,9 @@ import numpy as np
 
 from lmsql.shelves.records import Flags, Floats, Integers
 
-# Single units already look this lumpy, because some hours and days are busier than others.
-BUSY_HOURS = 1.1
+# Single units already look this lumpy, because some days and hours are busier than others, and
+# some lone silent hours are short stock-outs.
+BUSY_DAYS, BUSY_HOURS = 1.1, 1.27
 RARE, LARGE = 0.12, 15
 
 
@@ -35,7 +36,7 @@ def least_sizes(units: Floats) -> Floats:
     return sizes
 
 
-def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats) -> Floats:
+def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool) -> Floats:
     """Larger sizes where zeros ask for them. `is_unknown` marks steps that nothing explains yet."""
     sold = units > 0
 
@@ -52,7 +53,7 @@ def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats) -> Floats:
     bends = (units[:, :-2] + units[:, 2:] - 2 * units[:, 1:-1]) ** 2 / 6
     variance = (bends * middle).sum(axis=1) / np.maximum(sales, 1)
     by_spread = variance / np.maximum(mean, 1e-300) + mean * zero_share
-    lumpy = np.minimum(by_zeros, by_spread) / BUSY_HOURS
+    lumpy = np.minimum(by_zeros, by_spread) / (BUSY_HOURS if is_hourly else BUSY_DAYS)
     # Nor is a rare zero chance if every other total is large.
     is_gap = (zero_share < RARE) & (np.where(sold, units, np.inf).min(axis=1) >= LARGE * sizes)
     return np.where((cases - sales > 2) & (sales >= 10) & ~is_gap, np.maximum(sizes, lumpy), sizes)

@@ -20,7 +20,7 @@ def account(group: int, panel: Panel, losses: Losses, doubt: Doubt, belief: Floa
     out_now[panel.products.searchsorted(stockouts.product[is_running])] = 1
 
     lost, unseen = losses.lost.sum(axis=1), unseen_losses(panel, belief[pooling.PRONENESS])
-    spurious = spurious_losses(panel, losses.lost, belief[pooling.PRONENESS])
+    spurious = spurious_losses(panel, losses, belief[pooling.PRONENESS])
     total, switched = float(lost.sum()), float(losses.switched.sum())
     low, high = loss_range(
         np.append(lost, total),

@@ -73,6 +73,13 @@ def value_losses(fit: "Fit", carrying: float) -> Losses:
     size = units_per_purchase(panel)
     sizes, rate = size[:, grid.period], fit.readings.own_rate[:, grid.period]
     away, by_first, by_last = fit.turned_away()
+    if fit.is_inferring and not grid.is_totals:
+        # If a doubtful silence was a stock-out, the rate was higher than it is on average.
+        chain = fit.chain
+        at_stake = chain.unsure_alone + fit.levels.persistence * (chain.unsure - chain.unsure_alone)
+        more = fit.readings.doubt * at_stake / (grid.by_period(away) + 1e-9)
+        factor = 1 + more.clip(0, 1)[:, grid.period]
+        away, by_first, by_last = away * factor, by_first * factor, by_last * factor
     away *= sizes
     if panel.is_counted and not grid.is_totals:
         with_last_sale = np.abs(shelf.out - panel.after_last) < 0.02

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # What the model itself gets wrong, as a share of the loss: where stock-outs are known, and where
 # they are inferred. Half of its variance is taken to be common to all groups.
 MODEL_ERROR, INFERRED_ERROR = 0.06, 0.05
-JUMPY_WEEKS = 0.8
+JUMPY_WEEKS = 0.4
 # Baskets differ in size, which adds to the variance of a count of units.
 UNEVEN_BASKETS = 1.3
 # Totals do not show when in a period people shop, so a log's times give only a rough share of it.
@@ -35,6 +35,8 @@ MIX_SD = 0.04
 UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.45
 # The share of the loss in silences this long that may have been no stock-out.
 LONG_SILENCE_DAYS, LAPSED = 7, 0.7
+# And in any silence: real demand has more lulls than the model knows of. Set on real till lines.
+LULLS, DOUBTFUL_LULLS, SURE = 0.15, 0.4, 0.9
 
 
 @dataclass(frozen=True)
@@ -95,15 +97,17 @@ def unseen_losses(panel: Panel, proneness: float) -> Floats:
     return UNSEEN_IN_WEEKS * np.maximum(unwatched, between_counts / 3)
 
 
-def spurious_losses(panel: Panel, lost: Floats, proneness: float) -> Floats:
-    """By product: what comes off the bottom if in long silences demand, or the range, lapsed."""
+def spurious_losses(panel: Panel, losses: Losses, proneness: float) -> Floats:
+    """By product: what comes off the bottom if silences were lulls, or the range lapsed."""
+    inferred = losses.lost * panel.is_unwatched
     if proneness < 1:  # there may have been no unrecorded stock-out at all
-        return (lost * panel.is_unwatched).sum(axis=1)
+        return inferred.sum(axis=1)
     sold, periods = panel.period_purchases > 0, np.arange(panel.period_units.shape[1])
     before = np.maximum.accumulate(np.where(sold, periods, -1), axis=1)
     after = np.minimum.accumulate(np.where(sold, periods, len(periods))[:, ::-1], axis=1)[:, ::-1]
     is_long = (after - before - 1) * panel.grid.period_days >= LONG_SILENCE_DAYS
-    return LAPSED * (panel.grid.by_period(lost * panel.is_unwatched) * is_long).sum(axis=1)
+    lapsed = LAPSED * (panel.grid.by_period(inferred) * is_long).sum(axis=1)
+    return lapsed + (inferred * np.where(losses.empty < SURE, DOUBTFUL_LULLS, LULLS)).sum(axis=1)
 
 
 def loss_range(lost: Floats, sd: Floats, spurious: Floats, unseen: Floats) -> tuple[Floats, Floats]:

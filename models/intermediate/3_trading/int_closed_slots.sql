@@ -62,6 +62,32 @@ counted_out as (
     having bool_and(coalesce(on_hand <= 0, false))
 ),
 
+-- And if its best sellers had already fallen silent, while other groups sold on: they ran out in turn.
+weeks_before as (
+    select group_key, from_slot, sum(purchases) as purchases, max(sales.slot) = from_slot - 1 as sold_last
+    from (
+        select distinct group_key, from_slot, unnest(range(from_slot - 7, from_slot))::integer as slot
+        from {{ ref('int_silences') }}
+        where not is_usually_closed and not is_at_edge
+    )
+    inner join {{ ref('int_choice_sales') }} as sales using (group_key, slot)
+    group by group_key, from_slot, choice_key
+),
+
+ran_out as (
+    select silences.group_key, silences.slot
+    from {{ ref('int_silences') }} as silences
+    semi join (
+        select group_key, from_slot
+        from weeks_before
+        group by all
+        having sum(purchases) filter (not sold_last) > greatest(sum(purchases) / 3, 3 * {{ lm_too_many() }})
+    ) using (group_key, from_slot)
+    inner join groups using (group_key)
+    semi join {{ ref('int_group_sales') }} as others on others.group_key = source_key and others.slot = silences.slot
+    where not is_usually_closed
+),
+
 declared as materialized (
     select distinct on (group_key, slot) group_key, slot, is_open, is_whole_day
     from (
@@ -83,5 +109,5 @@ select
     coalesce(not is_open or (is_whole_day and coalesce(is_usually_closed, false)), true) as is_closed,
     coalesce(is_usually_closed, false) as is_usually_closed,
     coalesce(not is_open or not is_whole_day, false) as is_declared
-from (select * from silences anti join (from sold_out union from counted_out) using (group_key, slot))
+from (select * from silences anti join (from sold_out union from counted_out union from ran_out) using (group_key, slot))
 full join declared using (group_key, slot)

@@ -93,6 +93,7 @@ paces as (
 select
     group_key,
     slot,
+    from_slot,
     is_usually_closed,
     slot not between first_slot and last_slot as is_at_edge
 from silent
