@@ -18,6 +18,7 @@ LAYERS = [
     ["groups"],
     ["decisions"],
     ["forecast"],
+    ["stacks"],
     ["results"],
     ["fitting"],
     ["bins", "options"],

@@ -1,26 +1,38 @@
 """Whether a fit has run to the edge of the lost shares that epsilon allows."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import logit
 
 from lmsql.estimate.model.design import Array
-from lmsql.fitting.group import Group
+from lmsql.estimate.model.problem import Problem
 
 
-def is_known(group: Group) -> bool:
+def is_known(problem: Problem) -> bool:
     """Whether the user's own figures limit the lost share from both sides."""
-    limits = group.problem.constraints
+    limits = problem.constraints
     return any(np.isfinite(c.low).any() for c in limits) and any(
         np.isfinite(c.high).any() for c in limits
     )
 
 
-def is_at_boundary(group: Group, lost_share: float, log_odds: Array | None = None) -> bool:
-    """`log_odds` are LM's, one for each bin that it used."""
-    if not group.problem.market.substitution or is_known(group):
-        return False
-    # The most extreme bins reach the limit first, and stop the overall share short of it.
-    limit = group.problem.log_odds_limit
-    margin = min(np.log(10), limit / 3)
-    pinned = 0.0 if log_odds is None else (np.abs(log_odds) > limit - 1e-6).mean()
-    return bool(abs(logit(lost_share)) > limit - margin or pinned > 0.1)
+@dataclass(frozen=True)
+class Edge:
+    limit: float
+    """In log-odds. Infinite where the lost share has no edge to run to."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Edge":
+        is_free = problem.market.substitution and not is_known(problem)
+        return cls(problem.log_odds_limit if is_free else math.inf)
+
+    def is_reached(self, lost_share: float, log_odds: Array | None = None) -> bool:
+        """`log_odds` are LM's, one for each bin that it used."""
+        # The most extreme bins reach the limit first, and stop the overall share short of it.
+        if abs(logit(lost_share)) > self.limit - min(math.log(10), self.limit / 3):
+            return True
+        if log_odds is None:
+            return False
+        return bool(np.count_nonzero(np.abs(log_odds) > self.limit - 1e-6) > 0.1 * len(log_odds))

@@ -9,11 +9,12 @@ from lmsql.bins.zero_sales import adjusted_sales
 from lmsql.estimate.likelihood.em import fit_em
 from lmsql.estimate.likelihood.poisson import PoissonObjective, fit_poisson
 from lmsql.estimate.lm.loss import LmProblem, Solution
-from lmsql.estimate.lm.search import COARSE, FINE, USUAL, polish, search
+from lmsql.estimate.lm.search import COARSE, FINE, LARGE_DESIGN, USUAL, polish, search
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY, Prediction
 from lmsql.estimate.model.problem import NoFitError, Problem
 from lmsql.fitting.group import Group
+from lmsql.options.definitions import Options
 
 MANY_ZEROS, SOME_ZEROS, FEW_SALES = 0.15, 0.005, 20
 """LM's arrivals go astray with many zero rows. Some suffice where the mean row sells few units, or
@@ -22,7 +23,6 @@ where rivals leave the market size looser still.
 docs/benchmarks.md has the measurement.
 """
 DEFAULT_PROOF_SECONDS = 10.0
-_LARGE = 200_000
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class LossMinimisation(Likelihood):
         self._unweighted = self._lm
         # A proof takes far longer than the last digits do, and the lasso needs them for its zeros.
         self._precision = USUAL if options.solver == "search" and not options.l1_penalty else FINE
-        if market.design.choice.size > _LARGE:
+        if market.design.choice.size > LARGE_DESIGN:
             self._precision = COARSE
 
     def of(self, problem: Problem) -> LmProblem:
@@ -182,27 +182,36 @@ def zero_share(group: Group) -> float:
 
 
 def choose_estimator(group: Group) -> str:
-    options, market = group.options, group.problem.market
+    market = group.problem.market
+    mean_sales = float(market.sales[market.observed].mean())
+    return first_choice(
+        group.options, zero_share(group), mean_sales, market.has_rivals, group.notes
+    )
+
+
+def first_choice(
+    options: Options, zeros: float, mean_sales: float, has_rivals: bool, notes: list[str]
+) -> str:
+    """The estimator to try, given the share of rows that sold nothing and what a row sells."""
     if options.estimator != "auto":
         return options.estimator
-    if market.size is None:
-        group.notes.append("With a free market size the Poisson estimator runs.")
+    if options.market_size == "free":
+        notes.append("With a free market size the Poisson estimator runs.")
         return "poisson"
-    zeros = zero_share(group)
-    few_sales = market.sales[market.observed].mean() < FEW_SALES
-    if zeros <= (SOME_ZEROS if few_sales or market.has_rivals else MANY_ZEROS):
+    few_sales = mean_sales < FEW_SALES
+    if zeros <= (SOME_ZEROS if few_sales or has_rivals else MANY_ZEROS):
         return "lm"
     sparse = f"{zeros:.0%} of rows have zero sales, which makes LM unreliable"
     if zeros <= MANY_ZEROS and not few_sales:
         sparse += " beside competitors"
     if options.zero_sales != "auto":
-        group.notes.append(f"{sparse}; it ran because zero_sales is set.")
+        notes.append(f"{sparse}; it ran because zero_sales is set.")
         return "lm"
-    group.notes.append(moved_to_poisson(group, sparse))
+    notes.append(moved_to_poisson(options, sparse))
     return "poisson"
 
 
-def moved_to_poisson(group: Group, reason: str) -> str:
-    unused = group.options.changed("solver", "loss", "gap", "knots", "knot_spacing", "reweight")
+def moved_to_poisson(options: Options, reason: str) -> str:
+    unused = options.changed("solver", "loss", "gap", "knots", "knot_spacing", "reweight")
     aside = f", and has no use for {', '.join(unused)}" if unused else ""
     return f"{reason}, so the Poisson estimator ran{aside}."

@@ -1,6 +1,6 @@
 """Bounds, priors and penalties on a group's coefficients, and terms that the data cannot fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from lmsql.estimate.model.problem import NoFitError, Problem
 from lmsql.fitting.encoding import Encoding
 from lmsql.options.definitions import Options
 
+BOUNDS_BIND = "The bounds on {} bind."
 _LARGEST_CHECKED = 600
 
 
@@ -39,9 +40,16 @@ def label(encoding: Encoding, position: int) -> str:
 
 
 def listing(encoding: Encoding, mask: Array) -> str:
-    positions = np.flatnonzero(mask)
-    more = f" and {len(positions) - 4:,} more" if len(positions) > 4 else ""
-    return ", ".join(label(encoding, position) for position in positions[:4]) + more
+    return some_of([label(encoding, position) for position in np.flatnonzero(mask).tolist()])
+
+
+def some_of(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - 4:,} more" if len(labels) > 4 else ""
+    return ", ".join(labels[:4]) + more
+
+
+def at_bounds(coefficients: Array, lower: Array, upper: Array) -> Array:
+    return (np.minimum(coefficients - lower, upper - coefficients) < 1e-7) & (lower < upper)
 
 
 def restricted(market: Market, encoding: Encoding, options: Options, notes: list[str]) -> Problem:

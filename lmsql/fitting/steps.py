@@ -10,12 +10,13 @@ import numpy as np
 from lmsql.estimate.descent.lasso import is_wide, relaxed
 from lmsql.estimate.likelihood.covariance import Covariance
 from lmsql.estimate.likelihood.poisson import fit_poisson
-from lmsql.estimate.likelihood.profile import Profile, profile_lost_share
+from lmsql.estimate.likelihood.profile import Profile, log_odds_of, profile_lost_share
 from lmsql.estimate.lm.loss import LmProblem, Solution
 from lmsql.estimate.model.constraints import LostShareRange
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.model.problem import NoFitError, Problem
+from lmsql.fitting.boundary import Edge
 from lmsql.fitting.estimators import (
     Em,
     Estimate,
@@ -25,7 +26,7 @@ from lmsql.fitting.estimators import (
     moved_to_poisson,
 )
 from lmsql.fitting.group import Group
-from lmsql.fitting.restrictions import listing, positions_of
+from lmsql.fitting.restrictions import BOUNDS_BIND, at_bounds, listing, positions_of
 from lmsql.fitting.selection import with_best_subset, with_chosen_penalty
 from lmsql.fitting.trial import is_on_trial, objection
 
@@ -137,19 +138,25 @@ def fit_group(group: Group, deadline: float) -> Fitted:
     pilot = None if costly else fit_poisson(group.problem, None, deadline)
     n_notes = len(group.notes)
     found = _find(group, name, pilot, deadline)
-    if not (isinstance(found.estimator, LossMinimisation) and is_on_trial(group)):
+    if not (isinstance(found.estimator, LossMinimisation) and is_on_trial(group.options)):
         return found.certified()
 
     lm, doubt = found.estimator.of(found.problem), found.doubt(found.solution.coefficients)
+
+    def objection_to(prediction: Prediction) -> str:
+        by_bin = lm.exact(prediction)[1][lm.size_weight > 0]
+        edge, ours = Edge.of(group.problem), log_odds_of(prediction)
+        return objection(group.options, edge, ours, by_bin, doubt.profile)
+
     prediction = Prediction(found.problem.market, found.solution.coefficients)
-    if not (reason := objection(group, lm, prediction, doubt.profile)):
+    if not (reason := objection_to(prediction)):
         fitted = found.certified(doubt)
         if fitted.estimate.solution.objective == found.solution.objective:
             return fitted
         prediction = fitted.prediction  # the proof came upon a better fit
-        if not (reason := objection(group, lm, prediction, doubt.profile)):
+        if not (reason := objection_to(prediction)):
             return fitted
-    group.notes[n_notes:] = [moved_to_poisson(group, reason)]
+    group.notes[n_notes:] = [moved_to_poisson(group.options, reason)]
     second = _find(group, "poisson", pilot, deadline)
     fitted = second.certified(doubt if second.problem is found.problem else None)
     return replace(fitted, set_aside=prediction.lost_share)
@@ -164,7 +171,7 @@ def _find(group: Group, name: str, pilot: Array | None, deadline: float) -> _Fou
         start = problem.market.flat_start(0.5) if pilot is None else pilot
         expected = Prediction(problem.market, start)
         estimator = LossMinimisation(group, deadline, expected)
-        if is_on_trial(group):
+        if is_on_trial(group.options):
             estimator.weigh_for_counts(expected)
 
     for option in ("l1_penalty", "l2_penalty"):
@@ -219,9 +226,8 @@ def _certified(estimator: Likelihood, problem: Problem, solution: Solution) -> E
         estimate = estimator.finish(problem, solution)
     group.notes.extend(estimate.solution.notes)
     coefficients = estimate.solution.coefficients
-    held = np.minimum(coefficients - problem.lower, problem.upper - coefficients) < 1e-7
-    if (held := held & (problem.lower < problem.upper)).any():
-        group.notes.append(f"The bounds on {listing(group.encoding, held)} bind.")
+    if (held := at_bounds(coefficients, problem.lower, problem.upper)).any():
+        group.notes.append(BOUNDS_BIND.format(listing(group.encoding, held)))
     return estimate
 
 

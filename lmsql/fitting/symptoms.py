@@ -14,27 +14,33 @@ from lmsql.estimate.model.market import TINY
 _DISPERSIONS, _ENOUGH = (1.1, 1.4), (3.2, 2.0)
 """The standard errors that make a sign: fewer, the more the split between products varies beyond
 what single purchases would. A right model shows one in about 1% of groups."""
-_FEWEST_BINS = 12
-_SPARSE = 3.0
+FEWEST_BINS = 12
+SPARSE = 3.0
 """Expected sales below which a residual is too coarse to compare."""
+LUMPY = "sales are most erratic on offer, as when buyers stock up or displays go unrecorded"
+OUT_OF_STEP = "offers move a product's own sales out of step with what they do to the others"
+
+
+def enough(dispersion: Array | float) -> Array:
+    return np.asarray(np.interp(dispersion, _DISPERSIONS, _ENOUGH))
 
 
 def symptom(covariance: Covariance) -> str:
     """The first sign found at the likelihood's optimum, in plain words; or nothing."""
     prediction = covariance.prediction
     market = prediction.market
-    if not market.substitution or market.size is None or len(market.exposure) < _FEWEST_BINS:
+    if not market.substitution or market.size is None or len(market.exposure) < FEWEST_BINS:
         return ""
     observed = market.observed
     usual = (prediction.log_attraction * observed).sum(axis=1) / (observed.sum(axis=1) + TINY)
     lift = np.where(observed, prediction.log_attraction - usual[:, None], 0)
     if np.abs(lift).max() < 1e-6:
         return ""
-    enough = np.interp(covariance.within, _DISPERSIONS, _ENOUGH)
-    if _lumpiness(covariance, lift) > enough:
-        return "sales are most erratic on offer, as when buyers stock up or displays go unrecorded"
-    if abs(_score(covariance, lift)) > enough:
-        return "offers move a product's own sales out of step with what they do to the others"
+    least = enough(covariance.within)
+    if _lumpiness(covariance, lift) > least:
+        return LUMPY
+    if abs(_score(covariance, lift)) > least:
+        return OUT_OF_STEP
     return ""
 
 
@@ -43,8 +49,8 @@ def _lumpiness(covariance: Covariance, lift: Array) -> float:
     prediction = covariance.prediction
     market, shares = prediction.market, prediction.own_share / (prediction.won_share + TINY)
     variance = market.bin_sales * shares * (1 - shares)
-    used = variance > _SPARSE * min(covariance.within, 1)
-    if used.sum() < 2 * _FEWEST_BINS:
+    used = variance > SPARSE * min(covariance.within, 1)
+    if used.sum() < 2 * FEWEST_BINS:
         return 0.0
     misses = (market.sales - market.bin_sales * shares)[used] / np.sqrt(variance[used])
     # A price curve that bends a little differently is no noise, so take that out first.

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from lmsql.estimate.likelihood.profile import Profile, log_odds_of
-from lmsql.estimate.lm.loss import LmProblem
-from lmsql.estimate.model.market import Prediction
-from lmsql.fitting.boundary import is_at_boundary
-from lmsql.fitting.group import Group
+from lmsql.estimate.likelihood.profile import Profile
+from lmsql.estimate.model.design import Array
+from lmsql.fitting.boundary import Edge
+from lmsql.options.definitions import Options
 
 _CLOSE = 0.75 / 1.96
 """As a share of the way to the end of the 95% interval. The likelihood is the more efficient, so
@@ -16,21 +15,24 @@ _IMMATERIAL = 0.02
 """Inside the interval, a difference in arrivals this small is no reason to give up a proof."""
 
 
-def is_on_trial(group: Group) -> bool:
+def is_on_trial(options: Options) -> bool:
     """Not if an option is tied to LM: a penalty's or a prior's strength is in units of its loss."""
-    tied = group.options.changed("estimator", "zero_sales", "l1_penalty", "l2_penalty", "priors")
-    return not tied and group.problem.market.substitution
+    tied = options.changed("estimator", "zero_sales", "l1_penalty", "l2_penalty", "priors")
+    return not tied and options.substitution
 
 
-def _asks_for_proof(group: Group) -> bool:
-    named = group.options.changed("solver", "gap", "knots", "knot_spacing")
-    return bool(named) and group.options.solver != "search"
+def _asks_for_proof(options: Options) -> bool:
+    named = options.changed("solver", "gap", "knots", "knot_spacing")
+    return bool(named) and options.solver != "search"
 
 
-def objection(group: Group, lm: LmProblem, prediction: Prediction, profile: Profile) -> str:
-    """Why LM's answer should give way to the likelihood's, whose `profile` this is; or nothing."""
-    share, ours, best = prediction.lost_share, log_odds_of(prediction), profile.best.log_odds
-    if is_at_boundary(group, share, lm.exact(prediction)[1][lm.size_weight > 0]):
+def objection(options: Options, edge: Edge, ours: float, by_bin: Array, profile: Profile) -> str:
+    """Why LM's answer should give way to the likelihood's, whose `profile` this is; or nothing.
+
+    `ours` is the log-odds of LM's lost share, and `by_bin` those of each bin that it used.
+    """
+    share, best = expit(ours), profile.best.log_odds
+    if edge.is_reached(share, by_bin):
         return "LM's lost share ran to the edge of the epsilon range"
     end = profile.high if ours > best else profile.low
     distance, reach = abs(ours - best) - 1e-3, abs(end.log_odds - best)
@@ -42,7 +44,7 @@ def objection(group: Group, lm: LmProblem, prediction: Prediction, profile: Prof
         )
     change = abs(np.logaddexp(0, ours) - np.logaddexp(0, best))
     close = distance <= _CLOSE * reach or change <= _IMMATERIAL
-    if close or _asks_for_proof(group) or is_at_boundary(group, expit(best)):
+    if close or _asks_for_proof(options) or edge.is_reached(expit(best)):
         return ""
     return (
         f"LM put the lost share at {share:.1%}, far enough from the likelihood's {expit(best):.1%} "

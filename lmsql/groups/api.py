@@ -12,6 +12,7 @@ from lmsql.groups.across import missing_groups, pools_of, with_pooling
 from lmsql.groups.batch import Batch, check_columns, predict
 from lmsql.groups.compute import Compute, parse_compute
 from lmsql.groups.dispatch import Dispatcher
+from lmsql.groups.models import Models
 from lmsql.groups.shelving.frames import is_shelved, with_shelves
 from lmsql.groups.task import Task
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
@@ -86,7 +87,7 @@ def fit_frame(
         raise OptionError(complaint)
     if future is not None:
         future = _future_of(future, groups)
-    task = Task(groups, bins, options, future, tables=tables, keep_models=keep_models)
+    task = Task(groups, bins, options, future, {}, tables, keep_models, defer_models=True)
     if not groups:
         return task.run().batch
     with Dispatcher(compute) as dispatcher:
@@ -99,7 +100,8 @@ def fit_frame(
             first_pass = replace(task, future=None, tables=["evidence"], keep_models=False)
             evidence = _gather(dispatcher, first_pass, "lmsql, first pass").tables["evidence"]
             task = replace(task, overrides=with_pooling({}, evidence, pools))
-        return _gather(dispatcher, task, "lmsql")
+        batch = _gather(dispatcher, task, "lmsql")
+    return replace(batch, models=Models(task, batch.models)) if keep_models else batch
 
 
 def _require_frame(name: str, frame: object) -> None:

@@ -1,4 +1,4 @@
-"""Fit the groups of one DataFrame, one after another. No group's trouble stops the others."""
+"""Fit the groups of one DataFrame. No group's trouble stops the others."""
 
 import time
 import warnings
@@ -21,10 +21,11 @@ from lmsql.fitting.steps import fit_group
 from lmsql.forecast.group_model import GroupModel
 from lmsql.options import values as option_values
 from lmsql.options.definitions import Options
-from lmsql.results.assembly import assemble
+from lmsql.results.assembly import assemble, merged
 from lmsql.results.parts import Part, Results
 from lmsql.results.stockouts import Stockouts
 from lmsql.results.tables import PUBLISHED
+from lmsql.stacks.batch import fit_stacks
 
 _PREDICTED = ("expected_sales", "sales_low", "sales_high")
 
@@ -32,7 +33,7 @@ _PREDICTED = ("expected_sales", "sales_low", "sales_high")
 @dataclass(frozen=True)
 class Batch:
     tables: dict[str, pd.DataFrame]
-    models: dict[str, GroupModel | None]
+    models: Mapping[str, GroupModel | None]
     """None for a group that was not fitted."""
 
 
@@ -48,8 +49,12 @@ def fit_batch(
     overrides: Mapping[str, Mapping[str, Any]] | None = None,
     tables: Collection[str] = PUBLISHED,
     keep_models: bool = False,
+    defer_models: bool = False,
 ) -> Batch:
-    """`overrides` holds a group's further `lost_share_periods`, and its `pool`."""
+    """`overrides` holds a group's further `lost_share_periods`, and its `pool`.
+
+    With `defer_models`, no model is kept of the groups that are quickest to fit in stacks.
+    """
     check_columns(bins.columns, options)
     rows = Rows(bins, options.columns())
     ahead = (
@@ -60,8 +65,16 @@ def fit_batch(
     ahead_of = dict(ahead.by_group()) if ahead else {}
     parts: dict[str, list[Part]] = {table: [] for table in tables}
     models: dict[str, GroupModel | None] = {}
-    for group_id, members in rows.by_group():
+    if rows.size:
         load_kernels()
+    exempt = {*options.group_options, *(overrides or ()), *ahead_of}
+    stacked: dict[str, pd.DataFrame] = {}
+    done: set[str] = set()
+    if "evidence" not in tables and (not keep_models or defer_models):
+        stacked, done = fit_stacks(rows, options, tables, exempt)
+    for group_id, members in rows.by_group() if len(done) < len(rows.group_ids) else ():
+        if group_id in done:
+            continue
         started, model = time.monotonic(), None
         try:
             # Trial points overflow now and then; a result that is not finite is caught below.
@@ -98,8 +111,11 @@ def fit_batch(
     frames = {
         table: assemble(table, found, (ahead if ahead and table == "forecast" else rows).bin_values)
         for table, found in parts.items()
+        if found or table not in stacked
     }
-    return Batch(frames, models)
+    for table, frame in stacked.items():
+        frames[table] = merged(frame, frames[table]) if table in frames else frame
+    return Batch({table: frames[table] for table in tables}, models)
 
 
 def _prepare(history: History, options: Options, overrides: Mapping[str, Any]) -> Group:
@@ -178,10 +194,12 @@ def _forecasts(model: GroupModel, rows: Rows, members: Array, notes: list[str]) 
 
 def predict(models: Mapping[str, GroupModel | None], future: pd.DataFrame) -> pd.DataFrame:
     """The rows of `future` with expected sales and an 80% interval; null for unfitted groups."""
-    fitted = [model for model in models.values() if model]
-    features = dict.fromkeys(name for model in fitted for name in model.encoding.columns)
+    named = list(models)
     if "group_id" in future or len(models) != 1:
         require_columns(future.columns, ["group_id"], "future bins")
+        named = [group for group in _future_rows(future, ()).group_ids if group in models]
+    fitted = [model for group in named if (model := models[group])]
+    features = dict.fromkeys(name for model in fitted for name in model.encoding.columns)
     rows = _future_rows(future, features)
     columns = {name: np.full(rows.size, np.nan) for name in _PREDICTED}
     columns["is_extrapolated"] = np.zeros(rows.size, dtype=bool)

@@ -33,6 +33,7 @@ class Task:
     overrides: Overrides = field(default_factory=dict)
     tables: Collection[str] = PUBLISHED
     keep_models: bool = False
+    defer_models: bool = False
 
     @property
     def n_rows(self) -> int:
@@ -48,6 +49,7 @@ class Task:
                 overrides=self.overrides,
                 tables=self.tables,
                 keep_models=self.keep_models,
+                defer_models=self.defer_models,
             )
             return Outcome(batch, time.perf_counter() - started)
 

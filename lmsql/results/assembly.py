@@ -1,7 +1,7 @@
 """Groups' rows joined into one typed DataFrame per table."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,38 @@ def assemble(table: str, parts: Sequence[Part], bin_values: pd.Index) -> pd.Data
             )
         else:
             column = np.array(values, dtype=_STORED[kind]).repeat(lengths)
-        columns[name] = _typed(column, kind, bin_values)
-    return pd.DataFrame(columns, copy=False)
+        columns[name] = column
+    return typed_frame(table, columns, sum(lengths), bin_values)
+
+
+class Coded(NamedTuple):
+    """Text as places among its distinct values, with −1 for a null."""
+
+    codes: Array
+    values: Sequence[str] | Array
+
+
+def typed_frame(table: str, columns: Part, length: int, bin_values: pd.Index) -> pd.DataFrame:
+    """From whole columns, or one value for all rows. A column that is not given is null."""
+    typed = {}
+    for name, kind in COLUMNS[table].items():
+        if isinstance(column := columns.get(name), Coded):
+            values = pd.Series([*column.values, None], dtype=_TYPES[TEXT]).array
+            typed[name] = values.take(column.codes)
+            continue
+        if not isinstance(column, np.ndarray):
+            column = np.array([column], dtype=_STORED[kind]).repeat(length)
+        typed[name] = _typed(column, kind, bin_values)
+    return pd.DataFrame(typed, copy=False)
+
+
+def merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Two frames of one table, each in order of group, as one."""
+    if not len(second):
+        return first
+    both = pd.concat([first, second], ignore_index=True)
+    groups = pd.factorize(both["group_id"], sort=True)[0]
+    return both.take(np.argsort(groups, kind="stable")).reset_index(drop=True)
 
 
 def _typed(column: Array, kind: str, bin_values: pd.Index) -> Any:

@@ -207,13 +207,8 @@ class Results:
     def lost_share_profile(self) -> Part | None:
         if not self._market.substitution:
             return None
-        profile, limit = self._fitted.doubt.profile, self._group.problem.log_odds_limit
-        reach = np.linspace(0, 1.5, 7)
-        ends, best = (profile.low.log_odds, profile.high.log_odds), profile.best.log_odds
-        points = np.unique(
-            np.concatenate([best + (end - best) * reach for end in ends]).clip(-limit, limit)
-        )
-        return {"lost_share": expit(points), "deviance": profile.curve(points)}
+        shares, deviances = self._fitted.doubt.profile.table(self._group.problem.log_odds_limit)
+        return {"lost_share": shares, "deviance": deviances}
 
     def evidence(self) -> Part:
         group, encoding, parameters = self._group, self._group.encoding, self.parameters()

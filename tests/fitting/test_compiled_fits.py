@@ -7,6 +7,7 @@ from lmsql.estimate.descent import compiled, kernel
 from lmsql.estimate.lm import loss
 from lmsql.groups.batch import fit_batch
 from lmsql.options.definitions import parse_options
+from lmsql.stacks import batch as stacks
 from tests.fitting.shops import shop
 
 BINS = pd.concat(
@@ -29,6 +30,7 @@ def tables(bins, **options):
     ],
 )
 def test_every_table_is_the_plain_code_s(options, monkeypatch):
+    monkeypatch.setattr(stacks, "suits", lambda *_: False)
     with monkeypatch.context() as patch:
         patch.setattr(compiled, "minimise", None)
         ours = tables(BINS, **options)

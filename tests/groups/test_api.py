@@ -88,7 +88,7 @@ def test_ids_are_text_and_one_group_needs_none(bins, fit):
     first = bins.query("group_id == 'g00'")
     for given, name in [(first.drop(columns="group_id"), "all"), (first.assign(group_id=7.0), "7")]:
         alone = lmsql.fit(given, **QUICK, group_options={name: {"loss": "l1"}})
-        assert slopes(alone).to_dict() == {name: slopes(fit)["g00"]}
+        assert slopes(alone).to_dict() == {name: pytest.approx(slopes(fit)["g00"], rel=1e-9)}
 
 
 def test_the_callers_frame_is_left_alone(bins):

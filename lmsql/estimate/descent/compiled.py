@@ -41,18 +41,21 @@ class Compilable(Objective[PointT], Protocol[PointT]):
     def point(self, coefficients: Array, log_odds: Array | None = None) -> PointT: ...
 
 
+def is_small(coefficients: int, bins: int) -> bool:
+    return coefficients <= _MOST_COEFFICIENTS and coefficients**2 * bins <= _MOST_PRODUCTS_PER_STEP
+
+
 def suits(problem: Problem) -> bool:
     """Log-linear forms, with no rivals or lasso, and limits on the overall lost share alone."""
     market = problem.market
-    size, soft = market.design.n_coefficients, [c.strength < np.inf for c in problem.constraints]
+    soft = [c.strength < np.inf for c in problem.constraints]
     return bool(
         market.substitution
         and market.attraction.log_linear
         and market.size
         and market.size.log_linear
         and not (market.has_rivals or problem.has_lasso)
-        and size <= _MOST_COEFFICIENTS
-        and size * size * len(market.exposure) <= _MOST_PRODUCTS_PER_STEP
+        and is_small(market.design.n_coefficients, len(market.exposure))
         and all(type(c) is LostShareRange and c.bins.all() for c in problem.constraints)
         and sum(soft) <= 1
         and all(c.low == c.high for c in problem.constraints if c.strength < np.inf)
@@ -106,36 +109,38 @@ def _compiled(
             low, high = max(low, float(limit.low[0])), min(high, float(limit.high[0]))
     if low > high:
         return None
-    data = kernel.Data(
-        {"poisson": kernel.POISSON, "l1": kernel.L1, "l2": kernel.L2}[loss.name],
-        plain(design.choice),
+    coefficients = np.array([point.prediction.coefficients], dtype=float)
+    log_odds = np.array([objective.log_odds(point)], dtype=float)
+    constant, log_sales = loss.constant + problem.penalty_constant, math.log(market.bin_sales.sum())
+    many = kernel.Many(
+        kernel.LOSSES[loss.name],
+        plain(design.choice[None]),
         plain(design.positions, np.int64),
-        plain(design.arrival),
-        plain(market.availability),
-        plain(market.exposure),
-        plain(loss.target),
-        plain(loss.weight),
+        plain(design.arrival[None]),
+        plain(market.availability[None]),
+        plain(market.exposure[None]),
+        plain(loss.target[None]),
+        plain(loss.weight[None]),
         problem.log_odds_limit,
-        plain(problem.lower),
-        plain(problem.upper),
+        plain(problem.lower[None]),
+        plain(problem.upper[None]),
         plain(problem.ridge),
         plain(problem.centre),
-        float(loss.constant + problem.penalty_constant),
-        math.log(market.bin_sales.sum()),
-        low,
-        high,
         prior,
         strength,
+        np.zeros(1, np.int64),
+        np.array([[constant, log_sales, low, high, *stops[:3]]]),
+        coefficients,
+        log_odds,
+        np.empty(1),
     )
-    coefficients = np.array(point.prediction.coefficients, dtype=float)
-    log_odds = np.array(objective.log_odds(point), dtype=float)
-    space = kernel.workspace(len(market.sales), len(log_odds), len(coefficients))
-    value = kernel.descend(data, coefficients, log_odds, *stops, space)
-    if not math.isfinite(value):
+    space = kernel.workspace(len(market.sales), len(market.exposure), design.n_coefficients)
+    kernel.descend(many, *stops[3:], space)
+    if not math.isfinite(value := float(many.values[0])):
         return None
     pull = space.work[kernel.PULL]
     objective.by_index, objective.by_arrival = pull[:-1], pull[-1]
-    return Descent(objective.point(coefficients, log_odds), value)
+    return Descent(objective.point(coefficients[0], log_odds[0]), value)
 
 
 def plain(array: Array, dtype: type = float) -> Array:

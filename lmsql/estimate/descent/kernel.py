@@ -18,7 +18,10 @@ from lmsql.estimate.model.design import Array
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 _INNER_OPTIONS = _OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _inner: Callable[[Any], Any] = numba.njit(**_INNER_OPTIONS)
+# Free to add in any order, which lets it add several at once. The order is the same in every run.
+_summing: Callable[[Any], Any] = numba.njit(fastmath={"reassoc"}, **_INNER_OPTIONS)
 POISSON, L1, L2 = range(3)
+LOSSES = {"poisson": POISSON, "l1": L1, "l2": L2}
 _TINY, _LARGEST_LOG = 1e-300, 200.0
 
 
@@ -49,6 +52,33 @@ class Data(NamedTuple):
     """A soft pull on those log-odds."""
 
 
+class Many(NamedTuple):
+    """The `Data` of groups of one shape, stacked, and the descents that are wanted of them."""
+
+    loss: int
+    choice: Array
+    positions: Array
+    arrival: Array
+    availability: Array
+    exposure: Array
+    target: Array
+    weight: Array
+    limit: float
+    lower: Array
+    upper: Array
+    ridge: Array
+    centre: Array
+    prior: float
+    strength: float
+    groups: Array
+    """Places in the stack. The arrays that follow have a row for each of these."""
+    numbers: Array
+    """constant, log_sales, low, high, and `minimise`'s tolerance, width and last_width."""
+    coefficients: Array
+    log_odds: Array
+    values: Array
+
+
 # A point is one array of panels, each with a last row that holds a value for the whole bin.
 _INDEX = 0  # β·x, and γ·y
 _ATTRACTION = 1  # and the lost sales
@@ -75,6 +105,7 @@ class Workspace(NamedTuple):
     vectors: Array
     matrices: Array
     spare: Array
+    moments: Array
 
 
 def workspace(choices: int, bins: int, size: int) -> Workspace:
@@ -90,6 +121,7 @@ def workspace(choices: int, bins: int, size: int) -> Workspace:
         np.zeros((5, size)),
         np.zeros((2, size, size)),
         np.zeros((3, size + 2, size + 2)),
+        np.zeros((2, size, bins)),
     )
 
 
@@ -98,11 +130,19 @@ def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@_inner
+@_summing
 def _dot(left: Array, right: Array) -> float:
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]
+    return total
+
+
+@_summing
+def _weighted_dot(weight: Array, left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += weight[i] * left[i] * right[i]
     return total
 
 
@@ -193,10 +233,17 @@ def _wall(data: Data, t: int, width: float) -> float:
 def _poisson_loss(data: Data, point: Array) -> float:
     choices, bins = data.availability.shape
     value = 0.0
-    for m in range(choices):
-        for t in range(bins):
-            expected = point[_SALES, m, t]
-            value += data.weight[m, t] * expected - data.target[m, t] * math.log(expected + _TINY)
+    for t in range(bins):
+        # The choices on offer throughout a bin sell in one proportion to their attraction.
+        log_scale = math.nan
+        for m in range(choices):
+            expected, index = point[_SALES, m, t], point[_INDEX, m, t]
+            is_whole = data.availability[m, t] == 1 and abs(index) < _LARGEST_LOG
+            log_expected = log_scale + index
+            if not is_whole or math.isnan(log_scale):
+                log_expected = math.log(expected + _TINY)
+                log_scale = log_expected - index if is_whole else log_scale
+            value += data.weight[m, t] * expected - data.target[m, t] * log_expected
     return value
 
 
@@ -290,32 +337,35 @@ def _linearise_lm(data: Data, point: Array, work: Array, by_bin: Array, width: f
 
 
 @_inner
-def _curvature(data: Data, work: Array, by_bin: Array, matrix: Array, spare: Array) -> None:
+def _curvature(data: Data, work: Array, by_bin: Array, matrix: Array, moments: Array) -> None:
     """The lower triangle of `Curvature.matrix`."""
     (choices, columns, bins), size = data.choice.shape, len(matrix)
     first = size - len(data.arrival)
-    sums, levels = spare[0], spare[1]
+    sums, levels, inverse = moments[0], moments[1], work[_SCRATCH, 0]
     for i in range(size):
         for j in range(i + 1):
             matrix[i, j] = 0.0
+        for t in range(bins):
+            sums[i, t] = 0.0
+            levels[i, t] = 0.0 if i < first else data.arrival[i - first, t]
     for t in range(bins):
-        for i in range(size):
-            sums[i] = 0.0
-            levels[i] = 0.0 if i < first else data.arrival[i - first, t]
-        for m in range(choices):
-            for k in range(columns):
-                i, weighted = data.positions[m, k], work[_STIFFNESS, m, t] * data.choice[m, k, t]
-                sums[i] += weighted
-                levels[i] += work[_LEVEL, m, t] * data.choice[m, k, t]
-                for other in range(k + 1):
-                    matrix[i, data.positions[m, other]] += weighted * data.choice[m, other, t]
-        for i in range(size):
-            added = levels[i] * by_bin[_LEVEL_LEVEL if i < first else _LEVEL_RATE, t]
-            removed = sums[i] / work[_LEVEL, choices, t]
-            for j in range(min(i + 1, first)):
-                matrix[i, j] += added * levels[j] - removed * sums[j]
-            for j in range(first, i + 1):
-                matrix[i, j] += by_bin[_RATE_RATE, t] * levels[i] * levels[j]
+        inverse[t] = 1 / work[_LEVEL, choices, t]
+    for m in range(choices):
+        stiffness, level = work[_STIFFNESS, m], work[_LEVEL, m]
+        for k in range(columns):
+            i, column = data.positions[m, k], data.choice[m, k]
+            for t in range(bins):
+                sums[i, t] += stiffness[t] * column[t]
+                levels[i, t] += level[t] * column[t]
+            for other in range(k + 1):
+                own = _weighted_dot(stiffness, column, data.choice[m, other])
+                matrix[i, data.positions[m, other]] += own
+    for i in range(size):
+        for j in range(i + 1):
+            form = _LEVEL_LEVEL if i < first else _LEVEL_RATE if j < first else _RATE_RATE
+            matrix[i, j] += _weighted_dot(by_bin[form], levels[i], levels[j])
+            if i < first:
+                matrix[i, j] -= _weighted_dot(inverse, sums[i], sums[j])
 
 
 @_inner
@@ -443,8 +493,8 @@ def _move_u(data: Data, point: Array, by_bin: Array, length: float, moved: Array
     return bend / total
 
 
-@numba.njit(cache=True, nogil=True, **_OPTIONS)
-def descend(
+@_inner
+def _descend(
     data: Data,
     coefficients: Array,
     log_odds: Array,
@@ -459,7 +509,7 @@ def descend(
 
     NaN means that the plain code must take over.
     """
-    points, work, by_bin, rows, room, vectors, matrices, spare = space
+    points, work, by_bin, rows, room, vectors, matrices, spare, moments = space
     size, (choices, bins) = len(coefficients), data.availability.shape
     first, is_lm = size - len(data.arrival), data.loss != POISSON
     matrix, factor, pulled = matrices[0], matrices[1], vectors[4]
@@ -476,7 +526,7 @@ def descend(
         else:
             _linearise_poisson(data, point, work, by_bin)
         _gradient(data, work[PULL], gradient)
-        _curvature(data, work, by_bin, matrix, spare[0])
+        _curvature(data, work, by_bin, matrix, moments)
         overall, total = math.log(lost + _TINY) - data.log_sales, 0.0
         near = data.strength > 0 or min(data.high - overall, overall - data.low) < 2.5
         if near:
@@ -554,3 +604,46 @@ def descend(
     for t in range(bins):
         log_odds[t] = point[_INVERSE, choices, t]
     return value
+
+
+@numba.njit(cache=True, nogil=True, **_OPTIONS)
+def descend(many: Many, slack: float, most_steps: int, space: Workspace) -> None:
+    """Descend for each of `many.groups`, in place."""
+    for place in range(len(many.groups)):
+        g, numbers = many.groups[place], many.numbers[place]
+        for m in range(space.work.shape[1]):
+            for t in range(space.work.shape[2]):
+                space.work[_DUAL, m, t] = 0.0
+        data = Data(
+            many.loss,
+            many.choice[g],
+            many.positions,
+            many.arrival[g],
+            many.availability[g],
+            many.exposure[g],
+            many.target[g],
+            many.weight[g],
+            many.limit,
+            many.lower[g],
+            many.upper[g],
+            many.ridge,
+            many.centre,
+            numbers[0],
+            numbers[1],
+            numbers[2],
+            numbers[3],
+            many.prior,
+            many.strength,
+        )
+        coefficients, log_odds = many.coefficients[place], many.log_odds[place]
+        many.values[place] = _descend(
+            data,
+            coefficients,
+            log_odds,
+            numbers[4],
+            numbers[5],
+            numbers[6],
+            slack,
+            most_steps,
+            space,
+        )

@@ -8,6 +8,7 @@ from lmsql.estimate.descent.newton import Descent, PointT
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.problem import Problem
 
+FEW_PRODUCTS = 3
 _LARGEST_FOR_MANY_STARTS = 200_000
 
 
@@ -16,7 +17,7 @@ def flat_starts(problem: Problem, hint: Array | None) -> list[Array]:
     market = problem.market
     first = market.flat_start(0.5) if hint is None else hint
     starts = [first]
-    few_products = market.observed.sum() < 3 * len(market.exposure)
+    few_products = market.observed.sum() < FEW_PRODUCTS * len(market.exposure)
     small = market.design.choice.size <= _LARGEST_FOR_MANY_STARTS
     if market.has_rivals and small:
         starts += [market.flat_start(lost, part) for lost in (0.3, 0.85) for part in (0.1, 0.8)]

@@ -16,7 +16,7 @@ from lmsql.estimate.model.problem import Problem
 WIDEST_SPREAD = 30.0
 """The standard error given to a standardised coefficient of which the data says nothing."""
 LARGEST_DENSE = 1200
-_LEAST_FOR_COUNTS = 0.25
+LEAST_FOR_COUNTS = 0.25
 """Whole numbers that vary much less than Poisson counts are standing orders, not choices."""
 
 
@@ -161,15 +161,15 @@ class Covariance:
         if between > 2:  # far from Poisson, so the variance may not follow the mean either
             influence = leverage * self._bin_residual
             between = max(between, influence @ influence / from_totals * self._small_sample)
-        between *= _persistence(leverage[None], self._bin_residual[None])
+        between *= persistence(leverage[None], self._bin_residual[None])
         within = self.within
-        if _has_runs(self._split_residual):  # products drift, and so may their prices
+        if has_runs(self._split_residual):  # products drift, and so may their prices
             by_row = self.response(solved) * np.sqrt(self._curvature.weight)
             by_row -= np.sqrt(self._curvature.weight / self._curvature.total) * leverage
-            within *= _persistence(by_row, self._split_residual)
+            within *= persistence(by_row, self._split_residual)
         variance = between * from_totals + within * max(nominal - from_totals, 0)
         if (self.problem.market.sales % 1 == 0).all():
-            variance = max(variance, _LEAST_FOR_COUNTS * nominal)
+            variance = max(variance, LEAST_FOR_COUNTS * nominal)
         return float(variance / nominal), float(variance)
 
 
@@ -185,17 +185,18 @@ def _given_knowledge(solve: Solver, problem: Problem, prediction: Prediction) ->
     return lambda right: solve(right) - gain @ (responses.T @ right)
 
 
-def _has_runs(residual: Array) -> bool:
-    """Whether the series in the rows are clearly like themselves a bin later."""
-    if residual.shape[1] < 12:
-        return False
-    alike = np.vdot(residual[:, 1:], residual[:, :-1]) / (np.vdot(residual, residual) + TINY)
-    return bool(alike > 2 / np.sqrt(np.count_nonzero(residual) or 1))
+def has_runs(residual: Array) -> Array:
+    """Whether a panel's rows are clearly like themselves a bin later; or each panel's, of many."""
+    panel = (-2, -1)
+    alike = (residual[..., 1:] * residual[..., :-1]).sum(axis=panel)
+    alike /= (residual**2).sum(axis=panel) + TINY
+    chance = 2 / np.sqrt(np.maximum(np.count_nonzero(residual, axis=panel), 1))
+    return (alike > chance) & (residual.shape[-1] >= 12)
 
 
-def _persistence(leverage: Array, residual: Array) -> float:
+def persistence(leverage: Array, residual: Array) -> float:
     """How much runs of good or bad bins inflate a variance. Rows are series."""
-    if not _has_runs(residual):
+    if not has_runs(residual):
         return 1.0
     n_bins = residual.shape[1]
     residuals, leverages = (_autocorrelation(series) for series in (residual, leverage))

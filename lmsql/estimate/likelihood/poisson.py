@@ -15,6 +15,8 @@ from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY, Market, Prediction
 from lmsql.estimate.model.problem import Problem
 
+TOLERANCE_PER_SALE = 1e-8
+
 
 @dataclass(frozen=True, slots=True)
 class PoissonPoint:
@@ -110,7 +112,7 @@ def fit_poisson(problem: Problem, hint: Array | None = None, deadline: float = n
     def solve(narrow: Problem, start: Array | None) -> Stationary:
         narrow = within_epsilon(narrow)
         objective = PoissonObjective(narrow)
-        tolerance = 1e-8 * _typical_sale(narrow.market)
+        tolerance = TOLERANCE_PER_SALE * _typical_sale(narrow.market)
         descents: list[Descent[PoissonPoint]] = [
             descend(objective, narrow, objective.point(at), tolerance=tolerance, deadline=deadline)
             for at in flat_starts(narrow, start)

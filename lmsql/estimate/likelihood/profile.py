@@ -3,7 +3,9 @@
 The likelihood is often flat on one side, where estimate ± 2 standard errors would mislead.
 """
 
+import math
 import time
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,10 +19,13 @@ from lmsql.estimate.model.constraints import LostShareRange
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY, Prediction
 
-_NORMAL_95 = 1.959964
-_NARROW = 0.1
+NORMAL_95 = 1.959964
+NARROW = 0.1
 """Within this half-width in log-odds the profile is as good as quadratic."""
+PINNED_TOLERANCE, PINNED_SLACK, PINNED_STEPS = 0.05, 0.02, 25
+"""How closely the best fit at a given lost share is sought."""
 _MOST_POINTS = 9
+_FAR = 1000.0
 
 
 class ProfilePoint(NamedTuple):
@@ -45,20 +50,39 @@ class Profile:
     def curve(self, log_odds: Array) -> Array:
         """The scaled deviance, on which 3.84 marks the interval; continued past its ends."""
         points = sorted(self.visited, key=lambda point: point.log_odds)
-        where = np.array([point.log_odds for point in points])
-        distance = np.interp(log_odds, where, [point.distance for point in points])
-        for end, beyond in ((points[0], log_odds < where[0]), (points[-1], log_odds > where[-1])):
-            if abs(reach := end.log_odds - self.best.log_odds) > 1e-9:
-                distance[beyond] *= (log_odds[beyond] - self.best.log_odds) / reach
-        return distance**2
+        where, distances = [p.log_odds for p in points], [p.distance for p in points]
+        for end in (0, -1):  # far away, on the line from the best point through this end
+            if abs(reach := where[end] - self.best.log_odds) > 1e-9:
+                place = 0 if end == 0 else len(where)
+                distances.insert(place, distances[end] * _FAR / abs(reach))
+                where.insert(place, self.best.log_odds + math.copysign(_FAR, reach))
+        return np.interp(log_odds, where, distances) ** 2
+
+    def table(self, limit: float) -> tuple[Array, Array]:
+        """Lost shares out to half as far again as the interval's ends, and their deviances."""
+        best, ends = self.best.log_odds, (self.low.log_odds, self.high.log_odds)
+        wanted = (best + (end - best) * quarter / 4 for end in ends for quarter in range(7))
+        within = (min(max(point, -limit), limit) for point in wanted)
+        points = np.array(sorted({round(point, 3): point for point in within}.values()))
+        return expit(points), self.curve(points)
 
     @property
     def shares(self) -> tuple[float, float]:
         return float(expit(self.low.log_odds)), float(expit(self.high.log_odds))
 
 
+Request = tuple[float, ProfilePoint]
+"""The log-odds at which a point is wanted, and the point to start from."""
+Walker = Generator[Request, ProfilePoint, Profile]
+
+
 def log_odds_of(prediction: Prediction) -> float:
     return float(np.log(prediction.lost_sales.sum() / prediction.market.bin_sales.sum() + TINY))
+
+
+def stretch_for(degrees_of_freedom: Array | float) -> Array:
+    """Distances are rescaled by this, so that 1.96 marks the interval however few the bins."""
+    return stdtrit(np.maximum(degrees_of_freedom, 1), 0.975) / NORMAL_95
 
 
 def profile_lost_share(covariance: Covariance, deadline: float = np.inf) -> Profile:
@@ -77,12 +101,11 @@ def profile_lost_share(covariance: Covariance, deadline: float = np.inf) -> Prof
     best = ProfilePoint(log_odds_of(optimum), 0.0, optimum.coefficients)
     gradient = optimum.lost_sales_gradient(every_bin) / (optimum.lost_sales.sum() + TINY)
     dispersion, variance = covariance.level_dispersion(gradient)
-    # Distances are rescaled so that 1.96 marks the interval however few bins there are.
-    stretch = stdtrit(max(covariance.degrees_of_freedom, 1), 0.975) / _NORMAL_95
+    stretch = float(stretch_for(covariance.degrees_of_freedom))
     dispersion, spread = dispersion * stretch**2, np.sqrt(variance) * stretch
     objective = PoissonObjective(problem)
     least = objective.value(PoissonPoint(optimum)) + problem.smooth_penalty(optimum)
-    quadratic = not problem.market.substitution or (_NORMAL_95 * spread < _NARROW and not others)
+    quadratic = not problem.market.substitution or (NORMAL_95 * spread < NARROW and not others)
     direction = covariance.times(gradient) if quadratic else covariance.cheapest_move(gradient)
 
     def evaluate(log_odds: float, start: ProfilePoint) -> ProfilePoint:
@@ -98,42 +121,69 @@ def profile_lost_share(covariance: Covariance, deadline: float = np.inf) -> Prof
         else:
             point = objective.point(start.coefficients)
         descent = descend(
-            objective, pinned, point, tolerance=0.05 * dispersion, slack=0.02, most_steps=25
+            objective,
+            pinned,
+            point,
+            tolerance=PINNED_TOLERANCE * dispersion,
+            slack=PINNED_SLACK,
+            most_steps=PINNED_STEPS,
         )
         found = descent.point.prediction
         if pinned.breach(found) > 0.05:  # the user's other knowledge rules this share out
-            return ProfilePoint(log_odds, 3 * _NORMAL_95, start.coefficients)
+            return ProfilePoint(log_odds, 3 * NORMAL_95, start.coefficients)
         distance = np.sqrt(2 * max(descent.value - least, 0) / dispersion)
         reached = log_odds if log_odds in limits else log_odds_of(found)
         return ProfilePoint(reached, float(distance), found.coefficients)
 
+    walker = walk(best, spread, dispersion, (limits[0], limits[1]), deadline)
+    step = advance(walker, None)
+    while not isinstance(step, Profile):
+        step = advance(walker, evaluate(*step))
+    return step
+
+
+def advance(walker: Walker, point: ProfilePoint | None) -> Request | Profile:
+    """Give a walker the point that it asked for, and take its next request or its result."""
+    try:
+        return next(walker) if point is None else walker.send(point)
+    except StopIteration as finished:
+        profile: Profile = finished.value
+        return profile
+
+
+def walk(
+    best: ProfilePoint,
+    spread: float,
+    dispersion: float,
+    limits: tuple[float, float],
+    deadline: float = np.inf,
+) -> Walker:
+    """Go out from `best` on each side to the interval's end. Many groups can so walk in step."""
     visited, ends, complete = [best], [], True
     for side, limit in zip((-1, 1), limits, strict=True):
-        inside, outside, stride = best, None, min(_NORMAL_95 * spread, 1.5)
+        inside, outside, stride = best, None, min(NORMAL_95 * spread, 1.5)
         for _ in range(_MOST_POINTS):
             room = side * (limit - inside.log_odds)
             if room < 1e-6 or stride < 1e-9 or time.monotonic() > deadline:
                 break
-            point = evaluate(limit if stride >= room else inside.log_odds + side * stride, inside)
+            point = yield limit if stride >= room else inside.log_odds + side * stride, inside
             visited.append(point)
             previous = inside
-            inside, outside = (point, outside) if point.distance < _NORMAL_95 else (inside, point)
-            if abs(point.distance - _NORMAL_95) < 0.2 and point.log_odds != limit:
+            inside, outside = (point, outside) if point.distance < NORMAL_95 else (inside, point)
+            if abs(point.distance - NORMAL_95) < 0.2 and point.log_odds != limit:
                 outside = outside or _beyond(previous, point)
                 break
             if outside:
                 stride = abs(_crossing(inside, outside).log_odds - inside.log_odds)
             else:
                 climb = (inside.distance - previous.distance) / (stride + TINY)
-                stride = min(1.2 * (_NORMAL_95 - inside.distance) / max(climb, 1e-9), 3.0)
+                stride = min(1.2 * (NORMAL_95 - inside.distance) / max(climb, 1e-9), 3.0)
         if outside is None and stride >= 1e-9 and side * (limit - inside.log_odds) > 1e-6:
             complete = complete and time.monotonic() <= deadline
             inside = inside._replace(log_odds=limit)
         end = _crossing(inside, outside) if outside else inside
         ends.append(end._replace(log_odds=limit) if side * (end.log_odds - limit) > 0 else end)
-    return Profile(
-        ends[0], ends[1], best, tuple(visited), dispersion, (limits[0], limits[1]), complete
-    )
+    return Profile(ends[0], ends[1], best, tuple(visited), dispersion, limits, complete)
 
 
 def _beyond(previous: ProfilePoint, point: ProfilePoint) -> ProfilePoint:
@@ -144,9 +194,9 @@ def _beyond(previous: ProfilePoint, point: ProfilePoint) -> ProfilePoint:
 
 
 def _crossing(inside: ProfilePoint, outside: ProfilePoint) -> ProfilePoint:
-    part = (_NORMAL_95 - inside.distance) / (outside.distance - inside.distance)
+    part = (NORMAL_95 - inside.distance) / (outside.distance - inside.distance)
     return ProfilePoint(
         inside.log_odds + part * (outside.log_odds - inside.log_odds),
-        _NORMAL_95,
+        NORMAL_95,
         inside.coefficients + part * (outside.coefficients - inside.coefficients),
     )

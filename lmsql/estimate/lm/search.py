@@ -19,6 +19,11 @@ from lmsql.estimate.model.problem import Problem
 
 FINE, USUAL, COARSE = 1e-6, 1e-3, 3e-3
 """The last smoothing width of the L1 loss, as a share of a typical residual."""
+FIRST_WIDTH = 0.5
+ROUGH_SQUARES = 1e-2
+"""The tolerance, in mean squared residuals, of the L2 descent that comes before an L1."""
+LARGE_DESIGN = 200_000
+"""With more numbers in its design, a group gets the coarse width."""
 
 
 def search(
@@ -70,7 +75,9 @@ def _descend(
     for start in starts:
         point = squares.point(start)
         tolerance = (
-            (1e-5 if lm.loss == "l2" else 1e-2) * squares.value(point, 0) / point.residuals.size
+            (1e-5 if lm.loss == "l2" else ROUGH_SQUARES)
+            * squares.value(point, 0)
+            / point.residuals.size
         )
         descents.append(
             descend(
@@ -97,7 +104,7 @@ def _finish(
     point: LmPoint,
     deadline: float,
     precision: float,
-    first_width: float = 0.5,
+    first_width: float = FIRST_WIDTH,
 ) -> Descent[LmPoint]:
     lm = objective.lm
     count = lm.weight.sum() + lm.size_weight.sum()

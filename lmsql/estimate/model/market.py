@@ -10,7 +10,7 @@ from lmsql.estimate.model.forms import Form
 from lmsql.estimate.model.shares import attraction_faced, shares, total_attraction
 
 TINY = 1e-300
-_LARGEST_LOG = 200.0  # keeps exp() finite at the wild points that a line search tries
+LARGEST_LOG = 200.0  # keeps exp() finite at the wild points that a line search tries
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Prediction:
 
     @cached_property
     def attraction(self) -> Array:
-        return np.exp(np.minimum(self.log_attraction, _LARGEST_LOG))
+        return np.exp(np.minimum(self.log_attraction, LARGEST_LOG))
 
     @cached_property
     def offered(self) -> Array:
@@ -129,7 +129,7 @@ class Prediction:
     def arrivals(self) -> Array:
         if self.market.size is None:
             return self.market.bin_sales / np.maximum(self.won_share, TINY)
-        return np.exp(np.minimum(self.log_rate, _LARGEST_LOG)) * self.market.exposure
+        return np.exp(np.minimum(self.log_rate, LARGEST_LOG)) * self.market.exposure
 
     @cached_property
     def sales(self) -> Array:

@@ -64,7 +64,7 @@ def test_the_compiled_descent_takes_the_plain_one_s_steps(loss, kind, monkeypatc
 def test_the_plain_descent_takes_over_where_the_compiled_one_gives_up(monkeypatch):
     lm, truth = simulate(0)
     objective = PoissonObjective(lm.problem)
-    monkeypatch.setattr(kernel, "descend", lambda *_: np.nan)
+    monkeypatch.setattr(kernel, "descend", lambda many, *_: many.values.fill(np.nan))
     ends = [
         method(objective, lm.problem, objective.point(truth), tolerance=1e-8)
         for method in (compiled.descend, minimise)
