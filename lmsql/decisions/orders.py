@@ -7,12 +7,13 @@ which promotions will run, it is a mixture of such gammas, one for each kind of 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv
+from scipy.special import gammainc, gammaln
 
 from lmsql.decisions.promotions import BAND_CHANCES
 from lmsql.estimate.model.design import Array
+from lmsql.forecast.intervals import gamma_quantile
 
-_HALVINGS = 14
+_MOST_STEPS, _CLOSE = 30, 1e-4
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,26 @@ class Demand:
         return np.where(self.is_counted, lower + ~is_nearer, np.ceil(exact * 100) / 100)
 
     def quantile(self, chance: Array) -> Array:
-        """It lies between those of the mixture's ends, and is found by halving the gap."""
-        shape, scale = (values[:, [0, -1]] for values in self._gammas())
-        low, high = np.sort(np.maximum(gammaincinv(shape, chance[:, None]) * scale, 1e-9)).T
-        [mixed] = np.nonzero(high > low)
-        rows = Demand(*(values[mixed] for values in vars(self).values()))
-        for _ in range(_HALVINGS):
-            middle = np.sqrt(low[mixed] * high[mixed])
-            is_short = rows._below(middle) < chance[mixed]
-            low[mixed[is_short]], high[mixed[~is_short]] = middle[is_short], middle[~is_short]
-        return np.sqrt(low * high)
+        """It lies between those of the mixture's ends, and is found by Newton's method in logs."""
+        shape, scale = self._gammas()
+        ends = gamma_quantile(shape[:, [0, -1]], chance[:, None]) * scale[:, [0, -1]]
+        low, high = np.log(np.sort(np.maximum(ends, 1e-9))).T
+        found = (low + high) / 2
+        [rows] = np.nonzero(high > low)
+        for _ in range(_MOST_STEPS):
+            own, reach = shape[rows], np.exp(found[rows, None]) / scale[rows]
+            short = chance[rows] - gammainc(own, reach) @ BAND_CHANCES
+            slope = np.exp(own * np.log(reach) - reach - gammaln(own)) @ BAND_CHANCES
+            low[rows], high[rows] = np.where(
+                short > 0, (found[rows], high[rows]), (low[rows], found[rows])
+            )
+            step = short / (slope + 1e-300)
+            # Between bands that lie far apart the slope says little, and the gap is halved instead.
+            is_inside = (low[rows] <= found[rows] + step) & (found[rows] + step <= high[rows])
+            step = np.where(is_inside, step, (low + high)[rows] / 2 - found[rows])
+            found[rows] += step
+            rows = rows[np.abs(step) > _CLOSE]
+        return np.exp(found)
 
     def _below(self, units: Array) -> Array:
         shape, scale = self._gammas()

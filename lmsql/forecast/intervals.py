@@ -7,10 +7,11 @@ it is the same error in the level, bin after bin. So the variance of a sum is
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, gammainc, gammaincinv, logit
+from scipy.special import expit, gammainc, gammaincinv, logit, ndtri
 
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import ratio
@@ -24,7 +25,26 @@ _STEADYING_ROWS, _STEADYING_ROWS_A_LEAD = 60, 400
 def quantile(mean: Array, variance: Array, chance: Array | float) -> Array:
     """The sales that are not exceeded with this chance."""
     shape = _shape(mean, variance)
-    return gammaincinv(shape, chance) / shape * mean
+    return gamma_quantile(shape, chance) / shape * mean
+
+
+def gamma_quantile(shape: Array, chance: Array | float) -> Array:
+    """Cornish and Fisher's series where it has five digits right, as it is many times faster."""
+    z, root = ndtri(chance), np.sqrt(shape)
+    terms = (
+        z,
+        (z**2 - 1) / 3,
+        (z**3 - 7 * z) / 36,
+        -(3 * z**4 + 7 * z**2 - 16) / 810,
+        (9 * z**5 + 256 * z**3 - 433 * z) / 38880,
+        (12 * z**6 - 243 * z**4 - 923 * z**2 + 1472) / 204120,
+    )
+    found = shape + root * reduce(lambda rest, term: term + rest / root, terms[::-1])
+    is_hard = ~(shape >= 4 + 2 * z**2)
+    found[is_hard] = gammaincinv(
+        *(np.broadcast_to(each, found.shape)[is_hard] for each in (shape, chance))
+    )
+    return found
 
 
 def interval(mean: Array, variance: Array, is_counted: Array) -> tuple[Array, Array]:

@@ -134,11 +134,14 @@ class Shop:
         """Beyond these a value has no further effect: no slope holds that far from the data."""
         low, high = self.ranges[name]
         if is_price(name):
-            median = pd.DataFrame(self._past[name].T).median().to_numpy()[:, None]
-            floor = median - np.log(_WIDEST_PRICE_RATIO)
+            floor = self._median_prices[name] - np.log(_WIDEST_PRICE_RATIO)
             return np.maximum(low - np.log(2), floor), np.full(high.shape, np.inf)
         width = np.maximum(high - low, 1)
         return low - width, high + width
+
+    @cached_property
+    def _median_prices(self) -> dict[str, Array]:
+        return {name: _median(past) for name, past in self._past.items() if is_price(name)}
 
     @cached_property
     def _has_history(self) -> Array:
@@ -211,6 +214,13 @@ def _own(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _log(prices: pd.Series) -> Array:
     return np.log(prices.where(prices > 0).to_numpy(float))
+
+
+def _median(values: Array) -> Array:
+    """Of each row's known values, as a column; NaN if it has none."""
+    count = np.isfinite(values).sum(axis=1, keepdims=True)
+    middle = np.hstack([np.maximum(count - 1, 0) // 2, count // 2])
+    return np.take_along_axis(np.sort(values, axis=1), middle, 1).mean(axis=1, keepdims=True)
 
 
 def _range(values: Array) -> tuple[Array, Array]:

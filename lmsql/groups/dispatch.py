@@ -17,7 +17,7 @@ from lmsql.groups.workers.progress import Progress
 from lmsql.options.definitions import Options
 
 BATCH_SECONDS = 1.0
-BATCH_ROWS = 40_000  # keeps a batch to a few megabytes
+BATCH_ROWS = 100_000  # keeps a batch to some ten megabytes
 WORTH_A_POOL_SECONDS = 3.0  # starting workers takes about half of this
 CRASHED = (
     "The worker process died twice while fitting this group alone, from a crash or from lack of "
@@ -132,7 +132,7 @@ class Dispatcher:
     ) -> Iterator[tuple[int, Batch]]:
         """Batches of fits as they finish, each with the position of its first group."""
         proves = options.solver != "search" and options.estimator != "poisson"
-        return self.run_any(tasks, n_groups, 0.4 if proves else 0.02, label)
+        return self.run_any(tasks, n_groups, 0.4 if proves else 0.004, label)
 
     def run_any(
         self, tasks: Iterable[Work[Result_co]], n_groups: int, seconds_per_group: float, label: str

@@ -59,13 +59,15 @@ class Task:
     def part(self, start: int, stop: int) -> "Task":
         """The task of `groups[start:stop]`, holding nothing of the other groups."""
         groups = self.groups[start:stop]
-        if len(groups) == len(self.groups):
-            return self
+        bins, future = self.bins, self.future
+        if len(groups) < len(self.groups):
+            bins = _take(bins, self._bin_rows, groups)
+            future = None if future is None else _take(future, self._future_rows, groups)
         return replace(
             self,
             groups=groups,
-            bins=_take(self.bins, self._bin_rows, groups),
-            future=None if self.future is None else _take(self.future, self._future_rows, groups),
+            bins=bins,
+            future=future,
             options=replace(self.options, group_options=_only(self.options.group_options, groups)),
             overrides=_only(self.overrides, groups),
         )

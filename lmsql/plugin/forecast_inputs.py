@@ -19,6 +19,7 @@ from lmsql.quoting import identifier
 
 NUMBERS_AT_ONCE = 24_000_000
 """Each cell of series × bins needs about 24 numbers, and one for each term."""
+_SAMPLED_ROWS = 250_000
 _MOST_YEARS, _MOST_BINS = 8, 10_000
 _OFFER = (
     "group_id, product_id, bin::timestamp as bin, is_competitor, exposure::double as exposure, "
@@ -73,8 +74,11 @@ class StoredSplit:
         return self._cut(self.groups)
 
     def sample(self) -> Shop:
-        """As many groups as one chunk holds, from all over."""
-        groups = self._cut(self.groups.sort_values("digest"))[0]
+        """Groups from all over, enough to train the boosted forecaster on."""
+        mixed = self.groups.sort_values("digest")
+        groups = mixed["group_id"][
+            mixed["n_rows"].cumsum() - mixed["n_rows"] < _SAMPLED_ROWS
+        ].tolist()
         tables = (of_groups(self.session, rows, groups).to_arrow_table() for rows in self._bins())
         return self._shop(groups, *tables)
 

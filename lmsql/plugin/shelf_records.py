@@ -1,22 +1,22 @@
 """The inputs of the shelves step, read from the warehouse once and cut into chunks of groups."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from duckdb import DuckDBPyRelation
 
 from lmsql import shelves
+from lmsql.groups.dispatch import BATCH_ROWS
 from lmsql.groups.shelving.stash import Stash
 from lmsql.quoting import identifier
 from lmsql.shelves import Records
-from lmsql.shelves.records import Grain
+from lmsql.shelves.records import Grain, Integers
 
-CHUNK_ROWS = 500_000
+CHUNK_ROWS, _READ_ROWS = BATCH_ROWS, 500_000
 
 _GROUP = 'group_key::bigint as "group"'
 _CHOICE = f"{_GROUP}, choice_key::bigint as product"
@@ -60,6 +60,8 @@ _INPUTS: dict[str, tuple[str, Any, str]] = {
     ),
 }
 _FEATURE = "feature_"
+# The step itself puts these in an order that repeats, where that matters to it.
+_BULKY = ("sales", "prices")
 
 
 class StoredRecords:
@@ -72,42 +74,65 @@ class StoredRecords:
         folder: Path | None,
     ) -> None:
         groups = listing.groupby(["group_key", "split"], as_index=False)["row_count"].sum()
-        groups["filled"] = groups["row_count"].cumsum().shift(fill_value=0) // CHUNK_ROWS
+        groups["filled"] = groups["row_count"].cumsum() // CHUNK_ROWS
         self._chunks = groups.drop_duplicates(["split", "filled"]).reset_index(drop=True)
-        self._schemas: dict[str, pa.Schema] = {}
-        self._stashes: dict[str, Stash[pa.RecordBatch]] = {}
-        self.digest = [self._read(name, relation, folder) for name, relation in inputs.items()]
-        """Differs if any value does."""
+        self._stashes: dict[str, Stash[Any]] = {}
+        self._empty: dict[str, Any] = {}
+        size = int(np.max(groups["group_key"].to_numpy(int), initial=0)) + 1
+        self._has_periods = np.zeros(size, bool)
+        self.digests = np.zeros(size, np.uint64)
+        """By group_key. Each differs if any of that group's values does."""
+        for name, relation in inputs.items():
+            self._read(name, relation, folder)
 
-    def of_split(self, split: str, grain: Grain) -> Iterator[Records]:
-        for chunk in np.flatnonzero(self._chunks["split"] == split).tolist():
-            tables = {_INPUTS[name][0]: self._table(name, chunk) for name in self._stashes}
-            yield Records(grain, **tables)
+    def of_split(self, split: str, grain: Grain) -> "SplitRecords":
+        edges = np.append(self._chunks["group_key"].to_numpy(int), len(self.digests))
+        chunks = np.flatnonzero(self._chunks["split"] == split).tolist()
+        groups = [
+            edges[c] + np.flatnonzero(self._has_periods[edges[c] : edges[c + 1]]) for c in chunks
+        ]
+        return SplitRecords(self, grain, chunks, groups)
 
-    def _read(self, name: str, relation: DuckDBPyRelation, folder: Path | None) -> list[bytes]:
-        """Store the rows, and return a digest of each column."""
+    def records(self, chunk: int, grain: Grain) -> Records:
+        tables = {}
+        for name, stash in self._stashes.items():
+            if parts := list(stash.at(chunk)):
+                tables[_INPUTS[name][0]] = shelves.concatenate(parts) if parts[1:] else parts[0]
+        return Records(grain, **self._empty | tables)
+
+    def _read(self, name: str, relation: DuckDBPyRelation, folder: Path | None) -> None:
+        field, table, columns = _INPUTS[name]
         features = [identifier(name) for name in relation.columns if name.startswith(_FEATURE)]
-        # In one order, so that sums come out the same, bit for bit, in every build.
-        rows = relation.select(", ".join([_INPUTS[name][2], *features])).order("all")
+        rows = relation.select(", ".join([columns, *features]))
+        # DuckDB only XORs in the last column; the outer hash keeps swapped values from cancelling.
+        digest = f"hash(hash('{name}', {', '.join(map(identifier, rows.columns))})) as digest"
+        rows = rows.select(f"*, {digest}").order('"group"' if name in _BULKY else "all")
         stash = self._stashes[name] = Stash(folder)
-        reader = rows.to_arrow_reader(CHUNK_ROWS)
-        self._schemas[name] = reader.schema
-        digests = [hashlib.sha256() for _ in reader.schema]
-        for batch in reader:
-            for digest, column in zip(digests, batch.columns, strict=True):
-                digest.update(column.to_numpy(zero_copy_only=False))
-            edges = np.searchsorted(batch["group"].to_numpy(), self._chunks["group_key"])
-            lengths = np.diff(edges, append=len(batch))
+        if name in ("periods", "sales"):
+            self._empty[field] = table(*(np.zeros(0) for _ in rows.columns[:-1]))
+        for batch in rows.to_arrow_reader(_READ_ROWS):
+            arrays = {n: batch[n].to_numpy(zero_copy_only=False) for n in batch.schema.names}
+            if not (is_listed := arrays["group"] < len(self.digests)).all():
+                arrays = {n: values[is_listed] for n, values in arrays.items()}
+            np.add.at(self.digests, arrays["group"], arrays.pop("digest"))
+            if name == "periods":
+                self._has_periods[arrays["group"]] = True
+            if named := [arrays.pop(n) for n in list(arrays) if n.startswith(_FEATURE)]:
+                arrays["features"] = np.column_stack(named)
+            edges = np.searchsorted(arrays["group"], self._chunks["group_key"])
+            lengths = np.diff(edges, append=len(arrays["group"]))
             for chunk in np.flatnonzero(lengths).tolist():
-                # A slice would be stored with all the rows that it was cut from.
-                stash.add(chunk, batch.take(np.arange(lengths[chunk]) + edges[chunk]))
-        return [digest.digest() for digest in digests]
+                own = slice(edges[chunk], edges[chunk] + lengths[chunk])
+                # A copy can be written to, which the kernels were compiled for.
+                stash.add(chunk, table(**{n: values[own].copy() for n, values in arrays.items()}))
 
-    def _table(self, name: str, chunk: int) -> Any:
-        rows = pa.Table.from_batches(self._stashes[name].at(chunk), self._schemas[name])
-        if not len(rows) and name not in ("periods", "sales"):
-            return None
-        arrays = {column: rows[column].to_numpy() for column in rows.column_names}
-        if features := [arrays.pop(name) for name in list(arrays) if name.startswith(_FEATURE)]:
-            arrays["features"] = np.column_stack(features)
-        return _INPUTS[name][1](**arrays)
+
+@dataclass(frozen=True)
+class SplitRecords:
+    stored: StoredRecords
+    grain: Grain
+    chunks: list[int]
+    groups: list[Integers]
+
+    def records(self, chunk: int) -> Records:
+        return self.stored.records(self.chunks[chunk], self.grain)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from itertools import chain
 
 import duckdb
 import numpy as np
@@ -17,8 +18,9 @@ from lmsql.options.definitions import OPTION_NAMES
 from lmsql.options.project import substitutes
 from lmsql.plugin.config import config_of
 from lmsql.plugin.result_tables import EveryGroupFailed, This, side_table, warehouse_folder
+from lmsql.plugin.shelf_memory import Memory
 from lmsql.plugin.shelf_records import StoredRecords
-from lmsql.plugin.shelf_tables import TABLES, table_rows
+from lmsql.plugin.shelf_tables import GROUPS_OWN, TABLES, table_rows
 from lmsql.plugin.spool import Spool
 from lmsql.quoting import identifier
 from lmsql.shelves import Settings
@@ -41,8 +43,8 @@ def estimate_shelves(
 ) -> DuckDBPyRelation:
     """Bring the tables `<this>__<kind>` up to date, and return one row about this run.
 
-    Groups learn from each other, so a change to any input estimates them all again. Each split is
-    estimated apart, so that a backtest learns nothing from the bins that it holds out.
+    A group is estimated again if its records have changed, or what it learns from the others. Each
+    split is estimated apart, so that a backtest learns nothing from the bins that it holds out.
     """
     refuse_newer(contract)
     folder = warehouse_folder(session)
@@ -54,50 +56,62 @@ def estimate_shelves(
     groups = listing[["group_key", "group_id"]].drop_duplicates().itertuples(index=False)
     unsubstituted = [key for key, name in groups if not substitutes(options, name)]
 
+    context = estimator_version(), duckdb.__version__, splits, [r.columns for r in inputs.values()]
+    fingerprints = stored.digests ^ np.uint64(int(_digest(context)[:16], 16))
+    fingerprints[unsubstituted] += np.uint64(1)
     described = pd.util.hash_pandas_object(listing.join(pd.DataFrame(nests))).sum()
-    known = (estimator_version(), stored.digest, splits, int(described), unsubstituted)
-    fingerprint = hashlib.blake2b(repr(known).encode(), digest_size=16).hexdigest()
+    fingerprint = _digest((fingerprints.tobytes(), int(described)))
+    memory = Memory(session, this, fingerprints)
+    remembers = is_incremental and memory.is_whole()
     run = "select ? as model, ? as fingerprint, ? as was_estimated"
-    if is_incremental and _is_up_to_date(session, this, fingerprint):
+    # A group that failed is tried again: that may have been the machine's fault.
+    if remembers and _last_fingerprint(session, this) == fingerprint and not memory.has_failures():
         return session.sql(run, params=[this.identifier, fingerprint, False])
 
     spools = {kind: Spool(pa.schema(columns), folder) for kind, columns in TABLES.items()}
+    kept = np.zeros(0, np.int64)
     with Dispatcher(config_of(session).compute) as dispatcher:
         for given in splits:
             split, grain = given.pop("split"), given.pop("grain")
+            catalogue = _catalogue(listing[listing["split"] == split], nests)
             shelved = shelve(
                 stored.of_split(split, grain),
-                _catalogue(listing[listing["split"] == split], nests),
+                catalogue,
                 Settings.from_vars(**given),
                 unsubstituted,
                 dispatcher,
                 "shelves" if split == "full" else f"shelves, {split}",
                 folder,
+                memory.earlier(np.unique(catalogue.group)) if remembers else None,
             )
             if split == "full":
                 _refuse_if_all_failed(shelved)
                 shelved.warn_of_failures()
-            for kind, frame in table_rows(shelved):
+            rows = [table_rows(shelved), memory.evidence_rows(shelved)]
+            if len(shelved.kept) and shelved.choices:
+                rows.append(memory.kept_slots(shelved.kept, shelved.choices))
+                kept = np.append(kept, shelved.kept)
+            for kind, frame in chain(*rows):
                 if len(frame):
                     spools[kind].add(int(frame["group_key"].iloc[0]), frame)
     for kind, spool in spools.items():
-        session.execute(f"drop table if exists {side_table(this, kind)}")
-        session.from_arrow(spool).create(side_table(this, kind))
+        if len(kept) and kind in GROUPS_OWN:
+            memory.forget_all_but(kind, kept)
+            session.from_arrow(spool).insert_into(side_table(this, kind))
+        else:
+            session.execute(f"drop table if exists {side_table(this, kind)}")
+            session.from_arrow(spool).create(side_table(this, kind))
     return session.sql(run, params=[this.identifier, fingerprint, True])
 
 
-def _is_up_to_date(session: DuckDBPyConnection, this: This, fingerprint: str) -> bool:
-    """Not if a table has gone, or a group failed: that may have been the machine's fault."""
+def _digest(known: object) -> str:
+    return hashlib.blake2b(repr(known).encode(), digest_size=16).hexdigest()
+
+
+def _last_fingerprint(session: DuckDBPyConnection, this: This) -> str | None:
     own = ".".join(map(identifier, (this.database, this.schema, this.identifier)))
-    try:
-        tables = {kind: session.sql(f"from {side_table(this, kind)}") for kind in TABLES}
-    except duckdb.CatalogException:
-        return False
-    return (
-        session.sql(f"select fingerprint from {own}").fetchall() == [(fingerprint,)]
-        and all(tables[kind].columns == list(columns) for kind, columns in TABLES.items())
-        and not tables["groups"].filter("confidence is null").limit(1).fetchall()
-    )
+    [(last,)] = session.sql(f"select any_value(fingerprint) from {own}").fetchall()
+    return None if last is None else str(last)
 
 
 def _catalogue(listing: pd.DataFrame, nests: Mapping[str, np.ndarray]) -> Catalogue:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.errors import DataError
+from lmsql.groups.dispatch import BATCH_ROWS
 from lmsql.groups.task import Overrides, Task
 from lmsql.groups.version import estimator_version
 from lmsql.options.definitions import Options
@@ -19,7 +20,7 @@ from lmsql.plugin.arrow import to_frame
 from lmsql.plugin.chunked_rows import ChunkedRows
 from lmsql.quoting import identifier
 
-CHUNK_ROWS = 300_000
+CHUNK_ROWS = BATCH_ROWS
 
 
 class StoredBins:
@@ -65,10 +66,16 @@ class StoredBins:
         self, groups: Sequence[str], options: Options, overrides: Overrides, tables: Collection[str]
     ) -> Iterator[Task]:
         chunks = list(self._chunks(groups))
-        futures = self._read(self._future, chunks)
-        for chunk, bins in zip(chunks, self._read(self._bins, chunks), strict=True):
-            future = next(futures) if "forecast" in tables else None
-            yield Task(chunk, bins, options, future, overrides, tables)
+        if "forecast" in tables:
+            frames = zip(
+                self._read(self._bins, chunks), self._read(self._future, chunks), strict=True
+            )
+            for chunk, (bins, future) in zip(chunks, frames, strict=True):
+                yield Task(chunk, bins, options, future, overrides, tables)
+            return
+        rows = ChunkedRows(self._session, self._bins, chunks, self._folder).in_turn()
+        for chunk, table in zip(chunks, rows, strict=True):
+            yield Task(chunk, to_frame(table, compact=True), options, None, overrides, tables)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """All the bins, a few groups at a time. Each call gives the rows in the same order."""
@@ -82,11 +89,12 @@ class StoredBins:
         chunk: list[str] = []
         rows = 0
         for group in groups:
-            chunk.append(group)
-            rows += self._digests[group][0] + self._future_digests.get(group, (0, 0))[0]
-            if rows >= CHUNK_ROWS:
+            own = self._digests[group][0] + self._future_digests.get(group, (0, 0))[0]
+            if chunk and rows + own > CHUNK_ROWS:
                 yield chunk
                 chunk, rows = [], 0
+            chunk.append(group)
+            rows += own
         if chunk:
             yield chunk
 

@@ -15,9 +15,10 @@ from lmsql.shelves.valuing.baskets import weigh_carrying
 from lmsql.shelves.valuing.losses import Losses, value_losses
 from lmsql.shelves.valuing.ranges import Doubt, loss_doubt
 
-# Sweeps of the first pass, for sales with times and for totals, and of the second pass. Their
-# number is fixed: a test of convergence would let a trifling change in the data jolt the results.
-FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS, FINAL_SWEEPS = 8, 6, 4
+# The number of sweeps is fixed: a test of convergence would let a trifling change in the data
+# jolt the results.
+FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS = 8, 6
+FINAL_SWEEPS, FINAL_SWEEPS_OF_A_LOG = 4, 3
 # Slow sellers, whose days have this few steps, need another final sweep, and it costs little.
 FEW_STEPS = 6
 # Sweeps that let the levels settle before the recapture moves.
@@ -26,17 +27,25 @@ WARM_UP = 2
 STRIKING = 0.98
 
 
-def gather_evidence(records: Records, settings: Settings | None = None) -> Evidence:
-    """The first pass: what each group says of recapture, and of whether shelves empty at all."""
-    return _gather(dict(each_group(records)), settings or Settings(), None)
+def gather_evidence(
+    records: Records, settings: Settings | None = None, panels: dict[int, Panel] | None = None
+) -> Evidence:
+    """The first pass: what each group says of recapture, and of whether shelves empty at all.
+
+    What `estimate` would only make again is left in `panels`, if that is given.
+    """
+    return _gather(dict(each_group(records)), settings or Settings(), panels)
 
 
 def estimate(
-    records: Records, settings: Settings | None = None, beliefs: Beliefs | None = None
+    records: Records,
+    settings: Settings | None = None,
+    beliefs: Beliefs | None = None,
+    panels: dict[int, Panel] | None = None,
 ) -> Findings:
     """The second pass. Without `beliefs` it makes the first too, and pools the groups given."""
     settings, groups = settings or Settings(), dict(each_group(records))
-    panels: dict[int, Panel] = {}
+    panels = {} if panels is None else panels
     if beliefs is None:
         beliefs = pooling.pool(_gather(groups, settings, panels))
     rows = np.flatnonzero(np.isin(beliefs.group, list(groups)))
@@ -55,7 +64,6 @@ def estimate(
 def _gather(
     groups: dict[int, Records], settings: Settings, kept: dict[int, Panel] | None
 ) -> Evidence:
-    """Panels that the second pass would only make again are left in `kept`."""
     values = np.zeros((len(groups), pooling.WIDTH))
     values[:, pooling.LOG_ODDS] = np.nan
     for row, (group, own) in zip(values, groups.items(), strict=True):
@@ -112,9 +120,8 @@ def _find(
     fit = Fit(condensed.panel, belief[pooling.SWITCHING], settings.infer, not settings.substitution)
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
-    steps_a_period = panel.units.shape[1] / panel.period_units.shape[1]
-    is_slow = fit.is_inferring and not panel.grid.is_totals and steps_a_period <= FEW_STEPS
-    for sweep in range(FINAL_SWEEPS + is_slow):
+    is_slow = not panel.grid.is_totals and panel.units.size <= FEW_STEPS * panel.period_units.size
+    for sweep in range(FINAL_SWEEPS + is_slow if fit.is_inferring else FINAL_SWEEPS_OF_A_LOG):
         fit.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     fit.read()
     losses = value_losses(fit, belief[pooling.CARRYING])

@@ -176,9 +176,8 @@ def _log_prices(cells: Cells, firsts: Integers, prices: Prices | None) -> Floats
     cell = np.searchsorted(of_cell + 1j * cells.starts_at, own + 1j * prices.at, "right") - 1
     cell = np.maximum(cell, firsts[own])[known]
     rows = np.bincount(cell, minlength=len(of_cell))
-    logs = np.bincount(cell, np.log(prices.price[known]), len(of_cell)) / np.where(
-        rows, rows, np.nan
-    )
+    short = np.log(prices.price[known]).astype(np.float32)  # these add up exactly, in any order
+    logs = np.bincount(cell, short, len(of_cell)) / np.where(rows, rows, np.nan)
     filled = pd.Series(logs).groupby(of_cell).ffill()
     return (filled - filled.groupby(of_cell).transform("mean")).fillna(0).to_numpy(copy=True)
 

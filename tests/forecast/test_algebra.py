@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.special import gammaincinv
 
 from lmsql.forecast.baselines import baselines
+from lmsql.forecast.intervals import gamma_quantile
 from lmsql.forecast.structural.borrowing import Tree
-from lmsql.forecast.structural.levels import Filter, Motion, Temper
+from lmsql.forecast.structural.levels import Filter, Motion, Temper, misfit
 from tests.forecast.panels import series_of
 
 
@@ -23,7 +25,7 @@ def test_the_filter_equals_a_dense_gaussian(seed):
     covariance = level[np.ix_(seen, seen)] + np.diag(1.5 * noise[0, seen])
     solved, last = np.linalg.solve(covariance, values[0, seen]), level[-1, seen]
     parts, hindsight = run.follow(values)
-    assert run.misfit(values)[0] == pytest.approx(
+    assert misfit(motion, np.where(seen, noise, np.inf), temper, values)[0] == pytest.approx(
         values[0, seen] @ solved + np.linalg.slogdet(covariance)[1]
     )
     assert hindsight[0, seen] == pytest.approx(solved)
@@ -68,3 +70,9 @@ def test_the_baselines_of_daily_sales():
 def test_the_seasonal_naive_of_weeks_is_last_year():
     sales = np.arange(1.0, 61)[None]
     assert baselines(series_of(sales, 2))["seasonal_naive"].tolist() == [[9, 10]]
+
+
+@pytest.mark.parametrize("chance", [0.001, 0.1, 0.5, 0.9, 0.9999])
+def test_the_series_for_a_gamma_s_quantile_agrees_with_scipy(chance):
+    shapes = np.geomspace(0.05, 1e6, 500)
+    assert gamma_quantile(shapes, chance) == pytest.approx(gammaincinv(shapes, chance), rel=2e-5)

@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -75,3 +76,20 @@ def test_a_result_that_never_arrives_is_asked_for_again(empty_cluster, monkeypat
     empty_cluster.scale(1)
     assert list(fit_on(empty_cluster.scheduler_address).fits.status) == ["ok", "ok"]
     assert waits[0] == cluster.FETCH_SECONDS and 2 * cluster.FETCH_SECONDS in waits
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_workers_read_their_own_tasks_if_they_see_the_folder(empty_cluster, monkeypatch, is_shared):
+    sent, submit = [], distributed.Client.submit
+
+    def spy(client, function, task, *others, **more):
+        sent.append(type(task) is Task)
+        if isinstance(task, Path) and not is_shared:
+            task = task.with_name("on another machine")
+        return submit(client, function, task, *others, **more)
+
+    monkeypatch.setattr(distributed.Client, "submit", spy)
+    empty_cluster.scale(1)
+    here = lmsql.fit(simulate_bins(2), workers=1, **QUICK)
+    assert fit_on(empty_cluster.scheduler_address).parameters.equals(here.parameters)
+    assert any(sent) != is_shared

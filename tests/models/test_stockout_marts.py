@@ -140,3 +140,27 @@ def test_a_rebuild_estimates_again_only_after_a_change_and_equals_a_full_one(tmp
     assert not was_estimated
     for found in (kept, rebuilt(tmp_path / "afresh", changed)[1]):
         pd.testing.assert_frame_equal(found, after_the_change, check_exact=True)
+
+
+def test_a_rebuild_keeps_the_findings_of_other_groups_and_equals_a_full_one(tmp_path):
+    files = simulated(tmp_path, groups=30, products=4, weeks=40, grain="week", rival=False)
+    sales, first = files["transactions"], files["transactions"].sold_at.min()
+    is_last_product = sales.product_id == sales.groupby("group_id").product_id.transform("max")
+    sales = sales[~is_last_product | (sales.sold_at > first + pd.Timedelta(weeks=9))]
+    offers = files["offers"].merge(
+        sales[["group_id", "product_id"]][~is_last_product].drop_duplicates()
+    )
+    is_late = (sales.group_id == sales.group_id.min()) & (sales.sold_at == first)
+    changed = sales.assign(quantity=sales.quantity + 3 * is_late)
+
+    def built(name, transactions):
+        (tmp_path / name).mkdir(exist_ok=True)
+        return build(tmp_path / name, "+int_bins", transactions=transactions, offers=offers)
+
+    built("kept", sales)
+    kept, afresh = built("kept", changed), built("afresh", changed)
+    share = "select avg(was_estimated::integer) from intermediate.int_shelf_step__evidence"
+    assert 0 < kept.value(share) < 0.3 and afresh.value(share) == 1
+    for kind in ("groups", "slots", "stockouts", "products", "second_choices", "pairs"):
+        rows = f"from intermediate.int_shelf_step__{kind} order by all"
+        pd.testing.assert_frame_equal(kept.frame(rows), afresh.frame(rows), check_exact=True)

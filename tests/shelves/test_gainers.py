@@ -17,6 +17,8 @@ def gains(sales, weights):
     cells = replace(
         empty.cells,
         group=np.zeros(6, int),
+        product=np.arange(3).repeat(2),
+        starts_at=np.tile([0.0, 1.0], 3),
         availability=np.array([1, 0, 1, 1, 1, 1.0]),
         sales=sales,
         turned_away=turned_away,

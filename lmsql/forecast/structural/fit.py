@@ -159,7 +159,7 @@ class _Regression:
         self._add_up()
 
     def refit(self, run: Filter, observed: Array) -> None:
-        columns = run.surprises(np.ascontiguousarray(self._columns[:, : self._series.origin]))
+        columns = run.surprises(self._columns)
         across = columns.transpose(0, 2, 1)
         gram, moment = across @ columns, across @ run.surprises(observed[:, :, None])
         for part, tree in self._trees * 2:

@@ -4,6 +4,7 @@ A level is the sum of three parts: one that stays, one that drifts, and one that
 a few bins. A peak that nothing explains goes mostly into the last, and so is soon forgotten.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,24 +84,31 @@ class Filter:
     @classmethod
     def of(cls, motion: Motion, noise: Array, temper: Temper, keep_doubt: bool = False) -> "Filter":
         """`noise` is infinite where nothing was seen."""
-        spreads, memories = temper.spreads(motion), motion.memories
-        steps = spreads * (1 - memories**2)
-        steps[:, 0] = temper.walk
-        noise = noise * temper.scale[:, None]
-        return cls(memories, *_gains(noise, spreads, steps, memories, keep_doubt))
-
-    def misfit(self, values: Array) -> Array:
-        """Each series' -2 log likelihood, but for a constant."""
-        squares = np.square(self.surprises(values[:, :, None])).sum(axis=(1, 2))
-        return squares - np.log(np.where(self.precision > 0, self.precision, 1)).sum(axis=1)
+        return cls(motion.memories, *_gains(noise, *_movement(motion, temper), keep_doubt))
 
     def surprises(self, values: Array) -> Array:
-        """Each of `values` (series, bins, columns) less its forecast, in standard deviations."""
+        """Each of `values` (series, bins, columns) less its forecast, in standard deviations.
+
+        Bins beyond the filter's are left out.
+        """
         return _surprises(values, self.gain, self.precision, self.memories)
 
     def follow(self, values: Array) -> tuple[Array, Array]:
         """The parts as known after each bin, and each bin's noise in hindsight ÷ its variance."""
         return _follow(values, self.gain, self.precision, self.memories)
+
+
+def _movement(motion: Motion, temper: Temper) -> tuple[Array, Array, Array, Array]:
+    """Each series' scale, its parts' first variances and steps, and their memories."""
+    spreads, memories = temper.spreads(motion), motion.memories
+    steps = spreads * (1 - memories**2)
+    steps[:, 0] = temper.walk
+    return np.ascontiguousarray(temper.scale), spreads, steps, memories
+
+
+def misfit(motion: Motion, noise: Array, temper: Temper, values: Array) -> Array:
+    """Each series' -2 log likelihood, but for a constant."""
+    return _misfit(noise, *_movement(motion, temper), values)
 
 
 def find_unrest(motion: Motion, noise: Array, temper: Temper, residual: Array) -> Temper:
@@ -109,7 +117,7 @@ def find_unrest(motion: Motion, noise: Array, temper: Temper, residual: Array) -
     misfits = []
     for walk, bursts in options:
         tried = replace(temper, walk=0 * temper.walk + walk, bursts=0 * temper.walk + bursts)
-        misfits.append(Filter.of(motion, noise, tried).misfit(residual))
+        misfits.append(misfit(motion, noise, tried, residual))
     misfits[0] -= _PROOF_OF_UNREST
     walk, bursts = options[np.argmin(misfits, axis=0)].T
     return replace(temper, walk=walk, bursts=bursts)
@@ -126,8 +134,8 @@ def learn_motion(
     def loss(packed: Array) -> float:
         motion = _unpacked(packed)
         with np.errstate(divide="ignore"):
-            misfit = Filter.of(motion, motion.noise(expected) / weight, temper).misfit(residual)
-        return float(misfit.sum() + np.square((packed - centre) / 1.5).sum()) / cells
+            total = misfit(motion, motion.noise(expected) / weight, temper, residual).sum()
+        return float(total + np.square((packed - centre) / 1.5).sum()) / cells
 
     limits = np.column_stack([centre - 12, centre + 12])
     found = minimize(
@@ -149,49 +157,99 @@ def _unpacked(packed: Array) -> Motion:
     return Motion(drift, memory, passing, memory * shorter, shock, counting)
 
 
-@njit(cache=True, nogil=True)
+_Doubt = tuple[float, float, float, float, float, float]
+"""The covariance of the three parts: 00, 01, 02, 11, 12 and 22."""
+
+
+@njit(inline="always")
+def _advance(
+    doubt: _Doubt, steps: Array, s: int, slow: float, fast: float, noise: float
+) -> tuple[_Doubt, float, float, float, float]:
+    """Through one bin: the doubt after it, the three gains, and the surprise's precision."""
+    p00, p01, p02, p11, p12, p22 = doubt
+    p00, p01, p02 = p00 + steps[s, 0], p01 * slow, p02 * fast
+    p11, p12, p22 = (
+        p11 * slow * slow + steps[s, 1],
+        p12 * slow * fast,
+        p22 * fast * fast + steps[s, 2],
+    )
+    m0, m1, m2 = p00 + p01 + p02, p01 + p11 + p12, p02 + p12 + p22
+    precision = 1 / (noise + m0 + m1 + m2)
+    k0, k1, k2 = m0 * precision, m1 * precision, m2 * precision
+    doubt = p00 - k0 * m0, p01 - k0 * m1, p02 - k0 * m2, p11 - k1 * m1, p12 - k1 * m2, p22 - k2 * m2
+    return doubt, k0, k1, k2, precision
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def _gains(
-    noise: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
+    noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
 ) -> tuple[Array, Array, Array]:
     count, bins = noise.shape
-    gain, precision = np.zeros((count, bins, 3)), np.zeros((count, bins))
-    doubts = np.zeros((count, bins if keep_doubt else 0, 3, 3))
-    doubt, with_sum = np.zeros((3, 3)), np.zeros(3)
+    gain, precision = np.empty((count, bins, 3)), np.empty((count, bins))
+    doubts = np.empty((count, bins if keep_doubt else 0, 3, 3))
     for s in range(count):
-        for i in range(3):
-            for j in range(3):
-                doubt[i, j] = spreads[s, i] if i == j else 0.0
+        doubt = spreads[s, 0], 0.0, 0.0, spreads[s, 1], 0.0, spreads[s, 2]
         for t in range(bins):
-            total = noise[s, t]
-            for i in range(3):
-                for j in range(3):
-                    doubt[i, j] *= memories[i] * memories[j]
-                doubt[i, i] += steps[s, i]
-                with_sum[i] = doubt[i, 0] + doubt[i, 1] + doubt[i, 2]
-                total += with_sum[i]
-            precision[s, t] = 1 / total
-            for i in range(3):
-                gain[s, t, i] = with_sum[i] * precision[s, t]
-                for j in range(3):
-                    doubt[i, j] -= gain[s, t, i] * with_sum[j]
-                    if keep_doubt:
-                        doubts[s, t, i, j] = doubt[i, j]
+            doubt, k0, k1, k2, precision[s, t] = _advance(
+                doubt, steps, s, memories[1], memories[2], noise[s, t] * scale[s]
+            )
+            gain[s, t, 0], gain[s, t, 1], gain[s, t, 2] = k0, k1, k2
+            if keep_doubt:
+                doubts[s, t, 0, 0], doubts[s, t, 1, 1], doubts[s, t, 2, 2] = (
+                    doubt[0],
+                    doubt[3],
+                    doubt[5],
+                )
+                doubts[s, t, 0, 1] = doubts[s, t, 1, 0] = doubt[1]
+                doubts[s, t, 0, 2] = doubts[s, t, 2, 0] = doubt[2]
+                doubts[s, t, 1, 2] = doubts[s, t, 2, 1] = doubt[4]
     return gain, precision, doubts
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _misfit(
+    noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, values: Array
+) -> Array:
+    misfits = np.empty(len(noise))
+    slow, fast = memories[1], memories[2]
+    for s in range(len(noise)):
+        doubt = spreads[s, 0], 0.0, 0.0, spreads[s, 1], 0.0, spreads[s, 2]
+        staying = drifting = passing = total = 0.0
+        precisions = 1.0  # multiplied up, as a logarithm in every bin would take most of the time
+        for t in range(noise.shape[1]):
+            doubt, k0, k1, k2, precision = _advance(
+                doubt, steps, s, slow, fast, noise[s, t] * scale[s]
+            )
+            surprise = values[s, t] - staying - drifting - passing
+            staying, drifting = staying + k0 * surprise, (drifting + k1 * surprise) * slow
+            passing = (passing + k2 * surprise) * fast
+            total += surprise * surprise * precision
+            precisions *= precision if precision > 0 else 1.0
+            if not 1e-100 < precisions < 1e100:
+                total, precisions = total - math.log(precisions), 1.0
+        misfits[s] = total - math.log(precisions)
+    return misfits
 
 
 @njit(cache=True, nogil=True)
 def _surprises(values: Array, gain: Array, precision: Array, memories: Array) -> Array:
-    count, bins, columns = values.shape
-    surprises = np.zeros((count, bins, columns))
+    count, (_, bins), columns = len(values), precision.shape, values.shape[2]
+    surprises, parts = np.empty((count, bins, columns)), np.empty((3, columns))
     for s in range(count):
-        parts = np.zeros((columns, 3))
+        parts.fill(0)
         for t in range(bins):
-            root = np.sqrt(precision[s, t])
+            root, k0, k1, k2 = (
+                math.sqrt(precision[s, t]),
+                gain[s, t, 0],
+                gain[s, t, 1],
+                gain[s, t, 2],
+            )
             for k in range(columns):
-                surprise = values[s, t, k] - parts[k, 0] - parts[k, 1] - parts[k, 2]
+                surprise = values[s, t, k] - parts[0, k] - parts[1, k] - parts[2, k]
                 surprises[s, t, k] = surprise * root
-                for i in range(3):
-                    parts[k, i] = (parts[k, i] + gain[s, t, i] * surprise) * memories[i]
+                parts[0, k] += k0 * surprise
+                parts[1, k] = (parts[1, k] + k1 * surprise) * memories[1]
+                parts[2, k] = (parts[2, k] + k2 * surprise) * memories[2]
     return surprises
 
 

@@ -19,6 +19,7 @@ from lmsql.groups.shelving.stash import Stash
 from lmsql.groups.shelving.task import between
 from lmsql.options.definitions import Options
 from lmsql.shelves import Findings, Records, Settings, concatenate
+from lmsql.shelves.records import Integers
 from lmsql.shelves.substitution import Catalogue
 
 
@@ -49,6 +50,21 @@ def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
     return True
 
 
+class _Stashed:
+    """Chunks of records, waiting for the passes."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.groups: list[Integers] = []
+        self._stash: Stash[Records] = Stash(folder)
+
+    def add(self, records: Records) -> None:
+        self._stash.add(len(self.groups), records)
+        self.groups.append(np.unique(records.periods.group))
+
+    def records(self, chunk: int) -> Records:
+        return next(self._stash.at(chunk))
+
+
 def with_shelves(
     chunks: Callable[[], Iterable[pd.DataFrame]],
     options: Options,
@@ -58,14 +74,14 @@ def with_shelves(
 ) -> Iterator[pd.DataFrame]:
     """Each frame with the step's columns. The frames hold whole groups, in order of id."""
     layouts: Stash[Places] = Stash(folder)
-    records: Stash[Records] = Stash(folder)
+    records = _Stashed(folder)
     listing, unsubstituted, first_key = [], [], 0
     for position, frame in enumerate(chunks()):
         rows = Rows(frame, options.columns())
         grid = Grid(rows, first_key, options, "available" in frame or "availability" in frame)
         layouts.add(position, grid.places)
         if grid.listing:
-            records.add(position, grid.records())
+            records.add(grid.records())
         listing += grid.listing
         for key, group_id in enumerate(rows.group_ids, first_key):
             if not options.for_group(group_id).substitution:

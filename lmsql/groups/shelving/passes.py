@@ -1,9 +1,10 @@
 """The passes over all groups: hear each, pool what they say, then estimate each."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,11 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from lmsql import shelves
 from lmsql.groups.dispatch import Dispatcher
 from lmsql.groups.shelving.stash import Stash
-from lmsql.groups.shelving.task import Found, ShelfTask
-from lmsql.shelves import Beliefs, Findings, Records, Settings
+from lmsql.groups.shelving.task import Found, ShelfTask, Table, only
+from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings
 from lmsql.shelves.gainers import with_second_choices
-from lmsql.shelves.records import Integers
-from lmsql.shelves.substitution import Catalogue, SecondChoices, second_choices
+from lmsql.shelves.records import Floats, Integers
+from lmsql.shelves.substitution import Catalogue, Pairs, SecondChoices, second_choices
+from lmsql.shelves.tables import take
 
 LONG_TAIL = "(other)"
 _SECONDS_PER_GROUP = 0.005  # a guess, until the first piece is timed
@@ -24,13 +26,46 @@ _SECONDS_PER_GROUP = 0.005  # a guess, until the first piece is timed
 _log = logging.getLogger(__name__)
 
 
+class Chunks(Protocol):
+    """The records of all groups, a few groups at a time and in order."""
+
+    @property
+    def groups(self) -> Sequence[Integers]:
+        """Those of each chunk that have any periods."""
+
+    def records(self, chunk: int) -> Records: ...
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What second choices are learnt from."""
+
+    group: Integers
+    switching_rate: Floats
+    pairs: Pairs
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What the last run found of the groups whose records are still the same, in order."""
+
+    evidence: Evidence
+    beliefs: Beliefs
+    summary: Callable[[Integers], Summary]
+
+
 @dataclass(frozen=True)
 class Shelved:
-    """What the step found. A group is in `findings` or in `failures`."""
+    """What the step found. A group is in `parts`, in `kept` or in `failures`."""
 
     parts: Stash[Findings]
-    choices: SecondChoices | None
     failures: dict[int, str]
+    evidence: Evidence | None = None
+    beliefs: Beliefs | None = None
+    kept: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Groups whose earlier findings stand: neither their records nor their beliefs changed."""
+    pairs: Pairs | None = None
+    choices: SecondChoices | None = None
 
     def findings(self) -> Iterator[Findings]:
         """A few groups at a time, in order, with recaptured sales split by the second choices."""
@@ -46,51 +81,75 @@ class Shelved:
 
 
 def shelve(
-    chunks: Iterable[Records],
+    chunks: Chunks,
     catalogue: Catalogue,
     settings: Settings,
     unsubstituted: Collection[int],
     dispatcher: Dispatcher,
     label: str,
     folder: Path | None,
+    earlier: Earlier | None = None,
 ) -> Shelved:
-    """`chunks` hold the catalogue's groups, in order. What waits on disk does so in `folder`."""
-    tasks: Stash[ShelfTask] = Stash(folder)
-    n_groups = 0
-    for records in chunks:
-        if len(groups := np.unique(records.periods.group)):
-            tasks.add(
-                n_groups,
-                ShelfTask(groups, records, settings, ~np.isin(groups, list(unsubstituted))),
+    """`chunks` hold the catalogue's groups. What waits on disk does so in `folder`."""
+    panels: Stash[object] = Stash(folder)
+
+    def run(skipped: Integers, beliefs: Beliefs | None, label: str) -> Iterator[tuple[int, Found]]:
+        wanted = [groups[~np.isin(groups, skipped)] for groups in chunks.groups]
+        tasks = (
+            ShelfTask(
+                groups,
+                only(chunks.records(chunk), groups),
+                settings,
+                ~np.isin(groups, list(unsubstituted)),
+                beliefs and take(beliefs, _rows_of(beliefs.group, groups)),
+                {group: packed for group in groups.tolist() for packed in panels.packed_at(group)},
             )
-            n_groups += len(groups)
+            for chunk, groups in enumerate(wanted)
+            if len(groups)
+        )
+        return dispatcher.run_any(tasks, sum(map(len, wanted)), _SECONDS_PER_GROUP, label)
 
-    def run(beliefs: Beliefs | None, label: str) -> Iterator[tuple[int, Found]]:
-        given = (replace(task, beliefs=beliefs) for task in tasks)
-        return dispatcher.run_any(given, n_groups, _SECONDS_PER_GROUP, label)
-
-    heard = dict(run(None, f"{label}, first pass"))
+    unchanged = earlier.evidence.group if earlier else np.zeros(0, np.int64)
     parts: Stash[Findings] = Stash(folder)
-    failures = {group: why for found in heard.values() for group, why in found.failures.items()}
-    if not (said := [part for position in sorted(heard) for part in heard[position].evidence]):
-        return Shelved(parts, None, failures)
-    evidence = shelves.concatenate(said)
+    failures: dict[int, str] = {}
+    said = [earlier.evidence] if earlier else []
+    for _, found in run(unchanged, None, f"{label}, first pass"):
+        failures |= found.failures
+        said += found.evidence
+        for group, packed in found.panels.items():
+            panels.add_packed(group, packed)
+    if not said:
+        return Shelved(parts, failures)
+    evidence = _in_order(shelves.concatenate(said))
     beliefs = shelves.pool(evidence, _families(catalogue, evidence.group))
 
+    kept, summaries = unchanged, []
+    if earlier:
+        kept = unchanged[(only(beliefs, unchanged).values == earlier.beliefs.values).all(axis=1)]
+        summaries.append(earlier.summary(kept))
     # A group that failed has no beliefs, and so fails again. Its first message is the true one.
-    summaries = {}
-    for position, found in run(beliefs, label):
+    for position, found in run(kept, beliefs, label):
         failures = found.failures | failures
         if found.findings:
             findings = shelves.concatenate(found.findings)
             parts.add(position, findings)
-            summaries[position] = findings.groups, shelves.concatenate(found.pairs)
-    if not summaries:
-        return Shelved(parts, None, failures)
-    in_order = [summaries[position] for position in sorted(summaries)]
-    totals, pairs = (shelves.concatenate(column) for column in zip(*in_order, strict=True))
-    choices = second_choices(pairs, totals.group, totals.switching_rate, catalogue)
-    return Shelved(parts, choices, failures)
+            totals, pairs = findings.groups, shelves.concatenate(found.pairs)
+            summaries.append(Summary(totals.group, totals.switching_rate, pairs))
+    if not any(len(summary.group) for summary in summaries):
+        return Shelved(parts, failures)
+    whole = shelves.concatenate(summaries)
+    pairs = _in_order(whole.pairs)
+    choices = second_choices(pairs, whole.group, whole.switching_rate, catalogue)
+    return Shelved(parts, failures, evidence, beliefs, kept, pairs, choices)
+
+
+def _rows_of(keys: Integers, groups: Integers) -> slice:
+    """Of the sorted `keys` from the first of `groups` to the last."""
+    return slice(keys.searchsorted(groups[0]), keys.searchsorted(groups[-1], "right"))
+
+
+def _in_order(table: Table) -> Table:
+    return take(table, np.argsort(vars(table)["group"], kind="stable"))
 
 
 def item_codes(product_ids: np.ndarray, groups: Integers) -> Integers:

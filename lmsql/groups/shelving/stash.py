@@ -4,7 +4,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
 
@@ -13,27 +13,41 @@ Item = TypeVar("Item")
 IN_MEMORY_BYTES = 32 * 2**20
 
 
+def pack(item: object) -> bytes:
+    pickled = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+    packed: bytes = pa.compress(pickled, asbytes=True)
+    return len(pickled).to_bytes(8) + packed
+
+
+def unpack(packed: bytes) -> Any:
+    return pickle.loads(pa.decompress(memoryview(packed)[8:], int.from_bytes(packed[:8])))
+
+
 class Stash(Generic[Item]):
     """Added in any order, read in order of position. The file has no name, and so leaves none."""
 
     def __init__(self, folder: Path | None) -> None:
         where = str(folder) if folder else None
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=where)  # noqa: SIM115
-        self._places: dict[int, list[tuple[int, int, int]]] = {}
+        self._places: dict[int, list[tuple[int, int]]] = {}
 
     def __del__(self) -> None:
         self._file.close()
 
     def add(self, position: int, item: Item) -> None:
-        pickled = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+        self.add_packed(position, pack(item))
+
+    def add_packed(self, position: int, packed: bytes) -> None:
         start = self._file.seek(0, 2)
-        size = self._file.write(pa.compress(pickled, asbytes=True))
-        self._places.setdefault(position, []).append((start, size, len(pickled)))
+        self._places.setdefault(position, []).append((start, self._file.write(packed)))
 
     def at(self, position: int) -> Iterator[Item]:
-        for start, size, unpacked_size in self._places.get(position, ()):
+        return map(unpack, self.packed_at(position))
+
+    def packed_at(self, position: int) -> Iterator[bytes]:
+        for start, size in self._places.get(position, ()):
             self._file.seek(start)
-            yield pickle.loads(pa.decompress(self._file.read(size), unpacked_size))
+            yield self._file.read(size)
 
     def __iter__(self) -> Iterator[Item]:
         for position in sorted(self._places):

@@ -1,16 +1,18 @@
 """A unit of the shelves step: one pass over some groups."""
 
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, is_dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, is_dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from lmsql import shelves
+from lmsql.groups.shelving.stash import pack, unpack
 from lmsql.groups.workers.blas import one_blas_thread
 from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings, substitution
+from lmsql.shelves.packing.panel import Panel
 from lmsql.shelves.records import Flags, Integers
 from lmsql.shelves.tables import take
 
@@ -24,6 +26,8 @@ class Found(NamedTuple):
     findings: list[Findings]
     pairs: list[substitution.Pairs]
     failures: dict[int, str]
+    panels: dict[int, bytes]
+    """What the first pass has laid out for the second, packed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +41,21 @@ class ShelfTask:
     substitutes: Flags
     """For each group, whether anybody takes a second choice."""
     beliefs: Beliefs | None = None
+    panels: Mapping[int, bytes] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:
         return len(self.records.sales.group)
 
     def run(self) -> tuple[Found, float]:
-        started, found = time.perf_counter(), Found([], [], [], {})
+        started, found = time.perf_counter(), Found([], [], [], {}, {})
         with one_blas_thread():
             for task in self._alike():
                 task._add_to(found)
         return found, time.perf_counter() - started
 
     def failed(self, message: str) -> Found:
-        return Found([], [], [], dict.fromkeys(self.groups.tolist(), message))
+        return Found([], [], [], dict.fromkeys(self.groups.tolist(), message), {})
 
     def part(self, start: int, stop: int) -> "ShelfTask":
         """The task of `groups[start:stop]`, holding nothing of the other groups."""
@@ -63,6 +68,7 @@ class ShelfTask:
             substitutes=self.substitutes[start:stop],
             records=between(self.records, groups[0], groups[-1]),
             beliefs=self.beliefs and between(self.beliefs, groups[0], groups[-1]),
+            panels={group: self.panels[group] for group in groups.tolist() if group in self.panels},
         )
 
     def _alike(self) -> Iterator["ShelfTask"]:
@@ -75,9 +81,12 @@ class ShelfTask:
     def _add_to(self, found: Found) -> None:
         try:
             if self.beliefs is None:
-                found.evidence.append(shelves.gather_evidence(self.records, self.settings))
+                panels: dict[int, Panel] = {}
+                found.evidence.append(shelves.gather_evidence(self.records, self.settings, panels))
+                found.panels.update({group: pack(panel) for group, panel in panels.items()})
                 return
-            findings = shelves.estimate(self.records, self.settings, self.beliefs)
+            panels = {group: unpack(packed) for group, packed in self.panels.items()}
+            findings = shelves.estimate(self.records, self.settings, self.beliefs, panels)
             found.pairs.append(substitution.gather_pairs(findings.cells, self.records.prices))
             found.findings.append(findings)
         except Exception as error:  # our fault, but one group must not cost the user the rest
@@ -90,9 +99,20 @@ class ShelfTask:
 
 def between(table: Table, first: int, last: int) -> Table:
     """The rows of the groups `first` to `last`, in a long table or in each of those it holds."""
+    return _where(table, lambda group: (group >= first) & (group <= last))
+
+
+def only(table: Table, groups: Integers) -> Table:
+    """The same for any groups."""
+    return _where(table, lambda group: np.isin(group, groups))
+
+
+def _where(table: Table, is_wanted: Callable[[Integers], Flags]) -> Table:
     whole: Any = table
     if hasattr(whole, "group"):
-        return take(table, np.flatnonzero((whole.group >= first) & (whole.group <= last)))
+        return (
+            table if (rows := is_wanted(whole.group)).all() else take(table, np.flatnonzero(rows))
+        )
     inner = {name: part for name, part in vars(whole).items() if is_dataclass(part)}
-    kept: Table = replace(whole, **{name: between(inner[name], first, last) for name in inner})
+    kept: Table = replace(whole, **{name: _where(inner[name], is_wanted) for name in inner})
     return kept

@@ -1,13 +1,22 @@
-"""Workers of a Dask cluster."""
+"""Workers of a Dask cluster.
 
+Where they can see the driver's temporary folder, they read their tasks from it and write their
+outcomes to it, and only paths pass through the scheduler.
+"""
+
+import os
+import tempfile
 import time
 from concurrent.futures import Future
 from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 from lmsql.errors import LmsqlError
 from lmsql.groups.task import Outcome, Task
 from lmsql.groups.version import estimator_version
+from lmsql.groups.workers import worker
 from lmsql.groups.workers.interface import WorkersUnavailable
 
 CONNECT_SECONDS = 10.0
@@ -33,6 +42,8 @@ class ClusterWorkers:
                 f"Cannot reach the Dask scheduler: {error}. Start it, or unset scheduler."
             ) from None
         self.death = KilledWorker
+        self._scratch = tempfile.TemporaryDirectory(prefix="lmsql-", ignore_cleanup_errors=True)
+        self._is_shared, self._numbers = True, count()
         self._threads = 0
         self._counted_at = -float("inf")
         self._staffed_at = time.monotonic()
@@ -63,20 +74,35 @@ class ClusterWorkers:
 
     def close(self) -> None:
         self._client.close()  # the scheduler then forgets our tasks
+        self._scratch.cleanup()
 
     def _send(self, task: Task, outcome: Future[Outcome], patience: float) -> None:
-        remote = self._client.submit(_run, task, estimator_version(), pure=False)
-        remote.add_done_callback(partial(self._relay, task, outcome, patience))
+        given: Task | Path = task
+        if self._is_shared:
+            given = Path(self._scratch.name, f"task-{next(self._numbers)}").absolute()
+            worker.write(given, task)
+        remote = self._client.submit(_run, given, estimator_version(), pure=False)
+        remote.add_done_callback(partial(self._relay, task, given, outcome, patience))
 
-    def _relay(self, task: Task, outcome: Future[Outcome], patience: float, remote: Any) -> None:
+    def _relay(
+        self, task: Task, given: Task | Path, outcome: Future[Outcome], patience: float, remote: Any
+    ) -> None:
         try:
             try:
-                outcome.set_result(remote.result(patience))
+                found = remote.result(patience)
             except TimeoutError:
                 if remote.status == "error":
                     raise
                 # If a worker dies while its result is fetched, Dask's client can wait for ever.
-                self._send(task, outcome, 2 * patience)
+                return self._send(task, outcome, 2 * patience)
+            if found is None:
+                self._is_shared = False
+                return self._send(task, outcome, patience)
+            if isinstance(given, Path):
+                found, written = worker.read(found), found
+                given.unlink()
+                written.unlink()
+            outcome.set_result(found)
         except (LmsqlError, self.death) as error:
             outcome.set_exception(error)
         except BaseException as error:
@@ -96,10 +122,20 @@ class ClusterWorkers:
         raise WorkersUnavailable(_LOST)
 
 
-def _run(task: Task, driver_version: str) -> Outcome:
+def _run(task: Task | Path, driver_version: str) -> Outcome | Path | None:
+    """For a task in a file: the file with its outcome, or None if the folder is not shared."""
     if estimator_version() != driver_version:
         raise WorkersUnavailable(
             f"A Dask worker has lmsql {estimator_version()} and this process {driver_version}. "
             "Install the same one on both."
         )
-    return task.run()
+    if not isinstance(task, Path):
+        return task.run()
+    if not (os.path.isfile(task) and os.access(task.parent, os.W_OK)):
+        return None
+    outcome = worker.read(task).run()
+    # A name of its own, since Dask may run a task twice.
+    handle, name = tempfile.mkstemp(dir=task.parent)
+    os.close(handle)
+    worker.write(Path(name), outcome)
+    return Path(name)

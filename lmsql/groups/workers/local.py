@@ -22,6 +22,8 @@ from lmsql.groups.workers.interface import WorkersUnavailable
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# glibc would hand each batch's arrays back to the system, and fault them in again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _STARTS = 3
 
 
@@ -64,7 +66,7 @@ class LocalWorkers:
         """Start this thread's worker. One that cannot start is no fault of any group."""
         for _ in range(_STARTS):
             try:
-                return self._call(os.getpid)
+                return self._call(worker.warm_up)
             except BrokenProcessPool:
                 continue
         raise WorkersUnavailable(
@@ -82,7 +84,7 @@ class LocalWorkers:
                         1,
                         initializer=worker.start,
                         initargs=(os.getpid(), Path(self._scratch.name)),
-                        env=_ONE_THREAD,
+                        env=_ONE_THREAD | _KEEP_MEMORY,
                     )
                 future = self._executors[minder].submit(function, *arguments)
             future.result()

@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,12 @@ def _wait_for_end(driver: int) -> None:
     else:
         while os.getppid() == driver:
             time.sleep(0.2)
+
+
+def warm_up() -> None:
+    """loky restarts a worker that has grown much since its first call, so that loads these."""
+    for library in ("pandas", "pyarrow", "scipy.special", "numba"):
+        import_module(library)
 
 
 def run(path: Path) -> None:

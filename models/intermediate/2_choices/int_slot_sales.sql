@@ -17,17 +17,22 @@ repeats as (
 ),
 
 period as materialized (
-    select *, grain_hours >= {{ 1 if unit == 'hour' else 24 }} and not exists (select 1 from repeats) as is_totals
+    select
+        *,
+        grain_hours >= {{ 1 if unit == 'hour' else 24 }} and not exists (select 1 from repeats) as is_totals,
+        exists (select 1 from sales where basket_id is not null) as has_baskets
     from {{ ref('int_period') }}
 ),
 
 totals as (
+    {#- To count distinct baskets would double the work, even where there are none. #}
+    {%- for has_baskets in [true, false] %}
     select
         group_id,
         product_id,
         sold_on,
         count(*)::integer as lines,
-        (count(distinct basket_id) + count_if(basket_id is null))::integer as purchases,
+        ({{ 'count(distinct basket_id) + count_if(basket_id is null)' if has_baskets else 'count(*)' }})::integer as purchases,
         {{ lm_round('sum(quantity)') }} as units,
         {{ lm_round('fsum(quantity * price)', 6) }} as revenue,
         count(price)::integer as priced_lines,
@@ -38,9 +43,10 @@ totals as (
         {{ 'count_if(has_bad_feature)' if features else 0 }}::integer as bad_feature_lines,
         min(sold_at) as first_at,
         max(sold_at) as last_at
-    from sales, (select 1 from period where not is_totals)
+    from sales, (select 1 from period where not is_totals and has_baskets = {{ has_baskets | lower }})
     group by group_id, product_id, sold_on
     union all
+    {%- endfor %}
     select
         group_id,
         product_id,

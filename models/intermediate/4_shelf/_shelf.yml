@@ -21,9 +21,10 @@ models:
     description: Baskets in each group's store, which tell a quiet day from an empty shelf.
   - name: int_shelf_step
     description: >-
-      The shelves step, in Python: when each shelf was empty, and what that cost. It runs if any of
-      its inputs changed, and writes the tables int_shelf_step__groups, __slots (each listed choice
-      and slot), __stockouts, __products and __second_choices. Its own one row describes the run.
+      The shelves step, in Python: when each shelf was empty, and what that cost. It writes the
+      tables int_shelf_step__groups, __slots (each listed choice and slot), __stockouts, __products
+      and __second_choices. With __evidence and __pairs, the next build estimates only the groups
+      that changed. Its own one row describes the run.
   - name: int_shelves
     description: Each group's stock-out loss, with its range, recapture rate and confidence.
     columns:
