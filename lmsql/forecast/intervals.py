@@ -39,7 +39,7 @@ def gamma_quantile(shape: Array, chance: Array | float) -> Array:
         (9 * z**5 + 256 * z**3 - 433 * z) / 38880,
         (12 * z**6 - 243 * z**4 - 923 * z**2 + 1472) / 204120,
     )
-    found = shape + root * reduce(lambda rest, term: term + rest / root, terms[::-1])
+    found = np.asarray(shape + root * reduce(lambda rest, term: term + rest / root, terms[::-1]))
     is_hard = ~(shape >= 4 + 2 * z**2)
     found[is_hard] = gammaincinv(
         *(np.broadcast_to(each, found.shape)[is_hard] for each in (shape, chance))

@@ -67,7 +67,7 @@ def built(tmp_path_factory):
         count("stale", 100, days_ago=3),
         count("ancient", 100, days_ago=60),
         count("packed", 41),
-        count("weighed", 0.5),
+        count("weighed", 0.4),
         count("fine", 1e20),
         count("low", 5),
         count("empty", 0),
@@ -135,7 +135,7 @@ def test_the_order_is_the_level_less_stock_in_whole_packs(orders):
     assert 0 <= packed["order_quantity"] - (packed["order_up_to"] - 41) < 24
     assert packed["order_cost"] == 1.5 * packed["order_quantity"]
     assert 180 < weighed["order_up_to"] / 0.013 < 270
-    assert weighed["order_quantity"] == pytest.approx(weighed["order_up_to"] - 0.5)
+    assert weighed["order_quantity"] == pytest.approx(weighed["order_up_to"] - 0.4)
     assert orders.loc["fine", "order_quantity"] == 0
 
 

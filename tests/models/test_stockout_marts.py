@@ -146,10 +146,10 @@ def test_a_rebuild_keeps_the_findings_of_other_groups_and_equals_a_full_one(tmp_
     files = simulated(tmp_path, groups=30, products=4, weeks=40, grain="week", rival=False)
     sales, first = files["transactions"], files["transactions"].sold_at.min()
     is_last_product = sales.product_id == sales.groupby("group_id").product_id.transform("max")
-    sales = sales[~is_last_product | (sales.sold_at > first + pd.Timedelta(weeks=9))]
     offers = files["offers"].merge(
         sales[["group_id", "product_id"]][~is_last_product].drop_duplicates()
     )
+    sales = sales[~is_last_product | (sales.sold_at > first + pd.Timedelta(weeks=9))]
     is_late = (sales.group_id == sales.group_id.min()) & (sales.sold_at == first)
     changed = sales.assign(quantity=sales.quantity + 3 * is_late)
 
