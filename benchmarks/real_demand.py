@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product as every
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ FRESH_HOURS = slice(6, 22)
 
 _MOST_PRODUCTS = 8
 _FRAT_WEEKS = 104
+_TUNA_STORES = (100, 200, 400, 800)
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Flagged:
 def imposed(
     name: str, data: Path, recapture: float, groups: int, seed: int = 0, **shelves: float
 ) -> list[History]:
-    """Up to `groups` groups of `frat`, `fresh` or `journey`, with ids that name the recapture."""
-    load, period_days = {"frat": (frat, 7), "fresh": (fresh, 1), "journey": (journey, 7)}[name]
+    """Up to `groups` groups of one of the data sets below, with ids that name the recapture."""
+    load = {"frat": frat, "fresh": fresh, "journey": journey, "tuna": tuna}[name]
+    period_days = 1 if name == "fresh" else 7
     histories = []
     for index, real in zip(range(groups), load(data), strict=False):
         tag = f"{name} {recapture}"
@@ -70,6 +73,21 @@ def frat(data: Path) -> Iterator[Purchases]:
             {"brand": products.loc[kept, "manufacturer"].to_numpy()},
         )
         yield scatter(offered, units.fillna(0).to_numpy(), seed, visits.fillna(0).to_numpy())
+
+
+def tuna(data: Path) -> Iterator[Purchases]:
+    """Each year of a whole chain's canned tuna, thinned at random to stores of four sizes."""
+    rows = pd.read_csv(data / "dominicks_tuna.csv")
+    units, prices = rows.filter(regex="^MOVE").to_numpy(), np.exp(rows.filter(regex="^LPRICE"))
+    for seed, (year, size) in enumerate(every(range(len(rows) // 52), _TUNA_STORES)):
+        weeks = slice(52 * year, 52 * (year + 1))
+        offered = Range(
+            f"year {year} / 1 in {size}",
+            [f"tuna {brand}" for brand in range(units.shape[1])],
+            np.datetime64("1990-01-01"),
+            prices[weeks].round(2).to_numpy().repeat(7, axis=0),
+        )
+        yield scatter(offered, np.random.default_rng(seed).binomial(units[weeks], 1 / size), seed)
 
 
 def fresh_flagged(data: Path) -> Iterator[Flagged]:

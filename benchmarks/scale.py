@@ -15,9 +15,9 @@ TITLE = "Many groups"
 
 SHOP = (
     "Each group is 104 weeks × 8 products from `lmsql simulate --grain week`, with offers, "
-    f"promotions and stock-outs, fitted with `solver: search`. {METHOD}"
+    "promotions and stock-outs, fitted with `solver: search`."
 )
-_SIZES, _QUICK_SIZES = (500, 1_500), (20, 60)
+_SIZES, _QUICK_SIZES = (500, 5_000), (20, 60)
 
 
 class WeeklyShop:
@@ -36,12 +36,22 @@ class WeeklyShop:
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self._folder)
 
-    def build(self, tool: Tool = OURS) -> TimedBuild:
-        """The second build by a tool is incremental."""
-        if not (project := self._folder / tool.name).exists():
+    def build(
+        self, tool: Tool = OURS, solver: str = "search", afresh: bool = False, scheduler: str = ""
+    ) -> TimedBuild:
+        """The second build by a tool is incremental, unless it is to start `afresh`."""
+        project = self._folder / tool.name
+        if afresh:
+            shutil.rmtree(project)
+        if not project.exists():
             offers = self._folder / "offers.parquet"
             tool.init(project, "--transactions", self._transactions, "--offers", offers)
-        return tool.build(project, solver="search")
+        if scheduler:
+            profile = project / "profiles.yml"
+            profile.write_text(
+                profile.read_text().replace("workers: auto", f"scheduler: {scheduler}")
+            )
+        return tool.build(project, solver=solver)
 
     def change_one_percent(self) -> None:
         """Late till lines: one more unit of each product, in one week of every 100th group."""
@@ -68,54 +78,80 @@ def run(settings: Settings) -> list[Table]:
     other = beside()
     with WeeklyShop(settings.scratch, 5) as shop:
         shop.build()  # compiles the kernels
-    rows, ours, theirs = [], [], None
+    rows, ours, theirs, rebuilds = [], [], None, []
     for groups in sizes:
         with WeeklyShop(settings.scratch, groups) as shop:
-            ours.append(shop.build())
-            rows.append([OURS.name, groups_fitted(ours[-1]), *ours[-1].costs()])
+            ours.append(full := shop.build())
+            rows.append([OURS.name, groups_fitted(full), *full.costs()])
             if other:
                 theirs = shop.build(other)
                 rows.append([other.name, groups_fitted(theirs), *theirs.costs()])
-            if groups == sizes[0]:
-                shop.change_one_percent()
-                rebuilt = _rebuilt(groups, ours[0], shop.build())
-    builds = Table(
-        "Transactions to marts",
-        f"{SHOP} Each figure is from one build. 0.1.0 has no shelves step, orders or alerts, and "
-        "makes one backtest of 100 groups where this release makes three.",
-        ["lmsql", "Groups ok", *COSTS],
-        rows,
-    )
-    return [builds, _targets(sizes, ours, theirs), rebuilt]
+            solver = "auto" if groups == sizes[0] else "search"
+            if solver == "auto":
+                full = shop.build(solver=solver, afresh=True)
+            shop.change_one_percent()
+            rebuilds.append([solver, groups, *_rebuilt(full, shop.build(solver=solver))])
+    return [
+        Table(
+            "Transactions to marts",
+            f"{SHOP} {METHOD} Each figure is from one build. 0.1.0 has no shelves step, boosted "
+            "forecast, orders or alerts, and makes one backtest of 100 groups where this release "
+            "makes three.",
+            ["lmsql", "Groups ok", *COSTS],
+            rows,
+        ),
+        _targets(sizes, ours, theirs),
+        Table(
+            "A rebuild with 1% of the groups changed",
+            "The same shops, after late sales reach every 100th group. The shelves and the fit "
+            "take only the groups whose records changed, or what they learn from the others. The "
+            "forecasts and every SQL model run in full. Target: 15% of the full build's time.",
+            [
+                "Solver",
+                "Groups",
+                "Shelves redone",
+                "Refitted",
+                "Full build, s",
+                *COSTS,
+                "Share",
+                "Target",
+            ],
+            rebuilds,
+        ),
+    ]
 
 
 def _targets(sizes: Sequence[int], ours: Sequence[TimedBuild], theirs: TimedBuild | None) -> Table:
     small, large = ours
-    growth, most = large.cpu_seconds / small.cpu_seconds, 1.1 * sizes[1] / sizes[0]
+    growth, most = large.seconds / small.seconds, 1.1 * sizes[1] / sizes[0]
     rows = [
-        [f"CPU time ÷ that of {sizes[0]:,} groups", growth, most, verdict(growth <= most)],
+        [f"Time ÷ that of {sizes[0]:,} groups", growth, most, verdict(growth <= most)],
         ["Peak GB", large.peak_gb, 2, verdict(large.peak_gb <= 2)],
     ]
     if theirs:
-        share = large.cpu_seconds / theirs.cpu_seconds
-        rows.append(["CPU time ÷ that of the other release", share, 0.8, verdict(share <= 0.8)])
+        share = large.seconds / theirs.seconds
+        rows.append(["Time ÷ that of the other release", share, 0.8, verdict(share <= 0.8)])
     return Table(
         f"Targets, at {sizes[1]:,} groups",
-        "From the builds above. The targets for memory and against 0.1.0 were set for 5,000 "
-        "groups, which this page does not measure.",
+        "From the builds above.",
         ["", "Measured", "At most", ""],
         rows,
     )
 
 
-def _rebuilt(groups: int, full: TimedBuild, again: TimedBuild) -> Table:
-    refitted = again.row("select n_fitted from fit.fit_all_bins")["n_fitted"]
-    share = again.cpu_seconds / full.cpu_seconds
-    return Table(
-        "A rebuild with 1% of the groups changed",
-        "The same shop, after late sales reach every 100th group. Only groups whose bins changed "
-        "are fitted again, but the shelves step, the forecasts and every SQL model run in full. "
-        "Target: 15% of the full build's CPU time.",
-        ["Groups", "Refitted", *COSTS, "Share", ""],
-        [[groups, refitted, *again.costs(), share, verdict(share <= 0.15)]],
+def _rebuilt(full: TimedBuild, again: TimedBuild) -> list[object]:
+    redone = again.row(
+        """select (from fit.fit_all_bins select n_fitted) as fits,
+            count_if(was_estimated)::int as shelves
+        from intermediate.int_shelf_step__evidence join intermediate.int_groups using (group_key)
+        where split = 'full'"""
     )
+    share = again.seconds / full.seconds
+    return [
+        redone["shelves"],
+        redone["fits"],
+        full.seconds,
+        *again.costs(),
+        share,
+        verdict(share <= 0.15),
+    ]

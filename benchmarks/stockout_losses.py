@@ -26,7 +26,12 @@ Command = Sequence[str]
 
 _BESIDE = os.environ.get("LMSQL_BESIDE")
 _TOLD = {"log": "stock log", "lines": "till lines alone"}
-_REAL = {"frat": "Breakfast at the Frat", "fresh": "FreshRetailNet", "journey": "Complete Journey"}
+_REAL = {
+    "frat": "Breakfast at the Frat",
+    "fresh": "FreshRetailNet",
+    "journey": "Complete Journey",
+    "tuna": "Dominick's tuna",
+}
 _RECAPTURES = (0.2, 0.45, 0.7)
 _FAST_SELLER = 10
 _SCORES = ["Estimated ÷ true", "Ranges holding the truth", "Median width ÷ true loss"]
@@ -103,14 +108,15 @@ def _imposed(settings: Settings) -> Table:
                 rows.append([title, recapture, label, *_shown(fits), met, *_briefly(others)])
     return Table(
         "Real demand, imposed shelves",
-        f"Real sales of {groups} groups of up to 8 products are taken as demand. Frat's weekly "
-        "totals (dunnhumby) and FreshRetailNet's daily totals on days in stock (Dingdong) are "
-        "scattered over opening hours; Complete Journey (84.51°) has its own till lines. Each "
-        "period is stocked with 1.25 × a moving average adjusted for price. Once a shelf is empty, "
-        "the share shown of its buyers take another product, and the rest are the true loss. "
-        "The method was tuned on the first two. Complete Journey is an independent test with the "
-        "log, but not from till lines alone: its [first result](../explanation/stock-outs.md) led "
-        "to a change in the inference. "
+        f"Real sales of up to {groups} groups of up to 8 products are taken as demand. Frat's "
+        "weekly totals (dunnhumby) and FreshRetailNet's daily totals on days in stock (Dingdong) "
+        "are scattered over opening hours; Complete Journey (84.51°) has its own till lines. "
+        "Dominick's tuna (Kilts Center) is six years of one chain's weekly totals, each thinned to "
+        "four sizes of store and scattered. Each period is stocked with 1.25 × a moving average "
+        "adjusted for price. Once a shelf is empty, the share shown of its buyers take another "
+        "product, and the rest are the true loss. The method was tuned on the first three. "
+        "The tuna was kept aside until it was settled, but is one category, so its groups are not "
+        "independent. "
         "Target: a ratio of 0.8 to 1.2, and 95% ranges that hold the truth in 80% of groups.",
         ["Demand", "Recapture", "From", *_SCORES, "Target", *_OTHER],
         rows,
@@ -135,7 +141,8 @@ def _flags_hidden(settings: Settings) -> Table:
         "unit has a random time in its hour. Each hour's 1 − "
         f"`availability` is held against the real flag, for products that sell {_FAST_SELLER} "
         "units a day or more. *Likely hours* counts, whole, those with an availability under a "
-        "half. Target: 65% of the out-of-stock time found, at a precision of 75%.",
+        "half. The allowance for lumpy hourly totals was set on these data. "
+        "Target: 65% of the out-of-stock time found, at a precision of 75%.",
         ["Given as", "Release", "Found", "Precision", "Target", "Likely hours: found", "Precision"],
         rows,
     )

@@ -46,7 +46,7 @@ models:
       - {name: n_bins, description: Bins in the fit.}
       - {name: n_products, description: Products in the fit.}
       - {name: zero_share, description: How much of the data had zero sales while on offer.}
-      - {name: seconds, description: Time that the fit took.}
+      - {name: seconds, description: "Time that the fit took: the mean, for groups that were fitted together."}
       - {name: recapture_rate, description: The share of those who met an empty shelf that took another product of the group.}
       - {name: stockout_confidence, description: "How far the stock-out loss can be believed: firm, rough or guess."}
       - {name: stockout_reason, description: "Why it has that confidence, and what would help."}
