@@ -48,7 +48,7 @@ def run(settings: Settings) -> list[Table]:
             "FreshRetailNet: the remaining products during real stock-outs",
             f"Hourly sales from 06:00 to 22:00 (FreshRetailNet-50K, Dingdong) in "
             f"{rows['group_id'].nunique()} store × category groups of three products or more, "
-            f"the last {_HELD_OUT_DAYS} days held out. Only products in stock are scored. Bias is "
+            f"the last {_HELD_OUT_DAYS} days held out. Only hours flagged in stock are scored. Bias is "
             "forecast ÷ sold − 1. Deviance is the mean Poisson deviance per product and hour. "
             "WMAPE is over each product's scored hours summed by day, as most single hours sell "
             "nothing. Lower is better, and there is no target.",
@@ -101,6 +101,7 @@ def _plain_forecast(aware: Build) -> pd.DataFrame:
         from held_out
         join products using (group_id, product_id)
         join hours using (group_id, hour)
+        where available
         """
     )
 

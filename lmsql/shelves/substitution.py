@@ -157,8 +157,7 @@ def _described(
     alone = -1 - np.arange(len(group))
     if catalogue is None or not len(catalogue.group):
         return -1 - alone, {}
-    known = pd.MultiIndex.from_arrays([catalogue.group, catalogue.product])
-    rows = known.get_indexer(pd.MultiIndex.from_arrays([group, product]))
+    rows = _rows_among(group, product, catalogue.group, catalogue.product)
     items = np.where(rows < 0, alone, pd.factorize(catalogue.item)[0][rows])
     nests = {name: np.where(rows < 0, -1, codes[rows]) for name, codes in catalogue.nests.items()}
     return pd.factorize(items)[0], nests
@@ -168,8 +167,7 @@ def _log_prices(cells: Cells, firsts: Integers, prices: Prices | None) -> Floats
     """Each cell's log price, from its product's mean. A period without a row keeps the last."""
     if prices is None or not len(prices.group):
         return np.zeros(len(cells.group))
-    series = pd.MultiIndex.from_arrays([cells.group[firsts], cells.product[firsts]])
-    own = series.get_indexer(pd.MultiIndex.from_arrays([prices.group, prices.product]))
+    own = _rows_among(prices.group, prices.product, cells.group[firsts], cells.product[firsts])
     [known] = np.nonzero((own >= 0) & (prices.price > 0))
     of_cell = np.arange(len(firsts)).repeat(np.diff(firsts, append=len(cells.group)))
     # Complex numbers sort by their real part and then their imaginary: by product, then by time.
@@ -178,8 +176,19 @@ def _log_prices(cells: Cells, firsts: Integers, prices: Prices | None) -> Floats
     rows = np.bincount(cell, minlength=len(of_cell))
     short = np.log(prices.price[known]).astype(np.float32)  # these add up exactly, in any order
     logs = np.bincount(cell, short, len(of_cell)) / np.where(rows, rows, np.nan)
-    filled = pd.Series(logs).groupby(of_cell).ffill()
-    return (filled - filled.groupby(of_cell).transform("mean")).fillna(0).to_numpy(copy=True)
+    last = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
+    is_priced = last >= firsts[of_cell]
+    logs = np.where(is_priced, logs[last], 0)
+    means = np.bincount(of_cell, logs) / np.maximum(np.bincount(of_cell, is_priced), 1)
+    return (logs - means[of_cell]) * is_priced
+
+
+def _rows_among(
+    group: Integers, product: Integers, groups: Integers, products: Integers
+) -> Integers:
+    """Where each group and product stands in the last two, or −1."""
+    # As one complex number: a MultiIndex would take a quarter of a small fit's time.
+    return pd.Index(groups + 1j * products).get_indexer(pd.Index(group + 1j * product))
 
 
 def _starts(*keys: Integers) -> Flags:
