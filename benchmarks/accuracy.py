@@ -59,8 +59,8 @@ def _search_speed(seeds: range) -> Table:
         excess.append(search().fits["objective"][0] / proved["bound"] - 1)
     return Table(
         "Search on hotel",
-        "The whole `lmsql.fit` call with `estimator: lm` and `solver: search`, intervals and "
-        "tables included, against the lower bound of a proof asked for a 0.05% gap. "
+        "The whole `lmsql.fit` call with `estimator: lm` and `solver: search`, intervals, tables "
+        "and stock-out losses included, against the lower bound of a proof asked for a 0.05% gap. "
         "Target: 20 ms, and 0.1%.",
         ["Seeds", "Median, ms", "Slowest, ms", "Largest loss over the bound", ""],
         [

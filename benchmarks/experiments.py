@@ -44,6 +44,7 @@ def _one_hotel() -> Table:
         "EM": {"estimator": "em"},
         "Poisson": {"estimator": "poisson"},
     }
+    score(instance)  # loads the compiled kernels
     for name, options in runs.items():
         one = score(instance, **options)
         worst = _worst_bias([one], instance.coefficients)
