@@ -1,5 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
+# pip would compile on one core, the libraries' own tests included, which doubles the install.
+# A file that does not compile is passed over, as pip does.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
 .PHONY: demo test lint benchmarks
 
@@ -20,9 +24,11 @@ benchmarks: .venv/installed-dev  ## ARGS="--quick", or "--data FOLDER" to includ
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dask,dbt,examples,plots,postgres,test,lint]"
+	$(INSTALL) ".[dask,dbt,examples,plots,postgres,test,lint]"
+	$(COMPILE)
 	touch $@
