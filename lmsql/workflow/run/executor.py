@@ -98,10 +98,10 @@ class Executor:
 
     def _run(self, node: Node, cursor: Connection) -> Result:
         self._run_hooks(node, cursor, "pre_hook")
-        if node.is_python:
-            self._database.memory.drop_cache()
         step = self._test if node.is_test else self._build
-        result = self._database.memory.retrying(node.name, lambda: step(node, cursor))
+        result = self._database.memory.retrying(
+            node.name, lambda: step(node, cursor), is_python=node.is_python
+        )
         self._run_hooks(node, cursor, "post_hook")
         return result
 

@@ -27,8 +27,7 @@ class MemoryLimit:
         self._connection = connection
         self._bytes = self._usual = self._most = 0
         self._claims: dict[object, int] = {}
-        """The raised limit of each piece of work that is running with one."""
-        self._running = 0
+        """The limit that each piece of running work needs."""
         self._lock = threading.Lock()
         if not set_by_user:
             [(threads, self._most)] = connection.execute(
@@ -49,19 +48,17 @@ class MemoryLimit:
         if self._most:
             self._set(self._most)
 
-    def drop_cache(self) -> None:
-        """Make room for a Python model, unless other work is running and would be starved."""
-        with self._lock:
-            if self._most and not self._running:
-                limit = self._bytes
-                with suppress(duckdb.Error):  # it has then dropped all that it could
-                    self._set(_BYTES_AT_REST)
-                self._set(limit)
-
-    def retrying(self, name: str, work: Callable[[], Value]) -> Value:
+    def retrying(self, name: str, work: Callable[[], Value], *, is_python: bool) -> Value:
+        """A Python model starts with half of the usual limit, as it needs room of its own."""
+        if not self._most:
+            return work()
         claim = object()
         with self._lock:
-            self._running += 1
+            if is_python and not self._claims:  # other work would be starved
+                with suppress(duckdb.Error):  # it has then dropped all that it could
+                    self._set(_BYTES_AT_REST)
+            self._claims[claim] = self._usual // 2 if is_python else self._usual
+            self._meet_claims()
         try:
             while True:
                 tried = self._bytes
@@ -72,7 +69,7 @@ class MemoryLimit:
                         raise
                 with self._lock:
                     self._claims[claim] = 2 * tried
-                    self._set(max(self._claims.values()))
+                    self._meet_claims()
                 gib = self._bytes / 2**30
                 log.warning(
                     "%s needs more memory. Trying again with %.2g GiB. To save these attempts, "
@@ -81,11 +78,15 @@ class MemoryLimit:
                     gib,
                 )
         finally:
-            # Lowering fails while another thread holds more than that.
-            with self._lock, suppress(duckdb.Error):
-                self._running -= 1
-                if self._claims.pop(claim, None):
-                    self._set(max(self._claims.values(), default=self._usual))
+            with self._lock:
+                del self._claims[claim]
+                self._meet_claims()
+
+    def _meet_claims(self) -> None:
+        wanted = min(max(self._claims.values(), default=self._usual), self._most)
+        if wanted != self._bytes:
+            with suppress(duckdb.Error):  # lowering fails while more than that is held
+                self._set(wanted)
 
 
 def ran_out(error: BaseException | None) -> bool:

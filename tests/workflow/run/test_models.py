@@ -128,10 +128,11 @@ def test_the_profiles_memory_limit_does_not(project):
     assert "raise `memory_limit`" in project.run("run", status=1)
 
 
-def test_a_python_model_starts_without_the_blocks_that_duckdb_had_cached(project, monkeypatch):
+def test_a_python_model_starts_with_half_the_limit_and_no_cached_blocks(project, monkeypatch):
     monkeypatch.setattr(memory, "_BYTES_AT_REST", 2**22)
     cached = "select sum(memory_usage_bytes) as bytes from duckdb_memory() where tag = 'BASE_TABLE'"
-    limited = f"select bytes, current_setting('memory_limit') as most from ({cached})"
+    most = "parse_formatted_bytes(current_setting('memory_limit'))"
+    limited = f"select bytes, {most} as most from ({cached})"
     project.write({"models/a.sql": TABLE + "select hash(range) as x from range(3000000)"}).run(
         "run"
     )
@@ -143,8 +144,8 @@ def test_a_python_model_starts_without_the_blocks_that_duckdb_had_cached(project
             f" return session.sql({limited!r}).df()",
         }
     ).run("run", "--select", "b+")
-    [(before, limit), (after, same_limit)] = project.rows("from c union all from d")
-    assert before > 20e6 and after <= 2**22 and same_limit == limit
+    [(before, limit), (after, own_limit)] = project.rows("from c union all from d")
+    assert before > 20e6 and after <= 2**22 and own_limit == pytest.approx(limit / 2, rel=0.1)
 
 
 def test_full_refresh_false_keeps_a_history(project):
