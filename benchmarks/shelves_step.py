@@ -76,7 +76,7 @@ def _speed(groups: int) -> Table:
 
 def _coarser(groups: int) -> Table:
     rows = []
-    for shop in ("logit", "everything"):
+    for shop in ("logit", "everything", "few_shoppers"):
         histories = _histories(shop, groups)
         truth = np.array([history.stockout_lost_sales for history in histories])
         for grain in ("day", "week"):
@@ -89,8 +89,8 @@ def _coarser(groups: int) -> Table:
                 rows.append([shop, _GRAINS[grain], _TOLD[told], ratio, f"{held:.0%}", width, usual])
     return Table(
         "Totals without times",
-        f"{groups} seeds of two simulated shops: in `logit` shelves empty by chance for days, and "
-        "in `everything` they sell out. Stock is counted once for each total. The width is the "
+        f"{groups} seeds of three simulated shops: in `logit` shelves empty by chance for days, "
+        "and in the others they sell out. Stock is counted once for each total. The width is the "
         "median 95% range ÷ the true loss. There is no target.",
         ["Shop", "Sales", "With", "Estimated ÷ true", "Ranges hold", "Width", "Usual confidence"],
         rows,

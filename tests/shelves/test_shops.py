@@ -27,6 +27,15 @@ def test_the_loss_is_found_in_a_shop_with_every_complication(selling_out, grain,
     assert np.median((found.lost_high - found.lost_low) / truth) < 1
 
 
+@pytest.mark.parametrize("shop, grain", [("close_substitutes", "week"), ("few_shoppers", "day")])
+def test_ranges_allow_for_a_shelf_that_had_only_just_sold_out_when_counted(shop, grain):
+    shops = histories(shop, 10)
+    truth = np.array([history.stockout_lost_sales for history in shops])
+    found = estimate(records_of(shops, grain, "counts")).groups
+    assert (found.lost_low < truth).mean() >= 0.9
+    assert "firm" not in found.confidence
+
+
 def test_a_shop_that_never_runs_out_loses_nothing_and_learns_nothing_of_switching():
     found = estimate(records_of(histories("never_out", 6)))
     assert found.groups.lost.sum() < 0.005 * found.cells.sales.sum()

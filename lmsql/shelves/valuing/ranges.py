@@ -37,6 +37,9 @@ UNSEEN_IN_DAYS, UNSEEN_IN_WEEKS, UNSEEN_WHEN_SLOW = 0.05, 0.12, 0.45
 LONG_SILENCE_DAYS, LAPSED = 7, 0.7
 # And in any silence: real demand has more lulls than the model knows of. Set on real till lines.
 LULLS, DOUBTFUL_LULLS, SURE = 0.15, 0.4, 0.9
+# The share of the loss that may be too much where a total only ended with an empty shelf: in a
+# day, more for a slow seller, and in a week, during which the shelf may have been topped up.
+LATE_IN_DAYS, LATE_WHEN_SLOW, LATE_IN_WEEKS = 0.1, 1.2, 0.75
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,20 @@ def unseen_losses(panel: Panel, proneness: float) -> Floats:
 
 
 def spurious_losses(panel: Panel, losses: Losses, proneness: float) -> Floats:
-    """By product: what comes off the bottom if silences were lulls, or the range lapsed."""
+    """By product: what may come off the bottom of the range."""
+    return _in_lulls(panel, losses, proneness) + _in_late_sell_outs(panel, losses)
+
+
+def _in_late_sell_outs(panel: Panel, losses: Losses) -> Floats:
+    """If shelves that were counted empty had only just sold out."""
+    untimed: Floats = (losses.lost * (panel.may_sell_out & ~panel.is_unwatched)).sum(axis=1)
+    if panel.grid.period_days > 1:
+        return LATE_IN_WEEKS * untimed
+    return np.minimum(LATE_IN_DAYS + LATE_WHEN_SLOW / (1 + panel.pace), 1) * untimed
+
+
+def _in_lulls(panel: Panel, losses: Losses, proneness: float) -> Floats:
+    """If silences were lulls, or the range lapsed."""
     inferred = losses.lost * panel.is_unwatched
     if proneness < 1:  # there may have been no unrecorded stock-out at all
         return inferred.sum(axis=1)
