@@ -48,10 +48,10 @@ def run(settings: Settings) -> list[Table]:
             "FreshRetailNet: the remaining products during real stock-outs",
             f"Hourly sales from 06:00 to 22:00 (FreshRetailNet-50K, Dingdong) in "
             f"{rows['group_id'].nunique()} store × category groups of three products or more, "
-            f"the last {_HELD_OUT_DAYS} days held out. Only hours flagged in stock are scored. Bias is "
-            "forecast ÷ sold − 1. Deviance is the mean Poisson deviance per product and hour. "
-            "WMAPE is over each product's scored hours summed by day, as most single hours sell "
-            "nothing. Lower is better, and there is no target.",
+            f"the last {_HELD_OUT_DAYS} days held out. Only hours flagged in stock are scored. "
+            "Bias is forecast ÷ sold − 1. Deviance is the mean Poisson deviance per product and "
+            "hour. WMAPE is over each product's scored hours summed by day, as most single hours "
+            "sell nothing. Lower is better, and there is no target.",
             ["Hours when", "Rows", "Forecast", "Bias", "Deviance", "WMAPE"],
             [
                 [when, f"{chosen.sum():,}", name, *_scores(rows[chosen], column)]
