@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
+import numpy as np
+import pandas as pd
 
 from benchmarks.harness import Settings, Table, verdict
 from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, Tool, beside
@@ -78,7 +80,7 @@ def run(settings: Settings) -> list[Table]:
     other = beside()
     with WeeklyShop(settings.scratch, 5) as shop:
         shop.build()  # compiles the kernels
-    rows, ours, theirs, rebuilds = [], [], None, []
+    rows, ours, theirs, rebuilds, moves = [], [], None, [], []
     for groups in sizes:
         with WeeklyShop(settings.scratch, groups) as shop:
             ours.append(full := shop.build())
@@ -89,8 +91,11 @@ def run(settings: Settings) -> list[Table]:
             solver = "auto" if groups == sizes[0] else "search"
             if solver == "auto":
                 full = shop.build(solver=solver, afresh=True)
+            before = _by_product(full)
             shop.change_one_percent()
-            rebuilds.append([solver, groups, *_rebuilt(full, shop.build(solver=solver))])
+            again = shop.build(solver=solver)
+            rebuilds.append([solver, groups, *_rebuilt(full, again)])
+            moves.append([solver, *_moved(before, _by_product(again))])
     return [
         Table(
             "Transactions to marts",
@@ -117,6 +122,23 @@ def run(settings: Settings) -> list[Table]:
                 "Target",
             ],
             rebuilds,
+        ),
+        Table(
+            "What that rebuild moves in the other groups",
+            "Groups learn from each other, so late sales in a few change the results of those "
+            "whose own sales are as they were. A rebuild that left these alone would differ from "
+            "a full build. A figure has moved if it differs by over a millionth. Forecasts are "
+            "each product's total over the horizon.",
+            [
+                "Solver",
+                "Groups with the same sales",
+                "Primary demand moved",
+                "Forecasts moved",
+                "Median move of a forecast",
+                "Largest",
+                "Order levels moved",
+            ],
+            moves,
         ),
     ]
 
@@ -154,4 +176,34 @@ def _rebuilt(full: TimedBuild, again: TimedBuild) -> list[object]:
         *again.costs(),
         share,
         verdict(share <= 0.15),
+    ]
+
+
+def _by_product(built: TimedBuild) -> pd.DataFrame:
+    return built.query(
+        """with past as (
+            select group_id, product_id, sum(sales) as sales, sum(primary_demand) as demand
+            from marts.lm_demand group by all
+        ), future as (
+            select group_id, product_id, sum(expected_sales) as forecast
+            from marts.lm_forecast where scenario = 'baseline' group by all
+        )
+        select past.*, forecast, order_up_to::double as order_up_to
+        from past join future using (group_id, product_id)
+        join marts.lm_orders using (group_id, product_id)"""
+    ).set_index(["group_id", "product_id"])
+
+
+def _moved(before: pd.DataFrame, after: pd.DataFrame) -> list[object]:
+    move = (after / before - 1).abs().replace(np.inf, np.nan)
+    move = move[move["sales"].groupby("group_id").transform("max") == 0]
+    has_moved = move > 1e-6
+    groups = has_moved.groupby("group_id").any()
+    return [
+        len(groups),
+        int(groups["demand"].sum()),
+        int(groups["forecast"].sum()),
+        f"{move['forecast'].median():.2%}",
+        f"{move['forecast'].max():.2%}",
+        f"{has_moved['order_up_to'].mean():.0%}",
     ]
