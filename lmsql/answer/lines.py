@@ -142,6 +142,7 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
             f"For {_count(uncounted, 'product')} with no stock count, marts.lm_orders gives the "
             "level to stock up to. Add counts, as the source `stock`, to get quantities."
         )
+        yield "  Read the column caveat before you use a level: it may allow for promotions."
     largest = connection.execute(
         f"""select message from {marts["lm_orders"]} where coalesce(order_quantity, order_up_to) > 0
         order by order_quantity is null, expected_revenue desc nulls last, message limit ?""",

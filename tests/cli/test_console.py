@@ -94,6 +94,7 @@ def test_a_build_ends_with_the_answer_and_the_next_command(chain):
           Read the column caveat on 1 of them before you order.
         For 1 product with no stock count, marts.lm_orders gives the level to stock up to. Add
         counts, as the source `stock`, to get quantities.
+          Read the column caveat before you use a level: it may allow for promotions.
           - Stock up to 2000
           - Stock up to 30
           - Stock up to 5
