@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
-import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Settings, Table, verdict
@@ -195,7 +194,7 @@ def _by_product(built: TimedBuild) -> pd.DataFrame:
 
 
 def _moved(before: pd.DataFrame, after: pd.DataFrame) -> list[object]:
-    move = (after / before - 1).abs().replace(np.inf, np.nan)
+    move = (after / before - 1).abs()
     move = move[move["sales"].groupby("group_id").transform("max") == 0]
     has_moved = move > 1e-6
     groups = has_moved.groupby("group_id").any()
