@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lmsql.notebook.marts import Marts, load
     from lmsql.plugin.functions import register
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DataError",
     "Fit",

@@ -1,8 +1,8 @@
 """The contract between the package and the files that `lmsql init` copies into a project.
 
 A project's Python models pass the number of the contract that its SQL was written against. Raise
-`CONTRACT` when today's tables would break the SQL of the last release, and keep here what that SQL
-expects. The first release passed no number, and reads our tables with `select *`.
+`CONTRACT` with each release that changes the models, and keep here what older SQL expects. The
+first release passed no number, and reads our tables with `select *`.
 """
 
 import logging
@@ -12,8 +12,13 @@ from typing import TypeVar
 from lmsql import __version__
 from lmsql.errors import LmsqlError
 
-CONTRACT = 2
+CONTRACT = 3
 FIRST_RELEASE = 1
+_OLDER = {
+    1: ("0.1.0", "better stock-out losses and forecasts, stock counts, product names and orders"),
+    2: ("0.2.0", "corrections to stock-out losses, price what-ifs and orders"),
+}
+"""Contract → its release, and what an upgrade from there brings."""
 
 _SHELF = "valid_from valid_to available price"
 _FIRST_SOURCES = {
@@ -79,8 +84,9 @@ def refuse_newer(contract: int) -> None:
 
 
 def mention_upgrade(contract: int) -> None:
-    if contract < CONTRACT:
+    if contract in _OLDER:
         logging.getLogger(__name__).warning(
-            "This project has the models of lmsql 0.1.0. `lmsql upgrade` keeps your edits, and "
-            "brings better stock-out losses and forecasts, stock counts, product names and orders."
+            "This project has the models of lmsql %s. `lmsql upgrade` keeps your edits, and "
+            "brings %s.",
+            *_OLDER[contract],
         )

@@ -1,12 +1,12 @@
 """A rolling quantile of many series at once. pandas takes them one by one, ten times as slowly."""
 
 import numpy as np
-from numba import njit
 
+from lmsql.compute.compiled import compiled
 from lmsql.estimate.model.design import Array
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def rolling_high(values: Array, window: int, share: float) -> Array:
     """Along each row, the `share` quantile of the last `window` values, rounded up to one of them.
 

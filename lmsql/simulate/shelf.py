@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from lmsql.compute.compiled import compiled
 
 Array = NDArray[Any]
 
@@ -81,7 +82,7 @@ def rank(utility: Array) -> Array:
     return np.where(np.take_along_axis(utility, order, 1) > 0, order, NOTHING).astype(np.int16)
 
 
-@numba.njit(cache=True)
+@compiled
 def _serve(
     times: Array,
     ranking: Array,

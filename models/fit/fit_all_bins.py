@@ -11,5 +11,5 @@ def model(dbt, session):
         future=None,
         market_share=dbt.ref("stg_market_share"),
         options_json=dbt.ref("int_fit_options").select("options"),
-        contract=2,
+        contract=3,
     )

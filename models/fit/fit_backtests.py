@@ -13,5 +13,5 @@ def model(dbt, session):
         second_choices=dbt.ref("int_second_choices"),
         labels=dbt.ref("int_group_labels"),
         options_json=dbt.ref("int_fit_options").select("options"),
-        contract=2,
+        contract=3,
     )

@@ -1,25 +1,24 @@
 """`newton.minimise` as compiled loops, step for step, for the Poisson and the LM loss.
 
-`compiled.py` says which problems suit it, and the tests hold it to the plain code. It is one file,
-as numba's cache notices a change only in a function's own. Array expressions would read better,
-but each adds to the time that the first fit spends compiling.
+`compiled.py` says which problems suit it, and the tests hold it to the plain code. Array
+expressions would read better, but each adds to the time that the first fit spends compiling.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from lmsql.compute.compiled import compiled
 from lmsql.estimate.model.design import Array
 
 # No kernel allocates, so none needs reference counts.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
-_INNER_OPTIONS = _OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-_inner: Callable[[Any], Any] = numba.njit(**_INNER_OPTIONS)
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_rewrites": True}
+_INNER_OPTIONS = _OPTIONS | {"cache": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_inner: Callable[[Any], Any] = compiled(**_INNER_OPTIONS)
 # Free to add in any order, which lets it add several at once. The order is the same in every run.
-_summing: Callable[[Any], Any] = numba.njit(fastmath={"reassoc"}, **_INNER_OPTIONS)
+_summing: Callable[[Any], Any] = compiled(fastmath={"reassoc"}, **_INNER_OPTIONS)
 POISSON, L1, L2 = range(3)
 LOSSES = {"poisson": POISSON, "l1": L1, "l2": L2}
 _TINY, _LARGEST_LOG = 1e-300, 200.0
@@ -606,7 +605,7 @@ def _descend(
     return value
 
 
-@numba.njit(cache=True, nogil=True, **_OPTIONS)
+@compiled(**_OPTIONS)
 def descend(many: Many, slack: float, most_steps: int, space: Workspace) -> None:
     """Descend for each of `many.groups`, in place."""
     for place in range(len(many.groups)):

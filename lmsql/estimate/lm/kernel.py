@@ -2,12 +2,11 @@
 
 import math
 
-import numba
-
+from lmsql.compute.compiled import compiled
 from lmsql.estimate.model.design import Array
 
 
-@numba.njit(cache=True, error_model="numpy", nogil=True)
+@compiled
 def best_l1(
     by_share: Array, by_size: Array, weight: Array, size_weight: Array, limit: float, out: Array
 ) -> None:

@@ -18,5 +18,5 @@ def model(dbt, session):
         log=dbt.ref("int_shelf_log"),
         counts=dbt.ref("int_shelf_counts"),
         traffic=dbt.ref("int_shelf_traffic"),
-        contract=2,
+        contract=3,
     )

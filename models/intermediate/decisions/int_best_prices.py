@@ -5,4 +5,4 @@ from lmsql.plugin.decisions import best_prices
 
 def model(dbt, session):
     dbt.config(materialized="table")
-    return best_prices(session, dbt.ref("int_price_effects"), contract=2)
+    return best_prices(session, dbt.ref("int_price_effects"), contract=3)

@@ -5,4 +5,4 @@ from lmsql.plugin.decisions import drop_losses
 
 def model(dbt, session):
     dbt.config(materialized="table")
-    return drop_losses(session, dbt.ref("int_drops"), contract=2)
+    return drop_losses(session, dbt.ref("int_drops"), contract=3)

@@ -5,4 +5,4 @@ from lmsql.plugin.decisions import order_levels
 
 def model(dbt, session):
     dbt.config(materialized="table")
-    return order_levels(session, dbt.ref("int_order_inputs"), contract=2)
+    return order_levels(session, dbt.ref("int_order_inputs"), contract=3)

@@ -1,0 +1,1 @@
+"""How any step runs, whatever it works out."""
