@@ -2,7 +2,7 @@
 
 import json
 
-from tests.releases.released import WAREHOUSE, first_project, rows, run
+from tests.releases.released import WAREHOUSE, released_project, rows, run
 
 TILL = """Date,product_name,Qty,Status,on_hand
 2024-01-01 09:00,A,1,Paid,9
@@ -13,7 +13,7 @@ TILL = """Date,product_name,Qty,Status,on_hand
 
 
 def test_it_keeps_its_reading_and_is_told_what_it_misses(tmp_path):
-    project = first_project(tmp_path)
+    project = released_project("0.1.0", tmp_path)
     (project / "till.csv").write_text(TILL)
     given = json.dumps({"transactions": "till.csv", "stock": "stock.csv"})
     said = run(project, "run", "--select", "+stg_transactions", "--vars", given)

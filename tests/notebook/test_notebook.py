@@ -11,7 +11,7 @@ import pytest
 
 import lmsql
 from lmsql.notebook.building import _as_file
-from tests.releases.released import WAREHOUSE, first_project
+from tests.releases.released import WAREHOUSE, each_release, released_project
 
 matplotlib.use("agg")
 
@@ -64,8 +64,9 @@ def test_the_plots_draw_the_marts_figures(marts):
         marts.plot_product("House blnd")
 
 
-def test_a_first_release_warehouse_loads(tmp_path):
-    old = lmsql.load(first_project(tmp_path, with_warehouse=True) / WAREHOUSE)
+@each_release
+def test_a_released_warehouse_loads(release, tmp_path):
+    old = lmsql.load(released_project(release, tmp_path, with_warehouse=True) / WAREHOUSE)
     assert "stock-outs cost" in old.summary()
     assert old.plot_product("House blend").get_title(loc="left") == "House blend (Coffee)"
 

@@ -1,7 +1,8 @@
-"""What the first release left with its users: a project, a warehouse and its public names.
+"""What each release left with its users: a project, a warehouse and its public names.
 
-The project is what `lmsql init` wrote for the fixture's files, in data/. The warehouse is that
-project built twice, plus a table made by hand, planning.notes. Neither may ever be rewritten.
+The project is what that release's `lmsql init` wrote for the fixture's files, in data/, with a list
+of products and a stock count from 0.2.0 on. The warehouse is that project built twice, plus a table
+made by hand, planning.notes. None of it may ever be rewritten.
 """
 
 import json
@@ -13,17 +14,21 @@ import tarfile
 from pathlib import Path
 
 import duckdb
+import pytest
 
-FROZEN = Path(__file__).with_name("0.1.0")
-NAMES = json.loads((FROZEN / "names.json").read_text())
+RELEASES = ("0.1.0", "0.2.0")
+FROZEN = Path(__file__).parent
+NAMES = {release: json.loads((FROZEN / release / "names.json").read_text()) for release in RELEASES}
 WAREHOUSE = "warehouse/lmsql.duckdb"
 
+each_release = pytest.mark.parametrize("release", RELEASES)
 
-def first_project(folder, with_warehouse=False):
-    with tarfile.open(FROZEN / "project.tar.xz") as archive:
+
+def released_project(release, folder, with_warehouse=False):
+    with tarfile.open(FROZEN / release / "project.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     if with_warehouse:
-        packed = (FROZEN / "warehouse.xz").read_bytes()
+        packed = (FROZEN / release / "warehouse.xz").read_bytes()
         (folder / WAREHOUSE).write_bytes(lzma.decompress(packed))
     return folder
 
@@ -41,13 +46,21 @@ def rows(path, sql):
         return connection.sql(sql).fetchall()
 
 
-def lost_columns(path):
-    """The first release's columns that this warehouse lacks, or has with another type."""
+def lost_columns(path, release):
+    """The release's columns that this warehouse lacks, or has with another type."""
     query = "select schema_name || '.' || table_name, column_name, data_type from duckdb_columns()"
     promised = {
         (table, name, kind)
-        for table, columns in NAMES["tables"].items()
+        for table, columns in NAMES[release]["tables"].items()
         for name, kind in columns.items()
         if table != "main.lmsql_format"  # dbt never wrote it
     }
     return promised - set(rows(path, query))
+
+
+def lost_macro_arguments(path, release):
+    """The same for the what-if macros, whose arguments may be given by their place."""
+    query = "select schema_name || '.' || function_name, parameters from duckdb_functions()"
+    today = {(name, *each) for name, given in rows(path, query) for each in enumerate(given)}
+    stored = (each for each in NAMES[release]["sql_macros"].items() if each[0].startswith("marts."))
+    return {(name, *each) for name, given in stored for each in enumerate(given)} - today

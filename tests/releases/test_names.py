@@ -1,4 +1,4 @@
-"""Every public name of the first release still means what it did."""
+"""Every public name of each release still means what it did."""
 
 import inspect
 import pkgutil
@@ -11,14 +11,24 @@ import pytest
 import lmsql
 from lmsql.cli.main import main
 from lmsql.simulate import paper
-from tests.releases.released import NAMES
+from tests.releases.released import NAMES, each_release
 
 
-def test_every_module_still_imports():
-    assert all(import_module(name) for name in NAMES["modules"])
+def each_of(kind):
+    cases = [
+        pytest.param(name, released, id=f"{release}-{name}")
+        for release, names in NAMES.items()
+        for name, released in names[kind].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
-@pytest.mark.parametrize(("name", "released"), NAMES["signatures"].items())
+@each_release
+def test_every_module_still_imports(release):
+    assert all(import_module(name) for name in NAMES[release]["modules"])
+
+
+@each_of("signatures")
 def test_calls_written_against_the_release_still_bind(name, released):
     found = pkgutil.resolve_name(name)
     if released is None:
@@ -34,29 +44,31 @@ def test_calls_written_against_the_release_still_bind(name, released):
     assert [given for given in today if given not in released and given[2] is None] == []
 
 
-@pytest.mark.parametrize(("name", "released"), NAMES["commands"].items())
+@each_of("commands")
 def test_commands_keep_their_flags(name, released):
     command = main.get_command(click.Context(main), name)
     flags = {flag for given in command.params for flag in (*given.opts, *given.secondary_opts)}
     assert set(released) <= flags
 
 
-def test_the_sql_functions_keep_their_arguments_and_columns():
+@each_release
+def test_the_sql_functions_keep_their_arguments_and_columns(release):
     connection = duckdb.connect()
     lmsql.register(connection)
     connection.execute(
         "create table bins as select timestamp '2024-01-01' as bin, 'a' as product_id, 1 as sales"
     )
-    for name, columns in NAMES["sql_results"].items():
+    for name, columns in NAMES[release]["sql_results"].items():
         query = "select parameters from duckdb_functions() where function_name = ?"
         [(arguments,)] = connection.execute(query, [name]).fetchall()
-        assert set(NAMES["sql_macros"][f"main.{name}"]) <= set(arguments)
+        assert set(NAMES[release]["sql_macros"][f"main.{name}"]) <= set(arguments)
         result = connection.sql(f"from {name}('bins')")
         assert columns.items() <= set(zip(result.columns, map(str, result.types), strict=True))
 
 
-def test_a_fit_keeps_its_tables_and_columns():
+@each_release
+def test_a_fit_keeps_its_tables_and_columns(release):
     bins = paper.hotel(seed=1).bins
     fit = lmsql.fit(bins, features=["price"], solver="search")
-    for table, columns in NAMES["fit_tables"].items():
+    for table, columns in NAMES[release]["fit_tables"].items():
         assert set(columns) <= set(getattr(fit, table).columns)

@@ -8,7 +8,7 @@ from lmsql.report import queries, spans
 from lmsql.report.sources import SOURCES
 from tests.export.support import AWKWARD_IDS, lmsql, write_project
 from tests.releases.golden import ROOT
-from tests.releases.released import WAREHOUSE, first_project, rows
+from tests.releases.released import WAREHOUSE, each_release, released_project, rows
 from tests.report.reading import cells, click, download, figures, names, settled, text
 
 
@@ -49,8 +49,9 @@ def test_every_view_fits_a_phone(visit, report):
     assert_reads_well(page)
 
 
-def test_a_warehouse_of_the_first_release(visit, tmp_path):
-    project = first_project(tmp_path, with_warehouse=True)
+@each_release
+def test_a_warehouse_of_each_release(release, visit, tmp_path):
+    project = released_project(release, tmp_path, with_warehouse=True)
     lmsql("report", project)
     page = visit(project / "target" / "report.html")
     losses = rows(project / WAREHOUSE, "select group_id, stockout_lost_revenue from marts.lm_fits")

@@ -1,4 +1,4 @@
-"""`lmsql upgrade` on the first release's project. tests/releases has the whole journey."""
+"""`lmsql upgrade` on released projects. tests/releases has the whole journey."""
 
 import os
 
@@ -13,14 +13,14 @@ from lmsql.scaffold.upgrade.names import macros_in
 from lmsql.scaffold.upgrade.plan import KEPT_MACROS, plan_upgrade
 from lmsql.scaffold.upgrade.project import FIRST_RELEASE_FILES
 from lmsql.scaffold.upgrade.retired import FOLDER, PREFIX
-from tests.releases.released import first_project
+from tests.releases.released import each_release, released_project
 
 TODAY = code_in(starter_folder())
 
 
 @pytest.fixture
 def project(tmp_path):
-    return first_project(tmp_path)
+    return released_project("0.1.0", tmp_path)
 
 
 def lmsql(*arguments, exit_code=0):
@@ -46,8 +46,10 @@ def test_the_package_holds_the_files_that_the_first_release_copied(project):
     assert read_record(FIRST_RELEASE_FILES) == code_in(project)
 
 
+@each_release
 @pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
-def test_an_untouched_project_gets_todays_files_and_keeps_the_rest(project, line_end):
+def test_an_untouched_project_gets_todays_files_and_keeps_the_rest(release, tmp_path, line_end):
+    project = released_project(release, tmp_path)
     for name in code_in(project):
         (project / name).write_bytes((project / name).read_bytes().replace(b"\n", line_end))
     before = everything(project)

@@ -1,4 +1,4 @@
-"""A project and a warehouse of the first release, under today's package."""
+"""A project and a warehouse of each release, under today's package."""
 
 import csv
 import json
@@ -8,22 +8,14 @@ import pytest
 
 from lmsql.contract import CONTRACT
 from tests.releases.golden import ROOT
-from tests.releases.released import NAMES, WAREHOUSE, first_project, lost_columns, rows, run
+from tests.releases.released import NAMES, WAREHOUSE, each_release, released_project, rows, run
 
 NOTES = "from planning.notes order by all"
-READ_WITH_A_STAR = """
-    select table_name, column_name, data_type from duckdb_columns()
-    where table_name like 'loaded_%' or table_name like 'fit_%_bins__%' order by 1, column_index
-"""
-HISTORIES = ("lm_runs", "lm_fit_history", "lm_parameter_history")
 
 
-@pytest.fixture
-def project(tmp_path):
-    return first_project(tmp_path, with_warehouse=True)
-
-
-def test_the_old_warehouse_opens_whole_and_is_not_changed(project):
+@each_release
+def test_the_old_warehouse_opens_whole_and_is_not_changed(release, tmp_path):
+    project = released_project(release, tmp_path, with_warehouse=True)
     before = (project / WAREHOUSE).read_bytes()
     assert "Range review in May" in run(project, "query", NOTES)
     assert "House blend" in run(
@@ -32,25 +24,13 @@ def test_the_old_warehouse_opens_whole_and_is_not_changed(project):
     run(project, "report", "--output", "report.html")
     assert "Coffee" in (project / "report.html").read_text()
     run(project, "export", "--format", "csv", "--output", "out")
-    for table, columns in NAMES["tables"].items():
+    for table, columns in NAMES[release]["tables"].items():
         if table.startswith("marts."):
             with (project / "out" / f"{table.removeprefix('marts.')}.csv").open() as file:
                 header, *exported = csv.reader(file)
             assert header == list(columns)
             assert [(len(exported),)] == rows(project / WAREHOUSE, f"select count(*) from {table}")
     assert (project / WAREHOUSE).read_bytes() == before
-
-
-def test_the_old_project_builds_on_its_history(project):
-    def kept():
-        history = (f"from marts.{name} where run_number <= 2 order by all" for name in HISTORIES)
-        return [rows(project / WAREHOUSE, query) for query in (NOTES, READ_WITH_A_STAR, *history)]
-
-    before = kept()
-    assert run(project, "build").count("lmsql upgrade") == 1
-    assert kept() == before and all(before)
-    assert rows(project / WAREHOUSE, "select max(run_number) from marts.lm_runs") == [(3,)]
-    assert lost_columns(project / WAREHOUSE) == set()
 
 
 def test_a_project_newer_than_the_package_is_refused(tmp_path):
@@ -70,7 +50,7 @@ def test_todays_models_all_pass_todays_contract():
 @pytest.mark.parametrize("program", ["lmsql", "dbt"])
 def test_an_option_that_the_old_sql_does_not_know_reaches_the_fit(tmp_path, program):
     pytest.importorskip(program)
-    listing = first_project(tmp_path) / "macros/options.sql"
+    listing = released_project("0.1.0", tmp_path) / "macros/options.sql"
     listing.write_text(listing.read_text().replace("'solver',", ""))
     flags = ["--select", "+fit_all_bins", "--vars", "{solver: search, estimator: lm}"]
     assert "nothing reads" not in run(tmp_path, "run", *flags, program=program)
@@ -80,5 +60,5 @@ def test_an_option_that_the_old_sql_does_not_know_reaches_the_fit(tmp_path, prog
 
 def test_every_released_var_is_still_read(tmp_path):
     run(tmp_path, "init", ".")
-    unset = json.dumps(dict.fromkeys(NAMES["vars"]))
+    unset = json.dumps({name: None for names in NAMES.values() for name in names["vars"]})
     assert "nothing reads" not in run(tmp_path, "ls", "--vars", unset)
