@@ -1,7 +1,7 @@
 {#
     Table macros stored in the warehouse, for any DuckDB client from 1.1 on. So they use no lambda
     and no lateral alias, and name no catalog, which would change with the file's name.
-    lmsql/forecast/what_if.py does the same for scenarios, and a test holds the two equal.
+    lmsql/forecast/what_if.py and switching.py do the same for scenarios, and a test holds the two equal.
 #}
 {% macro lm_create_what_if_macros(basis, elasticities, substitution) %}
 {%- set schema = lm_name(basis.schema) %}
@@ -37,7 +37,9 @@ problems as (
     from (select product_id from new_prices union select product_id from removals)
     where product_id not in (select product_id from basis) and exists (select 1 from basis)
     union all
-    select 'The price of ' || product_id || ' must be above zero' from new_prices where not coalesce(new_price > 0, false)
+    select 'The price of ' || product_id || ' must be above zero, and finite'
+    from new_prices
+    where not coalesce(new_price > 0 and isfinite(new_price), false)
     union all
     select 'No price effect was estimated for ' || product_id
     from new_prices
@@ -56,19 +58,18 @@ offers as (
         end as price_change,
         coalesce(abs(ln(new_price / least(greatest(new_price, lowest_price), highest_price))) > 0.005, false) as is_new_price
     from basis
-    left join (select * from new_prices where new_price > 0) using (product_id)
+    left join (select * from new_prices where new_price > 0 and isfinite(new_price)) using (product_id)
     left join removals on removals.product_id = basis.product_id
 ),
 
--- Each price moves each product's demand by their elasticity. A rival that leaves gives up its share
--- of the market, which is its elasticity over the product's own.
+-- A product's own price and its rivals' move its demand by their elasticities. A rival that leaves gives
+-- up its share of the market, which is its elasticity over the product's own.
 effects as (
     select
         pairs.product_id as product_id,
         other.bin as bin,
-        sum(pairs.elasticity * other.price_change) as by_prices,
-        sum(case when other.product_id = pairs.product_id then pairs.elasticity * other.price_change else 0 end) as by_own_price,
-        sum(case
+        sum(case when other.is_competitor then 0 else pairs.elasticity * other.price_change end) as by_own_price,
+        sum(case when other.is_competitor then pairs.elasticity * other.price_change else 0 end) + sum(case
             when other.is_competitor and own.elasticity < 0
             then -ln(1 - least(pairs.elasticity / -own.elasticity, 0.8)) * (other.availability - other.shelf)
             else 0
@@ -76,6 +77,7 @@ effects as (
     from elasticities as pairs
     inner join offers as other on other.product_id = pairs.price_of_product_id
     left join elasticities as own on own.product_id = pairs.product_id and own.price_of_product_id = pairs.product_id
+    where other.is_competitor or other.product_id = pairs.product_id
     group by pairs.product_id, other.bin
 ),
 
@@ -91,40 +93,62 @@ dips as (
     group by later.product_id, later.bin
 ),
 
-demands as (
+-- While a cut lasts, its dip makes it a smaller one. After it, those who stocked up are away from the whole group.
+changes as (
     select
         offers.*,
         attraction * exp(coalesce(by_own_price, 0)) as new_attraction,
-        sales_scale * attraction * exp(coalesce(by_prices + by_rivals, 0) + coalesce(by_dip, 0)) as demand
+        coalesce(by_own_price, 0) + coalesce(by_dip, 0) as by_price,
+        coalesce(by_rivals, 0) as by_rivals,
+        least(greatest(coalesce(by_own_price, 0), 0) + coalesce(by_dip, 0), 0) as away
     from offers
     left join effects using (product_id, bin)
     left join dips using (product_id, bin)
 ),
 
--- Those who miss a product go to its second choices, or to the next that is there.
-switchers as (
+lifts as (
     select
-        wanted.bin as bin,
-        to_product_id,
-        (wanted.was_listed::integer - wanted.shelf) * wanted.demand * share as units,
-        1 - sum(share * (1 - coalesce(taken.shelf, 0))) over (partition by wanted.bin, wanted.product_id) as still_open
-    from demands as wanted
-    inner join second_choices using (product_id)
-    left join offers as taken on taken.product_id = to_product_id and taken.bin = wanted.bin
-    where wanted.form <> 'size_profile'
+        *,
+        sales_scale * attraction * exp(by_rivals + away) as first_demand,
+        exp(by_price - away) as lift,
+        greatest(exp(by_price - away), 1) as cheaper
+    from changes
 ),
 
+-- Cuts and returning products draw buyers from their second choices.
+drawn as (
+    {{ lm_shared_out(
+        'lifts',
+        buyers='shelf * first_demand * ((not was_listed)::integer + price_switching * (cheaper - 1))',
+        appeal='cheaper * (was_listed or shelf > 0)::integer'
+    ) }}
+),
+
+-- Past half of a product's buyers, the rest are ever harder to draw.
+demands as (
+    select
+        lifts.*,
+        case
+            when coalesce(units, 0) <= first_demand / 2 then first_demand - coalesce(units, 0)
+            else first_demand * first_demand / (4 * units)
+        end as demand
+    from lifts
+    left join drawn using (bin, product_id)
+),
+
+-- Those who miss a product, and some whom its price puts off, go to its second choices.
 gains as (
-    select bin, to_product_id as product_id, sum(units / still_open) as gain
-    from switchers
-    where still_open > 1e-9
-    group by bin, to_product_id
+    {{ lm_shared_out(
+        'demands',
+        buyers='demand * (was_listed::integer * (1 - shelf) + price_switching * shelf * (cheaper - lift))',
+        appeal='shelf * lift'
+    ) }}
 ),
 
 sales as (
     select
         *,
-        shelf * greatest(demand + coalesce(gain, 0), 0) as new_sales,
+        shelf * lift * (demand + coalesce(gains.units, 0)) as new_sales,
         -- These changes reach every product, so their whole bin is in doubt.
         bool_or(case
             when is_competitor then is_new_price or shelf < availability
@@ -157,3 +181,22 @@ select * from {{ schema }}.lm_what_if(of_group, prices := map([of_product], [at_
 create or replace macro {{ schema }}.lm_what_if_removed(of_group, of_product) as table
 select * from {{ schema }}.lm_what_if(of_group, removed := [of_product])
 {% endmacro %}
+
+
+{# Each product's part of the others' buyers, per unit of its own appeal. They take the next choice that is there. #}
+{% macro lm_shared_out(products, buyers, appeal) -%}
+    select bin, to_product_id as product_id, sum(units / still_open) as units
+    from (
+        select
+            wanted.bin as bin,
+            to_product_id,
+            wanted.buyers * share as units,
+            1 - sum(share * (1 - coalesce(taken.appeal, 0))) over (partition by wanted.bin, wanted.product_id) as still_open
+        from (select bin, product_id, {{ buyers }} as buyers from {{ products }} where form <> 'size_profile') as wanted
+        inner join second_choices using (product_id)
+        left join (select bin, product_id, {{ appeal }} as appeal from {{ products }}) as taken
+            on taken.product_id = to_product_id and taken.bin = wanted.bin
+    ) as switchers
+    where still_open > 1e-9
+    group by bin, to_product_id
+{%- endmacro %}

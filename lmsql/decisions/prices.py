@@ -1,6 +1,7 @@
 """The price, among those seen, at which a product's group earns the most margin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,6 +9,8 @@ from scipy.special import ndtri
 from lmsql.decisions.assortment import TAIL
 from lmsql.decisions.ragged import Ragged
 from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import ratio
+from lmsql.forecast.switching import left_after
 
 _CANDIDATES = 21
 _OWN_DOUBT, _CROSS_DOUBT = 0.1, 0.35
@@ -44,18 +47,18 @@ class Pricing:
         return best
 
     def own_gain(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
-        units, change = self.units, np.log(price / self.price)
-        dips = np.exp(self.dip_elasticities.values * np.minimum(change, 0)[units.rows])
-        response = np.exp(np.minimum(self.elasticity + elasticity_shift, 0) * change)
-        after, before = response * units.sum(units.values * dips), units.sum(units.values)
-        return after * (price - self.cost) - before * (self.price - self.cost)
+        after = self._units_at(price, elasticity_shift)
+        return after * (price - self.cost) - self._units_now * (self.price - self.cost)
 
     def gain_of_others(self, price: Array, deviations: float = 0) -> Array:
+        """They gain a share of the units that it loses, as in `forecast.switching`."""
         margins, cross = self.other_margins, self.cross_elasticities.values
         cross_sd = np.hypot(self.cross_sds.values, _CROSS_DOUBT * cross)
         cross = np.maximum(cross + deviations * cross_sd, 0)
-        change = np.log(price / self.price)[margins.rows]
-        return margins.sum(margins.values * np.expm1(cross * change))
+        growth = ratio(self._units_at(price), self._units_now, 1.0) - 1
+        # A cross elasticity over the own one is what the other would gain if this sold nothing.
+        taken = cross * ratio(growth, -self.elasticity)[margins.rows]
+        return margins.sum(margins.values * (left_after(taken) - 1))
 
     def gain_range(self, price: Array) -> tuple[Array, Array]:
         """Each doubt is pushed to either end of its range, and their effects add in squares."""
@@ -76,3 +79,13 @@ class Pricing:
         down, up = np.minimum(moves.min(axis=0), 0), np.maximum(moves.max(axis=0), 0)
         gain = own + others
         return gain - np.linalg.norm(down, axis=0), gain + np.linalg.norm(up, axis=0)
+
+    @cached_property
+    def _units_now(self) -> Array:
+        return self.units.sum(self.units.values)
+
+    def _units_at(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
+        units, change = self.units, np.log(price / self.price)
+        dips = np.exp(self.dip_elasticities.values * np.minimum(change, 0)[units.rows])
+        response = np.exp(np.minimum(self.elasticity + elasticity_shift, 0) * change)
+        return response * units.sum(units.values * dips)

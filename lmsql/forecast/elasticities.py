@@ -6,13 +6,19 @@ import pandas as pd
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.columns import KEYS, MOST_RIVALS, rival_price
 from lmsql.forecast.limits import is_estimated
+from lmsql.forecast.series import ratio, sum_by
 from lmsql.forecast.shop import Shop
-from lmsql.forecast.structural.fit import Limits, Structure
+from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE
+from lmsql.forecast.what_if import Response
 
 
-def elasticities(shop: Shop, limits: Limits, structure: Structure) -> pd.DataFrame:
-    """Row (j, k): what a rise in k's price does to j's sales, and j's part of what k loses."""
+def elasticities(response: Response, limits: Limits, demand: Array) -> pd.DataFrame:
+    """Row (j, k): what a rise in k's price does to j's sales, and j's part of what k loses.
+
+    They are the slopes of `response` with full shelves, in a typical bin of `demand`.
+    """
+    shop, structure = response.shop, response.structure
 
     def slope_of(name: str) -> tuple[Array, Array]:
         known = np.where(is_estimated(limits, name), 1, np.nan)
@@ -21,16 +27,18 @@ def elasticities(shop: Shop, limits: Limits, structure: Structure) -> pd.DataFra
     products = _numbered(shop)
     pairs = products.merge(products, on="group_id", suffixes=("", "_priced"))
     sold, priced = pairs["row"].to_numpy(), pairs["row_priced"].to_numpy()
+    units = _typical_rates(response, demand)
+    diverted = response.switching.diversion(units > 0)[priced, sold] if len(pairs) else np.empty(0)
     slope, error = (values[priced] for values in slope_of(PRICE))
-    taken, taken_error = (np.nan_to_num(np.abs(values[sold])) for values in slope_of(OTHERS))
-    is_own, share = sold == priced, structure.share[priced]
-    factor = np.where(is_own, 1, -taken * share)
+    is_own = sold == priced
+    factor = np.where(is_own, 1, -diverted * ratio(units[priced], units[sold]))
+    factor_error = ~is_own * np.nan_to_num(slope_of(OTHERS)[1][sold]) * structure.share[priced]
     frames = [
         pairs[KEYS].assign(
             price_of_product_id=pairs["product_id_priced"],
             elasticity=factor * slope + 0.0,  # never -0
-            std_error=np.hypot(factor * error, ~is_own * taken_error * share * slope),
-            diversion_ratio=np.where(is_own, np.nan, taken * structure.share[sold]),
+            std_error=np.hypot(factor * error, factor_error * slope),
+            diversion_ratio=np.where(is_own, np.nan, diverted),
         )
     ]
     for term, own in _beside_rivals(shop):
@@ -58,6 +66,16 @@ def rival_prices(shop: Shop) -> pd.DataFrame:
     ends = {"lowest_price": "max", "highest_price": "min", "price_floor": "max"}
     rivals = pd.concat(frames).groupby(["group_id", "rival"], as_index=False).agg(ends)
     return rivals.rename(columns={"rival": "product_id"})
+
+
+def _typical_rates(response: Response, demand: Array) -> Array:
+    """Medians, which a planned promotion leaves alone; 0 for what is not on offer. A group with no
+    forecast is described as it last traded."""
+    shop = response.shop
+    time = shop.series.exposure[:, shop.origin :] * response.listed(shop.baseline)
+    rates = pd.DataFrame(ratio(demand, time, np.nan)).median(axis=1).fillna(0).to_numpy()
+    has_forecast = sum_by(shop.series.group, rates)[shop.series.group] > 0
+    return np.where(has_forecast, rates, response.structure.share * shop.was_listed)
 
 
 def _numbered(shop: Shop) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 the two equal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from lmsql.forecast.limits import substitutes
 from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import Offers, Shop
 from lmsql.forecast.structural.fit import Structure
-from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, remembered
+from lmsql.forecast.structural.terms import DIP, PRICE, remembered
+from lmsql.forecast.switching import Switching, learn_switching
 
 _LARGEST_RIVAL = 0.8
 
@@ -37,32 +39,68 @@ class Response:
         shares = pairs["share"].to_numpy(float)[known], (wanted[known], taken[known])
         return cls(shop, structure, sparse.csr_array(shares, shape=(len(keys), len(keys))))
 
-    def changes(self, offers: Offers) -> tuple[Array, Array]:
-        """In log demand, from the baseline's: by a product's own offer, and in all."""
-        series, baseline = self.structure.series, self.shop.baseline
-        slopes = {name: slope[:, None] for name, slope in self.structure.slopes.items()}
-        moved = {name: values - baseline.values[name] for name, values in offers.values.items()}
-        # The offer of a product that is not on the shelf draws nobody.
-        on_shelf = offers.availability > 0
-        own = sum(slopes[name] * moved[name] for name in (PRICE, *series.offer_features)) * on_shelf
-        total = own + slopes[OTHERS] * series.of_others(self.structure.share[:, None] * own)
-        if DIP in slopes:  # after cuts only, so that no rise in a price can raise its sales
-            cuts = np.minimum(moved[PRICE], 0) * on_shelf
-            total += slopes[DIP] * remembered(series.calendar, cuts)
-        for place in self.shop.rivals["place"].unique():
-            if (price := rival_price(place)) in slopes:
-                absence = rival_absence(place)
-                total += slopes[price] * moved[price] * (offers.values[absence] < 1)
-                # In a logit, the ratio of these two slopes is the rival's share of the market.
-                share = ratio(slopes[price], -slopes[PRICE]).clip(max=_LARGEST_RIVAL)
-                total -= np.log1p(-share) * moved[absence]
-        return own, total
+    @cached_property
+    def switching(self) -> Switching:
+        return learn_switching(self.structure, self.second_choices)
 
-    def sales(self, demand: Array, offers: Offers) -> Array:
-        """Those who miss a product go to its second choices, or to the next that is there."""
-        on_shelf = offers.availability
-        was_there = self.shop.was_listed[:, None] & self.shop.baseline.has_row
-        turned_away = (was_there - on_shelf) * demand
-        still_open = 1 - self.second_choices @ (1 - on_shelf)
-        moving = ratio(turned_away, np.where(still_open > 1e-9, still_open, 0))
-        return on_shelf * np.maximum(demand + self.second_choices.T @ moving, 0)
+    def own_change(self, offers: Offers) -> Array:
+        """What a product's own price and features add to the baseline's log demand."""
+        names = PRICE, *self.structure.series.offer_features
+        own = sum(self._slope(name) * self._moved(offers, name) for name in names)
+        return own * (offers.availability > 0)  # an offer that is not on the shelf draws nobody
+
+    def listed(self, offers: Offers) -> Array:
+        return self._was_there | (offers.availability > 0)
+
+    def demand(self, baseline: Array, offers: Offers) -> Array:
+        """With full shelves, from the `baseline`'s demand."""
+        if offers is self.shop.baseline:
+            return baseline
+        demand, lift = self._before_switching(baseline, offers)
+        listed = self.listed(offers)
+        return np.where(listed, self.switching.sales(demand, lift, listed * 1.0, listed), demand)
+
+    def sales(self, baseline: Array, offers: Offers) -> Array:
+        """With the shelves that `offers` set, from the `baseline`'s demand."""
+        if offers is self.shop.baseline:  # no price changes, which spares backtests the learning
+            switching = Switching(self.second_choices, np.zeros(len(baseline)))
+            demand, lift = baseline, np.ones(baseline.shape)
+        else:
+            switching, (demand, lift) = self.switching, self._before_switching(baseline, offers)
+        return switching.sales(demand, lift, offers.availability, self._was_there)
+
+    def _before_switching(self, baseline: Array, offers: Offers) -> tuple[Array, Array]:
+        """Demand after the changes that move nobody within the group, and each offer's lift."""
+        own, dip = self.own_change(offers), self._dip(offers)
+        # While a cut lasts, its dip makes it a smaller one. After it, those who stocked up are
+        # away from the whole group.
+        away = np.minimum(np.maximum(own, 0) + dip, 0)
+        return baseline * np.exp(self._by_rivals(offers) + away), np.exp(own + dip - away)
+
+    def _dip(self, offers: Offers) -> Array:
+        """After cuts only, so that no rise in a price can raise its sales."""
+        cuts = np.minimum(self._moved(offers, PRICE), 0) * (offers.availability > 0)
+        if DIP not in self.structure.slopes:
+            return 0 * cuts
+        return self._slope(DIP) * remembered(self.shop.calendar, cuts)
+
+    def _by_rivals(self, offers: Offers) -> Array:
+        change = np.zeros(offers.availability.shape)
+        for place in self.shop.rivals["place"].unique():
+            if (price := rival_price(place)) in self.structure.slopes:
+                absence, slope = rival_absence(place), self._slope(price)
+                change += slope * self._moved(offers, price) * (offers.values[absence] < 1)
+                # In a logit, the ratio of these two slopes is the rival's share of the market.
+                share = ratio(slope, -self._slope(PRICE)).clip(max=_LARGEST_RIVAL)
+                change -= np.log1p(-share) * self._moved(offers, absence)
+        return change
+
+    def _slope(self, name: str) -> Array:
+        return self.structure.slopes[name][:, None]
+
+    def _moved(self, offers: Offers, name: str) -> Array:
+        return offers.values[name] - self.shop.baseline.values[name]
+
+    @cached_property
+    def _was_there(self) -> Array:
+        return self.shop.was_listed[:, None] & self.shop.baseline.has_row

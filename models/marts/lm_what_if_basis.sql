@@ -47,5 +47,6 @@ select
     highest_price,
     price_floor,
     dip_elasticity,
-    dip_decay
+    dip_decay,
+    price_switching
 from (select * from ours union all by name select * from rivals)

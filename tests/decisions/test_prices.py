@@ -44,9 +44,11 @@ def test_sales_that_move_to_the_rest_of_the_group_call_for_a_higher_price():
         ALONE, other_margins=listed(80), cross_elasticities=listed(0.3), cross_sds=listed(0.05)
     )
     prices = np.arange(2, 4, 0.001)
-    margins = 100 * (prices / 2.5) ** -3 * (prices - 2) + 80 * (prices / 2.5) ** 0.3
+    units = 100 * (prices / 2.5) ** -3
+    # At today's price, 1% more costs it 3 units and adds 0.24 to the others' margin.
+    margins = units * (prices - 2) + 0.24 / 3 * (100 - units)
     assert shared.best_price() == pytest.approx(prices[margins.argmax()], abs=0.05)
-    assert shared.best_price() > 3.2
+    assert shared.best_price() > ALONE.best_price()
 
 
 def test_the_dip_counts_against_a_cut_only():

@@ -108,13 +108,15 @@ def test_a_dearer_product_never_sells_more(shop):
 
 
 def test_the_elasticities_are_the_logits(shop):
-    """Own: -2 (1 - share). Cross: 2 × the other's share, which is 0.12 for wide and the rival."""
+    """Own: -2 (1 - share). Cross: 2 × the other's share. Wide's is 0.092 at the baseline's prices.
+    The rival's slope is one for the whole history, in which its share was 0.12."""
     pairs = shop.frame("from marts.lm_elasticities").set_index(
         ["product_id", "price_of_product_id"]
     )
     assert pairs.elasticity["wide", "wide"] == pytest.approx(-1.76, abs=0.05)
     assert pairs.elasticity["small", "small"] == pytest.approx(-1.97, abs=0.05)
-    assert pairs.elasticity["narrow", "wide"] == pytest.approx(0.24, abs=0.04)
+    assert pairs.elasticity["narrow", "wide"] == pytest.approx(0.184, abs=0.04)
+    assert pairs.diversion_ratio["narrow", "wide"] == pytest.approx(0.036 / 0.908, rel=0.15)
     assert pairs.elasticity["narrow", "rival"] == pytest.approx(0.24, abs=0.04)
     # Its price hardly moved, so its slope is its peers', and is said to be in doubt.
     assert pairs.std_error["narrow", "narrow"] > 10 * pairs.std_error["wide", "wide"]
@@ -130,3 +132,28 @@ def test_a_dropped_products_customers_go_to_their_second_choices(shop):
 
 def test_a_marked_baseline_marks_what_is_derived_from_it(shop):
     assert marked(what_if(shop, {}, ["wide"]), 122) == {"narrow", "small"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_price_rise_adds_units_in_any_bin(shop, seed):
+    """One day has a shelf that is half empty, and one a giveaway."""
+    random = np.random.default_rng(seed)
+    names = random.permutation(sorted(EVERY)).tolist()
+    raised, removed = names[: 1 + seed % 3], names[1 + seed % 3 :][: seed % 2]
+    prices = {name: 8 * random.choice([1.01, 2, 1e4]) for name in raised}
+    before, after = (
+        what_if(shop, each, removed).groupby("bin").expected_sales.sum() for each in ({}, prices)
+    )
+    assert (after < before).all()
+
+
+def test_the_elasticities_are_the_slopes_of_the_what_if(shop):
+    rows = what_if(shop, {}).query("bin == @day(120)").set_index("product_id")
+    dearer = what_if(shop, {"wide": 1.001 * rows.price["wide"]}).query("bin == @day(120)")
+    change = dearer.set_index("product_id").expected_sales - rows.expected_sales
+    pairs = shop.frame("from marts.lm_elasticities where price_of_product_id = 'wide'")
+    pairs, others = pairs.set_index("product_id").sort_index(), ["narrow", "small"]
+    np.testing.assert_allclose(1000 * change / rows.expected_sales, pairs.elasticity, rtol=0.05)
+    np.testing.assert_allclose(
+        change[others] / -change["wide"], pairs.diversion_ratio[others], 1e-3
+    )

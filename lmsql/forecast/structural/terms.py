@@ -28,7 +28,10 @@ def offer_terms(series: Series) -> list[Term]:
     """Those whose slopes a product shares across stores. The last two are filled in by the fit."""
     terms = [Term(PRICE, series.log_price, -1.5, 1.5, 0.35)]
     if series.calendar.bin_days >= 1:
-        from_usual = (series.log_price - series.usual(series.log_price)) * (series.exposure > 0)
+        # As in a scenario, a planned rise adds no sales to the bins after it.
+        earlier, ahead = series.log_price.copy(), slice(series.origin, None)
+        earlier[:, ahead] = np.minimum(earlier, series.regular_log_price)[:, ahead]
+        from_usual = (earlier - series.usual(series.log_price)) * (series.exposure > 0)
         terms.append(Term(DIP, remembered(series.calendar, from_usual), 0.0, 0.7, 0.1))
     terms += [_feature(series, *named, 0.15) for named in series.offer_features.items()]
     unknown = np.zeros(series.exposure.shape)
@@ -44,6 +47,14 @@ def group_terms(series: Series) -> list[Term]:
     if days < 1:
         terms += _one_for_each("hour", starts.hour.to_numpy(), 1.0, 0.15)
     return terms
+
+
+def pull_of_others(series: Series, share: Array, pull: Array) -> Array:
+    """The column of the term OTHERS, from what each product's own offer adds to its log demand.
+
+    A poor offer counts by the share of its sales that it loses, which is all it has to give away.
+    """
+    return series.of_others(share[:, None] * np.where(pull > 0, pull, np.expm1(pull)))
 
 
 def dip_decay(calendar: Calendar) -> float:

@@ -38,18 +38,24 @@ own_bins as (
 ),
 
 margins as (
-    select group_id, choice_id as product_id, units * likely_margin as margin, mean_price - cost is null as is_guessed from totals
+    select group_id, choice_id as product_id, units, likely_margin, mean_price - cost is null as is_guessed from totals
 ),
 
+own as (
+    select group_id, product_id, elasticity, std_error from elasticities where price_of_product_id = product_id
+),
+
+-- The cross elasticities are those of the bins at its regular price.
 others as (
     select
         priced.group_id,
         priced.product_id,
-        list({{ lm_round('margin * regular_share', 6) }} order by pairs.product_id) as other_margins,
-        list(elasticity order by pairs.product_id) as cross_elasticities,
-        list(std_error order by pairs.product_id) as cross_sds,
+        list({{ lm_round('margins.units * regular_share * margins.likely_margin', 6) }} order by pairs.product_id) as other_margins,
+        list(-own.elasticity * diversion_ratio * regular_units / (margins.units * regular_share) order by pairs.product_id) as cross_elasticities,
+        list(pairs.std_error order by pairs.product_id) as cross_sds,
         bool_or(is_guessed) as lacks_costs
     from priced
+    inner join own using (group_id, product_id)
     inner join elasticities as pairs on pairs.group_id = priced.group_id and pairs.price_of_product_id = priced.product_id
     inner join margins on margins.group_id = pairs.group_id and margins.product_id = pairs.product_id
     where pairs.product_id <> priced.product_id
@@ -70,6 +76,6 @@ select
     std_error as elasticity_sd,
     others.* exclude (group_id, product_id)
 from priced
-inner join (select * from elasticities where price_of_product_id = product_id) using (group_id, product_id)
+inner join own using (group_id, product_id)
 inner join own_bins using (choice_key)
 left join others using (group_id, product_id)
