@@ -50,9 +50,9 @@ class Forecast:
         in_doubt = np.zeros(demand.shape, dtype=bool)
         for scenario in shop.scenarios:
             offers = shop.baseline if scenario == BASELINE else shop.offers(scenario)
-            own, total = self.response.changes(offers)
-            wanted = demand * np.exp(total)
-            sales = self.response.sales(wanted, offers)
+            own = self.response.own_change(offers)
+            wanted = self.response.demand(demand, offers)
+            sales = self.response.sales(demand, offers)
             attraction = np.exp(structure.pull[:, shop.origin :] + own)
             on_shelf = offers.availability > 0
             unheard_of = on_shelf & (attraction > trusted_attraction)
@@ -113,6 +113,7 @@ class Forecast:
             **prices_seen(shop, PRICE),
             dip_elasticity=slopes.get(DIP, 0.0),
             dip_decay=dip_decay(shop.calendar),
+            price_switching=self.response.switching.price_switching,
             trusted_attraction=self._trusted()[0][:, 0],
             was_listed=shop.was_listed,
             is_counted=shop.series.is_counted,

@@ -56,7 +56,7 @@ _TABLES = {
     ),
     "products": _schema(
         "",
-        f"{_PRICES} dip_elasticity dip_decay trusted_attraction",
+        f"{_PRICES} dip_elasticity dip_decay price_switching trusted_attraction",
         "was_listed is_counted substitutes",
     ).append(pa.field("past_lifts", pa.list_(pa.float32()))),
     "rivals": _schema("", _PRICES),
@@ -169,7 +169,8 @@ def _rows(made: Forecast) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "scenarios", rows
     yield "products", made.products()
     yield "rivals", rival_prices(made.shop)
-    yield "elasticities", elasticities(made.shop, made.limits, made.outlook.structure)
+    demand = made.outlook.demand(made.method.boosted_share)
+    yield "elasticities", elasticities(made.response, made.limits, demand)
 
 
 def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:

@@ -111,6 +111,7 @@ models:
       - {name: price_floor, description: Cuts below this price are not taken to sell any more.}
       - {name: dip_elasticity, description: "Percent of a bin's demand that a 1% price cut takes from the bins after it, in all."}
       - {name: dip_decay, description: The share of that dip which is left after each bin.}
+      - {name: price_switching, description: "How readily its buyers switch at a change in its price, where 1 is as readily as when it is missing."}
 
   - name: lm_elasticities
     description: The price elasticities of the forecast, with one row per group and pair of products.
@@ -118,8 +119,8 @@ models:
       - *group_id
       - {name: product_id, description: The product whose sales change.}
       - {name: price_of_product_id, description: The product or rival whose price changes.}
-      - {name: elasticity, description: Percent change in sales for a 1% rise in that price. Null if no price in its category moved.}
-      - {name: diversion_ratio, description: "Share of the sales that a price rise costs price_of_product_id which go to product_id."}
+      - {name: elasticity, description: "Percent change in sales for a 1% rise in that price, at the baseline forecast. Null if no price in its category moved."}
+      - {name: diversion_ratio, description: "Share of the sales that a price rise costs price_of_product_id which go to product_id. At most its share in lm_substitution, among the products on offer."}
       - {name: identification, description: "As in lm_fits. The elasticities do not depend on it."}
       - {name: std_error, description: Standard error of the elasticity.}
 

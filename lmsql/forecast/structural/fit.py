@@ -24,6 +24,7 @@ from lmsql.forecast.structural.terms import (
     Term,
     group_terms,
     offer_terms,
+    pull_of_others,
 )
 
 Limits = Mapping[str, tuple[Array, Array]]
@@ -53,6 +54,8 @@ class Structure:
     doubt: Array
     demand: Array
     """Without the excess of bulk orders."""
+    others_slope: Array
+    """That of OTHERS as it was measured. In `slopes` it is held within its limits."""
 
     def ahead(self, rows: Array, origins: Array, bins: Array) -> tuple[Array, Array]:
         """The log level of `rows` in `bins` as seen from `origins`, and its variance."""
@@ -120,6 +123,7 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
         parts,
         run.doubt,
         demand,
+        regression.others_slope,
     )
 
 
@@ -167,6 +171,7 @@ class _Regression:
             others[:, part] = 0
             left = (moment - gram @ others[:, :, None])[:, part, 0]
             self.slopes[:, part], self.variances[:, part] = tree.solve(gram[:, part, part], left)
+        self.others_slope = self.slopes[:, self.names.index(OTHERS)].copy()
         self._hold_within_limits()
         self._add_up()
 
@@ -192,7 +197,7 @@ class _Regression:
     def _add_up(self) -> None:
         series = self._series
         self.pull = self._sum(self._own) * (series.exposure > 0)
-        others = series.of_others(self.share[:, None] * self.pull)
+        others = pull_of_others(series, self.share, self.pull)
         self._columns[:, :, self.names.index(OTHERS)] = others
         self.effects = self._sum(slice(None))
 
