@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lmsql.estimate.model.market import TINY, Prediction
+from lmsql.estimate.model.market import Prediction
+from lmsql.estimate.model.shares import price_responses
 from lmsql.fitting.steps import Fitted
 
 
@@ -40,13 +41,13 @@ def elasticities(fitted: Fitted) -> dict[str, Any]:
         response *= prediction.slope[:, 0]
     response[~estimated] = np.nan
 
-    share = prediction.share[:, 0] * market.substitution
-    while_listed = share / listed[:, 0]
-    sold, priced = np.nonzero(np.broadcast_to(~market.rival[:, None], (len(share), len(share))))
-    own = sold == priced
+    # Sizes do not compete, which is the limit as their attractions vanish.
+    attraction = prediction.attraction[:, 0] * market.substitution
+    by_attraction, diversion = price_responses(attraction, listed[:, 0])
+    sold, priced = np.nonzero(np.broadcast_to(~market.rival[:, None], diversion.shape))
     return {
         "product_id": encoding.ids[sold],
         "price_of_product_id": encoding.ids[priced],
-        "elasticity": np.where(own, 1 - while_listed[priced], -share[priced]) * response[priced],
-        "diversion_ratio": np.where(own, np.nan, share[sold] / (1 - while_listed[priced] + TINY)),
+        "elasticity": by_attraction[sold, priced] * response[priced],
+        "diversion_ratio": diversion[sold, priced],
     }

@@ -11,7 +11,7 @@ from lmsql.bins.shelf_columns import GROUP_COLUMNS
 from lmsql.estimate.likelihood.covariance import WIDEST_SPREAD
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.market import TINY
-from lmsql.estimate.model.shares import attraction_faced
+from lmsql.estimate.model.shares import price_responses
 from lmsql.fitting.features import INTERCEPT
 from lmsql.fitting.verdict import IDENTIFIED, UNIDENTIFIED, WEAK
 from lmsql.options.definitions import Options
@@ -127,15 +127,13 @@ class Tables:
         ]
         response = sum(responses) if responses else np.full(listed.shape, np.nan)
         attraction = np.exp(coefficients[:, stack.n_features : stack.n_choice])
-        while_listed = attraction / attraction_faced(attraction.T, (attraction * listed).T).T
-        share = while_listed * listed
+        by_attraction, diversion = price_responses(attraction, listed)
         sold, priced = np.indices((listed.shape[1],) * 2).reshape(2, -1)
-        own, kept = sold == priced, 1 - while_listed[:, priced]
         return {
             "product_id": products[:, sold],
             "price_of_product_id": products[:, priced],
-            "elasticity": np.where(own, kept, -share[:, priced]) * np.asarray(response)[:, priced],
-            "diversion_ratio": np.where(own, np.nan, share[:, sold] / (kept + TINY)),
+            "elasticity": by_attraction[:, sold, priced] * np.asarray(response)[:, priced],
+            "diversion_ratio": diversion[:, sold, priced],
         }
 
     def frames(self, seconds: float) -> dict[str, pd.DataFrame]:
