@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
+from lmsql.estimate.model.constraints import BINDING
 from lmsql.estimate.model.design import Array
+from lmsql.estimate.model.market import Prediction
 from lmsql.estimate.model.problem import Problem
 
 
@@ -16,6 +18,18 @@ def is_known(problem: Problem) -> bool:
     return any(np.isfinite(c.low).any() for c in limits) and any(
         np.isfinite(c.high).any() for c in limits
     )
+
+
+def known_shares(problem: Problem, prediction: Prediction) -> tuple[float, float]:
+    """The least and most lost share that the user's own figures leave open, around a fit."""
+    ranges = [(0.0, 1.0), *(limit.lost_shares(prediction) for limit in problem.constraints)]
+    return max(low for low, _ in ranges), min(high for _, high in ranges)
+
+
+def is_held_down(problem: Problem, prediction: Prediction) -> bool:
+    """Whether the fit presses against an upper limit that the user gave."""
+    hard = (limit for limit in problem.constraints if limit.strength == np.inf)
+    return any((limit.high - limit.values(prediction) < BINDING).any() for limit in hard)
 
 
 @dataclass(frozen=True)

@@ -37,16 +37,12 @@ def objection(options: Options, edge: Edge, ours: float, by_bin: Array, profile:
     end = profile.high if ours > best else profile.low
     distance, reach = abs(ours - best) - 1e-3, abs(end.log_odds - best)
     if distance > reach:
-        low, high = profile.shares
-        return (
-            f"LM put the lost share at {share:.1%}, outside the likelihood's interval of "
-            f"{low:.1%} to {high:.1%}"
-        )
+        return f"LM put the lost share at {share:.1%}, outside the likelihood's own interval"
     change = abs(np.logaddexp(0, ours) - np.logaddexp(0, best))
     close = distance <= _CLOSE * reach or change <= _IMMATERIAL
     if close or _asks_for_proof(options) or edge.is_reached(expit(best)):
         return ""
     return (
-        f"LM put the lost share at {share:.1%}, far enough from the likelihood's {expit(best):.1%} "
-        "to be the less accurate"
+        f"LM put the lost share at {share:.1%}, far enough from the likelihood's to be the less "
+        "accurate"
     )

@@ -1,6 +1,7 @@
 """Whether a group's lost share can be believed, and if not, why and what would help."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +9,17 @@ from scipy.special import expit, logit
 
 from lmsql.estimate.likelihood.profile import Profile
 from lmsql.estimate.model.design import Array
-from lmsql.fitting.boundary import Edge, is_known
+from lmsql.fitting.allowances import Optimum, allowed_shares
+from lmsql.fitting.boundary import Edge, is_held_down, is_known, known_shares
 from lmsql.fitting.pooling import PoolPrior
 from lmsql.fitting.steps import Fitted
 from lmsql.fitting.symptoms import symptom
 
 IDENTIFIED, WEAK, UNIDENTIFIED = "identified", "weak", "unidentified"
-_NARROW, _WIDE = 0.15, 0.6
-"""Widths of the lost share's interval."""
+_NEAR = 0.12
+"""A 95% interval that reaches this far from the estimate is ten points out one time in ten."""
+_WIDE = 0.6
+"""The width of an interval that says next to nothing."""
 _NARROW_RATIO = 2.0
 """The most arrivals that the interval allows ÷ the fewest."""
 _FEWEST_SALES, _SALES_PER_COEFFICIENT = 200, 10
@@ -48,6 +52,10 @@ class Case:
     lacks_bins: bool
     offers_vary: bool
     symptom: str
+    allowed: Sequence[float]
+    """The ends of the interval with the allowances for habits that need not show, if any apply."""
+    known: tuple[float, float] = (0.0, 1.0)
+    """The lost shares that the user's own figures leave open."""
     set_aside: float | None = None
     """The lost share of an LM fit that gave way to the likelihood's."""
     substitution: bool = True
@@ -64,6 +72,11 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
     problem, market, doubt = fitted.group.problem, fitted.prediction.market, fitted.doubt
     if not market.substitution and lost_share < 1e-9:
         return Verdict(IDENTIFIED, lost_share, lost_share, False)
+    allowed, known = [], known_shares(problem, doubt.at_optimum.prediction)
+    if market.substitution and market.size:  # or else the totals say nothing of the lost share
+        [allowed] = allowed_shares(Optimum.of(doubt.at_optimum), [doubt.profile]).tolist()
+    if is_held_down(problem, doubt.at_optimum.prediction):  # perhaps by one quiet bin's door count
+        allowed.append(known[1])
     case = Case(
         profile=doubt.profile,
         epsilon=problem.epsilon,
@@ -73,7 +86,9 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
         n_estimated=doubt.n_estimated,
         lacks_bins=market.size is not None and doubt.at_optimum.degrees_of_freedom < 1,
         offers_vary=bool(offers_vary(fitted.prediction.offered)),
-        symptom="" if is_known(problem) else symptom(doubt.at_optimum),
+        symptom=symptom(doubt.at_optimum),
+        allowed=allowed,
+        known=known,
         set_aside=fitted.set_aside,
         substitution=market.substitution,
         has_lasso=fitted.estimate.problem.has_lasso,
@@ -91,46 +106,32 @@ def offers_vary(offered: Array) -> Array:
 
 
 def verdict_on(case: Case, lost_share: float, log_odds: Array | None) -> Verdict:
-    profile = case.profile
-    low, high = profile.shares
-    disagree = _disagree(profile, lost_share)
-    if not low <= lost_share <= high:  # LM's answer has doubt of its own, on its far side too
-        beyond = float(expit(logit(lost_share) + (logit(lost_share) - profile.best.log_odds) / 4))
-        beyond = float(np.clip(beyond, *expit(profile.limits)))
-        low, high = min(low, lost_share, beyond), max(high, lost_share, beyond)
-    other, second = "the Poisson estimator", float(expit(profile.best.log_odds))
-    if case.set_aside is not None:  # LM gave way, but a wide miss still counts against the model
-        other, second = "LM", case.set_aside
-        disagree = _disagree(profile, second)
-        if not case.edge.is_reached(second):
-            low, high = min(low, second), max(high, second)
+    """The interval is settled first, so that the verdict and its reason speak of that one."""
+    low, high = _interval(case, lost_share)
     at_boundary = case.edge.is_reached(lost_share, log_odds)
-    identification, reason = _by_width(case, low, high)
+    disagreement = _disagreement(case, lost_share, is_lm=log_odds is not None)
+    identification, reason = _by_width(case, lost_share, low, high)
+    remedy = _REMEDY
     if cause := _unknowable(case):
-        epsilon = case.epsilon
-        low, high = min(epsilon, low), max(1 - epsilon, high)
         identification, reason = UNIDENTIFIED, cause
     elif at_boundary:
         identification, reason = UNIDENTIFIED, "the estimate ran to the edge of the epsilon range"
     elif identification != UNIDENTIFIED and (cause := _groundless(case)):
         identification, reason = UNIDENTIFIED, cause
-    elif disagree and identification != UNIDENTIFIED:
-        identification = WEAK
-        reason = f"{other} puts it at {second:.0%}, a sign that the model fits badly"
+    elif case.symptom and case.profile.complete:
+        if not (case.is_known and identification == IDENTIFIED):
+            identification = WEAK if identification == IDENTIFIED else identification
+            reason = f"{case.symptom}, so it may be anything {_span(low, high)}"
+            remedy = "Set lost_share, or add the features that are missing, such as displays."
+    elif disagreement and identification != UNIDENTIFIED:
+        identification, reason = WEAK, f"{disagreement}, a sign that the model fits badly"
     elif identification == IDENTIFIED and _rests_on_pool(case):
         identification, reason = WEAK, "it rests on the pool, not on this group's own sales"
-    remedy = _REMEDY
-    if case.symptom:
-        low, high = _widened(profile, lost_share, low, high)
-        if identification != UNIDENTIFIED:
-            identification = WEAK
-            reason = f"{case.symptom}, so it may be anything from {low:.0%} to {high:.0%}"
-            remedy = "Set lost_share, or add the features that are missing, such as displays."
     if identification == IDENTIFIED:
         return Verdict(IDENTIFIED, low, high, False)
     if identification == UNIDENTIFIED and case.substitution and not case.offers_vary:
         reason = _NEVER_VARY
-    if case.has_lasso and (disagree or at_boundary):
+    if case.has_lasso and (disagreement or at_boundary):
         # Small slopes with a large lost share fit about as well as large ones with a small share.
         reason, remedy = "l1_penalty pulls it up as it shrinks the slopes", "Set refit: true."
     state = "unidentified" if identification == UNIDENTIFIED else "only weakly identified"
@@ -139,24 +140,71 @@ def verdict_on(case: Case, lost_share: float, log_odds: Array | None) -> Verdict
     )
 
 
-def _by_width(case: Case, low: float, high: float) -> tuple[str, str]:
-    span = f"sales fit anything from {low:.0%} to {high:.0%}"
+def _interval(case: Case, lost_share: float) -> tuple[float, float]:
+    profile = case.profile
+    low, high = profile.shares
+    least, most = expit(profile.limits)
+    held = [lost_share, low, high]
+    if not low <= lost_share <= high:  # LM's answer has doubt of its own, on its far side too
+        beyond = expit(logit(lost_share) + (logit(lost_share) - profile.best.log_odds) / 4)
+        held.append(min(max(beyond, least), most))
+    if case.set_aside is not None and not case.edge.is_reached(case.set_aside):
+        held.append(case.set_aside)
+    if _unknowable(case):
+        held += [case.epsilon, 1 - case.epsilon]
+    least, most = max(least, case.known[0]), min(most, case.known[1])
+    held += [min(max(end, least), most) for end in case.allowed]
+    if case.symptom:
+        held += [min(max(end, least), most) for end in _widened(lost_share, min(held), max(held))]
+    return float(min(held)), float(max(held))
+
+
+def _widened(lost_share: float, low: float, high: float) -> tuple[float, float]:
+    """With the allowance for a visibly wrong model, which no amount of data shrinks."""
+    centre = logit(lost_share)
+    below, above = (math.hypot(logit(end) - centre, _WRONG_MODEL) for end in (low, high))
+    return expit(centre - below), expit(centre + above)
+
+
+def _span(low: float, high: float) -> str:
+    return f"from {low:.0%} to {high:.0%}"
+
+
+def _by_width(case: Case, lost_share: float, low: float, high: float) -> tuple[str, str]:
     if not case.profile.complete:
         return UNIDENTIFIED, "time_limit was reached before its interval was found"
-    if high >= 1 - case.epsilon * (1 + 1e-6) and high - low > 1e-9:
-        return UNIDENTIFIED, f"{span}, which sets no upper limit on arrivals"
-    if high - low > _WIDE:
-        return UNIDENTIFIED, span
-    narrow = high - low <= _NARROW and (1 - low) <= _NARROW_RATIO * (1 - high)
-    return (IDENTIFIED, "") if narrow else (WEAK, span)
+    if _is_narrow(lost_share, low, high) and not _is_open(case, low, high):
+        return IDENTIFIED, ""
+    reason = f"sales fit anything {_span(low, high)}"
+    if _is_open(case, low, high):
+        reason += ", which sets no upper limit on arrivals"
+    elif _is_narrow(lost_share, *case.profile.shares) and not _disagree(case.profile, lost_share):
+        reason += ", as they cannot rule out close substitutes or buyers who stock up"
+    return UNIDENTIFIED if _says_little(case, low, high) else WEAK, reason
 
 
-def _widened(profile: Profile, lost_share: float, low: float, high: float) -> tuple[float, float]:
-    """With the allowance for a wrong model, which no amount of data shrinks."""
-    centre, (least, most) = logit(lost_share), profile.limits
-    below = min(max(centre - math.hypot(logit(low) - centre, _WRONG_MODEL), least), most)
-    above = min(max(centre + math.hypot(logit(high) - centre, _WRONG_MODEL), least), most)
-    return min(low, float(expit(below))), max(high, float(expit(above)))
+def _is_narrow(lost_share: float, low: float, high: float) -> bool:
+    reach = max(lost_share - low, high - lost_share)
+    return reach <= _NEAR and (1 - low) <= _NARROW_RATIO * (1 - high)
+
+
+def _is_open(case: Case, low: float, high: float) -> bool:
+    return high >= 1 - case.epsilon * (1 + 1e-6) and high - low > 1e-9
+
+
+def _says_little(case: Case, low: float, high: float) -> bool:
+    return _is_open(case, low, high) or high - low > _WIDE
+
+
+def _disagreement(case: Case, lost_share: float, is_lm: bool) -> str:
+    """What another reading of the same sales says, if it is far from the likelihood's."""
+    if case.set_aside is not None:  # LM gave way, but a wide miss still counts against the model
+        return f"LM puts it at {case.set_aside:.0%}" * _disagree(case.profile, case.set_aside)
+    if not _disagree(case.profile, lost_share):
+        return ""
+    if is_lm:
+        return f"the Poisson estimator puts it at {expit(case.profile.best.log_odds):.0%}"
+    return "it is far from where the likelihood is highest"
 
 
 def _unknowable(case: Case) -> str:
@@ -178,12 +226,12 @@ def _groundless(case: Case) -> str:
     # Weighed goods are not counts: their dispersion says how many sales one unit is worth.
     counted = case.sales / min(case.dispersion, 1)
     if counted < max(_FEWEST_SALES, _SALES_PER_COEFFICIENT * case.n_estimated):
-        return f"{case.sales:,.0f} sales are too few to tell"
+        return "its sales are too few to tell"
     return ""
 
 
 def _rests_on_pool(case: Case) -> bool:
-    return case.alone is not None and _by_width(case, *case.alone.shares)[0] == UNIDENTIFIED
+    return case.alone is not None and _says_little(case, *case.alone.shares)
 
 
 def _disagree(profile: Profile, lost_share: float) -> bool:

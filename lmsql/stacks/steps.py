@@ -9,6 +9,7 @@ import numpy as np
 from lmsql.estimate.likelihood.profile import Profile
 from lmsql.estimate.lm.zero_sales import Adjusted
 from lmsql.estimate.model.design import Array
+from lmsql.fitting.allowances import Optimum, allowed_shares
 from lmsql.fitting.boundary import Edge
 from lmsql.fitting.estimators import first_choice, moved_to_poisson
 from lmsql.fitting.restrictions import BOUNDS_BIND, at_bounds, some_of
@@ -118,7 +119,7 @@ class Fits:
         """For each of `outcomes`."""
         signs, varied = symptoms(self._covariances), offers_vary(self.prediction.offered)
         verdicts = []
-        for g, outcome in self.outcomes.items():
+        for (g, outcome), allowed in zip(self.outcomes.items(), self._allowed(), strict=True):
             case = Case(
                 profile=outcome.profile,
                 epsilon=self._options.epsilon,
@@ -129,7 +130,25 @@ class Fits:
                 lacks_bins=self._covariances.degrees_of_freedom[g] < 1,
                 offers_vary=varied[g],
                 symptom=signs[g],
+                allowed=allowed,
                 set_aside=outcome.set_aside,
             )
             verdicts.append(verdict_on(case, float(lost_share[g]), outcome.lm_log_odds))
         return verdicts
+
+    def _allowed(self) -> list[list[float]]:
+        covariances, best, stack = self._covariances, self._covariances.optimum, self.stack
+        fitted = list(self.outcomes)
+        optimum = Optimum(
+            stack.sales[fitted],
+            best.sales[fitted],
+            stack.availability[fitted],
+            best.log_attraction[fitted],
+            best.won_share[fitted],
+            stack.arrival[fitted],
+            covariances.between[fitted],
+            covariances.within[fitted],
+        )
+        profiles = [outcome.profile for outcome in self.outcomes.values()]
+        allowed: list[list[float]] = allowed_shares(optimum, profiles).tolist()
+        return allowed

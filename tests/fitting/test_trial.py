@@ -73,7 +73,7 @@ def test_a_wide_miss_by_lm_still_lowers_the_verdict():
     # Rare huge orders at the lowest prices move a mean, and leave a median where it was.
     cheap = (instance.bins.price < 1.6) & (instance.bins.bin % 3 == 0)
     found = row(fit(instance, instance.bins.assign(sales=instance.bins.sales * (1 + cheap))))
-    assert found.estimator == "poisson" and "outside the likelihood's interval" in found.message
+    assert found.estimator == "poisson" and "outside the likelihood's own interval" in found.message
     assert found.identification != "identified"
     assert found.lost_share_low - 0.01 <= instance.lost_share <= found.lost_share_high
 

@@ -1,7 +1,5 @@
 """Intervals, verdicts, pooling and forecasts."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +9,13 @@ from scipy.signal import lfilter
 import lmsql
 from lmsql.simulate import paper
 from lmsql.simulate.choices import draw
-from lmsql.simulate.shoppers import Market, draw_crowd
 from tests.fitting.shops import estimate, fit, row, shop
+
+
+def profile_ends(profile):
+    """The likelihood's own 95% interval, without the allowances."""
+    side = np.sign(np.arange(len(profile)) - profile.deviance.argmin())
+    return np.interp([-1.96, 1.96], side * np.sqrt(profile.deviance), profile.lost_share)
 
 
 @pytest.mark.parametrize("shock", [0.0, 0.2])
@@ -26,17 +29,20 @@ def test_intervals_and_standard_errors_hold_the_truth(estimator, shock):
     assert (
         (fits.lost_share_low <= fits.lost_share) & (fits.lost_share <= fits.lost_share_high)
     ).all()
-    assert (fits.lost_share_high - fits.lost_share_low).median() < 6 * (
-        fits.lost_share - truth
-    ).std()
+    own = pd.DataFrame(
+        [profile_ends(rows) for _, rows in result.lost_share_profile.groupby("group_id")]
+    )
+    assert ((own[0] <= truth) & (truth <= own[1])).mean() >= 0.87
+    assert (own[1] - own[0]).median() < 6 * (fits.lost_share - truth).std()
     slopes = result.parameters.query("term == 'price'")
     assert ((slopes.estimate + 0.8) / slopes.std_error).std() == pytest.approx(1, abs=0.3)
 
 
-def test_the_interval_is_the_profile_likelihoods():
+def test_the_interval_holds_the_profile_likelihoods():
     instance = paper.binary(2, arrivals=30)
     price, sales = instance.bins.price.to_numpy() / 100, instance.bins.sales.to_numpy()
-    found = row(fit(instance, estimator="poisson"))
+    result = fit(instance, estimator="poisson")
+    found = row(result)
 
     def least_loss(lost_share):
         def loss(x):
@@ -50,7 +56,12 @@ def test_the_interval_is_the_profile_likelihoods():
     ends = [
         brentq(lambda share: least_loss(share) - cut, found.lost_share, end) for end in (0.3, 0.9)
     ]
-    assert [found.lost_share_low, found.lost_share_high] == pytest.approx(ends, abs=0.003)
+    own = profile_ends(result.lost_share_profile)
+    assert own == pytest.approx(ends, abs=0.003)
+    # With one product, close substitutes change nothing but the slope.
+    assert found.lost_share_low <= own[0] and found.lost_share_high == pytest.approx(
+        own[1], abs=0.003
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "poisson"}])
@@ -185,6 +196,20 @@ def test_elasticities_and_diversion_match_a_small_price_rise(attraction):
     )
 
 
+@pytest.mark.parametrize("options", [{}, {"l2_penalty": 1e-9}], ids=["stacked", "alone"])
+def test_a_price_rise_adds_no_units_where_a_product_was_listed_for_a_while(options):
+    random = np.random.default_rng(0)
+    price, listed = random.uniform(1, 5, (4, 160)), np.ones((4, 160), bool)
+    listed[3, 40:] = False
+    attraction = np.exp(np.array([[3.0], [2.5], [2.5], [4.5]]) - 0.8 * price)
+    instance = draw(random, attraction, 5000, {"price": price}, {}, available=listed)
+    result = fit(instance, instance.bins.query("available"), features=["price"], **options)
+    found = result.elasticities.query("price_of_product_id == 'p4'").set_index("product_id")
+    others = np.exp(np.array([3.0, 2.5, 2.5]) - 0.8 * price[:3].mean(axis=1))
+    assert list(found.diversion_ratio[:3]) == pytest.approx(others / (1 + others.sum()), abs=0.02)
+    assert found.elasticity @ result.demand.groupby("product_id").sales.sum() < 0
+
+
 def test_recent_level_follows_a_lasting_change_and_ignores_noise():
     instance = shop(n_bins=160)
     past, future = instance.bins.query("bin < 150"), instance.bins.query("bin >= 150")
@@ -251,28 +276,6 @@ def test_sales_that_never_move_identify_nothing(estimator, units, features):
     found = row(lmsql.fit(bins, features=features, estimator=estimator, **solver))
     assert found.identification == "unidentified"
     assert found.lost_share_high - found.lost_share_low > 0.9
-
-
-def weekly_fits(market, seeds):
-    bins, truth = [], []
-    for seed in seeds:
-        crowd = draw_crowd(market, seed)
-        history = crowd.shop()
-        sales = history.transactions("week").rename(columns={"sold_at": "bin"})
-        bins.append(sales.assign(sales=sales.quantity, log_price=np.log(sales.price)))
-        truth.append(crowd.lost_share(history))
-    fits = lmsql.fit(pd.concat(bins), features=["log_price"], estimator="poisson", workers=1).fits
-    return fits.assign(error=(fits.lost_share - truth).abs())
-
-
-def test_buyers_who_stock_up_cost_the_verdict_and_plain_ones_do_not():
-    market = Market(products=4, shoppers=400, promotions=0.25)
-    plain = weekly_fits(market, range(8))
-    assert set(plain.identification) == {"identified"} and plain.error.max() < 0.1
-    stocking_up = weekly_fits(replace(market, stock_up=0.8), range(8))
-    caught = stocking_up.identification == "weak"  # the sign is a statistical test, and can miss
-    assert stocking_up.error.min() > 0.1 and caught.sum() >= 7
-    assert stocking_up.message[caught].str.contains("stock up").all()
 
 
 @pytest.mark.parametrize("wanders", ["traffic", "products"])

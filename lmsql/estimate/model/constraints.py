@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from lmsql.estimate.model.design import Array
 from lmsql.estimate.model.enclosure import Enclosure, Region, log_lost_sales
@@ -11,6 +12,8 @@ from lmsql.estimate.model.market import TINY, Prediction
 
 TOLERANCE = 1e-6
 """How far past its limit a constraint may end, on its log scale."""
+BINDING = 1e-4
+"""How near its limit a constraint counts as reached."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +48,15 @@ class Constraint(ABC):
 
     def binds(self, prediction: Prediction) -> bool:
         values = self.values(prediction)
-        return bool((np.minimum(values - self.low, self.high - values) < 1e-4).any())
+        return bool((np.minimum(values - self.low, self.high - values) < BINDING).any())
 
     def allows_imputed(self, lost_sales: Array, bin_sales: Array) -> bool:
         """Whether lost sales imputed bin by bin respect the limits, as the expected ones do."""
         return True
+
+    def lost_shares(self, prediction: Prediction) -> tuple[float, float]:
+        """The least and most overall lost share that a larger or smaller market could have."""
+        return 0.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +95,12 @@ class LostShareRange(Constraint):
         log_odds = self._log_odds(lost_sales, bin_sales)[0]
         return self.strength < np.inf or bool(self.low[0] <= log_odds <= self.high[0])
 
+    def lost_shares(self, prediction: Prediction) -> tuple[float, float]:
+        if self.strength < np.inf:
+            return super().lost_shares(prediction)
+        offset = logit(prediction.lost_share) - self.values(prediction)[0]
+        return float(expit(self.low[0] + offset)), float(expit(self.high[0] + offset))
+
 
 @dataclass(frozen=True, eq=False)
 class ArrivalsCeiling(Constraint):
@@ -106,6 +119,12 @@ class ArrivalsCeiling(Constraint):
         gradients = np.zeros((len(rows), design.n_coefficients))
         gradients[:, design.n_choice :] = prediction.through_rate(design.arrival)[:, rows].T
         return gradients
+
+    def lost_shares(self, prediction: Prediction) -> tuple[float, float]:
+        """By the counts' sum: the quietest bin's count says little of the usual bin."""
+        is_counted = np.isfinite(self.high)
+        sales = prediction.market.bin_sales[is_counted].sum()
+        return 0.0, float(1 - sales / (np.exp(self.high[is_counted]).sum() + TINY))
 
     def enclosure(self, region: Region) -> Enclosure:
         linear = region.centre.rate_slope is None
