@@ -20,6 +20,8 @@ import numba
 from numba.core import caching
 from numba.misc.appdirs import AppDirs
 
+_USUAL_TEMPORARY = "/tmp"
+
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """`@compiled`, or `@compiled(...)` with options of `numba.njit`.
@@ -98,7 +100,7 @@ def _folders(source: str) -> Iterator[Path]:
     if in_home.is_absolute():  # with no home it begins with a folder called ~
         yield in_home / inner
     # Not `tempfile`'s choice, which in a worker is a folder that goes when the run ends.
-    for shared in filter(None, (os.environ.get("TMPDIR"), "/tmp")):
+    for shared in filter(None, (os.environ.get("TMPDIR"), _USUAL_TEMPORARY)):
         if private := _private_folder(Path(shared)):
             yield private / inner
 
