@@ -1,10 +1,12 @@
 """Runs one node of any kind, and turns whatever goes wrong into its result."""
 
 import logging
+import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -27,11 +29,13 @@ from lmsql.workflow.run.results import Result
 from lmsql.workflow.run.seeds import seed_query
 from lmsql.workflow.run.unit_tests import UnitTest
 from lmsql.workflow.warehouse.session import Connection, Database, run_freely
+from lmsql.workflow.warehouse.transactions import all_or_nothing
 
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 _LONGEST_FILE_NAME = 120
+_OWN_TRANSACTION = re.compile(r"""\.begin\(|["']\s*(begin|start transaction)\b""", re.IGNORECASE)
 
 
 class Executor:
@@ -98,10 +102,13 @@ class Executor:
 
     def _run(self, node: Node, cursor: Connection) -> Result:
         self._run_hooks(node, cursor, "pre_hook")
-        step = self._test if node.is_test else self._build
-        result = self._database.memory.retrying(
-            node.name, lambda: step(node, cursor), is_python=node.is_python
-        )
+        retrying = partial(self._database.memory.retrying, node.name, is_python=node.is_python)
+        if node.is_test:
+            result = retrying(lambda: self._test(node, cursor))
+        else:
+            result = retrying(lambda: self._build(node, cursor))
+            # Not within the attempt, which would add an incremental model's rows a second time.
+            materialize.persist_docs(cursor, node, "view" if result.message == "view" else "table")
         self._run_hooks(node, cursor, "post_hook")
         return result
 
@@ -114,6 +121,7 @@ class Executor:
         )
 
     def _build(self, node: Node, cursor: Connection) -> Result:
+        """May be tried again, so an incremental model that fails leaves its tables unchanged."""
         scope = Scope(self._manifest, node, cursor)
         incremental = scope.is_incremental()
         with self._query(scope, cursor, incremental) as (writer, sql):
@@ -125,7 +133,6 @@ class Executor:
                 return materialize.create(writer, node.relation, kind, query)
 
             rows = self.execute(node, sql, write)
-        materialize.persist_docs(cursor, node, kind)
         return Result(node, "success", "incremental" if incremental else kind, rows)
 
     def _kind(self, node: Node, sql: str) -> str:
@@ -158,10 +165,17 @@ class Executor:
         if not node.is_python:
             yield cursor, sql
             return
-        # A stream that is read through one cursor must be written through another.
-        with self._own_cursor(node, cursor) as session, stop_on_signal(session.cursor()) as other:
+        # It may keep tables beside its own. Transactions do not nest, so it may begin its own.
+        is_guarded = incremental and not _OWN_TRANSACTION.search(node.code)
+        with (
+            self._own_cursor(node, cursor) as session,
+            stop_on_signal(session.cursor()) as other,
+            all_or_nothing(other) if is_guarded else nullcontext(),
+            all_or_nothing(session) if is_guarded else nullcontext(),
+        ):
             rows = python_models.run_model(scope, session, incremental=incremental)
-            writer = session if isinstance(rows, duckdb.DuckDBPyRelation) else other
+            # A stream that is read through one cursor must be written through another.
+            writer = session if isinstance(rows, duckdb.DuckDBPyRelation | Sized) else other
             writer.register("lmsql_model_rows", rows)
             yield writer, "from lmsql_model_rows"
 

@@ -8,6 +8,7 @@ from lmsql.workflow.errors import BuildError
 from lmsql.workflow.parse.config import as_list
 from lmsql.workflow.parse.nodes import Node
 from lmsql.workflow.warehouse.session import Connection, column_types
+from lmsql.workflow.warehouse.transactions import all_or_nothing
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +20,17 @@ _COLUMN = re.compile(r'(?:[\w$.]|"[^"]*")+')
 
 def add_rows(cursor: Connection, node: Node, query: str) -> int:
     """Give the number of new rows. `query` starts on line 2."""
-    table = node.relation
     [(count,)] = cursor.execute(
         f"create or replace temp table {_NEW_ROWS} as (\n{query}\n)"
     ).fetchall()
+    with all_or_nothing(cursor):
+        _write_new_rows(cursor, node)
+        cursor.execute(f"drop table {_NEW_ROWS}")
+    return count
+
+
+def _write_new_rows(cursor: Connection, node: Node) -> None:
+    table = node.relation
     names = _align_columns(cursor, node)
     columns = ", ".join(map(identifier, names))
     strategy = node.config.get("incremental_strategy")
@@ -32,8 +40,6 @@ def add_rows(cursor: Connection, node: Node, query: str) -> int:
         if node.config.get("unique_key") and strategy != "append":
             cursor.execute(_delete_replaced(node))
         cursor.execute(f"insert into {table} ({columns}) select {columns} from {_NEW_ROWS}")
-    cursor.execute(f"drop table {_NEW_ROWS}")
-    return count
 
 
 def _delete_replaced(node: Node) -> str:
