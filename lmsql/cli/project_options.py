@@ -89,6 +89,7 @@ def load_project(
 def demand_plugin() -> Plugin:
     """All that the workflow is told about the rest of lmsql."""
     from lmsql.plugin import connection
+    from lmsql.scaffold.upgrade.writing import refuse_unfinished
     from lmsql.workflow.warehouse.session import Plugin
 
     return Plugin(
@@ -96,6 +97,7 @@ def demand_plugin() -> Plugin:
         configure_connection=connection.configure_connection,
         var_names=connection.VAR_NAMES,
         check_vars=connection.check_vars,
+        check_folder=refuse_unfinished,
         explain_error=connection.explain_error,
         is_needed_by=connection.needs_plugin,
         interrupt=connection.interrupt,

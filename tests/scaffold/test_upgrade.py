@@ -9,7 +9,7 @@ from lmsql.cli.main import main
 from lmsql.scaffold.copied import RECORD, code_in, packed, read_record
 from lmsql.scaffold.starter import starter_folder
 from lmsql.scaffold.upgrade import writing
-from lmsql.scaffold.upgrade.names import macros_in
+from lmsql.scaffold.upgrade.names import identity, macros_in
 from lmsql.scaffold.upgrade.plan import KEPT_MACROS, plan_upgrade
 from lmsql.scaffold.upgrade.project import FIRST_RELEASE_FILES
 from lmsql.scaffold.upgrade.retired import FOLDER, PREFIX
@@ -117,22 +117,52 @@ def test_a_failure_half_way_changes_nothing(project, monkeypatch, fault):
     assert everything(project) == before
 
 
-def test_an_upgrade_that_was_killed_is_undone_and_done_again(project, monkeypatch):
-    edit(project / "models/fit/history/lm_runs.sql", "count(*) as n_groups", "count(1) as n_groups")
+def kill_an_upgrade(project, monkeypatch, share):
     apply = writing._apply
 
-    def killed(root, changes):
-        apply(root, dict(list(changes.items())[: len(changes) // 2]))
+    def killed(root, changes, modes):
+        apply(root, dict(list(changes.items())[: int(share * len(changes))]), modes)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as dying:
         dying.setattr(writing, "_apply", killed)
         dying.setattr(writing, "undo_unfinished", lambda root: None)
         upgrade(project, exit_code=1)
+
+
+def test_an_upgrade_that_was_killed_is_undone_and_done_again(project, monkeypatch):
+    edit(project / "models/fit/history/lm_runs.sql", "count(*) as n_groups", "count(1) as n_groups")
+    kill_an_upgrade(project, monkeypatch, 0.5)
     assert "cut short" in upgrade(project, "--dry-run", exit_code=2)
+    assert "cut short" in lmsql("build", "--project-dir", project, exit_code=2)
     upgrade(project)
     assert code_in(project).keys() == TODAY.keys()
     assert "count(1)" in (project / "models/marts/history/lm_runs.sql").read_text()
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.999])
+def test_edits_made_after_a_killed_upgrade_are_kept(project, monkeypatch, share):
+    kill_an_upgrade(project, monkeypatch, share)
+    models = [path for path in code_in(project) if path.endswith(".sql")]
+    for path in models:
+        with (project / path).open("a") as file:
+            file.write(f"-- mine: {path}\n")
+    upgrade(project)
+    files = code_in(project)
+    assert [path for path in models if f"-- mine: {path}\n" not in "".join(files.values())] == []
+    names = list(map(identity, files))
+    assert len(names) == len(set(names)) and set(map(identity, TODAY)) <= set(names)
+
+
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_files_keep_their_permissions_when_replaced_or_moved(project, monkeypatch, was_killed):
+    modes = {"source_files.py": 0o600, "lm_runs.sql": 0o664}
+    for name, mode in modes.items():
+        next(project.rglob(name)).chmod(mode)
+    if was_killed:
+        kill_an_upgrade(project, monkeypatch, 0.999)
+    upgrade(project)
+    assert {name: next(project.rglob(name)).stat().st_mode & 0o777 for name in modes} == modes
 
 
 def test_what_cannot_be_upgraded_is_refused(project, tmp_path_factory):

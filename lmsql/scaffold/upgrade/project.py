@@ -10,7 +10,7 @@ from lmsql.scaffold.copied import RECORD, Files, as_bytes, as_text, code_in, rea
 from lmsql.scaffold.starter import starter_folder
 from lmsql.scaffold.upgrade.names import identity
 from lmsql.scaffold.upgrade.plan import BESIDE, Plan, plan_upgrade
-from lmsql.scaffold.upgrade.writing import UNDO, undo_unfinished, write_all
+from lmsql.scaffold.upgrade.writing import refuse_unfinished, undo_unfinished, write_all
 
 FIRST_RELEASE_FILES = Path(__file__).with_name("first_release.zip")
 """That release left no record in its projects."""
@@ -29,7 +29,7 @@ class Upgrade:
 
     def apply(self) -> None:
         if self.changes:
-            write_all(self.root, self.changes)
+            write_all(self.root, self.changes, self.plan.moved)
 
     def waiting(self) -> list[str]:
         """Our versions from an earlier upgrade, which the user has yet to merge and delete."""
@@ -41,8 +41,8 @@ class Upgrade:
 def prepare(root: Path, *, may_write: bool) -> Upgrade:
     if may_write:
         undo_unfinished(root)
-    elif (root / UNDO).exists():
-        raise LmsqlError("An upgrade was cut short here. Run `lmsql upgrade` to do it again.")
+    else:
+        refuse_unfinished(root)
     try:
         theirs, ours = code_in(root, _SEARCHED), code_in(starter_folder())
         settings = as_text((root / "dbt_project.yml").read_bytes())

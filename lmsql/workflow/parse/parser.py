@@ -34,6 +34,7 @@ _AFTER_FROM = re.compile(
 def parse_project(
     project: Project, plugin: Plugin, command: str = "parse", full_refresh: bool = False
 ) -> Manifest:
+    plugin.check_folder(project.root)
     _name_lacking_features(project)
     run_names = {
         "invocation_id": str(uuid.uuid4()),

@@ -40,6 +40,8 @@ class Plugin:
     var_names: Collection[str] = ()
     """The vars that it reads itself, so that no model need mention them."""
     check_vars: Callable[[Mapping[str, Any]], object] = lambda _: None
+    check_folder: Callable[[Path], object] = lambda _: None
+    """Raises if the project's files are in no state to be parsed."""
     explain_error: Callable[[str, str], str] = lambda _, message: message
     """From SQL and DuckDB's error, a better message."""
     is_needed_by: Callable[[str], bool] = lambda _: False
