@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from lmsql import __version__
+from lmsql.compute.quiet import hide_library_warnings
 from lmsql.errors import LmsqlError
 
 # Command -> the module in this package that defines a function of the same name.
@@ -31,6 +32,11 @@ _COMMANDS = {
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        """Only the program comes this way. Tests call `main.main`, and see every warning."""
+        hide_library_warnings()
+        return super().__call__(*args, **keywords)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

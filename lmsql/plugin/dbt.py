@@ -5,6 +5,7 @@ from typing import Any
 from dbt.adapters.duckdb.plugins import BasePlugin
 from duckdb import DuckDBPyConnection
 
+from lmsql.compute.quiet import hide_library_warnings
 from lmsql.plugin.connection import configure_connection, parse_config
 
 
@@ -14,6 +15,7 @@ class Plugin(BasePlugin):
         settings = (self.creds and self.creds.settings) or {}
         self._config = {key: value for key, value in plugin_config.items() if key not in settings}
         parse_config(self._config)
+        hide_library_warnings()
 
     def configure_cursor(self, cursor: DuckDBPyConnection) -> None:
         configure_connection(cursor, self._config)

@@ -35,9 +35,10 @@ def released_project(release, folder, with_warehouse=False):
 
 def run(folder, *arguments, program="lmsql", exit_code=0):
     command = [Path(sys.executable).with_name(program), *map(str, arguments)]
-    environment = os.environ | {"DO_NOT_TRACK": "1"}
+    environment = os.environ | {"DO_NOT_TRACK": "1", "PYTHONWARNINGS": "default::RuntimeWarning"}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == exit_code, done.stdout + done.stderr
+    assert "RuntimeWarning" not in done.stderr, done.stderr
     return done.stdout + done.stderr
 
 

@@ -13,11 +13,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from lmsql.compute.quiet import hide_library_warnings
+
 _on_interrupt: Any = signal.SIG_DFL
 
 
 def start(driver: int, scratch: Path) -> None:
     global _on_interrupt
+    hide_library_warnings()
     # Ctrl-C reaches every process of the terminal; an idle worker would print a traceback.
     _on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     tempfile.tempdir = str(scratch)  # so a killed solver's files go when the workers' do
