@@ -16,20 +16,24 @@ class Compute:
     """Local processes. None is one per core, started only for work that repays it."""
     scheduler: str | None = None
     """Address of a Dask scheduler, used instead of local processes."""
+    timeout: float | None = None
+    """Seconds after which a worker that has not finished a batch is taken to hang."""
 
 
-def parse_compute(workers: Any = None, scheduler: Any = None) -> Compute:
+def parse_compute(workers: Any = None, scheduler: Any = None, timeout: Any = None) -> Compute:
     """Check users' values. Empty text means unset, as `env_var('NAME', '')` gives it."""
-    count = None
+    count = seconds = None
+    if timeout not in (None, "", "auto"):
+        seconds = option_values.number(above=0)("worker_timeout", timeout)
     if workers not in (None, "", "auto"):
         count = option_values.whole(1, MOST_WORKERS)("workers", workers)
     if scheduler in (None, ""):
-        return Compute(count)
+        return Compute(count, timeout=seconds)
     if not isinstance(scheduler, str):
         raise OptionError(f"scheduler must be an address like tcp://host:8786, not {scheduler!r}.")
     if count is not None:
         raise OptionError("Set workers or scheduler, not both: a cluster has its own workers.")
-    return Compute(scheduler=scheduler)
+    return Compute(scheduler=scheduler, timeout=seconds)
 
 
 @cache

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self, TypeVar
 from lmsql.groups.batch import Batch
 from lmsql.groups.compute import Compute, cores
 from lmsql.groups.task import Task
-from lmsql.groups.workers.interface import Workers
+from lmsql.groups.workers.interface import WorkerHung, Workers
 from lmsql.groups.workers.progress import Progress
 from lmsql.options.definitions import Options
 
@@ -23,6 +23,12 @@ CRASHED = (
     "The worker process died twice while fitting this group alone, from a crash or from lack of "
     "memory. Try solver: search, longer bins or fewer products."
 )
+HUNG = (
+    "A worker did not finish this group alone in {:,g} s. Raise worker_timeout in the plugin's "
+    "config in profiles.yml, or try solver: search, longer bins or fewer products."
+)
+HUNG_SECONDS = 3600.0  # a batch is meant to take one, but a single group can take minutes
+_SOLVES_PER_GROUP = 20  # more than any fit makes, each within its time_limit
 
 _log = logging.getLogger(__name__)
 _open: "weakref.WeakSet[Dispatcher]" = weakref.WeakSet()
@@ -132,15 +138,25 @@ class Dispatcher:
     ) -> Iterator[tuple[int, Batch]]:
         """Batches of fits as they finish, each with the position of its first group."""
         proves = options.solver != "search" and options.estimator != "poisson"
-        return self.run_any(tasks, n_groups, 0.4 if proves else 0.004, label)
+        limits = (own.get("time_limit") for own in options.group_options.values())
+        solving = _SOLVES_PER_GROUP * max(
+            float(each or 0) for each in (options.time_limit, *limits)
+        )
+        return self.run_any(tasks, n_groups, 0.4 if proves else 0.004, label, solving)
 
     def run_any(
-        self, tasks: Iterable[Work[Result_co]], n_groups: int, seconds_per_group: float, label: str
+        self,
+        tasks: Iterable[Work[Result_co]],
+        n_groups: int,
+        seconds_per_group: float,
+        label: str,
+        extra_seconds: float = 0,
     ) -> Iterator[tuple[int, Result_co]]:
         """Results as they finish, each with the position of its first group.
 
         `tasks` hold `n_groups` groups in all. They are read as workers fall free, and no more
         than two batches a worker are under way, so memory does not grow with their number.
+        A batch may take `extra_seconds` longer than usual before its worker is taken to hang.
         """
         backlog = _Backlog(tasks, n_groups, seconds_per_group)
         progress = Progress(label, n_groups)
@@ -153,6 +169,7 @@ class Dispatcher:
             yield piece.position, result
         if backlog:
             self._workers = self._workers or self._start_workers()
+            self._workers.timeout = self._compute.timeout or HUNG_SECONDS + extra_seconds
             yield from self._run_on(self._workers, backlog, progress)
 
     def _stays_here(self, backlog: _Backlog) -> bool:
@@ -183,18 +200,21 @@ class Dispatcher:
                 piece = backlog.take(shares=places)
                 under_way[workers.submit(piece.task)] = piece
             finished, _ = wait(under_way, timeout=0.2, return_when=FIRST_COMPLETED)
-            progress.advance(0)
             for future in finished:
                 piece = under_way.pop(future)
                 try:
                     batch, seconds = future.result()
                     backlog.timed(piece, seconds)
-                except workers.death:
+                except (workers.death, WorkerHung) as error:
+                    hung = isinstance(error, WorkerHung)
                     if not piece.died_alone:
-                        _log.warning("A worker died. Its groups are fitted again, one by one.")
+                        _log.warning(
+                            "A worker %s. Its groups are fitted again, one by one.",
+                            "hung, and was ended" if hung else "died",
+                        )
                         backlog.retry(piece)
                         continue
-                    batch = piece.task.failed(CRASHED)
+                    batch = piece.task.failed(HUNG.format(workers.timeout) if hung else CRASHED)
                 progress.advance(len(piece.task.groups))
                 yield piece.position, batch
 

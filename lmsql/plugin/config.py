@@ -11,7 +11,7 @@ from lmsql.errors import OptionError, did_you_mean
 from lmsql.groups.compute import Compute, parse_compute
 from lmsql.options import values as option_values
 
-_KEYS = ("workers", "scheduler", "missing_groups")
+_KEYS = ("workers", "scheduler", "worker_timeout", "missing_groups")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ def parse_config(config: Mapping[str, Any]) -> PluginConfig:
             raise OptionError(f"there is no setting {key!r}.{hint}")
         missing = config.get("missing_groups") or "error"
         return PluginConfig(
-            parse_compute(config.get("workers"), config.get("scheduler")),
+            parse_compute(
+                config.get("workers"), config.get("scheduler"), config.get("worker_timeout")
+            ),
             option_values.one_of("error", "warn")("missing_groups", missing),
         )
     except OptionError as error:

@@ -54,5 +54,17 @@ class Instant(Task):
         return Outcome(Batch({}, dict.fromkeys(self.groups, place)), 1e-3 * len(self.groups))
 
 
+class Stuck(Instant):
+    """Never finishes the first group, or only at the second try if FAULT_FOLDER is set."""
+
+    def run(self):
+        folder = os.environ.get("FAULT_FOLDER")
+        if "g00" in self.groups and not (folder and Path(folder, "hung-once").exists()):
+            if folder:
+                Path(folder, "hung-once").touch()
+            time.sleep(600)
+        return super().run()
+
+
 def run_endlessly():
     run_task(make_task(Endless, 4), Compute(workers=2))

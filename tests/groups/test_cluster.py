@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 
 import lmsql
+from lmsql.groups.compute import Compute
 from lmsql.groups.task import Task
-from lmsql.groups.workers import cluster
+from lmsql.groups.version import estimator_version
+from lmsql.groups.workers import cluster, worker
 from lmsql.groups.workers.interface import WorkersUnavailable
-from tests.groups.faults import make_task
+from tests.groups.faults import Instant, Stuck, make_task, run_task
 from tests.groups.shelves import QUICK, simulate_bins
 
 distributed = pytest.importorskip("distributed")
@@ -56,6 +58,26 @@ def test_a_scheduler_that_goes_mid_run_is_an_error(empty_cluster, monkeypatch):
     with pytest.raises(WorkersUnavailable, match="Lost the Dask scheduler"):
         fit_on(empty_cluster.scheduler_address)
     closing.join()
+
+
+def test_a_batch_that_hangs_is_sent_again_once(empty_cluster, tmp_path, caplog):
+    empty_cluster.new_spec["options"].update(nthreads=3, env={"FAULT_FOLDER": str(tmp_path)})
+    empty_cluster.scale(1)
+    address = empty_cluster.scheduler_address
+    run_task(make_task(Instant, 1), Compute(scheduler=address))  # its imports are slow
+    [batch] = run_task(make_task(Stuck, 1), Compute(scheduler=address, timeout=2))
+    assert list(batch.models) == ["g00"] and "overdue" in caplog.text
+    with distributed.Client(address, set_as_default=False) as client:
+        client.run(lambda: __import__("os").environ.pop("FAULT_FOLDER"))
+    with pytest.raises(WorkersUnavailable, match=r"twice not finished a batch in 0\.5 s"):
+        run_task(make_task(Stuck, 1), Compute(scheduler=address, timeout=0.5))
+
+
+def test_a_driver_that_is_another_user_can_read_a_result(tmp_path):
+    worker.write(tmp_path / "task", make_task(Instant, 1))
+    written = cluster._run(tmp_path / "task", estimator_version())
+    assert written.stat().st_mode & 0o777 == 0o644
+    assert list(worker.read(written).batch.models) == ["g00"]
 
 
 def test_a_worker_with_another_estimator_fits_nothing():

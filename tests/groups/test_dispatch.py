@@ -79,18 +79,20 @@ def test_interrupt_reaches_a_fit_in_another_thread():
             next(batches)
 
 
-def test_only_long_work_shows_progress(monkeypatch, capsys):
-    clock = iter([0.0, 1.0, 30.0])
+def test_only_long_work_shows_progress_and_compiling_is_left_out_of_its_pace(monkeypatch, capsys):
+    clock = iter([50.0, 51.0, 80.0])
     monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
-    shown = progress.Progress("fit_results", 4000)
+    shown = progress.Progress("fit_results", 4100)
+    shown.advance(100)
     shown.advance(10)
     assert capsys.readouterr().err == ""
     shown.advance(990)
-    assert capsys.readouterr().err == "fit_results: 1,000 of 4,000 groups, about 0:01:30 left\n"
+    assert capsys.readouterr().err == "fit_results: 1,100 of 4,100 groups, about 0:01:30 left\n"
 
 
 def test_values_from_env_var_are_read():
     assert parse_compute("4", "") == Compute(workers=4)
+    assert parse_compute("", "", "90") == Compute(timeout=90)
     assert parse_compute("auto", "tcp://127.0.0.1:1") == Compute(scheduler="tcp://127.0.0.1:1")
 
 

@@ -16,7 +16,7 @@ from lmsql.groups.compute import Compute
 from lmsql.groups.task import Task
 from lmsql.groups.workers import worker
 from lmsql.groups.workers.interface import WorkersUnavailable
-from tests.groups.faults import ALWAYS_FATAL, Fatal, make_task, run_task
+from tests.groups.faults import ALWAYS_FATAL, Fatal, Stuck, make_task, run_task
 from tests.groups.shelves import assert_same_rows
 
 
@@ -38,6 +38,14 @@ def test_dead_workers_cost_only_the_group_that_always_kills_them(tmp_path, monke
     assert "died twice" in fits.loc[ALWAYS_FATAL, "message"]
     expected = stacked(serial, "parameters").query("group_id != @ALWAYS_FATAL")
     assert_same_rows(stacked(survived, "parameters"), expected)
+
+
+def test_a_worker_that_hangs_is_ended_and_costs_only_its_group(caplog):
+    stuck, finished = run_task(make_task(Stuck, 2), Compute(workers=2, timeout=3))
+    assert "A worker hung" in caplog.text
+    assert stuck.tables["fits"]["status"].tolist() == ["failed"]
+    assert "alone in 3 s. Raise worker_timeout" in stuck.tables["fits"]["message"][0]
+    assert list(finished.models) == ["g01"]
 
 
 def test_workers_that_cannot_start_stop_the_run_and_blame_no_group(tmp_path, monkeypatch):

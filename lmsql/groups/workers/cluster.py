@@ -4,6 +4,7 @@ Where they can see the driver's temporary folder, they read their tasks from it 
 outcomes to it, and only paths pass through the scheduler.
 """
 
+import logging
 import os
 import tempfile
 import time
@@ -11,7 +12,7 @@ from concurrent.futures import Future
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lmsql.errors import LmsqlError
 from lmsql.groups.task import Outcome, Task
@@ -24,9 +25,18 @@ FETCH_SECONDS = 10.0
 WITHOUT_WORKERS_SECONDS = 300.0  # long enough for a cluster that starts machines on demand
 _LOST = "Lost the Dask scheduler. Start it and try again."
 
+_log = logging.getLogger(__name__)
+
+
+class _Sent(NamedTuple):
+    task: Task
+    at: float
+    is_again: bool = False
+
 
 class ClusterWorkers:
     death: type[BaseException]
+    timeout: float
 
     def __init__(self, address: str) -> None:
         try:
@@ -45,6 +55,7 @@ class ClusterWorkers:
         self._scratch = tempfile.TemporaryDirectory(prefix="lmsql-", ignore_cleanup_errors=True)
         self._is_shared, self._numbers = True, count()
         self._threads = 0
+        self._sent: dict[Future[Outcome], _Sent] = {}
         self._counted_at = -float("inf")
         self._staffed_at = time.monotonic()
 
@@ -60,11 +71,13 @@ class ClusterWorkers:
                     f"The Dask scheduler has had no worker for {WITHOUT_WORKERS_SECONDS:g} s. "
                     "Start some with: dask worker ADDRESS --nworkers auto --nthreads 1"
                 )
+            self._send_overdue_again(now)
         return max(self._threads, 1)
 
     def submit(self, task: Task) -> Future[Outcome]:
         # Not Dask's own executor: its futures never end if fetching a result fails.
         outcome: Future[Outcome] = Future()
+        self._sent[outcome] = _Sent(task, time.monotonic())
         try:
             self._send(task, outcome, FETCH_SECONDS)
         except Exception:
@@ -75,6 +88,22 @@ class ClusterWorkers:
     def close(self) -> None:
         self._client.close()  # the scheduler then forgets our tasks
         self._scratch.cleanup()
+
+    def _send_overdue_again(self, now: float) -> None:
+        """Dask cannot stop a thread that hangs, but it gives new work to the others first."""
+        self._sent = {outcome: sent for outcome, sent in self._sent.items() if not outcome.done()}
+        for outcome, sent in self._sent.items():
+            if now - sent.at <= self.timeout:
+                continue
+            if sent.is_again:
+                raise WorkersUnavailable(
+                    f"The Dask cluster has twice not finished a batch in {self.timeout:,g} s. "
+                    "Restart its workers, or raise worker_timeout in the plugin's config in "
+                    "profiles.yml."
+                )
+            _log.warning("A batch is overdue, so a Dask worker may hang. The batch is sent again.")
+            self._sent[outcome] = _Sent(sent.task, now, is_again=True)
+            self._send(sent.task, outcome, FETCH_SECONDS)
 
     def _send(self, task: Task, outcome: Future[Outcome], patience: float) -> None:
         given: Task | Path = task
@@ -87,6 +116,8 @@ class ClusterWorkers:
     def _relay(
         self, task: Task, given: Task | Path, outcome: Future[Outcome], patience: float, remote: Any
     ) -> None:
+        if outcome.done():  # it was sent twice. Dask calls back on one thread, so this is no race
+            return
         try:
             try:
                 found = remote.result(patience)
@@ -95,7 +126,8 @@ class ClusterWorkers:
                     raise
                 # If a worker dies while its result is fetched, Dask's client can wait for ever.
                 return self._send(task, outcome, 2 * patience)
-            if found is None:
+            # A shared folder may be slow to show a file, or give it to another user.
+            if found is None or (isinstance(given, Path) and not os.access(found, os.R_OK)):
                 self._is_shared = False
                 return self._send(task, outcome, patience)
             if isinstance(given, Path):
@@ -131,11 +163,12 @@ def _run(task: Task | Path, driver_version: str) -> Outcome | Path | None:
         )
     if not isinstance(task, Path):
         return task.run()
-    if not (os.path.isfile(task) and os.access(task.parent, os.W_OK)):
+    if not (os.access(task, os.R_OK) and os.access(task.parent, os.W_OK)):
         return None
     outcome = worker.read(task).run()
     # A name of its own, since Dask may run a task twice.
     handle, name = tempfile.mkstemp(dir=task.parent)
     os.close(handle)
+    os.chmod(name, 0o644)  # the driver may be another user; the folder keeps everyone else out
     worker.write(Path(name), outcome)
     return Path(name)

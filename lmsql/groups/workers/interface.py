@@ -13,9 +13,15 @@ class WorkersUnavailable(LmsqlError):
     exit_code = 1
 
 
+class WorkerHung(Exception):
+    """A worker was ended because it did not finish in time. Another takes its place."""
+
+
 class Workers(Protocol):
     death: type[BaseException]
     """What a future raises when its worker died under it."""
+    timeout: float
+    """Seconds to wait for a task."""
 
     def size(self) -> int:
         """How many tasks can run at once now. Raises when there is no hope of any."""

@@ -16,7 +16,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from lmsql.groups.task import Outcome, Task
 from lmsql.groups.workers import worker
-from lmsql.groups.workers.interface import WorkersUnavailable
+from lmsql.groups.workers.interface import WorkerHung, WorkersUnavailable
 
 # Set before the libraries load, or each reserves threads and buffers for every core.
 _ONE_THREAD = dict.fromkeys(
@@ -24,11 +24,12 @@ _ONE_THREAD = dict.fromkeys(
 )
 # glibc would hand each batch's arrays back to the system, and fault them in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-_STARTS = 3
+_STARTS, _START_SECONDS = 3, 600.0
 
 
 class LocalWorkers:
     death: type[BaseException] = BrokenProcessPool
+    timeout: float
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
@@ -59,21 +60,22 @@ class LocalWorkers:
             self._start()
         path = Path(self._scratch.name, f"task-{minder}")
         worker.write(path, task)
-        self._call(worker.run, path)
+        self._call(self.timeout, worker.run, path)
         return worker.read(path)
 
     def _start(self) -> None:
         """Start this thread's worker. One that cannot start is no fault of any group."""
         for _ in range(_STARTS):
             try:
-                return self._call(worker.warm_up)
-            except BrokenProcessPool:
+                return self._call(_START_SECONDS, worker.warm_up)
+            except (BrokenProcessPool, WorkerHung):
                 continue
         raise WorkersUnavailable(
-            "Worker processes end as soon as they start. Set workers to 1 to fit in this process."
+            "Worker processes end or hang as soon as they start. Set workers to 1 to fit in this "
+            "process."
         )
 
-    def _call(self, function: object, *arguments: object) -> None:
+    def _call(self, seconds: float, function: object, *arguments: object) -> None:
         minder = threading.get_ident()
         try:
             with self._lock:
@@ -87,8 +89,13 @@ class LocalWorkers:
                         env=_ONE_THREAD | _KEEP_MEMORY,
                     )
                 future = self._executors[minder].submit(function, *arguments)
-            future.result()
-        except BrokenProcessPool:
+            try:
+                future.result(seconds)
+            except TimeoutError:
+                if not future.done():
+                    raise WorkerHung from None
+                future.result()  # it has just finished, or the error is the task's own
+        except (BrokenProcessPool, WorkerHung):
             with self._lock:
                 self._executors.pop(minder).shutdown(kill_workers=True)
             raise
