@@ -5,19 +5,22 @@ import re
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import click
 import duckdb
+import numpy as np
+import pandas as pd
 
 from lmsql.cli.init import init
 from lmsql.errors import DataError, OptionError, did_you_mean
 from lmsql.ingest.sources import CATALOG
 from lmsql.notebook.marts import Marts, annotate
 from lmsql.quoting import as_json
+from lmsql.scaffold.flags import join_list
 from lmsql.workflow import Project
 
 _FLAGS = {
@@ -60,22 +63,42 @@ def _flags(settings: Mapping[str, Any], folder: Path) -> Iterator[str]:
     for name in settings.keys() & _FLAGS.keys():
         value = settings[name]
         if isinstance(value, Mapping) and name not in CATALOG:
-            value = [f"{key}={_listed(item)}" for key, item in value.items()]
+            spell = _cell_texts if name in ("keep", "drop") else _texts
+            value = [f"{key}={spell(item)}" for key, item in value.items()]
         for number, item in enumerate(value if isinstance(value, list | tuple) else [value]):
             if name in CATALOG:
                 item = _as_file(item, name, folder / f"{name}{number or ''}.parquet")
             yield f"{_FLAGS[name]}={item}"
 
 
-def _listed(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value or "")
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def _texts(value: Any) -> str:
+    return ",".join(map(str, _items(value)))
+
+
+def _cell_texts(value: Any) -> str:
+    """Rows are matched as text, so each value comes in every spelling that Python holds equal."""
+    texts = []
+    for item in _items(value):
+        item = item.item() if isinstance(item, np.number | np.bool_) else item
+        if pd.isna(item):
+            texts.append("")
+        elif isinstance(item, int | float) and item % 1 == 0:
+            texts += [str(int(item)), f"{int(item)}.0", *[str(bool(item))] * (item in (0, 1))]
+        else:
+            texts.append(str(item))
+    return join_list(texts)
 
 
 def _as_file(source: Any, name: str, path: Path) -> Path:
     if isinstance(source, str | os.PathLike):
         return Path(source).expanduser().absolute()
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(source, pandas.DataFrame):
+    if isinstance(source, pd.DataFrame):
         source = source.reset_index() if any(source.index.names) else source
     elif hasattr(source, "collect_schema") and hasattr(source, "collect"):  # a lazy Polars frame
         source = source.collect()

@@ -1,6 +1,7 @@
 """Between the flags of `init` and the sources' vars."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lmsql.errors import OptionError, did_you_mean
@@ -12,6 +13,7 @@ ALL_SOURCES = ""
 _OF_THE_SALES = (
     "table sheet keep drop negate fill_down wide period_ending reversals spellings group_by"
 )
+_ITEM = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?=,|$)|([^,]+)')
 
 
 def source_settings(
@@ -98,10 +100,24 @@ def split_source(text: str, mark: str, sources: Sequence[str]) -> tuple[str, str
 
 
 def split_list(text: str, header: Header | None = None) -> list[str]:
-    """Commas part the items, unless the file has one header with those very commas."""
+    """Commas part the items, unless the file has one header with those very commas.
+
+    As in CSV, an item in double quotes may hold commas, or be empty.
+    """
     if header and "," in text and text.strip() in header.names:
         return [text.strip()]
-    return [part.strip() for part in text.split(",") if part.strip()]
+    found = _ITEM.findall(text)
+    return [
+        bare.strip() or quoted.replace('""', '"') for quoted, bare in found if not bare.isspace()
+    ]
+
+
+def join_list(items: Iterable[str]) -> str:
+    """What `split_list` reads back."""
+    return ",".join(
+        item if re.fullmatch(r'[^,"\s][^,]*', item) else '"{}"'.format(item.replace('"', '""'))
+        for item in items
+    )
 
 
 def _meant(setting: str, value: str, sources: Sequence[str]) -> Sequence[str]:

@@ -4,13 +4,16 @@ from pathlib import Path
 
 import duckdb
 import matplotlib
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from click.testing import CliRunner
 
 import lmsql
-from lmsql.notebook.building import _as_file
+from lmsql.cli.main import main
+from lmsql.notebook.building import _as_file, _flags
 from tests.releases.released import WAREHOUSE, each_release, released_project
 
 matplotlib.use("agg")
@@ -98,3 +101,29 @@ def test_every_kind_of_frame_gives_the_same_rows(convert, tmp_path):
 def test_mistakes_are_named(sales, keywords, error, complaint):
     with pytest.raises(error, match=complaint):
         lmsql.build(sales, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("cells", "setting", "given"),
+    [
+        ((0, 1), "drop", 0),
+        ((0, 1), "drop", False),
+        ((False, True), "drop", 0),
+        ((False, True), "keep", np.True_),
+        ((2, 3), "drop", 2.0),
+        ((3, 0), "keep", 0),
+        ((2, 3), "drop", np.array([2, 4])),
+        (("a", "b"), "drop", {"a"}),
+        (("", "b"), "drop", ""),
+        ((None, "b"), "drop", [None]),
+        (("Void, late", "late"), "drop", "Void, late"),
+    ],
+)
+def test_a_row_filter_means_what_it_would_in_python(tmp_path, cells, setting, given):
+    out, kept = cells
+    days = pd.date_range("2024-01-01", periods=10)
+    sales = pd.DataFrame({"sold_at": days, "product_id": "a", "quantity": 5})
+    sales["valid"] = [out] * 3 + [kept] * 7
+    flags = _flags({"transactions": sales, setting: {"valid": given}}, tmp_path)
+    said = CliRunner().invoke(main, ["init", str(tmp_path / "shop"), *flags]).output
+    assert "7 are sales: 35 units" in said
