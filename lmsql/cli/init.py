@@ -137,10 +137,9 @@ def _each_warning_once() -> Iterator[None]:
         said.add(record.getMessage())
         return not was_said
 
-    loggers = [
-        logging.getLogger(name)
-        for name in ("lmsql.text", "lmsql.ingest.loaded.attributes", "lmsql.ingest.locate")
-    ]
+    readers = ("loaded.attributes", "loaded.durations", "locate", "archive")
+    names = ("lmsql.text", *(f"lmsql.ingest.{reader}" for reader in readers))
+    loggers = list(map(logging.getLogger, names))
     for logger in loggers:
         logger.addFilter(is_new)
     try:

@@ -1,5 +1,6 @@
 """Zip archives, unpacked for as long as a source is read."""
 
+import logging
 import lzma
 import shutil
 import zipfile
@@ -8,13 +9,18 @@ from pathlib import Path, PurePosixPath
 
 from lmsql.errors import DataError, did_you_mean
 
+log = logging.getLogger(__name__)
+
 MAX_UNPACKED_BYTES = 4_000_000_000
 MAX_MEMBERS = 10_000
 # Exports shrink 5 to 50 times. Only what is made to fill a disk shrinks by much more.
 MAX_RATIO, _ALWAYS_ALLOWED_BYTES = 200, 50_000_000
 
 _OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
-_DATA_SUFFIXES = ".csv .tsv .txt .tab .dat .jsonl .json .parquet .xlsx .xls .ods .gz .bz2 .xz"
+_DATA_SUFFIXES = (
+    ".csv .tsv .psv .txt .tab .dat .jsonl .ndjson .json .parquet .pq .xlsx .xlsm .xlsb .xls .ods "
+    ".gz .bz2 .xz"
+)
 
 
 def is_archive(path: Path) -> bool:
@@ -65,9 +71,15 @@ def _chosen(archive: zipfile.ZipFile, name: str, member: str | None) -> list[zip
     if member:
         chosen = [path for path in visible if str(path) == member or path.match(member)]
     else:
-        chosen = [path for path in visible if path.suffix.lower() in _DATA_SUFFIXES.split()]
-        chosen = [path for path in chosen if path.stem.lower() not in ("readme", "license")]
+        files_meant = [path for path in visible if path.stem.lower() not in ("readme", "license")]
+        chosen = [path for path in files_meant if path.suffix.lower() in _DATA_SUFFIXES.split()]
         chosen = chosen or visible
+        if others := [str(path) for path in files_meant if path not in chosen]:
+            more = f" and {len(others) - 5:,} more" if len(others) > 5 else ""
+            log.warning(
+                f"{name}: not read, as their names are not those of tables: "
+                f"{', '.join(others[:5])}{more}. To choose the files, give a path like {name}/*."
+            )
     if not chosen:
         hint = did_you_mean(member or "", map(str, visible))
         raise DataError(f"{name} holds no file{f' {member!r}' if member else ''}.{hint}")

@@ -13,11 +13,13 @@ from lmsql.ingest import plain_csv, plain_relation
 from lmsql.ingest.careful import Batch, CarefulReader, cell_reader
 from lmsql.ingest.clutter import skip_dated_totals
 from lmsql.ingest.conventions import Conventions
+from lmsql.ingest.durations import days_in, is_duration
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
 from lmsql.ingest.grid import Grid, Row
 from lmsql.ingest.headers import refuse_unclear_column
 from lmsql.ingest.loaded.amend import amend
 from lmsql.ingest.loaded.attributes import tidy_list
+from lmsql.ingest.loaded.durations import convert_to_days
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.lookup import times_by_lookup
 from lmsql.ingest.relations import ParquetFile, Relation, first_line, parquet_scan
@@ -150,6 +152,8 @@ class _Loader:
                 method = "bulk"
             else:
                 method = self._copy_carefully(grid, grid.rows())
+            for name in self._durations(grid):
+                convert_to_days(self._connection, self.table, name, grid, before)
             titles = [
                 f"skipped: {grid.where(line)}: above the header" for line, _ in grid.layout.titles
             ]
@@ -157,6 +161,10 @@ class _Loader:
                 self._append({"_error": titles})
             readings.append(self._reading(grid, method, self._count(self.table) - before))
         return readings
+
+    def _durations(self, grid: Grid) -> list[str]:
+        names = (field.name for field in self._spec.fields if is_duration(field.name))
+        return [name for name in names if name in grid.layout.positions]
 
     def _plan(self, table: Relation) -> plain_relation.Plan:
         try:
@@ -262,5 +270,7 @@ class _Loader:
             f"{name} = {' + '.join(layout.headers(name))}" for name in layout.positions
         )
         headers = {name: layout.headers(name) for name in layout.positions}
-        form = "; ".join([grid.form, *self._conventions.notes(grid)])
+        units = {name: days_in(headers[name][0]) or 1 for name in self._durations(grid)}
+        converted = (f"{name} × {days:.4g}" for name, days in units.items() if days != 1)
+        form = "; ".join([grid.form, *self._conventions.notes(grid), *converted])
         return Reading(self._spec.name, grid.name, form, columns, method, rows, headers)

@@ -62,6 +62,8 @@ class Survey:
                 for step in self._steps(source):
                     if self.vars[source]:
                         self._take(step(self.samples[source]))
+                if self.vars[source]:
+                    self._take_notes(source, extras.units(self.samples[source]))
         priced = [self.samples[name] for name in ("transactions", "offers") if self._has(name)]
         if priced and "features" not in self.vars:
             self._take(extras.promotions(priced))
@@ -155,6 +157,9 @@ class Survey:
                 if _RESHAPING & set(changes[name]):
                     self._sample(name)
                 self.samples[name].read_as(self.spec(name))
+
+    def _take_notes(self, source: str, findings: Iterable[Finding]) -> None:
+        self.notes += [f"{source}: {each.seen} {each.way.meaning}" for each in findings]
 
     def _overrules_a_flag(self, changes: Vars) -> bool:
         if "bin" in changes and "bin" in self._given:

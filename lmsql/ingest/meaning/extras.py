@@ -4,19 +4,24 @@ import re
 from collections.abc import Iterator, Sequence
 
 from lmsql.ingest.cells import FLAGS
+from lmsql.ingest.durations import days_in, is_duration, without_unit
 from lmsql.ingest.headers import attribute_name
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.ids import best_category
 from lmsql.ingest.meaning.sample import Column, Sample
 from lmsql.ingest.numbers import currency_in
-from lmsql.ingest.periods import time_part
 from lmsql.ingest.sources import Kind
-from lmsql.ingest.vocabulary import CURRENCY, PRODUCT_NAME, PROMOTION, Role
+from lmsql.ingest.vocabulary import CURRENCY, PRODUCT_NAME, PROMOTION, USUAL_HEADERS, Role
 
 # $ and ¥ stand for several currencies, so they stay as they are.
 _CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "R$": "BRL", "zł": "PLN", "Kč": "CZK"}
 _NAME = Role(words="name description desc title bezeichnung libelle nom nombre nome naam")
 _COST = Role(words="cost kosten cout costo coste custo", unless="total center centre method")
+_OTHER_UNIT = re.compile(
+    r"[(\[][^()\[\]]*(?<![a-z\d])(cents?|pence|thousands?|millions?|000s?|100|k|tsd|cases?|packs?|"
+    r"cartons?|boxe?s?|dozens?|pallets?|kartons?|days|weeks)(?![a-z\d])[^()\[\]]*[)\]]",
+    re.IGNORECASE,
+)
 
 
 def promotions(samples: Sequence[Sample]) -> Iterator[Finding]:
@@ -64,18 +69,38 @@ def labels(sample: Sample) -> Iterator[Finding]:
         "category": best_category(sample, spare),
         "cost": [each for each in spare if _COST.fits(each.header) and each.is_numeric],
     }
+    for name in filter(is_duration, (field.name for field in sample.spec.fields)):
+        usual = {without_unit(name), *map(without_unit, USUAL_HEADERS.get(name, "").split())}
+        timed = (each for each in spare if each.is_numeric and days_in(each.header))
+        candidates[name] = [each for each in timed if without_unit(each.header) in usual]
     for name, found in candidates.items():
         if found and sample.is_open(name) and not sample.mapped(name):
             yield sample.mapping(**{name: found[0]})
     for field in sample.spec.fields:
         column = sample.mapped(field.name)
         if field.kind is Kind.NUMBER and column and column.values and sample.is_open(field.name):
-            is_in_other_unit = time_part(column.header) in ("week", "month")
             n_numbers = len(sample) - column.numbers.count(None)
-            if is_in_other_unit or 2 * n_numbers < column.values.total():
+            if 2 * n_numbers < column.values.total():
                 meaning = f"It is an attribute, and not the {field.name}."
                 way = sample.way(meaning, columns={field.name: None})
-                yield Finding(f"{column} does not hold plain numbers of that unit.", way)
+                yield Finding(f"{column} does not hold plain numbers.", way)
+
+
+def units(sample: Sample) -> Iterator[Finding]:
+    """What a header says of the unit of its numbers."""
+    for field in sample.spec.fields:
+        if field.kind is not Kind.NUMBER or not (column := sample.mapped(field.name)):
+            continue
+        if is_duration(field.name):
+            if (days := days_in(column.header) or 1) != 1:
+                meaning = f"It is multiplied by {days:.4g} to give the {field.name}."
+                yield Finding(f"{column} is not in days.", Way(meaning, {}))
+        elif field.name != "pack_size" and (unit := _OTHER_UNIT.search(column.header)):
+            meaning = (
+                f"lmsql takes the {field.name} as it stands, so every file must count in the same "
+                "units and the same money. If they do not, convert this column first."
+            )
+            yield Finding(f"{column} is given in {unit[0]}.", Way(meaning, {}))
 
 
 def _is_promotion(sample: Sample, column: Column) -> bool:
