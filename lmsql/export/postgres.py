@@ -23,6 +23,9 @@ _NAME_BYTES = 63
 _LIMIT_LOCK_WAITS = """
     select set_config('lock_timeout', '3s', true) where current_setting('lock_timeout') = '0'
 """
+_LISTS_COLUMNS = """
+    select 1 from pg_attribute where attrelid = to_regclass(%s) and attname = 'column_names'
+"""
 _LOCK_REMEDY = (
     "another session has been using it for longer than lock_timeout. End that session's "
     "transaction (pg_stat_activity lists it), or export again later."
@@ -44,11 +47,13 @@ def publish(
             server.execute("select pg_advisory_xact_lock(hashtext(%s))", [f"{LEDGER} {schema}"])
             server.execute(_LIMIT_LOCK_WAITS)
             _prepare_schema(server, schema)
-            tables = _in_order([Table(server, schema, mart) for mart in marts])
+            ours = _published_columns(server, schema)
+            tables = _in_order([Table(server, schema, m, ours.get(m.name, [])) for m in marts])
             merges = []
             for table in tables:
                 step = f"publish {table}"
                 _claim(table)
+                table.refuse_to_lose_values()
                 table.prepare()
                 if references := table.references():
                     merges.append(Merge(table, references))
@@ -77,6 +82,7 @@ def _check_names(schema: str, marts: Sequence[Mart]) -> None:
 
 
 def _prepare_schema(server: psycopg.Connection, schema: str) -> None:
+    ledger = sql.Identifier(schema, LEDGER)
     # `create schema if not exists` would need a right on the database even when it exists.
     if not server.execute("select 1 from pg_namespace where nspname = %s", [schema]).fetchone():
         server.execute(sql.SQL("create schema {}").format(sql.Identifier(schema)))
@@ -84,8 +90,17 @@ def _prepare_schema(server: psycopg.Connection, schema: str) -> None:
         sql.SQL(
             "create table if not exists {} "
             "(table_name text primary key, row_count bigint, exported_at timestamptz)"
-        ).format(sql.Identifier(schema, LEDGER))
+        ).format(ledger)
     )
+    # Asked first, since even `add column if not exists` would wait for the ledger's readers.
+    if not server.execute(_LISTS_COLUMNS, [ledger.as_string(server)]).fetchone():
+        server.execute(sql.SQL("alter table {} add column column_names text[]").format(ledger))
+
+
+def _published_columns(server: psycopg.Connection, schema: str) -> dict[str, list[str]]:
+    """By table, as of the last export. Those of 0.2.0 and before did not record them."""
+    query = sql.SQL("select table_name, column_names from {} where column_names is not null")
+    return dict(server.execute(query.format(sql.Identifier(schema, LEDGER))).fetchall())
 
 
 def _in_order(tables: list[Table]) -> list[Table]:
@@ -103,12 +118,16 @@ def _in_order(tables: list[Table]) -> list[Table]:
 def _claim(table: Table) -> None:
     """Record the table in the ledger, unless it is someone else's."""
     ledger, mart = sql.Identifier(table.schema, LEDGER), table.mart
-    renew = "update {} set row_count = {}, exported_at = now() where table_name = {}"
-    is_listed = table.run(renew, ledger, mart.rows, mart.name).rowcount > 0
+    names = [column.name for column in mart.columns]
+    renew = (
+        "update {} set row_count = {}, exported_at = now(), column_names = {} where table_name = {}"
+    )
+    is_listed = table.run(renew, ledger, mart.rows, names, mart.name).rowcount > 0
     if not (table.is_new or (is_listed and table.is_table)):
         raise ExportError(
             f"{table} exists and lmsql did not publish it, so nothing was published. "
             "Choose another --schema, or drop that table."
         )
     if not is_listed:
-        table.run("insert into {} values ({}, {}, now())", ledger, mart.name, mart.rows)
+        insert = "insert into {} (table_name, row_count, exported_at, column_names) "
+        table.run(insert + "values ({}, {}, now(), {})", ledger, mart.name, mart.rows, names)

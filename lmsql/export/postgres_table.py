@@ -1,11 +1,12 @@
 """A mart's table in PostgreSQL: its columns, and the keys that users' tables hold on it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import psycopg
 from psycopg import sql
 
-from lmsql.export.marts import Column, Mart
+from lmsql.export.marts import Column, ExportError, Mart
 
 # PostgreSQL's types are spelt as its `format_type` spells them, so that the two can be compared.
 _TYPES = {
@@ -33,6 +34,10 @@ _COLUMNS = """
         exists (select from pg_depend where refobjid = attrelid and refobjsubid = attnum)
     from pg_attribute
     where attrelid = to_regclass(%s) and attnum > 0 and not attisdropped
+"""
+_STORED_COLUMNS = """
+    select attname from pg_attribute
+    where attrelid = to_regclass(%s) and attnum > 0 and not attisdropped and attgenerated = ''
 """
 _REFERENCES = """
     select conname, nspname, relname, array_agg(theirs.attname), array_agg(ours.attname)
@@ -75,7 +80,11 @@ class Reference:
 
 
 class Table:
-    def __init__(self, server: psycopg.Connection, schema: str, mart: Mart) -> None:
+    def __init__(
+        self, server: psycopg.Connection, schema: str, mart: Mart, published: Collection[str]
+    ) -> None:
+        """`published` are the columns of the last export. Any others are the user's."""
+        self._published = published
         self.server = server
         self.schema = schema
         self.mart = mart
@@ -113,13 +122,27 @@ class Table:
         if self.server.execute(_LACKS_REPLICA_IDENTITY, [self._text, self.schema]).fetchone():
             self.run("alter table {} replica identity full", self.name)
 
+    def refuse_to_lose_values(self) -> None:
+        """The rows are about to be replaced, and with them all that a user wrote in them."""
+        ours = {*self._published, *(column.name for column in self.mart.columns)}
+        filled = "select from {} where {} is not null limit 1"
+        for (name,) in self.server.execute(_STORED_COLUMNS, [self._text]).fetchall():
+            if name not in ours and self.run(filled, self.own_rows, sql.Identifier(name)).rowcount:
+                raise ExportError(
+                    f"{self} has values in the column {name}, which the mart lacks. An export "
+                    "would lose them, so nothing was published. Move them to a table of your own "
+                    "and join that in a view, or make the column a part of the mart's model. "
+                    "Then drop the column."
+                )
+
     def column_changes(self) -> list[sql.Composable]:
         wanted = {column.name: postgres_type(column) for column in self.mart.columns}
         changes: list[sql.Composable] = []
         for name, kind, is_used in self.server.execute(_COLUMNS, [self._text]):
             column, new_kind = sql.Identifier(name), wanted.pop(name, None)
             if new_kind is None:
-                changes.append(sql.SQL("drop column {}").format(column))
+                if name in self._published:
+                    changes.append(sql.SQL("drop column {}").format(column))
             # Release 0.1 wrote json, and a view made on such a column must go on working.
             elif new_kind != kind and not (is_used and (kind, new_kind) == ("json", "jsonb")):
                 retype = sql.SQL("alter column {0} type {1} using {0}::text::{1}")

@@ -1,5 +1,5 @@
 {# One row. #}
-{{ config(materialized='table') }}
+{{ config(materialized='table', post_hook="{{ lm_create_macros_for_old_clients(this) }}") }}
 
 {#- Read here so that a bad value stops the build before any file is loaded. -#}
 {%- do lm_bin() %}

@@ -48,7 +48,11 @@ def queries(warehouse):
         f"lm_what_if_removed('{group}', '{product}')",
     ]
     marts = [mart.name for mart in find_marts(warehouse)]
-    return [f"from marts.{name} order by all" for name in [*what_ifs, *marts]]
+    views = "select schema_name || '.' || view_name from duckdb_views() where not internal"
+    return [
+        *(f"from marts.{name} order by all" for name in [*what_ifs, *marts]),
+        *(f"select count(columns(*)) from {name}" for (name,) in warehouse.sql(views).fetchall()),
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +64,7 @@ def seen(old_python, path, queries):
     return json.loads(finished.stdout)
 
 
-def test_duckdb_1_1_reads_every_mart_and_runs_the_stored_macros(warehouse, queries, seen):
+def test_duckdb_1_1_reads_every_mart_and_view_and_runs_the_stored_macros(warehouse, queries, seen):
     assert seen["version"].startswith("1.1.")
     assert all(seen["results"][:3])
     for query, rows in zip(queries, seen["results"], strict=True):

@@ -108,6 +108,24 @@ def test_views_survive_and_columns_follow_the_mart(project, postgres, server):
     assert server.execute("select * from marts.mine").fetchone() == (1,)
 
 
+@pytest.mark.parametrize("is_ledger_old", [False, True])
+def test_a_users_own_column_is_never_lost(project, postgres, server, is_ledger_old):
+    lmsql("export", project, "--to", postgres)
+    if is_ledger_old:
+        server.execute("alter table marts.lmsql_exports drop column column_names")
+    server.execute(
+        "alter table marts.lm_fits add column note text, "
+        "add column percent float generated always as (100 * lost_share) stored"
+    )
+    lmsql("export", project, "--to", postgres)
+    server.execute("update marts.lm_fits set note = 'ask Ann' where percent = 6.25")
+    change(project, SHRINK)
+    assert "values in the column note" in lmsql("export", project, "--to", postgres, status=1)
+    assert server.execute(COUNTS).fetchone() == OLD_COUNTS
+    noted = "select note, lost_share from marts.lm_fits where note is not null"
+    assert server.execute(noted).fetchall() == [("ask Ann", 0.0625)]
+
+
 def test_a_retyped_column_keeps_its_index_and_its_grant(project, postgres, server):
     lmsql("export", project, "--to", postgres)
     server.execute(

@@ -64,3 +64,9 @@ def test_text_too_long_for_a_cell_is_refused_not_cut(tmp_path):
     with pytest.raises(ExportError, match="40,000 characters in note"):
         export(tmp_path / "a.xlsx", "create table marts.t as select repeat('x', 40000) as note")
     assert not list(tmp_path.iterdir())
+
+
+def test_text_that_looks_like_the_files_own_markup_stays_text(tmp_path):
+    names = ["<r><t>a</t></r>", "<r><t>a</t></r></is></c><c><f>1+1</f><is><r><t>b</t></r>"]
+    table = f"create table marts.t as select unnest({names}) as name"
+    assert export(tmp_path / "a.xlsx", table)["t"][1:] == [[name] for name in names]
