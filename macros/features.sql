@@ -46,6 +46,12 @@
 {% endmacro %}
 
 
+{# The shipped fixture lacks a user's own features, which are then constant. #}
+{% macro lm_reads_our_fixture() %}
+    {{ return(target.name == 'ci' and not var('ci_sources', none)) }}
+{% endmacro %}
+
+
 {% macro lm_column_types(source) %}
     {% set relation = ref('source_' ~ source) %}
     {% set types = {} %}
@@ -58,8 +64,9 @@
 
 {#
     The named features that come from `origin`: 'product' (transactions, offers or competitors),
-    'calendar' or 'built_in'. A user's column wins over a built-in of the same name. Between the
-    sources and int_bins a feature goes by `alias`, so no name can clash with a column of ours.
+    'calendar', 'built_in' or, for pool_by alone, 'label' (the parts of a group's id, products or stores).
+    A user's column wins over a built-in of the same name. Between the sources and int_bins a feature
+    goes by `alias`, so no name can clash with a column of ours.
 #}
 {% macro lm_features(origin=none) %}
     {% set types = {} %}
@@ -68,9 +75,8 @@
     {% endfor %}
     {% set built_in = lm_built_in_features() %}
     {% set per_bin = lm_option_columns(['arrival_features', 'arrivals_ceiling']) %}
+    {% set in_the_fit = per_bin + lm_option_columns(['features', 'product_features']) %}
     {% set ceilings = lm_option_columns(['arrivals_ceiling']) %}
-    {# The shipped fixture lacks a user's own features, which are then constant. #}
-    {% set reads_our_fixture = target.name == 'ci' and not var('ci_sources', none) %}
 
     {% set features = [] %}
     {% for name in lm_feature_columns() %}
@@ -79,8 +85,10 @@
             {% do found.update({source: types[source][name | lower]}) %}
         {% endfor %}
         {# Before the sources are built, as in `compile`, there are no columns to search. #}
-        {% set is_missing = not found and name not in built_in %}
-        {% if types['transactions'] and is_missing and not reads_our_fixture %}
+        {% set is_pool = name == var('pool_by', none) %}
+        {% set is_label = is_pool and not found and name not in built_in and name not in in_the_fit %}
+        {% set is_missing = not found and name not in built_in and not is_label %}
+        {% if types['transactions'] and is_missing and not lm_reads_our_fixture() %}
             {% do exceptions.raise_compiler_error(
                 'No source has a column ' ~ tojson(name) ~ '. A feature is a column of transactions, offers, competitors or '
                 ~ 'calendar, or one of price, log_price, seasonality, life_cycle, ' ~ built_in | join(', ') ~ '.'
@@ -91,16 +99,35 @@
         {% set feature = {
             'name': name,
             'alias': 'feature_' ~ loop.index,
-            'origin': 'calendar' if from_calendar else 'product' if found or is_missing else 'built_in',
-            'is_text': 'VARCHAR' in found.values() or (not found and built_in.get(name, '').startswith('strftime')),
+            'origin': 'label' if is_label else 'calendar' if from_calendar else 'product' if found or is_missing else 'built_in',
+            'is_text': is_label or 'VARCHAR' in found.values() or (not found and built_in.get(name, '').startswith('strftime')),
             'is_ceiling': name in ceilings,
-            'level': 'group' if name == var('pool_by', none) else 'bin' if name in per_bin else 'product',
+            'level': 'group' if is_pool else 'bin' if name in per_bin else 'product',
             'sql': built_in.get(name, 'null'),
         } %}
         {% if origin in [none, feature.origin] %}{% do features.append(feature) %}{% endif %}
     {% endfor %}
     {{ return(features) }}
 {% endmacro %}
+
+
+{# A query for each group's `label`: its own, or else the one that all its products share. #}
+{% macro lm_group_label(name) %}
+    {%- set column = modules.re.sub('[\\W_]+', '_', name | lower).strip('_') %}
+    {%- set of_groups, of_products = lm_columns_of('int_group_labels'), lm_columns_of('int_product_labels') %}
+    {%- if column in of_groups or column in of_products %}
+    select group_id, if(count(distinct {{ lm_name(column) }}) = 1, min({{ lm_name(column) }})::varchar, null) as label
+    from {{ ref('int_group_labels') if column in of_groups else ref('int_product_labels') }}
+    group by group_id
+    {%- elif of_groups and not lm_reads_our_fixture() %}
+    {%- do exceptions.raise_compiler_error(
+        'pool_by names ' ~ tojson(name) ~ ', but no source has such a column. Name a column of transactions, '
+        ~ 'products or stores, such as category or store.'
+    ) %}
+    {%- else %}
+    select null::varchar as group_id, null::varchar as label
+    {%- endif %}
+{%- endmacro %}
 
 
 {# For a staging model: the features of `origin`, null where absent, NaN or infinite. #}

@@ -144,8 +144,15 @@ dated as (
 )
 
 select
-    * exclude (middle, age_days, sells_all_year),
+    dated.* exclude (middle, age_days, sells_all_year),
+    {%- for feature in lm_features('label') %}
+    labels.label as {{ feature.alias }},
+    {%- endfor %}
     {%- for feature in lm_features('built_in') %}
     {{ feature.sql }} as {{ feature.alias }},
     {%- endfor %}
 from dated
+{%- for feature in lm_features('label') %}
+inner join (select group_key, group_id from groups) as named using (group_key)
+left join ({{ lm_group_label(feature.name) }}) as labels on labels.group_id = named.group_id
+{%- endfor %}
