@@ -97,7 +97,7 @@ def _cell_texts(value: Any) -> str:
 
 def _as_file(source: Any, name: str, path: Path) -> Path:
     if isinstance(source, str | os.PathLike):
-        return Path(source).expanduser().absolute()
+        return Path(os.path.expanduser(source)).absolute()
     if isinstance(source, pd.DataFrame):
         source = source.reset_index() if any(source.index.names) else source
     elif hasattr(source, "collect_schema") and hasattr(source, "collect"):  # a lazy Polars frame

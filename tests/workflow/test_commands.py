@@ -175,3 +175,15 @@ main(["--help"], standalone_mode=False)
 print({"duckdb", "jinja2", "numpy", "sqlglot", "yaml"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+def test_a_user_whom_the_system_does_not_know_can_build(project, monkeypatch):
+    """As in a container that is run with any user id."""
+
+    def unknown(user):
+        raise KeyError(user)
+
+    monkeypatch.delenv("HOME", raising=False)
+    monkeypatch.setattr("pwd.getpwuid", unknown)
+    project.write({"models/a.sql": "select 1 as x"}).run("build")
+    assert project.rows("from a") == [(1,)]

@@ -75,9 +75,10 @@ def load_target(
 
 def _find_profiles(root: Path, profiles_dir: Path | None) -> Path:
     chosen = profiles_dir or os.environ.get("DBT_PROFILES_DIR")
-    folders = [Path(chosen)] if chosen else [root, Path.cwd(), Path.home() / ".dbt"]
+    # Unlike pathlib, os.path bears with a user who has no home, or may not look into it.
+    folders = [Path(chosen)] if chosen else [root, Path.cwd(), Path(os.path.expanduser("~/.dbt"))]
     for folder in folders:
-        if (folder / "profiles.yml").is_file():
+        if os.path.isfile(folder / "profiles.yml"):
             return folder.resolve() / "profiles.yml"
     searched = " or ".join(dict.fromkeys(map(str, folders)))
     raise ProjectError(
@@ -106,7 +107,7 @@ def _target(root: Path, file: Path, name: str, output: Block) -> Target:
     target = Target(
         name=name,
         profiles_file=file,
-        path=(root / Path(path).expanduser()).resolve(),
+        path=(root / os.path.expanduser(path)).resolve(),
         schema=str(output.get("schema", "main")),
         threads=int(threads),
         module_paths=[root / str(folder) for folder in output.sequence("module_paths")],
