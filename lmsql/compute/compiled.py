@@ -10,6 +10,7 @@ import logging
 import os
 import stat
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -49,27 +50,38 @@ def _say_that_nothing_is_kept() -> None:
     )
 
 
-class _Locator(caching.InTreeCacheLocator):
-    _module: str
+class _Locator:
+    """What numba asks of a cache's place. Its own base classes change their names by release."""
+
+    def __init__(self, function: Any, source: str, folder: Path) -> None:
+        self._function, self._py_file, self._folder = function, source, folder
 
     @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> "_Locator | None":
-        locator = cls(py_func, py_file)
-        locator._module = py_func.__module__
-        for folder in _folders(py_file) if os.path.exists(py_file) else ():
-            locator._cache_path = str(folder)
+    def from_function(cls, function: Any, source: str) -> "_Locator | None":
+        for folder in _folders(Path(source).absolute()) if os.path.isfile(source) else ():
+            locator = cls(function, source, folder)
             with suppress(OSError):
                 locator.ensure_cache_path()
                 return locator
         return None
 
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=self._folder).close()
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return _digest(self._function.__module__, Path(self._py_file))
+
     def get_disambiguator(self) -> str:
-        # In the file's name, since an older index may name classes that can no longer be loaded.
-        return f"{self._lineno}-{_digest(self._module, Path(self._py_file))}"
+        # In the file's name too, since an older index may name classes that no longer load.
+        return f"{self._function.__code__.co_firstlineno}-{self.get_source_stamp()}"
 
 
 class _Files(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
+    _locator_classes: list[Any] = [_Locator]  # noqa: RUF012
 
 
 class _Cache(caching.FunctionCache):
@@ -90,12 +102,12 @@ class _Cache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def _folders(source: str) -> Iterator[Path]:
+def _folders(source: Path) -> Iterator[Path]:
     """Where the compiled code of a source file may go, best first."""
-    inner = _Locator.get_suitable_cache_subpath(source)
+    inner = f"{source.parent.name}_{hashlib.sha256(bytes(source.parent)).hexdigest()[:16]}"
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
         yield Path(chosen, inner)
-    yield Path(source).with_name("__pycache__")
+    yield source.with_name("__pycache__")
     in_home = Path(AppDirs(appname="numba", appauthor=False).user_cache_dir)
     if in_home.is_absolute():  # with no home it begins with a folder called ~
         yield in_home / inner

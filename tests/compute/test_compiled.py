@@ -1,12 +1,15 @@
 """Compiled code is kept wherever it safely can be, and is never stale."""
 
 import os
+import re
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import numba
 import pytest
 
+import lmsql
 from lmsql.compute import compiled
 
 KERNEL = """
@@ -85,3 +88,9 @@ def test_no_code_is_kept_where_another_user_could_change_it(shop, tmp_path, capl
     assert run() == (20, True)
     assert "Set NUMBA_CACHE_DIR" in caplog.text
     assert list(tmp_path.rglob("*.nbi")) == []
+
+
+def test_all_compiled_code_goes_through_the_one_decorator():
+    sources = Path(lmsql.__file__).parent.rglob("*.py")
+    users = [path for path in sources if re.search(r"(from|import) numba", path.read_text())]
+    assert users == [Path(compiled.__file__)]
