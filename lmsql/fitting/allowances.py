@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from lmsql.estimate.likelihood.covariance import Covariance
 from lmsql.estimate.likelihood.profile import NORMAL_95, Profile
@@ -33,6 +33,7 @@ _MOST_STOCKING_UP = 0.5
 """The largest φ that is allowed for. More than that shows as a symptom."""
 _VAGUE = 10.0
 """The prior standard deviation of L itself, which keeps the regression solvable."""
+_ONE_SIDED_95 = 1.645
 _SMALL = 1e-12
 _LEVEL, _NESTED, _SOLD_OUT, _STOCKED_UP, _MISSED = range(5)
 
@@ -80,7 +81,7 @@ class Optimum:
 
 def allowed_shares(optimum: Optimum, profiles: list[Profile]) -> Array:
     """Groups × 2: each profile's interval with the allowances, which may reach past 0 or 1."""
-    best = 1 / (1 + np.exp([-profile.best.log_odds for profile in profiles]))
+    best = expit([profile.best.log_odds for profile in profiles])
     low, high = np.array([profile.shares for profile in profiles]).T
     moments = _moments(optimum) / np.array([p.dispersion for p in profiles])[:, None, None]
     moments[:, _LEVEL, _LEVEL] += _VAGUE**-2
@@ -149,6 +150,6 @@ def _stocking_up(optimum: Optimum) -> Array:
     """
     n_rows, n_bins = (optimum.expected > 0).sum(axis=(1, 2)), (optimum.total > _SMALL).sum(axis=1)
     error = np.sqrt(2 / np.maximum(n_rows - n_bins, n_bins))
-    extra_units = (np.maximum(optimum.within - 1, 0) + error) / 2
+    extra_units = np.hypot(np.maximum(optimum.within - 1, 0), _ONE_SIDED_95 * error) / 2
     mean_lift = (optimum.expected * optimum.lift).sum(axis=(1, 2)) / optimum.total.sum(axis=1)
     return np.minimum(extra_units / (mean_lift + _SMALL), _MOST_STOCKING_UP)
