@@ -35,7 +35,7 @@ def offer_terms(series: Series) -> list[Term]:
         terms.append(Term(DIP, remembered(series.calendar, from_usual), 0.0, 0.7, 0.1))
     terms += [_feature(series, *named, 0.15) for named in series.offer_features.items()]
     unknown = np.zeros(series.exposure.shape)
-    return [*terms, Term(OTHERS, unknown, -0.25, 0.2, 0.1), Term(YEARLY, unknown, 1.0, 0.01, 0.2)]
+    return [*terms, Term(OTHERS, unknown, -0.25, 0.4, 0.1), Term(YEARLY, unknown, 1.0, 0.01, 0.2)]
 
 
 def group_terms(series: Series) -> list[Term]:
