@@ -114,7 +114,7 @@ class GroupModel:
         prediction, extrapolated = self._restrained(prediction, doubt, best, cautions)
         levels = np.ones(availability.shape)
         if (self.levels != 1).any():
-            levels[:, self._after_history(starts)] = self.levels[:, None]
+            levels = np.where(self._after_history(starts), self._levels_in(prediction), 1)
         expected = np.where(market.rival[:, None], np.nan, prediction.sales * levels)
         low, high = self.spread.interval(expected, doubt)
 
@@ -140,6 +140,15 @@ class GroupModel:
             "trusted_attraction": by_row(np.broadcast_to(self.trusted_attraction, levels.shape)),
             "trusted_sales": by_row(_STARTLING * best * levels),
         }
+
+    def _levels_in(self, prediction: Prediction) -> Array:
+        """Panel: what the recent levels multiply sales by. Their mean moves the arrivals, and the
+        rest the attractions, so that a buyer who switches still counts as one."""
+        market, levels = prediction.market, self.levels[:, None]
+        if not market.substitution:
+            return levels
+        mean = np.average(self.levels, weights=self.market.sales.sum(axis=1))
+        return levels / (1 + (prediction.own_share * (levels / mean - 1)).sum(axis=0))
 
     def _best_sales(self, exposure: Array) -> Array:
         """Panel: each product's best fitted bin and one unit more, in bins of this exposure."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lmsql
+from lmsql.simulate.choices import draw
 from tests.fitting.shops import fit, row, shop
 
 
@@ -122,3 +123,19 @@ def test_a_change_that_the_fit_cannot_follow_is_not_passed_over(features, column
     result = fit(instance, bins, features=features)
     with pytest.warns(UserWarning, match=message):
         result.predict(bins.query("bin == 3").assign(**{column: 0.01}))
+
+
+def test_recent_levels_let_no_price_rise_add_units():
+    """Few walk away, and what `a` loses goes to a product whose sales have lately tripled."""
+    random = np.random.default_rng(0)
+    prices = random.choice([1.6, 2.0, 2.4], (3, 120))
+    attraction = 30 * prices**-3
+    attraction[1, -10:] *= 6
+    options = {"features": ["price"], "estimator": "poisson", "level_half_life": 3}
+    bins = draw(random, attraction, 3000, {"price": prices}, options, names=["a", "b", "c"]).bins
+    fit = lmsql.fit(bins, **options)
+    future = bins[bins["bin"] == 119].assign(bin=120, price=2.0)
+    before = fit.predict(future)["expected_sales"].to_numpy()
+    after = fit.predict(future.assign(price=[2.2, 2, 2]))["expected_sales"].to_numpy()
+    assert before[1] > 2 * before[0] and after[1] > before[1]
+    assert after.sum() < before.sum()
