@@ -13,6 +13,8 @@ from lmsql.forecast.series import ratio
 from lmsql.forecast.switching import left_after
 
 _CANDIDATES = 21
+_NEAR = 0.1
+"""Farther than this share from every price charged, demand is a guess."""
 _OWN_DOUBT, _CROSS_DOUBT = 0.1, 0.35
 """As shares of an elasticity: no real demand keeps one elasticity at all prices, and for good."""
 
@@ -37,17 +39,19 @@ class Pricing:
     cross_elasticities: Ragged
     cross_sds: Ragged
 
-    def best_price(self) -> Array:
-        """In whole cents, and today's unless another does better."""
+    def best_price(self, charged: Ragged | None = None) -> Array:
+        """In whole cents, near a `charged` price, and today's unless another does better."""
         best, most = self.price, np.zeros(len(self.price))
         for tried in np.linspace(self.lowest_price, self.highest_price, _CANDIDATES):
             tried = tried.round(2).clip(self.lowest_price, self.highest_price)
             gain = self.own_gain(tried) + self.gain_of_others(tried)
+            if charged is not None:
+                gain *= charged.sum(np.abs(tried[charged.rows] / charged.values - 1) <= _NEAR) > 0
             best, most = np.where(gain > most, tried, best), np.maximum(gain, most)
         return best
 
     def own_gain(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
-        after = self._units_at(price, elasticity_shift)
+        after = self.units_at(price, elasticity_shift)
         return after * (price - self.cost) - self._units_now * (self.price - self.cost)
 
     def gain_of_others(self, price: Array, deviations: float = 0) -> Array:
@@ -55,7 +59,7 @@ class Pricing:
         margins, cross = self.other_margins, self.cross_elasticities.values
         cross_sd = np.hypot(self.cross_sds.values, _CROSS_DOUBT * cross)
         cross = np.maximum(cross + deviations * cross_sd, 0)
-        growth = ratio(self._units_at(price), self._units_now, 1.0) - 1
+        growth = ratio(self.units_at(price), self._units_now, 1.0) - 1
         # A cross elasticity over the own one is what the other would gain if this sold nothing.
         taken = cross * ratio(growth, -self.elasticity)[margins.rows]
         return margins.sum(margins.values * (left_after(taken) - 1))
@@ -84,7 +88,7 @@ class Pricing:
     def _units_now(self) -> Array:
         return self.units.sum(self.units.values)
 
-    def _units_at(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
+    def units_at(self, price: Array, elasticity_shift: Array | float = 0) -> Array:
         units, change = self.units, np.log(price / self.price)
         dips = np.exp(self.dip_elasticities.values * np.minimum(change, 0)[units.rows])
         response = np.exp(np.minimum(self.elasticity + elasticity_shift, 0) * change)

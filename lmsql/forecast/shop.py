@@ -17,6 +17,7 @@ from lmsql.forecast.columns import (
     rival_absence,
     rival_price,
 )
+from lmsql.forecast.price_slips import without_slips
 from lmsql.forecast.series import Calendar, Series, ratio
 from lmsql.options.definitions import Options
 
@@ -67,6 +68,7 @@ class Shop:
         self.columns = columns_of(history, options)
         self._history, self._future = self._placed(history), self._placed(future)
         self._past = self._values(self._history, slice(origin))
+        self.price_slips = self._mend_prices()
         self.ranges = {name: _range(values) for name, values in self._past.items()}
 
     @property
@@ -154,6 +156,17 @@ class Shop:
             name: ratio(np.nansum(past, axis=1), np.isfinite(past).sum(axis=1), np.nan)[:, None]
             for name, past in self._past.items()
         }
+
+    def _mend_prices(self) -> Array:
+        """Replaces the slips among past prices, and counts them for each series."""
+        own, given = _own(self._history), self._past["log_price"]
+        on_sale = own["exposure"] * own["listed_share"] * (own["availability"] > 0)
+        demand, time = (
+            self._spread(own, values, slice(self.origin), 0)
+            for values in (own["demand"].clip(lower=0) * (on_sale > 0), on_sale)
+        )
+        self._past["log_price"] = without_slips(given, demand, time, self.calendar)
+        return (np.abs(self._past["log_price"] - given) > 0).sum(axis=1)
 
     def _held(self, name: str, values: Array) -> Array:
         low, high = self.bounds_of(name)

@@ -113,6 +113,7 @@ class Forecast:
             **prices_seen(shop, PRICE),
             dip_elasticity=slopes.get(DIP, 0.0),
             dip_decay=dip_decay(shop.calendar),
+            price_slips=shop.price_slips,
             price_switching=self.response.switching.price_switching,
             trusted_attraction=self._trusted()[0][:, 0],
             was_listed=shop.was_listed,

@@ -76,10 +76,11 @@ def _losses(given: Columns) -> dict[str, Array]:
 
 def _prices(given: Columns) -> dict[str, Array]:
     pricing = _record(Pricing, given)
-    best = pricing.best_price()
+    best = pricing.best_price(given.get("charged_prices"))  # a project of 0.2.0 has none
     others, (low, high) = pricing.gain_of_others(best), pricing.gain_range(best)
     return {
         "best_price": best,
+        "best_units": pricing.units_at(best),
         "margin_gain": pricing.own_gain(best) + others,
         "margin_gain_low": low,
         "margin_gain_high": high,

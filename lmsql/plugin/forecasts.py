@@ -56,7 +56,7 @@ _TABLES = {
     ),
     "products": _schema(
         "",
-        f"{_PRICES} dip_elasticity dip_decay price_switching trusted_attraction",
+        f"{_PRICES} dip_elasticity dip_decay price_slips price_switching trusted_attraction",
         "was_listed is_counted substitutes",
     ).append(pa.field("past_lifts", pa.list_(pa.float32()))),
     "rivals": _schema("", _PRICES),

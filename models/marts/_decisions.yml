@@ -75,7 +75,7 @@ models:
       - *days
       - {name: price, description: Its regular price in the forecast.}
       - {name: cost, description: "What a unit costs, from the products source."}
-      - {name: lowest_price, description: The lowest price judged. It was charged without a display or other promotion.}
+      - {name: lowest_price, description: The lowest price judged. It was charged in the last year without a display or other promotion.}
       - {name: highest_price, description: The highest price judged.}
       - {name: advice, description: "raise, lower, keep or none."}
       - {name: best_price, description: "The price to charge, or null where there is no advice."}
@@ -89,3 +89,4 @@ models:
           only_with_promotion, no_price_effect or too_uncertain.
       - *message
       - *caveat
+      - {name: second_opinion, description: "Why today's price is advised instead of the forecast's choice, or null where that stands."}

@@ -17,6 +17,7 @@ priced as (
         product_id,
         greatest(seen.lowest_price, price_floor) as lowest_price,
         seen.highest_price,
+        charged_prices,
         dip_elasticity,
         dip_decay
     from totals
@@ -69,6 +70,7 @@ select
     cost,
     lowest_price,
     highest_price,
+    charged_prices,
     own_bins.units,
     dip_elasticities,
     units_sd / priced.units as units_doubt,
