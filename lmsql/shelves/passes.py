@@ -18,7 +18,9 @@ from lmsql.shelves.valuing.ranges import Doubt, loss_doubt
 # The number of sweeps is fixed: a test of convergence would let a trifling change in the data
 # jolt the results.
 FIRST_SWEEPS, FIRST_SWEEPS_OF_TOTALS = 8, 6
-FINAL_SWEEPS, FINAL_SWEEPS_OF_A_LOG = 4, 3
+# These sweeps cost least, and settle slowest: totals show recapture only through the levels.
+FIRST_SWEEPS_OF_LOGGED_TOTALS = 12
+FINAL_SWEEPS = 4
 # Slow sellers, whose days have this few steps, need another final sweep, and it costs little.
 FEW_STEPS = 6
 # Sweeps that let the levels settle before the recapture moves.
@@ -84,7 +86,8 @@ def _weigh(panel: Panel, settings: Settings, row: Floats) -> None:
         panel, pooling.USUAL * settings.substitution, settings.infer, not settings.substitution
     )
     likelihood = None
-    for sweep in range(FIRST_SWEEPS_OF_TOTALS if panel.grid.is_totals else FIRST_SWEEPS):
+    sweeps = FIRST_SWEEPS_OF_TOTALS if panel.grid.is_totals else FIRST_SWEEPS
+    for sweep in range(FIRST_SWEEPS_OF_LOGGED_TOTALS if fit.is_of_logged_totals else sweeps):
         fit.sweep()
         if settings.substitution and sweep >= WARM_UP and len(panel.products) > 1:
             likelihood = fit_switching(fit)
@@ -121,7 +124,7 @@ def _find(
     if belief[pooling.HABITS].any():
         fit.resume(belief[pooling.HABITS], belief[pooling.PRONENESS])
     is_slow = not panel.grid.is_totals and panel.units.size <= FEW_STEPS * panel.period_units.size
-    for sweep in range(FINAL_SWEEPS + is_slow if fit.is_inferring else FINAL_SWEEPS_OF_A_LOG):
+    for sweep in range(FINAL_SWEEPS + (is_slow and fit.is_inferring)):
         fit.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     fit.read()
     losses = value_losses(fit, belief[pooling.CARRYING])

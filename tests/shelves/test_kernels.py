@@ -25,6 +25,7 @@ def some_levels(random, series=3, periods=30, width=2):
         scales=random.uniform(0.5, 2, series),
         swell=random.uniform(0.5, 2, (*shape, 2)),
         effects=random.normal(size=width),
+        own_effects=np.zeros((series, width)),
         mean=np.zeros(shape),
         variance=np.zeros(shape),
     )

@@ -37,6 +37,7 @@ class Levels(NamedTuple):
     scales: Floats
     swell: Floats  # series × periods × 2: how unusual the week's shock is, and the period's
     effects: Floats
+    own_effects: Floats  # series × drivers
     mean: Floats  # series × periods: what all the other periods say of this one
     variance: Floats
 
@@ -78,12 +79,12 @@ def smooth(levels: Levels, seen: Floats, noise: Floats, jitter: Floats) -> None:
     swell, mean, variance = levels.swell, levels.mean, levels.variance
     gains, surprises = np.empty((periods, 4)), np.empty((periods, width + 1))
     states, products = np.empty((width + 1, 3)), np.empty((width + 1, width + 1))
-    covariance, own = np.empty((width, width)), np.empty(width)
+    covariance = np.empty((width, width))
     pull, curvature = np.zeros(width), np.zeros((width, width))
     observed, expected = np.zeros((series, 6)), np.zeros((series, 6))
 
     for j in range(series):
-        scale = levels.scales[j]
+        scale, own = levels.scales[j], levels.own_effects[j]
         states.fill(0)
         products.fill(0)
         p00, p11, p22 = levels.first_variance, scale * theta[FADING], scale * theta[WEEK]

@@ -38,6 +38,7 @@ class Fit:
         grid, shape, cells = panel.grid, panel.units.shape, panel.period_units.shape
         self.panel, self.switching = panel, np.array(switching, float)
         self.is_inferring, self.is_censored = not panel.known.all(), bool(panel.may_sell_out.any())
+        self.is_of_logged_totals = grid.is_totals and not self.is_inferring
         self.shelf = recapture.Shelf(
             period=grid.period,
             weight=panel.weight.copy(),
@@ -83,6 +84,9 @@ class Fit:
         """Bring the rates into line with the shelves and the levels."""
         shelf, read = self.shelf, self.readings
         first, last = self.switching
+        # Demand is spread by the latest levels. By those of a sweep ago, a promoted product's rate
+        # and what the others gain from it would swing to and fro, and a fit end in mid-swing.
+        self.reread()
         recapture.spread_demand(shelf, read.own_rate, first, last, self.exposure, read.guests)
         if self.is_censored:  # how much of such a period was in stock is what is to be found
             whole = shelf.weight * shelf.listed * shelf.boost

@@ -11,6 +11,7 @@ from lmsql.shelves.kernels.levels import (
     Levels,
     smooth_both,
 )
+from lmsql.shelves.model.appeal import Appeal
 from lmsql.shelves.packing.panel import Panel
 from lmsql.shelves.records import Floats
 
@@ -18,7 +19,7 @@ from lmsql.shelves.records import Floats
 # the day. A fit starts from twice these, and they count for little once there are data.
 USUAL_VARIANCES = np.array([5e-5, 0.01, 0.01, 0.01, 0.02, 0.02])
 GROUP_SHARE = np.array([1, 1, 0.5, 0.5, 0, 0])
-WEEKDAY_PRECISION = 10.0
+WEEKDAY = (0.0, 0.316)  # the usual effect, and its spread between groups
 # Sizes keep their shares, so what moves is the group's level. Were it put down to each size, one
 # that sold out early would not follow the season down.
 OWN_SHARE_OF_SIZES = 0.01
@@ -54,25 +55,30 @@ class MovingLevels:
             scales=np.ones(products),
             swell=np.ones((*shape, 2)),
             effects=effects.copy(),
+            own_effects=np.tile(effects, (products, 1)),
             mean=drivers.values @ effects,
             variance=np.full(shape, 0.1),
         )
-        # The group's drivers are the weekdays. Their shared effect is held at 0, so each is free.
-        width = 7 * has_weeks
+        # The group's drivers are the weekdays and its appeal. With one series there is nothing to
+        # share, so the shared effects are held at their usual values.
+        self._appeal = Appeal(panel)
+        weekdays = (grid.weekday[grid.opens_period, None] == np.arange(7 * has_weeks)) - 1 / 7
+        group_effects, spreads = np.vstack((*[WEEKDAY] * (7 * has_weeks), self._appeal.priors)).T
         self.group = Levels(
-            drivers=(grid.weekday[grid.opens_period][None, :, None] == np.arange(width)) - 1 / 7,
+            drivers=np.hstack((weekdays, np.zeros((periods, len(self._appeal.priors)))))[None],
             promoted=np.zeros((1, periods)),
             starts_week=drivers.starts_week,
             memory=memory,
             first_variance=0.01,
             usual_variances=usual * GROUP_SHARE,
-            usual_effects=np.zeros(width),
-            effect_precisions=np.repeat([[1e6], [WEEKDAY_PRECISION]], width, axis=1),
+            usual_effects=group_effects.copy(),
+            effect_precisions=np.stack((np.full(len(spreads), 1e6), spreads**-2)),
             variances=2 * usual * GROUP_SHARE,
             last_ratios=np.ones(len(usual)),
             scales=np.ones(1),
             swell=np.ones((1, periods, 2)),
-            effects=np.zeros(width),
+            effects=group_effects.copy(),
+            own_effects=group_effects[None].copy(),
             mean=np.zeros((1, periods)),
             variance=np.full((1, periods), 0.05),
         )
@@ -83,6 +89,8 @@ class MovingLevels:
         """The variance of what the products together say of the group's level."""
 
     def update(self, seen: Floats, noise: Floats, jitter: Floats) -> None:
+        if width := len(self._appeal.priors):
+            self.group.drivers[0, :, -width:] = self._appeal.drivers(self.own.own_effects)
         smooth_both(
             self.own, self.group, seen, noise, jitter, self.pooled_noise, self.mean, self.variance
         )

@@ -11,8 +11,8 @@ from lmsql.shelves.pooling import PRIOR_PRECISION, USUAL
 from lmsql.shelves.records import Floats
 
 # Levels and shelves give way as the recapture moves, so its score changes by only this share of the
-# information that is worked out with them held still.
-SLOPE = 0.65
+# information that is worked out with them held still. Both were measured by differences.
+SLOPE, SLOPE_OF_LOGGED_TOTALS = 0.65, 0.85
 LONGEST_STEP = 0.2
 # The share of a silence's doubt that follows the group's level. Set on simulated shops.
 SILENCE_ECHO = 0.11
@@ -48,7 +48,9 @@ def fit_switching(fit: Fit) -> Likelihood:
     )
     within, between = sums[2:6].reshape(2, 2), sums[6:].reshape(2, 2)
     score = sums[:2] - _echo(fit, within)
-    information = SLOPE * (within + between)
+    information = (SLOPE_OF_LOGGED_TOTALS if fit.is_of_logged_totals else SLOPE) * (
+        within + between
+    )
     share = float(between[0, 0] / (within[0, 0] + between[0, 0] + 1e-9))
     likelihood = Likelihood(information @ fit.switching + score, information, share)
 

@@ -1,4 +1,4 @@
-"""What moves a product's rate: its price, its promotions, and the prices of the others."""
+"""What moves a product's rate: its price and its promotions."""
 
 from dataclasses import dataclass, replace
 
@@ -11,8 +11,7 @@ from lmsql.shelves.tables import renumber
 MOST_LOG_CHANGE = 1.2
 # The usual effect of a driver, its spread between groups, and its spread within one.
 OWN_PRICE, PRICE_CURVE = (-1.5, 2.0, 0.6), (0.0, 1.0, 0.3)
-GROUP_PRICE, FEATURE = (0.3, 1.5, 0.4), (0.0, 1.0, 0.2)
-HABIT = (1.0, 0.1, 0.2)
+FEATURE, HABIT = (0.0, 1.0, 0.2), (1.0, 0.1, 0.2)
 # Over a wider span of log prices than this, no one elasticity holds.
 WIDE_PRICES = 1.0
 
@@ -72,14 +71,9 @@ def make_drivers(
     columns, priors, promoted = [], [], 4 * np.abs(own)
     if own.any():
         columns, priors = [own], [OWN_PRICE]
-        share = purchases.sum(axis=1, keepdims=True) + 1e-9
-        if len(products) > 1:
-            # The whole group's price level, in which one deep cut counts for more than its share.
-            level = np.log((share * np.exp(-2 * own)).sum(axis=0) / share.sum()) / -2
-            columns.append(np.broadcast_to(level, shape))
-            priors.append(GROUP_PRICE)
         if np.ptp(own) > WIDE_PRICES:
-            columns.append(own**2)
+            # Near own², and with it a rate may follow the price itself as well as its log.
+            columns.append(2 * (np.expm1(own) - own))
             priors.append(PRICE_CURVE)
     for feature in map(_scaled, others):
         if feature.any():
