@@ -19,7 +19,8 @@
 {#
     Offers as spells that do not overlap within `keys`. A row holds until its valid_to or the next
     row. If that next row ends first, a row with a later valid_to takes over again. Of rows that
-    start together, the higher `precedence` wins, then a stock-out, the shorter, the cheaper.
+    start together, the higher `precedence` wins, then a stock-out, one that states the stock,
+    the shorter, the cheaper.
 #}
 {% macro lm_spells(offers, keys) %}
     {%- set aliases = lm_features('product') | map(attribute='alias') | list %}
@@ -28,7 +29,7 @@
             *,
             coalesce(lead(valid_from) over (
                 partition by {{ keys | join(', ') }}
-                order by valid_from, precedence, available desc, valid_to desc nulls first, price desc nulls first
+                order by valid_from, precedence, available desc, states_stock, valid_to desc nulls first, price desc nulls first
                     {%- for alias in aliases %}, {{ alias }}{% endfor %}
             ), 'infinity') as next_from
         from {{ offers }}
@@ -43,7 +44,7 @@
             and earlier.valid_to > earlier.next_from
             and earlier.valid_from <= ended.valid_from
             and earlier.valid_to > ended.valid_to
-        order by earlier.valid_from desc, earlier.precedence desc, earlier.available, earlier.valid_to, earlier.price
+        order by earlier.valid_from desc, earlier.precedence desc, earlier.available, earlier.states_stock desc, earlier.valid_to, earlier.price
     )
 
     select

@@ -19,6 +19,7 @@
     {{ id_column }} as product_id,
     coalesce(valid_from, '-infinity') as valid_from,
     valid_to,
+    available is not null as states_stock,
     coalesce(available, true) as available,
     {{ lm_positive('price') }} as price,
     {{ lm_staged_features(source) }},

@@ -114,7 +114,18 @@ CATALOG: dict[str, Source] = {
     ),
     "offers": Source(
         "What was on the shelf, and at what price.",
-        (_GROUP, _PRODUCT, _VALID_FROM, *_SHELF),
+        (
+            _GROUP,
+            _PRODUCT,
+            _VALID_FROM,
+            _VALID_TO,
+            _optional(
+                "available",
+                Kind.FLAG,
+                "Whether the product was on the shelf, or null where the row does not say.",
+            ),
+            _PRICE,
+        ),
         is_of_own_products=True,
     ),
     "stock": Source(

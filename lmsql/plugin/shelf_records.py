@@ -11,6 +11,7 @@ from duckdb import DuckDBPyRelation
 
 from lmsql import shelves
 from lmsql.groups.dispatch import BATCH_ROWS
+from lmsql.groups.shelving.passes import LONG_TAIL
 from lmsql.groups.shelving.stash import Stash
 from lmsql.quoting import identifier
 from lmsql.shelves import Records
@@ -65,7 +66,7 @@ _BULKY = ("sales", "prices")
 
 
 class StoredRecords:
-    """`listing` has the split, group_key and row_count of each choice, in order of group_key."""
+    """`listing` is int_shelf_choices, in order of group_key."""
 
     def __init__(
         self,
@@ -82,6 +83,7 @@ class StoredRecords:
         self._has_periods = np.zeros(size, bool)
         self.digests = np.zeros(size, np.uint64)
         """By group_key. Each differs if any of that group's values does."""
+        self._long_tails = listing["choice_key"][listing["product_id"] == LONG_TAIL].to_numpy()
         for name, relation in inputs.items():
             self._read(name, relation, folder)
 
@@ -117,6 +119,9 @@ class StoredRecords:
             np.add.at(self.digests, arrays["group"], arrays.pop("digest"))
             if name == "periods":
                 self._has_periods[arrays["group"]] = True
+            if name == "log":  # the SQL has the long tail in stock only because nothing is known
+                is_tail = np.isin(arrays["product"], self._long_tails)
+                arrays["state"] = np.where(is_tail, shelves.ASSUMED, arrays["state"])
             if named := [arrays.pop(n) for n in list(arrays) if n.startswith(_FEATURE)]:
                 arrays["features"] = np.column_stack(named)
             edges = np.searchsorted(arrays["group"], self._chunks["group_key"])

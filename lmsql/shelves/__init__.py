@@ -17,6 +17,7 @@ from lmsql.shelves.gainers import with_second_choices
 from lmsql.shelves.passes import estimate, gather_evidence
 from lmsql.shelves.pooling import pool
 from lmsql.shelves.records import (
+    ASSUMED,
     IN_STOCK,
     LISTED,
     NOT_LISTED,
@@ -34,6 +35,7 @@ from lmsql.shelves.records import (
 from lmsql.shelves.tables import concatenate
 
 __all__ = [
+    "ASSUMED",
     "IN_STOCK",
     "LISTED",
     "NOT_LISTED",

@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 
 Grain = Literal["lines", "hours", "totals"]
 
-IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED = 0, 1, 2, 3
+STATES = IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED, ASSUMED = 0, 1, 2, 3, 4
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Prices:
 class Spells:
     """What a log says of a product between two times. A product's spells must not overlap.
 
-    Time that no spell covers is inferred, unless `Records.log_is_complete`.
+    Time that no spell covers is inferred, unless `Records.log_is_complete`. So is all the time of
+    a group with no spell out of stock, and the time after a log has stopped being kept.
     """
 
     group: Integers
@@ -79,7 +80,8 @@ class Spells:
     ends_at: Floats
     """May be infinite."""
     state: Integers
-    """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, or LISTED: in the range, with its stock unknown."""
+    """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED (in the range, with its stock to be inferred) or
+    ASSUMED (to be taken as in stock, though nothing says so)."""
 
 
 @dataclass(frozen=True)

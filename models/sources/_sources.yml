@@ -38,7 +38,7 @@ models:
   - name: valid_to
     description: When the row stops holding (exclusive), or null.
   - name: available
-    description: Whether the product was on the shelf.
+    description: Whether the product was on the shelf, or null where the row does not say.
   - name: price
     description: Price per unit, or null.
   - name: _error

@@ -9,7 +9,17 @@ from lmsql.bins.panel import History
 from lmsql.bins.rows import Rows
 from lmsql.estimate.model.problem import NoFitError
 from lmsql.options.definitions import Options
-from lmsql.shelves import Findings, Periods, Prices, Records, Sales, Shares, concatenate
+from lmsql.shelves import (
+    ASSUMED,
+    Findings,
+    Periods,
+    Prices,
+    Records,
+    Sales,
+    Shares,
+    Spells,
+    concatenate,
+)
 from lmsql.shelves.records import Floats, Grain, Integers
 from lmsql.shelves.tables import take
 
@@ -50,7 +60,7 @@ class Grid:
         self._step = np.diff(self._starts).min() if len(self._starts) > 1 else 1.0
         self._infers = self._is_dated and not has_log
         self._options = options
-        self._tables: list[tuple[Periods, Sales, Prices, Shares]] = []
+        self._tables: list[tuple[Periods, Sales, Prices, Shares, Spells]] = []
         for _, members in rows.by_group():
             try:
                 history = History(rows, members)
@@ -60,10 +70,10 @@ class Grid:
                 self._add(first_key + int(rows.group[members[0]]), history)
 
     def records(self) -> Records:
-        periods, sales, prices, shares = map(concatenate, zip(*self._tables, strict=True))
+        periods, sales, prices, shares, spells = map(concatenate, zip(*self._tables, strict=True))
         grain: Grain = "hours" if self._is_dated and abs(self._step - _HOUR) < 1e-6 else "totals"
         return Records(
-            grain, periods, sales, prices, shares=shares, log_is_complete=not self._infers
+            grain, periods, sales, prices, spells, shares, log_is_complete=not self._infers
         )
 
     def _add(self, key: int, history: History) -> None:
@@ -83,12 +93,22 @@ class Grid:
         is_stated = (~history.listed[own] | never_sold | (not self._infers)).ravel()
         price, features = _price(history)[own].ravel(), _features(history, self._options, own)
         ends = _ends(starts, self._step)
+        # Bins that mark no stock-out are taken at their word, but are no record of full shelves.
+        assumed = own[:0] if self._infers or (share < listed).any() else own
+        always = np.full(len(assumed), np.inf)
         self._tables.append(
             (
                 Periods(np.full(len(starts), key), starts, ends, history.exposure),
                 take(Sales(group, product, at, sales), sales > 0),
                 Prices(group, product, at, price, features),
                 take(Shares(group, product, at, share, np.maximum(listed, share)), is_stated),
+                Spells(
+                    np.full(len(assumed), key),
+                    assumed,
+                    -always,
+                    always,
+                    np.full(len(assumed), ASSUMED),
+                ),
             )
         )
 

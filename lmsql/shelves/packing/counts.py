@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from lmsql.shelves.kernels.balance import keep_books
 from lmsql.shelves.packing.grid import INSTANT, Grid
-from lmsql.shelves.records import Counts, Floats
+from lmsql.shelves.records import Counts, Flags, Floats, Integers
 
 # A product that sells, yet is hardly ever counted above zero, is not being tracked.
 LEAST_IN_BOOKS = 0.05
+ENOUGH_TO_JUDGE = 5
 # With this many counts inside a total's period, they measure its time in stock.
 MANY_COUNTS = 4
 
@@ -25,16 +26,6 @@ def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.i
     product, at, is_closing = counts.product[order], counts.at[order], is_closing[order]
     on_hand = counts.on_hand[order]
 
-    # A count that sinks below zero with no stock before it records sales of goods that were
-    # never booked in. Neither it nor the one before says that the shelf was empty.
-    sinks = (np.diff(product) == 0) & (np.diff(on_hand) < 0) & (on_hand[:-1] <= 0)
-    is_wrong = np.zeros(len(at), bool)
-    is_wrong[1:] |= sinks
-    is_wrong[:-1] |= sinks & (on_hand[:-1] < 0)
-    rows = np.bincount(product, minlength=len(units))
-    is_untracked = np.bincount(product, on_hand > 0, len(units)) < LEAST_IN_BOOKS * rows
-    on_hand = np.where(is_wrong | (is_untracked & (rows >= 5))[product], np.nan, on_hand)
-
     # A count belongs to the nearer end of its step, but an empty shelf to the step it was seen in.
     next_step = ((grid.starts_at + grid.ends_at) / 2).searchsorted(at)
     step, is_inside = grid.locate(at)
@@ -44,6 +35,11 @@ def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.i
     else:
         next_step = np.where(is_midway, step + 1, next_step)
         is_closing = is_closing | is_midway
+    just_sold = grid.by_period(units)[product, grid.period[next_step - 1]] * (next_step > 0)
+    is_wrong = _is_unbooked(product, on_hand, just_sold)
+    on_hand = np.where(
+        is_wrong | _is_untracked(product, on_hand, next_step, units), np.nan, on_hand
+    )
     books = np.zeros(units.shape, np.int8)
     keep_books(product, next_step, on_hand, is_closing, units, grid.period, books)
 
@@ -62,3 +58,34 @@ def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.i
         out = np.bincount(cell, share[is_used], units.size).reshape(units.shape)
         measured = np.where(seen >= MANY_COUNTS, out / np.maximum(seen, 1), np.nan)
     return books, measured
+
+
+def _is_unbooked(product: Integers, on_hand: Floats, just_sold: Floats) -> Flags:
+    """By count: it records sales of goods that were never booked in, and no empty shelf.
+
+    It sank with no stock before it, or lies deeper than the last period's sales could take it.
+    """
+    sinks = (np.diff(product) == 0) & (np.diff(on_hand) < 0) & (on_hand[:-1] <= 0)
+    is_unbooked: Flags = (just_sold > 0) & (on_hand + just_sold <= 0)
+    is_unbooked[1:] |= sinks
+    is_unbooked[:-1] |= sinks & (on_hand[:-1] < 0)
+    return is_unbooked
+
+
+def _is_untracked(product: Integers, on_hand: Floats, next_step: Integers, units: Floats) -> Flags:
+    """By count: its product is hardly ever counted above zero, or always at the same figure.
+
+    That figure is no placeholder if it is a fixed supply, which caps the sales between counts.
+    """
+    sold_by = np.pad(units, ((0, 0), (1, 0))).cumsum(axis=1)[product, next_step]
+    is_same = np.diff(product) == 0
+    most_sold = np.zeros(len(units))
+    np.maximum.at(most_sold, product[1:], np.diff(sold_by) * is_same)
+    moves = np.bincount(product[1:], is_same & (np.diff(on_hand) != 0), len(units))
+    is_placeholder = (
+        (moves == 0)[product] & (on_hand > 0) & ~np.isclose(most_sold[product], on_hand)
+    )
+    rows = np.bincount(product)[product]
+    is_never_there = np.bincount(product, on_hand > 0)[product] < LEAST_IN_BOOKS * rows
+    is_untracked: Flags = (is_placeholder | is_never_there) & (rows >= ENOUGH_TO_JUDGE)
+    return is_untracked

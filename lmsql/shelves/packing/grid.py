@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.shelves.records import IN_STOCK, Flags, Floats, Integers, Records
+from lmsql.shelves.records import ASSUMED, IN_STOCK, Flags, Floats, Integers, Records
 from lmsql.shelves.tables import renumber
 
 # Times are floats, so one that is meant to be on the hour may fall just short of it.
@@ -113,7 +113,8 @@ def _best_seller(records: Records) -> int:
         is_whole = (spells.starts_at <= records.sales.at.min()) & (
             spells.ends_at >= records.sales.at.max()
         )
-        lines[products.searchsorted(spells.product[is_whole & (spells.state == IN_STOCK)])] = 0
+        is_stocked = is_whole & np.isin(spells.state, (IN_STOCK, ASSUMED))
+        lines[products.searchsorted(spells.product[is_stocked])] = 0
     return int(lines.max())
 
 

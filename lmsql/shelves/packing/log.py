@@ -8,6 +8,7 @@ from lmsql.shelves.packing.grid import INSTANT, Grid
 from lmsql.shelves.records import (
     IN_STOCK,
     OUT_OF_STOCK,
+    STATES,
     Floats,
     Integers,
     Spells,
@@ -29,10 +30,12 @@ class Log:
 
     def shares(self, shape: tuple[int, ...]) -> Floats:
         """States × products × steps: the share of the step that is in each state."""
-        size = shape[0] * shape[1]
-        sums = np.bincount(self.spells.state[self.spell] * size + self.cell, self.share, 4 * size)
+        size, states = shape[0] * shape[1], len(STATES)
+        sums = np.bincount(
+            self.spells.state[self.spell] * size + self.cell, self.share, states * size
+        )
         # Times are not exact, and a step that is all but covered is covered.
-        return np.minimum(np.rint(sums * 1e6) / 1e6, 1).reshape(4, *shape)
+        return np.minimum(np.rint(sums * 1e6) / 1e6, 1).reshape(states, *shape)
 
 
 def lay_out(grid: Grid, spells: Spells) -> Log:

@@ -9,6 +9,7 @@ from lmsql.shelves.books import EMPTY, RAN_DOWN
 from lmsql.shelves.packing.drivers import Drivers, make_drivers
 from lmsql.shelves.packing.grid import Grid, make_grid
 from lmsql.shelves.packing.habits import find_habits
+from lmsql.shelves.packing.lapses import without_empty_claims
 from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log
 from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes
@@ -41,7 +42,7 @@ class Panel:
     """Whether `out` is settled, or is to be inferred."""
     is_logged: Flags
     is_unwatched: Flags
-    """Nothing but the sales speaks of the shelf."""
+    """Nothing but the sales speaks of the shelf. If it is logged too, it is assumed to be full."""
     is_contradicted: Flags
     may_sell_out: Flags
     """Totals that may have been cut short at an unknown time."""
@@ -63,6 +64,7 @@ class Panel:
 
 def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     """`records` holds one group, with its periods in order. See `make_grid` for `is_draft`."""
+    records = without_empty_claims(records)
     grid = make_grid(records, is_draft)
     products = records.products()
     shape = (len(products), len(grid.period))
@@ -103,7 +105,7 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     # Where counts say that a shelf was empty, even a slow seller's silence needs explaining.
     has_run_out = (stated.books >= RAN_DOWN).any(axis=1, keepdims=True)
     known = stated.known | (listed < 1) | records.log_is_complete
-    is_unwatched = ~known & (stated.books == 0)
+    is_unwatched = (~known & (stated.books == 0)) | stated.is_assumed
     known |= (quiet | (not settings.infer)) & ~has_run_out | ~sold.any(axis=1, keepdims=True)
     known &= ~stated.sold_out
 

@@ -66,11 +66,12 @@ def _least_size(series: Floats) -> float:
     step = float(np.gcd.reduce(ticks)) / 1e6
     if step == 1 or len(values) < 5:
         return 1.0 if step == 1 else min(float(values.min()), 1.0)
+    # With the zeros: one cheese now and then weighs much the same each time, yet is one purchase.
+    spread = float(np.mean(np.diff(series) ** 2) / 2 / series.mean())
     # A standing order of 20 a day is far steadier than chance purchases of 20 would be, and
     # totals that never come near their step may just be rounded.
-    if np.mean(np.diff(series) ** 2) / series.mean() < step / 2 or values.min() > 4 * step:
+    if spread < step / 4 or values.min() > 4 * step:
         step = min(step, 1.0)
-    spread = float(np.mean(np.diff(values) ** 2) / 2 / values.mean())
     low = float(np.sort(values)[len(values) // 10])
     if step == 1:
         return 1.0

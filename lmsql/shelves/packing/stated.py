@@ -9,6 +9,7 @@ from lmsql.shelves.books import EMPTY
 from lmsql.shelves.packing.grid import Grid
 from lmsql.shelves.packing.log import Log, cut_at_sales, lay_out
 from lmsql.shelves.records import (
+    ASSUMED,
     LISTED,
     NOT_LISTED,
     OUT_OF_STOCK,
@@ -31,6 +32,8 @@ class Stated:
     listed: Floats
     out: Floats
     is_logged: Flags
+    is_assumed: Flags
+    """Logged as in stock for want of anything better."""
     known: Flags
     """Logged, or measured by frequent counts."""
     is_contradicted: Flags
@@ -58,7 +61,7 @@ def read_statements(
         np.ones(shape),
         np.zeros(shape),
     )
-    is_contradicted, log = np.zeros(shape, bool), None
+    is_contradicted, is_assumed, log = np.zeros(shape, bool), np.zeros(shape, bool), None
     if records.spells is not None and len(records.spells.product):
         spells = renumber(records.spells, products)
         if not grid.is_totals:
@@ -70,7 +73,7 @@ def read_statements(
         shares = log.shares(shape)
         offered = np.minimum(shares.sum(axis=0), 1)
         covered, listed = offered - shares[LISTED], 1 - shares[NOT_LISTED]
-        out = np.minimum(shares[OUT_OF_STOCK], listed)
+        out, is_assumed = np.minimum(shares[OUT_OF_STOCK], listed), shares[ASSUMED] >= 0.5
     if records.shares is not None:
         _lay_shares(grid, renumber(records.shares, products), covered, listed, out)
     is_logged = (covered >= 0.5) | (out > 0)
@@ -93,8 +96,9 @@ def read_statements(
         out, known = np.where(is_measured, measured, out), is_logged | is_measured
     books[sold_out] = EMPTY
     offered = np.maximum(offered, covered)
+    is_contradicted |= is_wrong
     return Stated(
-        offered, listed, out, is_logged, known, is_contradicted | is_wrong, sold_out, books, log
+        offered, listed, out, is_logged, is_assumed, known, is_contradicted, sold_out, books, log
     )
 
 

@@ -27,6 +27,11 @@ def judge(
         )
     unwatched = (panel.units * panel.is_unwatched).sum(axis=1)
     is_unwatched = unwatched.sum() > sales / 2
+    if (panel.units * (panel.is_unwatched & panel.is_logged)).sum() > sales / 2:
+        return "guess", (
+            "Most sales are of products whose shelves are assumed to be full, so their stock-outs "
+            "are not counted. If they are rare products that count as one, raise max_products."
+        )
     if is_unwatched and panel.grid.is_totals:
         return "guess", (
             "Totals show a stock-out only when a whole period sells nothing, so shorter ones are "
@@ -43,7 +48,12 @@ def judge(
         return "firm", "The records show " + ("next to no" if high else "no") + " stock-outs."
 
     width = (high - low) / max(lost, 1e-300)
-    is_inferred = inferred_share > 0.5 or (is_unwatched and lost == 0)
+    if lost == 0 and not is_unwatched:
+        return "rough", (
+            "The records show no stock-outs, but may not show them all. Add a log or daily counts "
+            "for every product."
+        )
+    is_inferred = inferred_share > 0.5 or lost == 0
     source = "Stock-outs are " + ("inferred from gaps in sales" if is_inferred else "on record")
     if width <= FIRM and not is_inferred:
         return "firm", f"{source}, and sales show both the demand they met and how many switched."

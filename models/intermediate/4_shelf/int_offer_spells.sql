@@ -47,6 +47,7 @@ select
     greatest({{ lm_position('starts_at', 'clipped') }}, start_position) as from_position,
     {{ lm_position('ends_at', 'clipped') }} as to_position,
     available,
+    states_stock,
     {%- for feature in features %}
     {{ feature.alias }},
     {%- endfor %}

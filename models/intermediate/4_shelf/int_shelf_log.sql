@@ -5,11 +5,6 @@ with spells as (
     select * from {{ ref('int_offer_spells') }} where not is_competitor and starts_at < ends_at
 ),
 
--- A price list says what was in the range. Only offers with a column `available` are a stock log.
-offers as (
-    select count(available) > 0 as is_stock_log from {{ ref('source_offers') }}
-),
-
 -- The long tail is many products, which do not run out together.
 long_tails as (
     select group_key, choice_key, min(starts_at) as starts_at, max(ends_at) as ends_at
@@ -25,7 +20,8 @@ select
     choice_key,
     starts_at,
     ends_at,
-    case when not available then 'out_of_stock' when is_stock_log then 'in_stock' else 'listed' end as state
-from spells, offers
+    -- A price alone says what was in the range, and nothing of stock.
+    case when not available then 'out_of_stock' when states_stock then 'in_stock' else 'listed' end as state
+from spells
 union all
 select *, 'in_stock' from long_tails

@@ -18,6 +18,7 @@ products as (
         on_order,
         is_old,
         is_oversold,
+        is_unbooked,
         was_just_empty,
         was_just_filled,
         if(daily_sales is null, out_of_stock_probability, 1) as out_of_stock_probability,
@@ -63,7 +64,7 @@ running_out as (
     from (select * from {{ ref('int_order_levels') }} where cover = 'lead')
     inner join products using (group_id, product_id)
     anti join empty_shelves using (group_id, product_id)
-    where chance >= 0.5 and not is_old and not is_oversold
+    where chance >= 0.5 and not is_old and not is_oversold and not is_unbooked
 ),
 
 repeats as (

@@ -1,0 +1,46 @@
+"""Where a log is no evidence of full shelves: it never marks a stock-out, or is no longer kept."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lmsql.shelves.records import IN_STOCK, LISTED, OUT_OF_STOCK, Flags, Records, Spells
+from lmsql.shelves.tables import concatenate, take
+
+# A log has lapsed if its entries would all have come so early less often than this by chance.
+UNLIKELY = 1e-4
+
+
+def without_empty_claims(records: Records) -> Records:
+    """One group's records, with the spells that say nothing of stock turned into LISTED."""
+    spells = records.spells
+    if spells is None or records.log_is_complete:
+        return records
+    start, end = records.periods.starts_at[0], records.periods.ends_at[-1]
+    is_claim = np.isin(spells.state, (IN_STOCK, OUT_OF_STOCK))
+    is_out = (spells.state == OUT_OF_STOCK) & (spells.starts_at < end)
+    if not is_out.any():
+        return replace(records, spells=_listed(spells, is_claim))
+
+    lapsed_at = _lapsed_at(take(spells, is_claim), start, end)
+    is_cut = is_claim & (spells.starts_at < lapsed_at) & (spells.ends_at >= end)
+    if lapsed_at >= end or not is_cut.any():
+        return records
+    kept = replace(spells, ends_at=np.where(is_cut, lapsed_at, spells.ends_at))
+    rest = replace(spells, starts_at=np.full(len(is_cut), lapsed_at))
+    return replace(records, spells=concatenate([kept, take(_listed(rest, is_cut), is_cut)]))
+
+
+def _lapsed_at(claims: Spells, start: float, end: float) -> float:
+    """When the next entry was due, if none has come for too long since. Else `end`."""
+    times = np.append(claims.starts_at, claims.ends_at)
+    days = np.unique(np.floor(times[(times > start) & (times < end)]))
+    if not len(days):
+        return end
+    due = days[-1] + max(np.median(np.diff(days, prepend=np.floor(start))), 1)
+    has_lapsed = len(days) * np.log((due - start) / (end - start)) < np.log(UNLIKELY)
+    return float(np.ceil(due)) if has_lapsed else end
+
+
+def _listed(spells: Spells, rows: Flags) -> Spells:
+    return replace(spells, state=np.where(rows, LISTED, spells.state))
