@@ -171,6 +171,13 @@ def test_a_weighed_good_that_sells_now_and_then_is_not_out_in_between():
     assert estimate(totals(kilos, 7)).groups.lost == approx([0])
 
 
+@pytest.mark.parametrize("lots", [[10, 10, 10], [7, 13, 10], [0.41, 0.52, 0.38], [410, 523, 381]])
+def test_a_part_that_sells_in_lots_stays_in_the_range_between_them(lots):
+    units = np.zeros((1, 40))
+    units[0, [1, 12, 35]] = lots
+    assert estimate(totals(units, 30)).cells.availability.min() == 1
+
+
 def test_a_logged_period_in_a_flat_shop_costs_about_a_period_s_sales():
     for seed in range(150):
         records = flat_shop(seed)

@@ -12,7 +12,7 @@ from lmsql.shelves.packing.habits import find_habits
 from lmsql.shelves.packing.lapses import without_empty_claims
 from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log
-from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes
+from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes, sporadic_sizes
 from lmsql.shelves.packing.stated import read_statements
 from lmsql.shelves.packing.trading import trading_weights, without_closures
 from lmsql.shelves.records import Flags, Floats, Integers, Records, Sales, Settings
@@ -83,6 +83,8 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     units, counted = add(sales.units), _counted(sales, records)
     sold = units > 0
     sizes = least_sizes(units) if counted is None else np.ones(len(products))
+    if counted is None and grid.is_totals:
+        sizes = np.maximum(sizes, sporadic_sizes(units, grid.is_daily))
     purchases = units / sizes[:, None] if counted is None else add(counted)
     if records.grain == "lines" and np.all(counted == 1):
         purchases = distinct_moments(cell, sales.at, purchases)

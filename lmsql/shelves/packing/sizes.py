@@ -36,6 +36,24 @@ def least_sizes(units: Floats) -> Floats:
     return sizes
 
 
+def sporadic_sizes(units: Floats, is_daily: bool) -> Floats:
+    """The usual total of each product whose totals mostly stand alone, and 0 for the others.
+
+    Such a total is one order, in whatever unit it comes. Many buyers would not all pick one
+    period, unless it is their day of the week.
+    """
+    sold = units > 0
+    has_neighbour = np.zeros(sold.shape, bool)
+    for lag in (1, 7) if is_daily else (1,):
+        has_neighbour[:, lag:] |= sold[:, :-lag]
+        has_neighbour[:, :-lag] |= sold[:, lag:]
+    alone, sizes = (sold & ~has_neighbour).sum(axis=1), np.zeros(len(units))
+    for j in np.flatnonzero((alone >= 2) & (2 * alone > sold.sum(axis=1))):
+        totals = np.sort(units[j, sold[j]])
+        sizes[j] = totals[(len(totals) - 1) // 2]
+    return sizes
+
+
 def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool) -> Floats:
     """Larger sizes where zeros ask for them. `is_unknown` marks steps that nothing explains yet."""
     sold = units > 0
