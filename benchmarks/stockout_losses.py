@@ -1,21 +1,18 @@
-"""Stock-out losses against the truth, from a shop's files through whole builds.
-
-Set LMSQL_BESIDE to the path of another `lmsql` command to measure that one too.
-"""
+"""Stock-out losses against the truth, mostly from a shop's files through builds."""
 
 import json
-import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import real_demand
-from benchmarks.harness import Settings, Table, measure_command, verdict
+from benchmarks import outages, real_demand
+from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_projects import LMSQL, Build
 from lmsql.simulate.history import History
 from lmsql.simulate.shoppers import SHOPS, draw_crowd
@@ -24,7 +21,6 @@ TITLE = "Stock-out losses"
 
 Command = Sequence[str]
 
-_BESIDE = os.environ.get("LMSQL_BESIDE")
 _TOLD = {"log": "stock log", "lines": "till lines alone"}
 _REAL = {
     "frat": "Breakfast at the Frat",
@@ -35,60 +31,79 @@ _REAL = {
 _RECAPTURES = (0.2, 0.45, 0.7)
 _FAST_SELLER = 10
 _SCORES = ["Estimated ÷ true", "Ranges holding the truth", "Median width ÷ true loss"]
-_OTHER = ["Release 0.1.0: ratio; ranges"] if _BESIDE else []
+_ALONE_AND_TOGETHER = ["Alone: estimated ÷ true", "Ranges holding", "Together", "Ranges holding"]
+_ALONE = (
+    "*Alone* estimates each group by itself. *Together*, they learn recapture from each other, as "
+    "the stores of a chain do."
+)
 
 
 def run(settings: Settings) -> list[Table]:
-    tables = _simulated(settings)
-    return [_imposed(settings), _flags_hidden(settings), *tables] if settings.data else tables
+    real = (_imposed, _whole_weeks, _flags_hidden) if settings.data else ()
+    return [table(settings) for table in (*real, _simulated, _papers_model)]
 
 
-def _simulated(settings: Settings) -> list[Table]:
-    seeds = range(100, 103 if settings.quick else 130)
-    rows, verdicts = [], {}
-    for name in ("everything", "never_out") if settings.quick else SHOPS:
-        crowds = [draw_crowd(SHOPS[name], seed) for seed in seeds]
-        histories = [crowd.shop() for crowd in crowds]
-        shares = [crowd.lost_share(one) for crowd, one in zip(crowds, histories, strict=True)]
-        for told, label in _TOLD.items():
-            fits, *others = _each_release(settings, histories, told)
-            for release, found in enumerate([fits, *others]):
-                verdicts.setdefault((label, release), []).append(found.assign(true_share=shares))
-            if name == "never_out":
-                false, *before = (_false_loss(found) for found in (fits, *others))
-                cells = [f"{share:.2%} of sales" for share in (false, *before)]
-                rows.append(
-                    [f"`{name}`", label, cells[0], None, None, verdict(false < 0.005), *cells[1:]]
-                )
-                continue
-            ratio, held, width = scores(fits)
-            met = 0.85 <= ratio <= 1.15 and held >= 0.88 and width < 1
-            rows.append([f"`{name}`", label, *_shown(fits), verdict(met), *_briefly(others)])
-    losses = Table(
-        "Simulated shoppers",
-        f"{len(seeds)} groups of 8 products for a year, in each shop of `lmsql.simulate.shoppers`. "
-        "The truth is what the same shoppers would have bought from full shelves. Target: a ratio "
-        "of 0.85 to 1.15, 95% ranges that hold the truth in 88% of groups and are narrower than "
-        "it, and under 0.5% of sales where nothing ran out.",
-        ["Shop", "From", *_SCORES, "Target", *_OTHER],
+def _papers_model(settings: Settings) -> Table:
+    seeds = range(1000, 1005 if settings.quick else 1200)
+    rows = [
+        [name, *_alone_and_together([draw(seed) for seed in seeds])]
+        for name, draw in outages.LOGITS.items()
+    ]
+    return Table(
+        "The paper's own model",
+        f"{len(seeds)} groups of logit shoppers in each design of `benchmarks/outages.py`, given "
+        "as bins with an exact log. Each product is missing for a whole week in one week of ten, "
+        "and the hotel closes rooms as in the paper. The truth is the model's expected loss. "
+        + _ALONE,
+        ["Design", *_ALONE_AND_TOGETHER],
         rows,
     )
-    return [losses, _verdicts({key: pd.concat(parts) for key, parts in verdicts.items()})]
 
 
-def _verdicts(fits: Mapping[tuple[str, int], pd.DataFrame]) -> Table:
+def _whole_weeks(settings: Settings) -> Table:
+    assert settings.data
+    groups, draws = (4, 1) if settings.quick else (40, 5)
     rows = []
-    for (label, release), found in fits.items():
-        identified = found["identification"] == "identified"
-        wrong = (identified & ((found["lost_share"] - found["true_share"]).abs() > 0.1)).mean()
-        held = found["true_share"].between(found["lost_share_low"], found["lost_share_high"])
-        shown = [f"{share:.1%}" for share in (identified.mean(), wrong, held.mean())]
-        rows.append(["0.1.0" if release else "this", label, *shown, verdict(wrong <= 0.02)])
+    for name in ("frat", "tuna"):
+        real = list(islice(getattr(real_demand, name)(settings.data), groups)) * draws
+        for recapture in _RECAPTURES[1:2] if settings.quick else _RECAPTURES:
+            missing = [outages.from_real(one, recapture, seed) for seed, one in enumerate(real)]
+            rows.append([_REAL[name], recapture, *_alone_and_together(missing)])
     return Table(
-        "Verdicts on the lost share",
-        "All the simulated groups above. The true lost share is that of the people who came and "
-        "bought nothing. Target: at most 2% of groups `identified` and wrong by over 10 points.",
-        ["Release", "From", "Identified", "And wrong", "Intervals holding the truth", "Target"],
+        "Real demand, whole weeks missing",
+        f"The same weekly totals, each group {draws} times over, with an exact log. Each product "
+        "is missing for a whole week in one week of ten, so nothing but its price shows how well "
+        "it would have sold. " + _ALONE,
+        ["Demand", "Recapture", *_ALONE_AND_TOGETHER],
+        rows,
+    )
+
+
+def _alone_and_together(groups: Sequence[outages.Outages]) -> list[str]:
+    return [
+        cell
+        for together in (False, True)
+        for cell in _shown(outages.estimated(groups, together))[:2]
+    ]
+
+
+def _simulated(settings: Settings) -> Table:
+    seeds = range(100, 103 if settings.quick else 130)
+    rows = []
+    for name in ("everything", "never_out") if settings.quick else SHOPS:
+        histories = [draw_crowd(SHOPS[name], seed).shop() for seed in seeds]
+        for told, label in _TOLD.items():
+            found = losses_of(settings.scratch / "shop", histories, told)
+            if name == "never_out":
+                false = found["lost"].sum() / sum(one.sales.sum() for one in histories)
+                rows.append([f"`{name}`", label, f"{false:.2%} of sales", None, None])
+            else:
+                rows.append([f"`{name}`", label, *_shown(found)])
+    return Table(
+        "Simulated shoppers",
+        f"{len(seeds)} groups of 8 products for a year, in each shop of `lmsql.simulate.shoppers`. "
+        "The truth is what the same shoppers would have bought from full shelves.",
+        ["Shop", "From", *_SCORES],
         rows,
     )
 
@@ -102,10 +117,8 @@ def _imposed(settings: Settings) -> Table:
         for recapture in _RECAPTURES[1:2] if settings.quick else _RECAPTURES:
             histories = real_demand.imposed(name, settings.data, recapture, groups)
             for told, label in _TOLD.items():
-                fits, *others = _each_release(settings, histories, told)
-                ratio, held, _ = scores(fits)
-                met = verdict(0.8 <= ratio <= 1.2 and held >= 0.8)
-                rows.append([title, recapture, label, *_shown(fits), met, *_briefly(others)])
+                found = losses_of(settings.scratch / "shop", histories, told)
+                rows.append([title, recapture, label, *_shown(found)])
     return Table(
         "Real demand, imposed shelves",
         f"Real sales of up to {groups} groups of up to 8 products are taken as demand. Frat's "
@@ -114,11 +127,10 @@ def _imposed(settings: Settings) -> Table:
         "Dominick's tuna (Kilts Center) is six years of one chain's weekly totals, each thinned to "
         "four sizes of store and scattered. Each period is stocked with 1.25 × a moving average "
         "adjusted for price. Once a shelf is empty, the share shown of its buyers take another "
-        "product, and the rest are the true loss. The method was tuned on the first three. "
-        "The tuna was kept aside until it was settled, but is one category, so its groups are not "
-        "independent. "
-        "Target: a ratio of 0.8 to 1.2, and 95% ranges that hold the truth in 80% of groups.",
-        ["Demand", "Recapture", "From", *_SCORES, "Target", *_OTHER],
+        "product, and the rest are the true loss. The method was tuned on the first three, and "
+        "a fault in it was traced on the tuna. The tuna is one category, so its groups are not "
+        "independent.",
+        ["Demand", "Recapture", "From", *_SCORES],
         rows,
     )
 
@@ -129,11 +141,8 @@ def _flags_hidden(settings: Settings) -> Table:
     hours = pd.concat([_flagged_hours(group) for group in groups])
     rows = []
     for form in ("hourly totals", "till lines"):
-        for release, command in zip(("this", "0.1.0"), _commands(), strict=False):
-            expected, likely = found_of_flagged(settings.scratch / "flags", command, hours, form)
-            shown = [f"{share:.0%}" if expected[0] else None for share in (*expected, *likely)]
-            met = verdict(expected[0] >= 0.65 and expected[1] >= 0.75)
-            rows.append([form, release, f"{expected[0]:.0%}", shown[1], met, *shown[2:]])
+        expected, likely = found_of_flagged(settings.scratch / "flags", LMSQL, hours, form)
+        rows.append([form, *(f"{share:.0%}" for share in (*expected, *likely))])
     return Table(
         "Real stock-outs with the flags hidden",
         f"FreshRetailNet's hourly sales from 06:00 to 22:00 in {len(groups)} store × category "
@@ -141,9 +150,8 @@ def _flags_hidden(settings: Settings) -> Table:
         "unit has a random time in its hour. Each hour's 1 − "
         f"`availability` is held against the real flag, for products that sell {_FAST_SELLER} "
         "units a day or more. *Likely hours* counts, whole, those with an availability under a "
-        "half. The allowance for lumpy hourly totals was set on these data. "
-        "Target: 65% of the out-of-stock time found, at a precision of 75%.",
-        ["Given as", "Release", "Found", "Precision", "Target", "Likely hours: found", "Precision"],
+        "half. The allowance for lumpy hourly totals was set on these data.",
+        ["Given as", "Found", "Precision", "Likely hours: found", "Precision"],
         rows,
     )
 
@@ -174,11 +182,11 @@ def found_of_flagged(
         sales = sales.iloc[np.arange(len(sales)).repeat(sales["quantity"])].assign(quantity=1)
         sales["sold_at"] += np.random.default_rng(0).integers(0, 3600, len(sales)).astype("m8[s]")
     bins = build_from(folder, command, {"transactions": sales}, "+int_bins", bin="hour").query(
-        "select group_id, product_id, bin as sold_at, columns('availability$') "
+        "select group_id, product_id, bin as sold_at, expected_availability "
         "from intermediate.int_bins"
     )
     scored = hours.query("is_fast").merge(bins, how="left")
-    out = 1 - scored.get("expected_availability", scored["availability"]).fillna(1)
+    out = 1 - scored["expected_availability"].fillna(1)
     flagged = scored["is_out"]
     return [
         (time[flagged].sum() / flagged.sum(), time[flagged].sum() / max(time.sum(), 1))
@@ -186,29 +194,17 @@ def found_of_flagged(
     ]
 
 
-def _commands() -> list[Command]:
-    return [LMSQL, *([[_BESIDE]] if _BESIDE else [])]
-
-
-def _each_release(
-    settings: Settings, histories: Sequence[History], told: str
-) -> Iterator[pd.DataFrame]:
-    return (fits_of(settings.scratch / "shop", one, histories, told) for one in _commands())
-
-
-def fits_of(
-    folder: Path, command: Command, histories: Sequence[History], told: str
-) -> pd.DataFrame:
-    """Each group's row of `lm_fits`, with the `truth`."""
-    sources = exports(histories, told)
+def losses_of(folder: Path, histories: Sequence[History], told: str) -> pd.DataFrame:
+    """Each group's `lost`, `lost_low` and `lost_high` from a build, with the `truth`."""
     truth = pd.DataFrame(
         [(one.range.group_id, one.stockout_lost_sales) for one in histories],
         columns=["group_id", "truth"],
     )
-    built = build_from(
-        folder, command, sources, "+lm_fits", solver="search", show_unidentified=True
+    found = build_from(folder, LMSQL, exports(histories, told), "+int_shelves").query(
+        "select group_id, lost, lost_low, lost_high "
+        "from intermediate.int_shelves join intermediate.int_groups using (group_key)"
     )
-    return truth.merge(built.query("from marts.lm_fits"), how="left")
+    return truth.merge(found, how="left")
 
 
 def exports(histories: Sequence[History], told: str) -> dict[str, pd.DataFrame]:
@@ -236,25 +232,8 @@ def build_from(
     return Build(project, *measure_command([*command, *arguments], cwd=project))
 
 
-def scores(fits: pd.DataFrame) -> tuple[float, float, float]:
+def _shown(found: pd.DataFrame) -> list[str]:
     """Estimated ÷ true loss, the share of ranges that hold it, and their median width ÷ it."""
-    truth, low, high = (
-        fits["truth"],
-        fits["stockout_lost_sales_low"],
-        fits["stockout_lost_sales_high"],
-    )
-    width = ((high - low) / truth.clip(lower=1)).median()
-    return fits["stockout_lost_sales"].sum() / truth.sum(), truth.between(low, high).mean(), width
-
-
-def _false_loss(fits: pd.DataFrame) -> float:
-    return fits["stockout_lost_sales"].sum() / fits["sales"].sum()
-
-
-def _shown(fits: pd.DataFrame) -> list[str]:
-    ratio, held, width = scores(fits)
-    return [f"{ratio:.2f}", f"{held:.0%}", f"{width:.2f}"]
-
-
-def _briefly(others: Sequence[pd.DataFrame]) -> list[str]:
-    return ["; ".join(_shown(fits)[:2]) for fits in others]
+    truth, low, high = found["truth"], found["lost_low"], found["lost_high"]
+    ratio, held = found["lost"].sum() / truth.sum(), truth.between(low, high).mean()
+    return [f"{ratio:.2f}", f"{held:.0%}", f"{((high - low) / truth.clip(lower=1)).median():.2f}"]

@@ -126,7 +126,7 @@ def test_stockout_losses_match_the_true_model():
     full, offered = (a.groupby(bins.bin).sum() for a in (attraction, attraction * bins.available))
     truth = 10000 * (full / (1 + full) - offered / (1 + offered)).sum()
     found = row(fit(instance))
-    assert found.stockout_lost_sales == pytest.approx(truth, rel=0.15)
+    assert found.stockout_lost_sales == pytest.approx(truth, rel=0.03)
     assert found.stockout_lost_sales_low < truth < found.stockout_lost_sales_high
 
 

@@ -67,13 +67,14 @@ def make_drivers(
     starts_week = _week_starts(grid, np.minimum(np.sum(depths, axis=0), 1), purchases)
     week = np.cumsum(starts_week, dtype=float) if grid.is_daily else grid.period_starts // 7
     own, *others = (column.held(week, purchases > 0, is_offered) for column in seen)
+    relative = np.expm1(np.minimum(own, MOST_LOG_CHANGE))
     own = own.clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE)
     columns, priors, promoted = [], [], 4 * np.abs(own)
     if own.any():
         columns, priors = [own], [OWN_PRICE]
         if np.ptp(own) > WIDE_PRICES:
             # Near own², and with it a rate may follow the price itself as well as its log.
-            columns.append(2 * (np.expm1(own) - own))
+            columns.append(2 * (relative - own))
             priors.append(PRICE_CURVE)
     for feature in map(_scaled, others):
         if feature.any():
