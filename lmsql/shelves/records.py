@@ -70,8 +70,8 @@ class Prices:
 class Spells:
     """What a log says of a product between two times. A product's spells must not overlap.
 
-    Time that no spell covers is inferred, unless `Records.log_is_complete`. So is all the time of
-    a group with no spell out of stock, and the time after a log has stopped being kept.
+    Time that no spell covers is inferred, unless `Records.log_is_complete`. So is time in stock
+    where no shelf of the group is ever refilled, and the time after a log has stopped being kept.
     """
 
     group: Integers

@@ -13,7 +13,7 @@ from lmsql.simulate.imposed import impose_shelves, scatter
 
 @pytest.mark.parametrize(
     "design, together, seeds",
-    [(outages.five, False, 150), (outages.five, True, 60), (outages.hotel, False, 20)],
+    [(outages.five, False, 150), (outages.five, True, 60), (outages.hotel, False, 40)],
 )
 def test_the_paper_s_own_model_is_valued_within_8_percent(design, together, seeds):
     found = outages.estimated([design(seed) for seed in range(seeds)], together)

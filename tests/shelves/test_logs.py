@@ -87,13 +87,18 @@ def test_a_sale_proves_that_a_product_was_listed():
 
 def test_a_price_list_leaves_the_stock_to_be_inferred_and_a_log_does_not():
     units = np.random.default_rng(0).poisson(20, (1, 60))
-    units[0, 30:34] = units[0, 59] = 0
+    units[0, 30:34] = units[0, 58] = 0
     listed, stocked = (
-        estimate(totals(units, spells=spells((0, 0, 59, state), (0, 59, 60, OUT_OF_STOCK))))
+        estimate(
+            totals(
+                units,
+                spells=spells((0, 0, 58, state), (0, 58, 59, OUT_OF_STOCK), (0, 59, 60, state)),
+            )
+        )
         for state in (LISTED, IN_STOCK)
     )
     assert listed.cells.availability[30:34].max() < 0.05
-    assert stocked.cells.availability[:59].min() == 1
+    assert stocked.cells.availability[:58].min() == 1
 
 
 def test_given_shares_scale_the_loss():

@@ -93,6 +93,12 @@ def test_what_a_log_does_not_cover_is_inferred(grain, log):
     assert found.cells.turned_away.sum() == approx(TRUE_LOSS, rel=0.15)
 
 
+def test_a_flag_that_only_ends_a_product_hides_no_stockout():
+    log = spells((0, 0, np.inf, IN_STOCK), (3, 0, 119, IN_STOCK), (3, 119, np.inf, OUT_OF_STOCK))
+    found = estimate(replace(shop_with_gaps("totals"), spells=log))
+    assert panel(found, "availability")[0, 20:24].max() < 0.1
+
+
 def test_a_log_with_few_entries_has_not_lapsed():
     log = spells((0, 0, 20, IN_STOCK), (0, 20, 24, OUT_OF_STOCK), (0, 24, np.inf, IN_STOCK))
     found = estimate(replace(shop_with_gaps("totals"), spells=log))

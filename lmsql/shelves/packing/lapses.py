@@ -1,4 +1,4 @@
-"""Where a log is no evidence of full shelves: it never marks a stock-out, or is no longer kept."""
+"""Where a log is no evidence of full shelves: it never marks a refill, or is no longer kept."""
 
 from dataclasses import replace
 
@@ -18,17 +18,25 @@ def without_empty_claims(records: Records) -> Records:
         return records
     start, end = records.periods.starts_at[0], records.periods.ends_at[-1]
     is_claim = np.isin(spells.state, (IN_STOCK, OUT_OF_STOCK))
-    is_out = (spells.state == OUT_OF_STOCK) & (spells.starts_at < end)
-    if not is_out.any():
-        return replace(records, spells=_listed(spells, is_claim))
-
     lapsed_at = _lapsed_at(take(spells, is_claim), start, end)
-    is_cut = is_claim & (spells.starts_at < lapsed_at) & (spells.ends_at >= end)
-    if lapsed_at >= end or not is_cut.any():
-        return records
-    kept = replace(spells, ends_at=np.where(is_cut, lapsed_at, spells.ends_at))
-    rest = replace(spells, starts_at=np.full(len(is_cut), lapsed_at))
-    return replace(records, spells=concatenate([kept, take(_listed(rest, is_cut), is_cut)]))
+    if lapsed_at < end:
+        is_cut = is_claim & (spells.ends_at >= end) & (spells.starts_at < lapsed_at)
+        kept = replace(spells, ends_at=np.where(is_cut, lapsed_at, spells.ends_at))
+        rest = replace(spells, starts_at=np.full(len(is_cut), lapsed_at))
+        spells = concatenate([kept, take(_listed(rest, is_cut), is_cut)])
+    if not _shows_a_refill(spells, start, end):
+        spells = _listed(spells, spells.state == IN_STOCK)
+    return replace(records, spells=spells)
+
+
+def _shows_a_refill(spells: Spells, start: float, end: float) -> bool:
+    """Whether a shelf ran out and was filled again. A launch or a delisting marks only one."""
+    products, row = np.unique(spells.product, return_inverse=True)
+    is_out = (spells.state == OUT_OF_STOCK) & (spells.starts_at > start)
+    first_out = np.full(len(products), np.inf)
+    np.minimum.at(first_out, row[is_out], spells.starts_at[is_out])
+    is_later = (spells.starts_at > first_out[row]) & (spells.starts_at < end)
+    return bool((is_later & (spells.state == IN_STOCK)).any())
 
 
 def _lapsed_at(claims: Spells, start: float, end: float) -> float:
