@@ -11,7 +11,7 @@ from scipy.special import gammainc, gammaln
 
 from lmsql.decisions.promotions import BAND_CHANCES
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.intervals import gamma_quantile
+from lmsql.forecast.intervals import gamma_quantile, gamma_shape
 
 _MOST_STEPS, _CLOSE = 30, 1e-4
 
@@ -80,5 +80,5 @@ class Demand:
         counting = np.minimum(variance, mean) * self.is_counted[:, None]
         variances = counting * self.lifts + (variance - counting) * self.lifts**2
         means = mean * self.lifts
-        shape = (means**2 / np.maximum(variances, 1e-30)).clip(1e-3, 1e6)
+        shape = gamma_shape(means, variances).clip(max=1e6)
         return shape, means / shape

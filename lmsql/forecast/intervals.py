@@ -7,10 +7,11 @@ it is the same error in the level, bin after bin. So the variance of a sum is
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
 from scipy.special import expit, gammainc, gammaincinv, logit, ndtri
 
 from lmsql.estimate.model.design import Array
@@ -18,13 +19,19 @@ from lmsql.forecast.series import ratio
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""
-_WIDEST, _STEPS = 16.0, 8
+_SHAPES = 0.1, 1e9
+"""Below a shape of 0.1 a gamma piles up at zero, and more doubt would lower its 95% quantile."""
+_SCORED = np.array([[TAIL], [1 - TAIL], [0.95], [0.98]])
+"""The ends of the intervals, and the chances that orders are made for."""
+_CURVATURE = float((np.exp(-(ndtri(_SCORED) ** 2) / 2) * ndtri(_SCORED) ** 2).sum() / 10)
+"""Of the pinball loss of one normal row, in the log of its variance."""
+_WIDEST = 16.0
 _STEADYING_ROWS, _STEADYING_ROWS_A_LEAD = 60, 400
 
 
 def quantile(mean: Array, variance: Array, chance: Array | float) -> Array:
     """The sales that are not exceeded with this chance."""
-    shape = _shape(mean, variance)
+    shape = gamma_shape(mean, variance)
     return gamma_quantile(shape, chance) / shape * mean
 
 
@@ -61,7 +68,7 @@ def total_variance(variance: Array, lasting_sd: Array) -> Array:
 def covered(sales: Array, mean: Array, variance: Array, is_counted: Array) -> Array:
     """Whether each outcome lay in its interval. A count on an end is inside in part, by the share
     of its probability that is: whole numbers could not otherwise cover just 80%."""
-    shape = _shape(mean, variance)
+    shape = gamma_shape(mean, variance)
     step = np.where(is_counted, 0.5, np.where(sales > 0, 1e-9, 0.1) * mean)
     below, above = (
         gammainc(shape, ratio(np.maximum(sales + side, 0) * shape, mean)) for side in (-step, step)
@@ -70,9 +77,9 @@ def covered(sales: Array, mean: Array, variance: Array, is_counted: Array) -> Ar
     return np.where(above > below, ratio(inside, above - below).clip(0, 1), inside >= 0)
 
 
-def widening(sales: Array, mean: Array, variance: Array, is_counted: Array) -> float:
-    """The factor on the variances with which the intervals would have held 80%."""
-    return _calibrated(lambda by: covered(sales, mean, by * variance, is_counted), _STEADYING_ROWS)
+def widening(sales: Array, mean: Array, variance: Array, steadying: int = _STEADYING_ROWS) -> float:
+    """The factor on the variances with which the quantiles would have scored best."""
+    return _calibrated(sales, mean, lambda by: by * variance, steadying)
 
 
 @dataclass(frozen=True)
@@ -86,20 +93,18 @@ class Calibration:
 
     @classmethod
     def of(cls, errors: pd.DataFrame) -> "Calibration":
-        """`errors` has series, lead, demand, mean, variance, lasting_share and is_counted."""
+        """`errors` has series, lead, demand, mean, variance and lasting_share."""
         if errors.empty:
             return cls()
         errors = errors.sort_values(["series", "lead"])
-        demand, mean, variance, is_counted, leads = (
-            errors[name].to_numpy() for name in ("demand", "mean", "variance", "is_counted", "lead")
+        demand, mean, variance, leads = (
+            errors[name].to_numpy() for name in ("demand", "mean", "variance", "lead")
         )
-        overall, band = widening(demand, mean, variance, is_counted), _band(leads)
+        overall, band = widening(demand, mean, variance), _band(leads)
 
         def of_band(rows: Array) -> float:
-            known = demand[rows], mean[rows], overall * variance[rows], is_counted[rows]
-            return overall * _calibrated(
-                lambda by: covered(*known[:2], by * known[2], known[3]), _STEADYING_ROWS_A_LEAD
-            )
+            known = demand[rows], mean[rows], overall * variance[rows]
+            return overall * widening(*known, _STEADYING_ROWS_A_LEAD)
 
         by_lead = tuple(of_band(band == number) for number in range(band.max() + 1))
         series = errors["series"].to_numpy()
@@ -108,15 +113,14 @@ class Calibration:
         def summed(values: Array) -> Array:
             return pd.Series(values).groupby(series).cumsum().to_numpy()[is_sum]
 
-        totals = summed(demand), summed(mean)
-
-        def sums_covered(lasting: float) -> Array:
+        def of_sums(lasting: float) -> Array:
             own, sd = cls(by_lead, lasting).apply(
                 leads, variance, errors["lasting_share"].to_numpy()
             )
-            return covered(*totals, summed(own - sd**2) + summed(sd) ** 2, is_counted[is_sum])
+            return summed(own - sd**2) + summed(sd) ** 2
 
-        return cls(by_lead, _calibrated(sums_covered, _STEADYING_ROWS_A_LEAD))
+        sums = summed(demand), summed(mean), of_sums
+        return cls(by_lead, _calibrated(*sums, _STEADYING_ROWS))
 
     def apply(self, leads: Array, variance: Array, lasting_share: Array) -> tuple[Array, Array]:
         """The variance of each bin, and the standard deviation of the part that lasts."""
@@ -129,16 +133,36 @@ def _band(leads: Array) -> Array:
     return np.ceil(np.log2(leads)).astype(int)
 
 
-def _shape(mean: Array, variance: Array) -> Array:
-    return ratio(mean**2, variance, 1e9).clip(1e-6, 1e9)
+def gamma_shape(mean: Array, variance: Array) -> Array:
+    return ratio(mean**2, variance, _SHAPES[-1]).clip(_SHAPES[0], _SHAPES[-1])
 
 
-def _calibrated(coverage: Callable[[float], Array], steadying: int) -> float:
-    """By bisection, then drawn toward 1 as if `steadying` more rows had asked for that."""
-    low, high, count = -np.log(_WIDEST), np.log(_WIDEST), 0
-    for _ in range(_STEPS):
-        middle = (low + high) / 2
-        inside = coverage(np.exp(middle))
-        count = len(inside)
-        low, high = (middle, high) if inside.sum() < (1 - 2 * TAIL) * count else (low, middle)
-    return float(np.exp((low + high) / 2 * count / (count + steadying)))
+def _calibrated(
+    sales: Array, mean: Array, variance_at: Callable[[float], Array], steadying: int
+) -> float:
+    """The factor with the least pinball loss, as if `steadying` more rows had asked for 1.
+
+    Coverage would be no guide: among many zeros, no variance makes an interval hold 80%.
+    """
+    logs, quantiles = _quantiles_by_shape()
+    weight = ratio(np.array(1.0), np.sqrt(variance_at(1.0)))
+
+    def loss(log_factor: float) -> float:
+        shape = np.log(gamma_shape(mean, variance_at(np.exp(log_factor))))
+        place, part = np.divmod((shape - logs[0]) / (logs[1] - logs[0]), 1)
+        below, above = (np.take(quantiles, place.astype(int) + n, 1, mode="clip") for n in (0, 1))
+        excess = sales - mean * (below + part * (above - below))
+        pinball = excess * (_SCORED - (excess < 0))
+        return float(pinball.sum(axis=0) @ weight + steadying * _CURVATURE * log_factor**2 / 2)
+
+    grid = np.linspace(-1, 1, 9) * np.log(_WIDEST)
+    best, step = min(grid, key=loss), grid[1] - grid[0]
+    bounds = max(best - step, grid[0]), min(best + step, grid[-1])
+    return float(np.exp(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.01}).x))
+
+
+@cache
+def _quantiles_by_shape() -> tuple[Array, Array]:
+    """Log shapes, and the scored quantiles ÷ the mean. A table is many times faster to search."""
+    logs = np.linspace(*np.log(_SHAPES), 1000)
+    return logs, gammaincinv(np.exp(logs), _SCORED) / np.exp(logs)

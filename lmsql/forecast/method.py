@@ -49,7 +49,7 @@ def choose_share(forecaster: str, history_rows: int, errors: pd.DataFrame) -> tu
 
 
 def method_with(boosted_share: float, reason: str, errors: pd.DataFrame) -> Method:
-    """`errors` also has series, lead, relative_variance, lasting_share and is_counted."""
+    """`errors` also has series, lead, relative_variance and lasting_share."""
     structural, boosted = errors[["structural", "boosted"]].to_numpy(float).T
     mean = blend(structural, boosted, boosted_share)
     variance = errors["relative_variance"].to_numpy(float) * mean**2

@@ -7,14 +7,14 @@ import numpy as np
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.boosted import Booster
 from lmsql.forecast.cells import Cells
-from lmsql.forecast.intervals import widening
-from lmsql.forecast.series import ratio
+from lmsql.forecast.intervals import Calibration, widening
+from lmsql.forecast.series import Series, ratio
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
 
 _REHEARSALS = 20_000
 _MOST_DOUBT = 2.0
-"""In the variance of a log level. Beyond it a gamma's upper quantile would begin to fall."""
+"""In the variance of a log level."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Outlook:
         to_mean = ratio(np.array(weight @ demand), weight @ past.structural, 1.0).clip(0.8, 1.25)
         mean = to_mean * past.structural
         variance = _variance(structure, past.rows, mean, past.level[1])
-        width = widening(demand, mean, variance, series.is_counted[past.rows])
+        width = widening(demand, mean, variance)
 
         cells, shape = Cells.to_come(structure), (len(series), series.horizon)
         structural = to_mean * cells.structural
@@ -60,11 +60,34 @@ class Outlook:
         variance = _variance(structure, np.arange(len(series))[:, None], mean, lasting)
         return self.widening * variance, ratio(np.minimum(lasting, _MOST_DOUBT) * mean**2, variance)
 
+    def spread(self, mean: Array, log_price: Array, by: Calibration) -> tuple[Array, Array]:
+        """The calibrated variance, and the standard deviation of the part that lasts.
+
+        Calibration serves a whole shop. So that erratic peers cannot inflate a steady seller's
+        spread, none may be much wider than that of its own history around the forecast.
+        """
+        series = self.structure.series
+        variance, lasting_sd = by.apply(series.leads, *self.doubt(mean, log_price))
+        kept = np.minimum(ratio(_widest_variance(series, mean), variance, 1.0), 1)
+        return kept * variance, np.sqrt(kept) * lasting_sd
+
 
 def blend(structural: Array, boosted: Array, boosted_share: float) -> Array:
     return structural + boosted_share * np.nan_to_num(boosted - structural)
 
 
 def _variance(structure: Structure, rows: Array, mean: Array, log_doubt: Array) -> Array:
-    noise = structure.temper.scale[rows] * structure.motion.noise(mean)
+    lot = structure.series.lot[rows, 0]
+    noise = structure.temper.scale[rows] * structure.motion.noise(mean / lot)
     return (noise + np.minimum(log_doubt, _MOST_DOUBT)) * mean**2
+
+
+def _widest_variance(series: Series, mean: Array) -> Array:
+    """A short history may be calm by luck, and any level may move."""
+    time, ahead = np.hsplit(series.exposure, [series.origin])
+    bins = (time * series.seen).sum(axis=1, keepdims=True)
+    rate = ratio(series.demand.sum(axis=1, keepdims=True), bins)
+    scatter = ratio((series.demand - rate * time) ** 2, time).sum(axis=1, keepdims=True)
+    around = ratio(scatter, bins) * ahead + (mean - rate * ahead) ** 2
+    least = 2 * series.lot * mean + (0.25 * mean) ** 2
+    return (2 + ratio(np.array(8.0), bins)) * around + least + ratio(mean**2, bins, np.inf)

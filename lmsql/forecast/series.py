@@ -27,12 +27,6 @@ class Calendar:
     def bins_in(self, days: float) -> int:
         return max(1, round(days / self.bin_days))
 
-    @cached_property
-    def year_share(self) -> Array:
-        """How far through its year the middle of each bin lies, from 0 to 1."""
-        middles = self.starts + pd.Timedelta(days=self.bin_days / 2)
-        return ((middles.day_of_year - 0.5) / (365 + middles.is_leap_year)).to_numpy()
-
 
 @dataclass(frozen=True)
 class Series:
@@ -60,6 +54,16 @@ class Series:
     @property
     def horizon(self) -> int:
         return self.exposure.shape[1] - self.origin
+
+    @property
+    def leads(self) -> Array:
+        return np.arange(1, self.horizon + 1)
+
+    @cached_property
+    def best_rate(self) -> Array:
+        """The highest demand per unit of time so far, as a column."""
+        rates = ratio(self.demand, self.exposure[:, : self.origin])
+        return rates.max(axis=1, keepdims=True, initial=0)
 
     @cached_property
     def seen(self) -> Array:
@@ -92,6 +96,34 @@ class Series:
     @cached_property
     def is_counted(self) -> Array:
         return (self.sales == np.round(self.sales)).all(axis=1)
+
+    @cached_property
+    def lot(self) -> Array:
+        """The units that come and go together by chance, as a column: 1 for most counted goods, 6
+        for those only sold in sixes, and about one purchase for weighed goods, in any unit."""
+        sold, time = self.sales * self.seen, self.exposure[:, : self.origin] * self.seen
+        # Neighbouring bins share a level, so their gap is chance. This is its variance ÷ the mean.
+        gaps = sold[:, 1:] * time[:, :-1] - sold[:, :-1] * time[:, 1:]
+        both = ratio(sold[:, 1:] + sold[:, :-1], time[:, 1:] + time[:, :-1])
+        weight = time[:, 1:] * time[:, :-1]
+        squares = ratio(gaps**2, time[:, 1:] + time[:, :-1]).sum(axis=1)
+        dispersion = ratio(squares, (both * weight).sum(axis=1), np.nan)
+        dispersion = np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
+        # Steady sales of 100 a week are no proof of packs of 100: the gaps must show them too.
+        divisor = np.gcd.reduce(sold.clip(0, 2**62).astype(np.int64), axis=1)
+        pack = np.minimum(divisor, np.abs(gaps).max(axis=1, initial=0)).clip(1)
+        lot = np.where(self.is_counted, pack, dispersion)
+        return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
+
+    @cached_property
+    def by_size(self) -> Array:
+        """The rows in an order that owes nothing to their names, to draw samples in."""
+        marks = np.sqrt(np.arange(self.origin) + 2)
+        timing, time = (
+            (own * marks).sum(axis=1) for own in (self.sales, self.exposure[:, : self.origin])
+        )
+        peers = [sum_by(codes, timing)[codes] for codes in (self.product, self.group)]
+        return np.lexsort(np.array([*peers, time, timing], dtype=np.float32))
 
     @cached_property
     def regular_log_price(self) -> Array:

@@ -126,16 +126,10 @@ class Forecast:
         """The highest attraction, and sales per unit of time, that the history vouches for."""
         series, past = self.shop.series, slice(self.shop.origin)
         pull = self.outlook.structure.pull[:, past].max(axis=1, keepdims=True, initial=0)
-        best = ratio(series.demand, series.exposure[:, past]).max(axis=1, keepdims=True, initial=0)
-        return _UNHEARD_OF * np.exp(pull), _STARTLING * (best + 1)
-
-    @property
-    def _leads(self) -> Array:
-        return np.arange(1, self.shop.series.horizon + 1)
+        return _UNHEARD_OF * np.exp(pull), _STARTLING * (series.best_rate + 1)
 
     def _doubt(self, mean: Array, offers: Offers) -> tuple[Array, Array]:
-        doubt = self.outlook.doubt(mean, offers.values[PRICE])
-        return self.method.calibration.apply(self._leads, *doubt)
+        return self.outlook.spread(mean, offers.values[PRICE], self.method.calibration)
 
     def _ranges(self, sales: Array, offers: Offers) -> dict[str, Array]:
         variance, lasting_sd = self._doubt(sales, offers)
@@ -144,7 +138,7 @@ class Forecast:
         low, high = interval(sales, variance, is_counted)
         total_low, total_high = interval(total, total_variance(variance, lasting_sd), is_counted)
         return {
-            "lead": self._leads,
+            "lead": self.shop.series.leads,
             "expected_sales": sales,
             "sales_low": low,
             "sales_high": high,

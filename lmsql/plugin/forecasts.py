@@ -17,7 +17,7 @@ from lmsql.contract import refuse_newer
 from lmsql.forecast.baselines import BASELINES
 from lmsql.forecast.elasticities import elasticities, rival_prices
 from lmsql.forecast.method import FEWEST_ROWS_TO_BOOST, Method, choose_share, method_with
-from lmsql.forecast.structural.seasons import public_holidays
+from lmsql.forecast.structural.holidays import public_holidays
 from lmsql.forecast.tables import Forecast
 from lmsql.options.definitions import parse_options
 from lmsql.plugin.config import config_of
@@ -185,7 +185,7 @@ def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
         .join(outcomes.set_alias("outcomes"), "group_id, product_id, bin")
         .select(
             "md5(concat_ws(chr(31), split, group_id, product_id)) as series, lead, demand, "
-            "structural, boosted, relative_variance, lasting_share, is_counted"
+            "structural, boosted, relative_variance, lasting_share"
         )
     )
     errors = scored.order("series, lead").limit(_ERRORS_TO_LEARN_FROM).to_arrow_table().to_pandas()

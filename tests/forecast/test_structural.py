@@ -9,7 +9,7 @@ from lmsql.forecast.boosted import Booster
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import is_planned, with_usual_promotions
 from lmsql.forecast.structural.fit import fit_structure
-from lmsql.forecast.structural.seasons import public_holidays
+from lmsql.forecast.structural.holidays import public_holidays
 from lmsql.forecast.structural.terms import DIP, PRICE
 from tests.forecast.panels import forecast, outlook_of, series_of
 

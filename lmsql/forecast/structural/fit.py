@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import Series, ratio, sum_by
@@ -34,6 +35,8 @@ _ROUNDS = 6
 _LEARNS_MOTION, _LEARNS_SEASONS, _LEARNS_SCALE, _LEARNS_UNREST = (1, 3), (1, 2), (3, 4), (3, 5)
 _BULK_DEVIATIONS = 4
 _STEADYING_BINS = 15
+_LOWEST_SHARE = 0.3
+"""Of the rate in the half year around a bin without a sale."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,10 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
     rate = ratio(demand.sum(axis=1), time.sum(axis=1))
     start, start_variance = _level_of_peers(series, rate)
     regression = _Regression(series, limits, _shares(series, demand))
-    typical = motion = Motion.typical(series.calendar.bin_days)
+    motion = Motion.typical(series.calendar.bin_days)
     temper = Temper(start_variance, np.ones(len(series)), *np.zeros((2, len(series))))
     usual = np.maximum(rate, 1e-3 * np.exp(start))[:, None] * time
-    expected = (demand + usual) / 2
+    expected, lowest = (demand + usual) / 2, _lowest_expected(series, demand, time)
 
     for round_number in range(_ROUNDS):
         # Log demand, to first order around what is expected.
@@ -83,13 +86,15 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
         observed = (observed - start[:, None]) * seen
         residual = observed - regression.effects[:, past]
         if round_number in _LEARNS_MOTION:
-            motion = learn_motion(residual, expected, weight, temper, motion, typical)
+            motion = learn_motion(series, residual, expected / series.lot, temper, motion)
         # At first `expected` leans on the bin's own sales, which must not set its weight.
-        noise = ratio(motion.noise(expected if round_number else usual), weight, np.inf)
+        lots = (expected if round_number else usual) / series.lot
+        noise = ratio(motion.noise(lots, time), weight, np.inf)
         if not levels_move:
             motion = replace(motion, drift=1e-9, passing=1e-9)
         elif round_number in _LEARNS_UNREST:
-            temper = find_unrest(motion, noise, temper, residual)
+            tamed = residual - _beyond_deviance(ratio(demand, expected, 1.0))
+            temper = find_unrest(motion, noise, temper, tamed)
         is_last = round_number == _ROUNDS - 1
         run = Filter.of(motion, noise, temper, keep_doubt=is_last)
         regression.refit(run, observed)
@@ -99,18 +104,23 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
             regression.set_yearly(yearly_effects(series, demand, plain))
         residual = observed - regression.effects[:, past]
         parts, hindsight = run.follow(residual)
+        fitted = observed - hindsight * np.where(seen, noise, 0) * temper.scale[:, None]
+        step = (fitted + start[:, None] - np.log(ratio(expected, time, 1.0))) * seen
         if is_last:
             break
-        fitted = observed - hindsight * np.where(seen, noise, 0) * temper.scale[:, None]
-        expected = time * np.exp((fitted + start[:, None]).clip(-25, 25))
+        expected = np.maximum(expected * np.exp(_damped(step).clip(-3)), lowest)
         if round_number in _LEARNS_SCALE:
             squares = np.square(run.surprises(residual[:, :, None])).sum(axis=(1, 2))
             temper = replace(temper, scale=_steadied_scale(series, temper.scale * squares))
         if round_number:
-            variance = temper.scale[:, None] * (motion.noise(expected) + motion.passing)
+            variance = temper.scale[:, None] * (
+                motion.noise(expected / series.lot, time) + motion.passing
+            )
             demand = _without_bulk(series, expected, np.sqrt(variance))
 
     parts[:, :, 0] += start[:, None]
+    last_step = step[np.arange(len(series)), (seen * np.arange(series.origin)).argmax(axis=1)]
+    parts[:, -1, 0] += _damped(last_step) - last_step
     return Structure(
         series,
         dict(zip(regression.names, regression.slopes.T, strict=True)),
@@ -127,11 +137,35 @@ def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> S
     )
 
 
+def _damped(step: Array) -> Array:
+    """Steps are right to first order only. Sales of nine times what was expected ask for a step of
+    8, which means nine times and not e⁸ times."""
+    return np.minimum(step, np.log1p(np.abs(step)))
+
+
+def _lowest_expected(series: Series, demand: Array, time: Array) -> Array:
+    """A run of zeros has no lowest logarithm. Each round would sink the level further, and it
+    could not rise again when the sales do."""
+    bins = max(series.calendar.bins_in(182), 9)
+    sold, open_for = (uniform_filter1d(values, bins, mode="constant") for values in (demand, time))
+    return _LOWEST_SHARE * ratio(sold.clip(0), open_for) * time * (demand == 0)
+
+
+def _beyond_deviance(times: Array) -> Array:
+    """How much the surprise `times` - 1 overstates the evidence. One sale where a hundredth was
+    expected is as rare as 2.7 deviations are, and not 10."""
+    times = np.maximum(times, 1)
+    return times - 1 - np.sqrt(2 * (times * np.log(times) - times + 1).clip(0))
+
+
 def _without_giants(series: Series) -> Array:
-    """For a start, no bin counts for more than a few times the third largest."""
-    demand = series.demand * series.seen
-    third = np.sort(demand, axis=1)[:, -min(3, series.origin), None]
-    return np.where(third > 0, np.minimum(demand, _BULK_DEVIATIONS * third), demand)
+    """For a start, no bin sells faster than a few times the third busiest. That one is found by
+    its units, since a stub's rate may rest on a single sale."""
+    demand, time = series.demand * series.seen, series.exposure[:, : series.origin]
+    third = np.argsort(demand, axis=1, kind="stable")[:, -min(3, series.origin), None]
+    units, its_time = (np.take_along_axis(values, third, axis=1) for values in (demand, time))
+    most = _BULK_DEVIATIONS * units * np.maximum(ratio(time, its_time), 1)
+    return np.where(units > 0, np.minimum(demand, most), demand)
 
 
 def _without_bulk(series: Series, expected: Array, spread: Array) -> Array:
@@ -139,7 +173,7 @@ def _without_bulk(series: Series, expected: Array, spread: Array) -> Array:
     excess = np.pad(ratio(series.demand, expected), [(0, 0), (1, 1)])
     neighbours = np.maximum(excess[:, :-2], excess[:, 2:])
     most = np.maximum(1 + _BULK_DEVIATIONS * spread * (1 + spread), neighbours)
-    return np.minimum(series.demand, expected * most)
+    return np.minimum(series.demand, np.maximum(expected * most, expected + 2 * series.lot))
 
 
 class _Regression:

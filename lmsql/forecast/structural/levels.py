@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from lmsql.compute.compiled import compiled
 from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import Series
 
 _CELLS_TO_LEARN_FROM = 20_000
 _LEAST_NOISE = 1e-5
@@ -33,7 +34,7 @@ class Motion:
     passing_memory: float
     shock: float
     counting: float
-    """Divided by the units expected: 1 where customers take one unit each."""
+    """Divided by the lots expected: 1 where customers take one lot each."""
 
     @classmethod
     def typical(cls, bin_days: float) -> "Motion":
@@ -44,8 +45,10 @@ class Motion:
     def memories(self) -> Array:
         return np.array([1.0, self.drift_memory, self.passing_memory])
 
-    def noise(self, expected: Array) -> Array:
-        return self.shock + self.counting / np.maximum(expected, 1e-9) + _LEAST_NOISE
+    def noise(self, lots: Array, time: Array | float = 1.0) -> Array:
+        """A stub averages over fewer days than a whole bin, so its shock is larger."""
+        shock = self.shock / np.clip(time, 1e-3, 1)
+        return shock + self.counting / np.maximum(lots, 1e-9) + _LEAST_NOISE
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,8 @@ class Temper:
         moving = self.scale * motion.drift, self.scale * motion.passing + self.bursts
         return np.column_stack([self.start, *moving])
 
-    def every(self, step: int) -> "Temper":
-        return Temper(*(values[::step] for values in vars(self).values()))
+    def of(self, rows: Array) -> "Temper":
+        return Temper(*(values[rows] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -124,17 +127,25 @@ def find_unrest(motion: Motion, noise: Array, temper: Temper, residual: Array) -
 
 
 def learn_motion(
-    residual: Array, expected: Array, weight: Array, temper: Temper, known: Motion, typical: Motion
+    series: Series, residual: Array, lots: Array, temper: Temper, known: Motion
 ) -> Motion:
-    """The likeliest motion, on some of the series. With little data it stays near `typical`."""
+    """The likeliest motion, on some of the series. With little data it stays near the typical."""
     step = -(-residual.size // _CELLS_TO_LEARN_FROM)
-    residual, expected, weight = (values[::step].copy() for values in (residual, expected, weight))
-    centre, cells, temper = _packed(typical), max(int((weight > 0).sum()), 1), temper.every(step)
+    rows = series.by_size[min(step, len(series)) // 2 :: step]
+    residual, lots, weight, temper = (
+        residual[rows],
+        lots[rows],
+        series.weight[rows],
+        temper.of(rows),
+    )
+    time = series.exposure[rows, : series.origin]
+    centre = _packed(Motion.typical(series.calendar.bin_days))
+    cells = max(int((weight > 0).sum()), 1)
 
     def loss(packed: Array) -> float:
         motion = _unpacked(packed)
         with np.errstate(divide="ignore"):
-            total = misfit(motion, motion.noise(expected) / weight, temper, residual).sum()
+            total = misfit(motion, motion.noise(lots, time) / weight, temper, residual).sum()
         return float(total + np.square((packed - centre) / 1.5).sum()) / cells
 
     limits = np.column_stack([centre - 12, centre + 12])
@@ -161,7 +172,7 @@ _Doubt = tuple[float, float, float, float, float, float]
 """The covariance of the three parts: 00, 01, 02, 11, 12 and 22."""
 
 
-@njit(inline="always")
+@compiled(inline="always", cache=False)
 def _advance(
     doubt: _Doubt, steps: Array, s: int, slow: float, fast: float, noise: float
 ) -> tuple[_Doubt, float, float, float, float]:
@@ -180,7 +191,7 @@ def _advance(
     return doubt, k0, k1, k2, precision
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _gains(
     noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
 ) -> tuple[Array, Array, Array]:
@@ -206,7 +217,7 @@ def _gains(
     return gain, precision, doubts
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _misfit(
     noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, values: Array
 ) -> Array:
@@ -231,7 +242,7 @@ def _misfit(
     return misfits
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _surprises(values: Array, gain: Array, precision: Array, memories: Array) -> Array:
     count, (_, bins), columns = len(values), precision.shape, values.shape[2]
     surprises, parts = np.empty((count, bins, columns)), np.empty((3, columns))
@@ -253,7 +264,7 @@ def _surprises(values: Array, gain: Array, precision: Array, memories: Array) ->
     return surprises
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _follow(values: Array, gain: Array, precision: Array, memories: Array) -> tuple[Array, Array]:
     count, bins = values.shape
     parts, hindsight = np.zeros((count, bins, 3)), np.zeros((count, bins))

@@ -4,15 +4,15 @@ All stores share one year's weather and one year's campaigns, so a thousand seri
 a pattern will return. Only other years are. A pattern is therefore kept as far as the years agree.
 """
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from lmsql.errors import OptionError
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import DAYS_A_YEAR, Calendar, Series, ratio, sum_by
+from lmsql.forecast.structural.holidays import holiday_bins
+from lmsql.forecast.structural.holidays import public_holidays as public_holidays  # as in 0.2.0
 from lmsql.forecast.structural.year_end import year_end_effects
 
 _WIDTHS_IN_DAYS = (28, 7, 0)
@@ -21,7 +21,6 @@ _ASSUMED_AGREEMENT = 0.15
 """The correlation between two years' seasons, until a second year tells."""
 _STANDS_OUT = 6
 """A holiday's squared effect must be this many times its variance."""
-_DAYS_BEFORE, _DAYS_AFTER = 3, 1
 
 
 def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
@@ -43,43 +42,6 @@ def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
         if has_year:
             effects += _season(series.calendar, excess, weight)[codes]
     return effects
-
-
-def holiday_bins(calendar: Calendar) -> list[Array]:
-    """For each holiday, and each of the bins around it, where it falls year by year."""
-    if not calendar.country or calendar.bin_days > 14:
-        return []
-    starts = calendar.starts
-    places: dict[tuple[str, int], list[int]] = defaultdict(list)
-    end = starts[-1] + pd.Timedelta(days=calendar.bin_days)
-    for day, name in public_holidays(calendar.country, range(starts[0].year, end.year + 2)):
-        if calendar.bin_days <= 1:
-            for shift in range(-_DAYS_BEFORE, _DAYS_AFTER + 1):
-                first, last = starts.searchsorted(day + pd.to_timedelta([shift, shift + 1], "D"))
-                places[name, shift].extend(range(first, last))
-        elif starts[0] < day <= end + pd.Timedelta(days=calendar.bin_days):
-            # People shop on the eve, which may lie in the bin before.
-            eve = (day - pd.Timedelta(days=1) - starts[0]) // pd.Timedelta(days=calendar.bin_days)
-            for shift in (-1, 0, 1):
-                places[name, shift].extend([eve + shift] * (0 <= eve + shift < len(starts)))
-    return [np.array(bins) for _, bins in sorted(places.items()) if bins]
-
-
-def public_holidays(country: str, years: range) -> list[tuple[pd.Timestamp, str]]:
-    """`country` is a code such as US, or with a region, DE-BY."""
-    import holidays
-
-    code, _, region = country.upper().partition("-")
-    try:
-        days = holidays.country_holidays(
-            code, subdiv=region or None, years=years, observed=False, language="en_US"
-        )
-    except NotImplementedError:
-        raise OptionError(
-            f"No holidays are known for the country {country!r}. Set the var country to a "
-            "two-letter code such as US or GB, or to one with a region, such as DE-BY."
-        ) from None
-    return [(pd.Timestamp(day), name) for day in sorted(days) for name in days.get_list(day)]
 
 
 def _widest_first(series: Series) -> list[Array]:
@@ -133,45 +95,52 @@ def _holidays(calendar: Calendar, holidays: list[Array], excess: Array, weight: 
 
 
 def _season(calendar: Calendar, excess: Array, weight: Array) -> Array:
-    """The mean of the years at each time of year, shrunk by how little they agree."""
-    origin, slots = excess.shape[1], min(calendar.bins_in(DAYS_A_YEAR), 365)
-    if slots < 2:
+    """For each bin, the mean of the other years at that time, shrunk by how little years agree.
+
+    A bin never sees its own sales here. Its luck would pass for season, the history would look
+    calmer than any future, and the level would stop following the sales.
+    """
+    origin, year = excess.shape[1], calendar.bins_in(DAYS_A_YEAR)
+    if year < 2:
         return np.zeros((len(excess), len(calendar.starts)))
-    slot = (calendar.year_share * slots).astype(int)
-    left = excess - _moving_mean(excess, weight, calendar.bins_in(DAYS_A_YEAR))
+    left = excess - _moving_mean(excess, weight, year)
     # Part of a year cannot tell a season from a launch or a decline.
     life = origin - (weight > 0).argmax(axis=1) - (weight > 0)[:, ::-1].argmax(axis=1)
     weight = weight * (life * calendar.bin_days >= DAYS_A_YEAR - 7)[:, None]
+    step = np.arange(len(calendar.starts))
     if calendar.bin_days < 1:
-        day = ((calendar.starts[:origin] - calendar.starts[0].normalize()).days).to_numpy()
-        left, weight = (sum_by(day, x.T).T for x in (left * weight, weight))
+        step, days = pd.factorize(calendar.starts.normalize())
+        left, weight = (sum_by(step[:origin], x.T).T for x in (left * weight, weight))
         left, weight = ratio(left, weight), ratio(weight, weight.max(axis=1, keepdims=True))
-        past_slot = slot[np.searchsorted(day, np.arange(left.shape[1]))]
-    else:
-        past_slot = slot[:origin]
-
-    def by_slot(values: Array) -> Array:
-        sums = sum_by(past_slot, values.T).T
-        return np.pad(sums, [(0, 0), (0, slots - sums.shape[1])])
-
-    years, season = by_slot(weight), np.zeros((len(excess), slots))
-    # Two bins of one year can share a slot, and their likeness proves nothing.
-    repeats = np.maximum(life * calendar.bin_days / DAYS_A_YEAR - 1, 0)
-    for days in _WIDTHS_IN_DAYS:
-        width = days / DAYS_A_YEAR * slots
+        calendar, origin = Calendar(days, 1), left.shape[1]
+    others = _same_time_in_other_years(calendar, origin)
+    years, season = weight @ others, np.zeros((len(excess), len(calendar.starts)))
+    repeats = np.maximum(life / year - 1, 0) * calendar.bins_in(DAYS_A_YEAR)
+    for width in np.array(_WIDTHS_IN_DAYS) / calendar.bin_days:
         if 0 < width < 0.5:
             continue
         band = left
         if width:
             band = ratio(*(gaussian_filter1d(x, width) for x in (left * weight, weight)))
         left = left - band
-        total, squares = by_slot(band * weight), by_slot((band * weight) ** 2)
-        alike = ratio((total**2 - squares).sum(axis=1), (years**2 - by_slot(weight**2)).sum(axis=1))
-        variance = ratio((band**2 * weight).sum(axis=1), weight.sum(axis=1))
-        evidence = repeats * slots / max(3.5 * width, 1)
-        agreement = _steadied(ratio(alike, variance).clip(-0.99, 0.99), evidence)[:, None]
+        total = (band * weight) @ others
+        alike, spread = band * total[:, :origin], band**2 * years[:, :origin]
+        correlation = ratio((alike * weight).sum(axis=1), (spread * weight).sum(axis=1))
+        agreement = _steadied(correlation.clip(-0.99, 0.99), repeats / max(3.5 * width, 1))[:, None]
         season += ratio(total * agreement, 1 - agreement + years * agreement)
-    return season[:, slot]
+    return season[:, step]
+
+
+def _same_time_in_other_years(calendar: Calendar, origin: int) -> sparse.csr_array:
+    """Row i, column j: 1 if the past bin i holds the middle date of bin j, in another year."""
+    starts, length = calendar.starts, pd.Timedelta(days=calendar.bin_days)
+    span = starts[-1].year - starts[0].year + 1
+    dates = (starts + length / 2 + pd.DateOffset(years=n) for n in range(-span, span + 1) if n)
+    edges = starts.append(starts[-1:] + length)
+    places = np.array([edges.searchsorted(own, side="right") - 1 for own in dates])
+    is_past = (places >= 0) & (places < origin)
+    at = places[is_past], np.nonzero(is_past)[1]
+    return sparse.csr_array((np.ones(len(at[0])), at), shape=(origin, len(starts)))
 
 
 def _steadied(correlation: Array, evidence: Array) -> Array:
