@@ -66,7 +66,7 @@ function profileCard(group, { profile }) {
   if (!profile) return card("profile", title, absent("No profile: the lost share was given, or could not be varied."));
   const ends = [group.lost_share_low, group.lost_share_high];
   return card("profile", title,
-    note("A narrow valley is a firm answer. A flat line means that the sales cannot tell."),
+    note("A flat line means that the sales cannot tell. The range is wider than the valley, as it allows for shoppers’ habits."),
     chart(title, [
       !ends.includes(null) && {
         name: "95% range", colour: group.known ? "sales" : "doubt", opacity: 0.18, x: ends,
