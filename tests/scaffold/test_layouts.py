@@ -433,7 +433,9 @@ def test_counts_with_prices_are_both_stock_and_offers(flags):
     save(under(DAYS, f"{PLAIN}, Price=price, {header}=units"), "shelf.csv")
     reading = read(*SALES, "--offers", "shelf.csv", *flags)
     assert reading.rows("select sum(on_hand) from loaded_stock") == [(DAYS.units.sum(),)]
-    assert reading.rows("select count(price) from loaded_offers where available") == [(len(DAYS),)]
+    assert reading.rows("select count(price) from loaded_offers where available is null") == [
+        (len(DAYS),)
+    ]
 
 
 @pytest.mark.parametrize(("cells", "source"), [([0, 7, 9], "stock"), ([0, 1, 1], "offers")])
