@@ -14,6 +14,7 @@ from lmsql.errors import LmsqlError
 
 CONTRACT = 3
 FIRST_RELEASE = 1
+_SECOND_OPINIONS = 3
 _OLDER = {
     1: ("0.1.0", "better stock-out losses and forecasts, stock counts, product names and orders"),
     2: ("0.2.0", "corrections to stock-out losses, price what-ifs and orders"),
@@ -89,4 +90,15 @@ def mention_upgrade(contract: int) -> None:
             "This project has the models of lmsql %s. `lmsql upgrade` keeps your edits, and "
             "brings %s.",
             *_OLDER[contract],
+        )
+
+
+def mention_second_opinion(contract: int, rows: int, mart: str) -> None:
+    """The marts of an older project have no column in which a row could say it."""
+    if rows and contract < _SECOND_OPINIONS:
+        logging.getLogger(__name__).warning(
+            "In %s, %d of the rows were far from recent sales, and use a plain estimate instead. "
+            "After `lmsql upgrade` the column second_opinion says which.",
+            mart,
+            rows,
         )

@@ -21,6 +21,7 @@
         'show_unidentified': false,
         'forecaster': 'auto',
         'forecast_history': 52,
+        'second_opinion': true,
         'country': none,
         'currency': none,
         'lead_time_days': 2,

@@ -30,7 +30,8 @@ def answer(project: Project, results: Collection[Result]) -> list[str]:
     built = {
         result.node.name: result.node.relation for result in results if result.status == "success"
     }
-    if not any(built.keys() >= set(needs) for needs, _ in _SECTIONS):
+    has_answer = any(needs and built.keys() >= set(needs) for needs, _ in _SECTIONS)
+    if not has_answer and built.keys().isdisjoint(_HELD_TO_RECENT_SALES):
         return []
     currency = str(project.vars.get("currency") or "").strip()
     try:
@@ -151,10 +152,30 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
     yield from (_wrapped(str(message), "  - ", "    ") for (message,) in largest)
 
 
+def _second_opinions(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
+    held = []
+    for mart, rows in _HELD_TO_RECENT_SALES.items():
+        if mart in marts and "second_opinion" in connection.sql(f"from {marts[mart]}").columns:
+            query = f"select count(second_opinion), count(*) from {marts[mart]} where {rows}"
+            [(count, total)] = connection.execute(query).fetchall()
+            held += [f"{count:,} of {_count(total, 'row')} in marts.{mart}"] * bool(count)
+    if held:
+        yield _wrapped(
+            f"Second opinion: {' and '.join(held)} were far from recent sales for no known reason, "
+            "and use a plain estimate instead. Their column second_opinion says why."
+        )
+
+
+_HELD_TO_RECENT_SALES = {
+    "lm_forecast": "scenario = 'baseline'",
+    "lm_orders": "true",
+    "lm_prices": "true",
+}
 _SECTIONS = (
     (("lm_demand", "lm_fits"), _stockouts),
     (("lm_alerts",), _alerts),
     (("lm_orders",), _orders),
+    ((), _second_opinions),
 )
 
 

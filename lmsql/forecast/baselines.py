@@ -1,10 +1,9 @@
 """The simple forecasts that a backtest sets beside ours. They know sales, not demand."""
 
 import numpy as np
-import pandas as pd
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import DAYS_A_YEAR, Series, ratio
+from lmsql.forecast.series import DAYS_A_YEAR, Series, median, ratio
 from lmsql.forecast.structural.terms import group_terms
 
 BASELINES = ("product_mean", "log_log", "seasonal_naive", "recent_mean", "recent_median")
@@ -15,9 +14,9 @@ def baselines(series: Series) -> dict[str, Array]:
     time = series.exposure[:, : series.origin] * series.in_stock
     rates = ratio(series.sales, time, np.nan)
     overall = ratio(series.sales.sum(axis=1), time.sum(axis=1))[:, None]
-    mean, median = _recent(series, rates)
+    mean, middle = _recent(series, rates)
     mean = np.where(np.isnan(mean), overall, mean)
-    forecasts = overall, _log_log(series, rates), _seasonal_naive(series, rates), mean, median
+    forecasts = overall, _log_log(series, rates), _seasonal_naive(series, rates), mean, middle
     return {
         name: np.where(np.isnan(rate), mean, rate) * series.exposure[:, series.origin :]
         for name, rate in zip(BASELINES, forecasts, strict=True)
@@ -36,8 +35,9 @@ def _recent(series: Series, rates: Array) -> tuple[Array, Array]:
     means, medians = np.full((2, len(series), week), np.nan)
     for step in range(min(week, series.horizon)):
         alike = series.origin + step - week * np.arange(1, count + 1)
-        recent = pd.DataFrame(rates[:, alike[alike >= 0]].T)
-        means[:, step], medians[:, step] = recent.mean(), recent.median()
+        recent = rates[:, alike[alike >= 0]]
+        means[:, step] = ratio(np.nansum(recent, axis=1), np.isfinite(recent).sum(axis=1), np.nan)
+        medians[:, step] = median(recent)[:, 0]
     steps = np.arange(series.horizon) % week
     return means[:, steps], medians[:, steps]
 

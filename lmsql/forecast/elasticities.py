@@ -6,7 +6,7 @@ import pandas as pd
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.columns import KEYS, MOST_RIVALS, rival_price
 from lmsql.forecast.limits import is_estimated
-from lmsql.forecast.series import ratio, sum_by
+from lmsql.forecast.series import median, ratio, sum_by
 from lmsql.forecast.shop import Shop
 from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE
@@ -73,7 +73,7 @@ def _typical_rates(response: Response, demand: Array) -> Array:
     forecast is described as it last traded."""
     shop = response.shop
     time = shop.series.exposure[:, shop.origin :] * response.listed(shop.baseline)
-    rates = pd.DataFrame(ratio(demand, time, np.nan)).median(axis=1).fillna(0).to_numpy()
+    rates = np.nan_to_num(median(ratio(demand, time, np.nan))[:, 0])
     has_forecast = sum_by(shop.series.group, rates)[shop.series.group] > 0
     return np.where(has_forecast, rates, response.structure.share * shop.was_listed)
 

@@ -164,5 +164,5 @@ def _calibrated(
 @cache
 def _quantiles_by_shape() -> tuple[Array, Array]:
     """Log shapes, and the scored quantiles ÷ the mean. A table is many times faster to search."""
-    logs = np.linspace(*np.log(_SHAPES), 1000)
+    logs = np.log(np.geomspace(*_SHAPES, 1000))
     return logs, gammaincinv(np.exp(logs), _SCORED) / np.exp(logs)

@@ -15,6 +15,7 @@ from lmsql.estimate.model.design import Array
 
 DAYS_A_YEAR = 365.25
 _REGULAR_PRICE_DAYS = 91
+_GIANT = 4
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class Series:
     def lot(self) -> Array:
         """The units that come and go together by chance, as a column: 1 for most counted goods, 6
         for those only sold in sixes, and about one purchase for weighed goods, in any unit."""
-        sold, time = self.sales * self.seen, self.exposure[:, : self.origin] * self.seen
+        time = self.exposure[:, : self.origin] * self.seen
+        sold = without_giants(self.sales * self.seen, time)
         # Neighbouring bins share a level, so their gap is chance. This is its variance ÷ the mean.
         gaps = sold[:, 1:] * time[:, :-1] - sold[:, :-1] * time[:, 1:]
         both = ratio(sold[:, 1:] + sold[:, :-1], time[:, 1:] + time[:, :-1])
@@ -110,7 +112,7 @@ class Series:
         dispersion = ratio(squares, (both * weight).sum(axis=1), np.nan)
         dispersion = np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
         # Steady sales of 100 a week are no proof of packs of 100: the gaps must show them too.
-        divisor = np.gcd.reduce(sold.clip(0, 2**62).astype(np.int64), axis=1)
+        divisor = np.gcd.reduce(self.sales.clip(0, 2**62).astype(np.int64), axis=1)
         pack = np.minimum(divisor, np.abs(gaps).max(axis=1, initial=0)).clip(1)
         lot = np.where(self.is_counted, pack, dispersion)
         return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
@@ -152,6 +154,24 @@ class Series:
 
     def _codes(self, *columns: str) -> Array:
         return self.labels.groupby(list(columns), sort=True, dropna=False).ngroup().to_numpy()
+
+
+def without_giants(units: Array, time: Array) -> Array:
+    """No bin sells faster than a few times the third busiest. That one is found by its units,
+    since a stub's rate may rest on a single sale."""
+    third = np.argsort(units, axis=1, kind="stable")[:, -min(3, units.shape[1]), None]
+    its_units, its_time = (np.take_along_axis(values, third, axis=1) for values in (units, time))
+    most = _GIANT * its_units * np.maximum(ratio(time, its_time), 1)
+    return np.where(its_units > 0, np.minimum(units, most), units)
+
+
+def median(values: Array) -> Array:
+    """Of each row's known values, as a column; NaN if it has none. numpy's and pandas' own warn."""
+    if not values.shape[1]:
+        return np.full((len(values), 1), np.nan)
+    count = np.isfinite(values).sum(axis=1, keepdims=True)
+    middle = np.hstack([np.maximum(count - 1, 0) // 2, count // 2])
+    return np.take_along_axis(np.sort(values, axis=1), middle, 1).mean(axis=1, keepdims=True)
 
 
 def sum_by(codes: Array, values: Array) -> Array:

@@ -18,7 +18,7 @@ from lmsql.forecast.columns import (
     rival_price,
 )
 from lmsql.forecast.price_slips import without_slips
-from lmsql.forecast.series import Calendar, Series, ratio
+from lmsql.forecast.series import Calendar, Series, median, ratio
 from lmsql.options.definitions import Options
 
 BASELINE = "baseline"
@@ -143,7 +143,7 @@ class Shop:
 
     @cached_property
     def _median_prices(self) -> dict[str, Array]:
-        return {name: _median(past) for name, past in self._past.items() if is_price(name)}
+        return {name: median(past) for name, past in self._past.items() if is_price(name)}
 
     @cached_property
     def _has_history(self) -> Array:
@@ -227,13 +227,6 @@ def _own(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _log(prices: pd.Series) -> Array:
     return np.log(prices.where(prices > 0).to_numpy(float))
-
-
-def _median(values: Array) -> Array:
-    """Of each row's known values, as a column; NaN if it has none."""
-    count = np.isfinite(values).sum(axis=1, keepdims=True)
-    middle = np.hstack([np.maximum(count - 1, 0) // 2, count // 2])
-    return np.take_along_axis(np.sort(values, axis=1), middle, 1).mean(axis=1, keepdims=True)
 
 
 def _range(values: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,14 +21,13 @@ from lmsql.forecast.promotions import (
     with_usual_promotions,
     without_promotions,
 )
+from lmsql.forecast.second_opinion import STARTLING, Plain, SecondOpinion
 from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import BASELINE, Offers, Shop
 from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import DIP, PRICE, dip_decay
 from lmsql.forecast.what_if import Response
 
-_STARTLING = 10
-"""Times a product's best bin so far."""
 _UNHEARD_OF = 2
 """An offer this many times as attractive as the product's best casts doubt on its whole group."""
 
@@ -39,10 +39,15 @@ class Forecast:
     outlook: Outlook
     response: Response
     method: Method
+    asks_second_opinion: bool = True
+
+    @property
+    def demand(self) -> Array:
+        """The baseline's, with full shelves."""
+        return self._opinion.demand
 
     def scenarios(self) -> Iterator[pd.DataFrame]:
-        structure, shop = self.outlook.structure, self.shop
-        demand = self.outlook.demand(self.method.boosted_share)
+        structure, shop, demand = self.outlook.structure, self.shop, self.demand
         planned = is_planned(structure)
         promoted = np.where(planned, 1, with_usual_promotions(structure))
         exposure = shop.series.exposure[:, shop.origin :]
@@ -70,6 +75,7 @@ class Forecast:
             yield self._rows(
                 offers,
                 **self._ranges(sales, offers),
+                second_opinion=self._opinion.notes,
                 price=offers.price,
                 availability=offers.availability,
                 expected_demand=wanted,
@@ -90,19 +96,19 @@ class Forecast:
         def sold(demand: Array) -> Array:
             return self.response.sales(demand, offers)
 
-        sales = sold(outlook.demand(self.method.boosted_share))
-        variance, lasting_share = outlook.doubt(sales, offers.values[PRICE])
+        own = sold(self._own_demand)
+        variance, lasting_share = outlook.doubt(own, offers.values[PRICE])
         rivals = baselines(self.shop.series)
         return self._rows(
             offers,
-            **self._ranges(sales, offers),
+            **self._ranges(sold(self.demand), offers),
             **{name: values * offers.availability for name, values in rivals.items()},
             structural=sold(outlook.structural),
             boosted=sold(outlook.boosted),
             no_promotions=sold(outlook.structural * without_promotions(structure)),
             usual_promotions=sold(outlook.structural * with_usual_promotions(structure)),
             availability=offers.availability,
-            relative_variance=ratio(variance, sales**2),
+            relative_variance=ratio(variance, own**2),
             lasting_share=lasting_share,
             is_counted=self.shop.series.is_counted[:, None],
         )
@@ -126,10 +132,22 @@ class Forecast:
         """The highest attraction, and sales per unit of time, that the history vouches for."""
         series, past = self.shop.series, slice(self.shop.origin)
         pull = self.outlook.structure.pull[:, past].max(axis=1, keepdims=True, initial=0)
-        return _UNHEARD_OF * np.exp(pull), _STARTLING * (series.best_rate + 1)
+        return _UNHEARD_OF * np.exp(pull), STARTLING * (series.best_rate + 1)
+
+    @cached_property
+    def _own_demand(self) -> Array:
+        return self.outlook.demand(self.method.boosted_share)
+
+    @cached_property
+    def _opinion(self) -> SecondOpinion:
+        baseline, demand = self.shop.baseline, self._own_demand
+        variance, _ = self.outlook.spread(demand, baseline.values[PRICE], self.method.calibration)
+        plain = Plain.of(self.shop.series, self.outlook.structure.effects, baseline.is_novel)
+        return SecondOpinion.of(plain, demand, variance, self.asks_second_opinion)
 
     def _doubt(self, mean: Array, offers: Offers) -> tuple[Array, Array]:
-        return self.outlook.spread(mean, offers.values[PRICE], self.method.calibration)
+        own = self.outlook.spread(mean, offers.values[PRICE], self.method.calibration)
+        return self._opinion.spread(mean, *own)
 
     def _ranges(self, sales: Array, offers: Offers) -> dict[str, Array]:
         variance, lasting_sd = self._doubt(sales, offers)

@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-from lmsql.contract import refuse_newer
+from lmsql.contract import mention_second_opinion, refuse_newer
 from lmsql.decisions.assortment import Drop
 from lmsql.decisions.orders import Demand
 from lmsql.decisions.prices import Pricing
 from lmsql.decisions.promotions import BAND_CHANCES, promotion_lifts
 from lmsql.decisions.ragged import Ragged
+from lmsql.decisions.second_opinion import second_opinion
 from lmsql.estimate.model.design import Array
 from lmsql.plugin.result_tables import warehouse_folder
 from lmsql.plugin.spool import Spool
@@ -30,7 +31,10 @@ _DIGITS = 6
 def order_levels(
     session: DuckDBPyConnection, covers: DuckDBPyRelation, *, contract: int
 ) -> DuckDBPyRelation:
-    return _row_by_row(session, covers, _levels, contract, "cover")
+    levels = _row_by_row(session, covers, _levels, contract, "cover")
+    [(replaced,)] = levels.filter("cover = 'cycle' and is_plain = 1").count("*").fetchall()
+    mention_second_opinion(contract, replaced, "lm_orders")
+    return levels
 
 
 def drop_losses(
@@ -48,13 +52,17 @@ def best_prices(
 def _levels(given: Columns) -> dict[str, Array]:
     lifts = promotion_lifts(given["past_lifts"], given["bins"], given["unplanned_share"])
     demand = Demand(given["demand"], given["variance"], given["is_counted"], lifts)
+    # A project of 0.2.0 gives neither, and is taken to sell single units.
+    is_asked, dispersion = given.get("second_opinion", True), given.get("recent_dispersion", 1.0)
+    demand, is_plain = second_opinion(demand, dispersion, is_asked)
     level = demand.level(given["service_level"])
     planned = replace(demand, lifts=np.ones_like(lifts)).level(given["service_level"])
     return {
         "level": level,
         "chance_at_level": demand.chance_within(level),
         "promotion_cover": 1 - planned / level,
-        "promotion_outlook": lifts @ BAND_CHANCES,
+        "is_plain": is_plain * 1.0,
+        "promotion_outlook": demand.lifts @ BAND_CHANCES,
         "chance_at_stock": demand.chance_within(given["stock"]),
         "shortage": demand.shortage(given["stock"]),
     }

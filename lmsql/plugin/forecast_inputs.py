@@ -40,6 +40,7 @@ class StoredSplit:
     calendar: Calendar
     origin: int
     options: Options
+    asks_second_opinion: bool = True
 
     @property
     def _recent(self) -> DuckDBPyRelation:

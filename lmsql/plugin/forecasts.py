@@ -5,6 +5,7 @@ calibrates its intervals on the backtests before it, so no score knows its own o
 """
 
 import json
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
@@ -13,11 +14,11 @@ import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-from lmsql.contract import refuse_newer
+from lmsql.contract import mention_second_opinion, refuse_newer
 from lmsql.forecast.baselines import BASELINES
 from lmsql.forecast.elasticities import elasticities, rival_prices
 from lmsql.forecast.method import FEWEST_ROWS_TO_BOOST, Method, choose_share, method_with
-from lmsql.forecast.structural.holidays import public_holidays
+from lmsql.forecast.structural.holidays import public_holidays, region_caveat
 from lmsql.forecast.tables import Forecast
 from lmsql.options.definitions import parse_options
 from lmsql.plugin.config import config_of
@@ -48,7 +49,7 @@ _BACKTEST = _schema(
 )
 _TABLES = {
     "scenarios": _schema(
-        "scenario",
+        "scenario second_opinion",
         f"""{_RANGES} price expected_demand usual_promotions_sales usual_demand demand_sd
         demand_lasting_sd attraction trusted_sales""",
         "is_extrapolated is_planned",
@@ -103,10 +104,10 @@ def forecast(
     """Write the tables `<this>__<kind>`, and return one row that says how they were made."""
     refuse_newer(contract)
     spools = {kind: Spool(schema, warehouse_folder(session)) for kind, schema in _TABLES.items()}
-    wanted, errors = [], pd.DataFrame()
+    wanted, errors, caveat = [], pd.DataFrame(), None
     for stored in _splits(session, history, future, **shared):
         if stored.name == "full":
-            errors = _errors(stored, backtests)
+            errors, caveat = _errors(stored, backtests), region_caveat(stored.calendar)
             wanted.append((stored, choose_share(stored.forecaster, stored.n_rows, errors)[0] > 0))
     position, method = count(), None
     for _, made in _forecasts(session, wanted, lambda _: errors):
@@ -117,7 +118,12 @@ def forecast(
     for kind, spool in spools.items():
         session.execute(f"drop table if exists {side_table(this, kind)}")
         session.from_arrow(spool).create(side_table(this, kind))
-    return _described(session, method)
+    if caveat:
+        logging.getLogger(__name__).warning(caveat)
+    rows = session.table(side_table(this, "scenarios")).filter("scenario = 'baseline'")
+    [(replaced,)] = rows.aggregate("count(second_opinion)").fetchall()
+    mention_second_opinion(contract, replaced, "lm_forecast")
+    return _described(session, method, caveat)
 
 
 def _splits(
@@ -132,14 +138,15 @@ def _splits(
 ) -> Iterator[StoredSplit]:
     [(text,)] = options_json.fetchall()
     options = parse_options(json.loads(text))
-    for forecaster, country in splits.select("forecaster, country").distinct().fetchall():
+    is_asked = "second_opinion" if "second_opinion" in splits.columns else "true"
+    settings = splits.select(f"forecaster, country, {is_asked}").distinct()
+    for forecaster, country, asks in settings.fetchall():
         if country:
             public_holidays(country, range(0))  # refuses one that is unknown
         for name, calendar, origin in calendars(splits, country):
             pairs = second_choices.filter(f"split = {literal(name)}")
-            yield StoredSplit(
-                name, forecaster, session, history, future, pairs, labels, calendar, origin, options
-            )
+            tables = history, future, pairs, labels
+            yield StoredSplit(name, forecaster, session, *tables, calendar, origin, options, asks)
 
 
 def _forecasts(
@@ -153,7 +160,8 @@ def _forecasts(
     for draft in drafts(splits, config_of(session).compute):
         if (name := draft.split.name) not in methods:
             methods[name] = _method(draft.split, draft.is_boosted, errors_before(draft.split))
-        yield name, Forecast(draft.shop, draft.limits, draft.outlook, draft.response, methods[name])
+        parts = draft.shop, draft.limits, draft.outlook, draft.response
+        yield name, Forecast(*parts, methods[name], draft.split.asks_second_opinion)
         del draft  # makes room for the next chunk
 
 
@@ -169,8 +177,7 @@ def _rows(made: Forecast) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "scenarios", rows
     yield "products", made.products()
     yield "rivals", rival_prices(made.shop)
-    demand = made.outlook.demand(made.method.boosted_share)
-    yield "elasticities", elasticities(made.response, made.limits, demand)
+    yield "elasticities", elasticities(made.response, made.limits, made.demand)
 
 
 def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
@@ -192,12 +199,15 @@ def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
     return errors.assign(series=pd.factorize(errors["series"])[0])
 
 
-def _described(session: DuckDBPyConnection, method: Method | None) -> DuckDBPyRelation:
+def _described(
+    session: DuckDBPyConnection, method: Method | None, caveat: str | None
+) -> DuckDBPyRelation:
     row: Mapping[str, object] = {
         "forecaster": method and method.name,
         "boosted_share": method and method.boosted_share,
         "reason": method.reason if method else "There are no sales to forecast from.",
         "backtest_rows": method.backtest_rows if method else 0,
+        "caveat": caveat,
     }
-    types = (pa.string(), pa.float64(), pa.string(), pa.int64())
+    types = (pa.string(), pa.float64(), pa.string(), pa.int64(), pa.string())
     return session.from_arrow(pa.Table.from_pylist([row], pa.schema(zip(row, types, strict=True))))

@@ -17,6 +17,7 @@ select
     list(bin order by bin_number) as bins,
     {{ lm_bin().hours }}::double / 24 as bin_days,
     '{{ lm_choice('forecaster', ['auto', 'model', 'boosted']) }}' as forecaster,
+    {{ lm_choice('second_opinion', ['true', 'false']) }} as second_opinion,
     {#- YAML reads Norway's code as false. #}
     {{ 'null' if country is none else lm_text('NO' if country is false else country) }}::varchar as country
 from splits

@@ -25,6 +25,7 @@ models:
       - {name: expected_revenue, description: expected_demand at the product's regular price.}
       - &message {name: message, description: The row as one sentence.}
       - &caveat {name: caveat, description: "The guesses behind the row, or null if there are none."}
+      - {name: second_opinion, description: "Why a plain estimate from recent sales took the model's place. Null where the model's figures stand."}
 
   - name: lm_alerts
     description: What to look at today, with one row per group, product and kind of alert.

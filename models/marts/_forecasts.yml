@@ -40,6 +40,7 @@ models:
       - {name: cumulative_sales, description: Units expected from the first future bin through this one.}
       - {name: cumulative_sales_low, description: Low end of the 80% interval of that sum.}
       - {name: cumulative_sales_high, description: High end of the 80% interval of that sum.}
+      - {name: second_opinion, description: "Why a plain estimate from recent sales took the model's place. Null where the model's figures stand."}
 
   - name: lm_forecast_method
     description: One row that says how lm_forecast was made.
@@ -50,6 +51,7 @@ models:
       - {name: boosted_share, description: "The weight of the boosted forecast: 0, 0.5 or 1."}
       - {name: reason, description: Why that forecaster ran.}
       - {name: intervals, description: What the intervals were calibrated on.}
+      - {name: caveat, description: "What the forecast lacks, such as a region's holidays, or null."}
 
   - name: lm_forecast_history
     description: >

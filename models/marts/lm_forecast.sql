@@ -18,5 +18,6 @@ select
     lasting_sd,
     cumulative_sales,
     cumulative_sales_low,
-    cumulative_sales_high
+    cumulative_sales_high,
+    second_opinion
 from {{ lm_forecast_results('scenarios') }}

@@ -4,7 +4,7 @@ with items as (
 ),
 
 demand as (
-    select * exclude (is_counted) from {{ ref('int_cover_demand') }} where cover = 'cycle'
+    select * exclude (is_counted, recent_dispersion) from {{ ref('int_cover_demand') }} where cover = 'cycle'
 ),
 
 levels as (
@@ -33,6 +33,12 @@ needs as (
         days,
         days_beyond,
         is_extrapolated,
+        case
+            when has_plain_forecast and demand > 0
+                then 'The model was far from recent sales for no known reason, so a plain estimate from those is used.'
+            when is_plain = 1
+                then 'The model''s level was out of line with the demand expected, so the spread of recent sales is used.'
+        end as held_because,
         chance_at_level,
         promotion_cover,
         promotion_outlook,
@@ -97,11 +103,14 @@ select
     end as message,
     if(demand = 0, null, nullif(concat_ws(
         ' ',
+        held_because,
         case
             when counted_at is null then 'There is no stock count, so take what you have off the level yourself.'
             when on_hand is null then format(
                 'The last count, on {}, is too old to use: count it again.', {{ lm_say_date('counted_at') }}
             )
+            when is_unbooked
+                then 'It has sold more than the books ever held, so they are wrong and the stock is taken as 0: count it before you order.'
             when is_oversold and on_order = 0
                 then 'More has sold since the last count than it found, so the stock is taken as 0: count it.'
             when is_old then format(
@@ -126,6 +135,7 @@ select
             when promotion_cover > 0.2 then 'It allows for unplanned promotions: with a plan of them, it could be lower.'
         end,
         if(is_extrapolated, 'The forecast is for an offer unlike any seen so far.', null)
-    ), '')) as caveat
+    ), '')) as caveat,
+    held_because as second_opinion
 from needs, today
 order by group_id, product_id

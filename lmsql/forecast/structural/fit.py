@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series, ratio, sum_by
+from lmsql.forecast.series import Series, ratio, sum_by, without_giants
 from lmsql.forecast.structural.borrowing import Tree
 from lmsql.forecast.structural.levels import Filter, Motion, Temper, find_unrest, learn_motion
 from lmsql.forecast.structural.seasons import yearly_effects
@@ -71,7 +71,8 @@ class Structure:
 
 def fit_structure(series: Series, limits: Limits, levels_move: bool = True) -> Structure:
     past, seen, weight = slice(series.origin), series.seen, series.weight
-    time, demand = series.exposure[:, past] * seen, _without_giants(series)
+    time = series.exposure[:, past] * seen
+    demand = without_giants(series.demand * seen, time)
     rate = ratio(demand.sum(axis=1), time.sum(axis=1))
     start, start_variance = _level_of_peers(series, rate)
     regression = _Regression(series, limits, _shares(series, demand))
@@ -156,16 +157,6 @@ def _beyond_deviance(times: Array) -> Array:
     expected is as rare as 2.7 deviations are, and not 10."""
     times = np.maximum(times, 1)
     return times - 1 - np.sqrt(2 * (times * np.log(times) - times + 1).clip(0))
-
-
-def _without_giants(series: Series) -> Array:
-    """For a start, no bin sells faster than a few times the third busiest. That one is found by
-    its units, since a stub's rate may rest on a single sale."""
-    demand, time = series.demand * series.seen, series.exposure[:, : series.origin]
-    third = np.argsort(demand, axis=1, kind="stable")[:, -min(3, series.origin), None]
-    units, its_time = (np.take_along_axis(values, third, axis=1) for values in (demand, time))
-    most = _BULK_DEVIATIONS * units * np.maximum(ratio(time, its_time), 1)
-    return np.where(units > 0, np.minimum(demand, most), demand)
 
 
 def _without_bulk(series: Series, expected: Array, spread: Array) -> Array:

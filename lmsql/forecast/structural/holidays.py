@@ -62,20 +62,17 @@ def public_holidays(country: str, years: range) -> list[tuple[pd.Timestamp, str]
     ]
 
 
-def region_caveat(country: str, year: int) -> str | None:
-    """If `country` names no region, and so lacks holidays that most of its regions keep."""
-    code, years = country.upper(), range(year, year + 1)
+def region_caveat(calendar: Calendar) -> str | None:
+    """If its country names no region, and so lacks holidays that most of the regions keep."""
+    if not calendar.country or calendar.bin_days > _LONGEST_BIN_DAYS:
+        return None
+    code, years = calendar.country.upper(), range(year := calendar.starts[-1].year, year + 1)
     regions = () if "-" in code else _listed(code, years).subdivisions
     national = {day for day, _ in public_holidays(code, years)}
-    kept = Counter(
-        name
-        for region in regions
-        for name in {
-            name: None
-            for day, name in public_holidays(f"{code}-{region}", years)
-            if day not in national
-        }
-    )
+    kept: Counter[str] = Counter()
+    for region in regions:
+        own = public_holidays(f"{code}-{region}", years)
+        kept.update({name: 1 for day, name in own if day not in national})
     if not (lacking := [name for name, count in kept.items() if 2 * count > len(regions)]):
         return None
     return (

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Calendar
+from lmsql.forecast.series import Calendar, median
 
 _DAYS_AROUND, _FEWEST_BINS = 91, 6
 _LEAST_EXCESS, _DEVIATIONS = 0.1, 3
@@ -62,14 +62,14 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
     if before.shape[1] < max(_FEWEST_BINS, calendar.bins_in(21)):
         return None
     late, after = (
-        _median(near)
+        median(near)
         for near in (before[:, before.shape[1] // 2 :], values[:, bins[-1] + 1 :][:, : span // 2])
     )
     half_year = values[:, max(bins[0] - 2 * span, 0) : bins[0]]
     growth = np.fmax(np.fmax(_growth(before), _growth(half_year)), 0)
     grown = late + growth * (bins - bins[0] + before.shape[1] / 4)
     top = np.where(np.isnan(after), grown, np.maximum(late, after))
-    noise = 1.05 * _median(np.abs(np.diff(half_year)))  # a normal's deviation, whatever the trend
+    noise = 1.05 * median(np.abs(np.diff(half_year)))  # a normal's deviation, whatever the trend
 
     above, week = np.nan_to_num(values[:, bins] - top), calendar.bins_in(7)
     clear = np.maximum(_DEVIATIONS * noise, _LEAST_EXCESS)
@@ -82,9 +82,5 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
 
 def _growth(values: Array) -> Array:
     """In a bin."""
-    early, late = (_median(half) for half in np.array_split(values, 2, axis=1))
+    early, late = (median(half) for half in np.array_split(values, 2, axis=1))
     return (late - early) / (values.shape[1] / 2)
-
-
-def _median(values: Array) -> Array:
-    return pd.DataFrame(values.T).median().to_numpy(float)[:, None]

@@ -3,6 +3,8 @@ version: 2
 models:
   - name: int_today
     description: The moment at which the sales end, which orders and alerts take as now, and the vars of ordering.
+  - name: int_recent_sales
+    description: Each product's plain rate and scatter of late, for the long tail and the second opinion.
   - name: int_stock_items
     description: Every product with its price, cost, pack and lead time. The long tail is taken apart.
   - name: int_stock_on_hand

@@ -25,7 +25,8 @@ select
     greatest(demand_sd ^ 2 - demand_lasting_sd ^ 2, 0) as passing_variance,
     demand_lasting_sd as lasting_sd,
     is_planned,
-    is_extrapolated
+    is_extrapolated,
+    second_opinion is not null as has_plain_forecast
 from forecast
 inner join choices using (group_id, product_id)
 inner join bins using (bin)

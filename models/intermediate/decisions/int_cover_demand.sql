@@ -26,7 +26,8 @@ forecast as (
         sum(weight * usual_demand) as demand,
         sum(weight * passing_variance) + sum(weight * lasting_sd) ^ 2 as variance,
         sum(weight * usual_demand * (not is_planned)::integer) as unplanned_demand,
-        bool_or(is_extrapolated) as is_extrapolated
+        bool_or(is_extrapolated) as is_extrapolated,
+        bool_or(has_plain_forecast) as has_plain_forecast
     from (select distinct group_key, choice_key, days from covers)
     inner join {{ ref('int_cover_weights') }} using (group_key, days)
     inner join {{ ref('int_coming_demand') }} using (group_key, choice_key, bin_number)
@@ -44,7 +45,8 @@ choices as (
             + (0.1 * recent_demand) ^ 2 as variance,
         coalesce(unplanned_demand, 0) as unplanned_demand,
         coalesce(is_extrapolated, false) as is_extrapolated,
-        coalesce(units_per_purchase, 1) as units_per_purchase
+        coalesce(has_plain_forecast, false) as has_plain_forecast,
+        greatest(recent_dispersion, coalesce(units_per_purchase, 1)) as dispersion
     from covers
     cross join today
     left join forecast using (choice_key, days)
@@ -60,11 +62,14 @@ select
     days,
     days_beyond,
     is_extrapolated,
+    has_plain_forecast,
     {{ lm_round('part_of_choice * demand', 6) }} as demand,
-    -- A rare product's buyers are a random part of the long tail's, and that part is itself estimated.
+    -- A rare product scatters as it did of late, and its part of the long tail is estimated and drifts.
     {{ lm_round(
-        'part_of_choice ^ 2 * variance + part_of_choice * (1 - part_of_choice) * choices.demand * units_per_purchase'
-        ~ ' * (1 + coalesce(part_of_choice * choices.demand / recent_units, 0))', 6
+        'part_of_choice ^ 2 * variance + (1 - part_of_choice) * part_of_choice * choices.demand'
+        ~ ' * (dispersion * (1 + coalesce(part_of_choice * choices.demand / recent_units, 0))'
+        ~ ' + 0.25 ^ 2 * part_of_choice * choices.demand)', 6
     ) }} as variance,
+    dispersion as recent_dispersion,
     {{ lm_round('coalesce(unplanned_demand / nullif(choices.demand, 0), 0)', 6) }} as unplanned_share
 from choices

@@ -25,6 +25,8 @@ select
     variance,
     is_counted,
     service_level,
+    second_opinion,
+    recent_dispersion,
     on_hand + on_order as stock,
     unplanned_share,
     days / {{ lm_bin().hours / 24 }} as bins,

@@ -24,9 +24,8 @@ sold as (
         group_id,
         product_id,
         max(slot) as last_slot,
-        bool_and(units = floor(units)) as is_counted,
-        {{ lm_round('sum(units) filter (slot >= history_slots - greatest(91 / slot_days, 4))') }} as recent_units
-    from {{ ref('int_slot_sales') }}, today
+        bool_and(units = floor(units)) as is_counted
+    from {{ ref('int_slot_sales') }}
     group by all
 ),
 
@@ -53,9 +52,10 @@ select
     product_id in (from withdrawn) as is_being_withdrawn,
     last_slot,
     recent_units,
+    recent_dispersion,
     if(
         products.is_long_tail,
-        coalesce({{ lm_round('recent_units / sum(recent_units) over (partition by choice_key)') }}, 0),
+        coalesce({{ lm_round('recent_rate / sum(recent_rate) over (partition by choice_key)') }}, 0),
         1
     ) as part_of_choice,
     if(products.is_long_tail, mean_price, if(has_price, last_price, null)) as price,
@@ -67,4 +67,5 @@ inner join labels using (group_id, product_id)
 inner join groups using (group_id)
 left join usual using (choice_key)
 left join sold using (group_id, product_id)
+left join {{ ref('int_recent_sales') }} using (group_id, product_id)
 cross join today

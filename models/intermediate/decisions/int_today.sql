@@ -31,6 +31,7 @@ select
     {{ lead_time_days }}::double as usual_lead_time_days,
     {{ review_days }}::double as review_days,
     {{ lm_number('service_level', 0.01, 0.9999) }}::double as service_level,
+    {{ lm_choice('second_opinion', ['true', 'false']) }} as second_opinion,
     -- "Lately" is four weeks, or eight totals where those are longer.
     today_at - {{ lm_span('greatest(28, 8 * slot_days)') }} as lately_at,
     {{ lm_days_between('cutoff_at', 'horizon_at') }} as horizon_days

@@ -1,0 +1,29 @@
+"""Holds order levels against those from a plain spread. The forecast has had its own check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lmsql.decisions.orders import Demand
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.second_opinion import is_too_wide, plain_variance
+
+_HIGH_SERVICE = 0.95
+"""Levels are judged here whatever was asked, so that they still rise with the service level."""
+
+
+def second_opinion(ours: Demand, dispersion: Array, is_asked: Array) -> tuple[Demand, Array]:
+    """The demand to order for, and the rows in which it is the plain one.
+
+    `dispersion` is the variance of each product's recent sales ÷ their mean.
+    """
+    variance = plain_variance(ours.mean, dispersion)
+    # Whole units may round down by up to a half.
+    is_short = ~(ours.level(np.full(len(ours.mean), _HIGH_SERVICE)) >= ours.mean - 0.5)
+    is_plain = is_asked & (is_short | is_too_wide(ours.mean, ours.variance, variance))
+    held = replace(
+        ours,
+        variance=np.where(is_plain, variance, ours.variance),
+        lifts=np.where(is_plain[:, None], 1, ours.lifts),
+    )
+    return held, is_plain

@@ -1,0 +1,131 @@
+"""Holds a forecast against a plain estimate from each series' own recent sales.
+
+It is a net and no cure: a row that it catches is a fault of the forecaster, to be traced.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from lmsql.estimate.model.design import Array
+from lmsql.forecast.series import Series, ratio, without_giants
+
+_WINDOWS = {"week": (7, 1), "month": (28, 3), "quarter": (91, 6), "year": (365, 12)}
+"""Days, and the fewest bins."""
+_FAR = 2.5
+"""Times the highest rate of any window, or that far below the lowest."""
+_LUCKY_LOTS = 3
+"""So many more or fewer in a window could be chance."""
+_WIDE = 4
+"""Times the plain standard deviation, and times the mean."""
+STARTLING = 10
+"""Times a product's best bin so far. Only an offer unlike any before can explain as much."""
+_DRIFT = 0.25
+"""How far a level moves away from its recent mean."""
+
+
+def plain_variance(mean: Array, dispersion: Array) -> Array:
+    """Of demand whose recent sales had a variance of `dispersion` times their mean."""
+    return dispersion * mean + (_DRIFT * mean) ** 2
+
+
+def is_too_wide(mean: Array, variance: Array, plain: Array) -> Array:
+    return ~(variance <= _WIDE**2 * np.maximum(plain, mean**2))
+
+
+@dataclass(frozen=True)
+class Plain:
+    """What recent sales suggest and allow, as series × future bins."""
+
+    demand: Array
+    """At the rate of the last quarter."""
+    dispersion: Array
+    """A column: the variance of the last year's bins ÷ their mean."""
+    lowest: Array
+    highest: Array
+
+    @classmethod
+    def of(cls, series: Series, effects: Array, is_novel: Array) -> "Plain":
+        """`effects` are the known causes, in logs: offers, seasons and weekdays, past and future.
+
+        They only ever widen what is allowed, and so do stock-outs. A launch has no limits.
+        """
+        time, ahead = np.hsplit(series.exposure, [series.origin])
+        lift, lift_ahead = np.hsplit(np.exp(effects), [series.origin])
+        time, wanted = time * series.seen, without_giants(series.demand * series.seen, time)
+        sold, luck = np.minimum(wanted, series.sales), _LUCKY_LOTS * series.lot
+        age = (time > 0)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        windows = {
+            name: age <= max(series.calendar.bins_in(days), fewest)
+            for name, (days, fewest) in _WINDOWS.items()
+        }
+
+        def total(values: Array, window: str = "year") -> Array:
+            return (values * windows[window]).sum(axis=1, keepdims=True)
+
+        def rate_in(window: str, units: Array, open_for: Array) -> Array:
+            """Drawn toward the year's, or a slow seller's last week would allow anything."""
+            year = ratio(total(units), total(open_for))
+            return year * (total(units, window) + luck) / (year * total(open_for, window) + luck)
+
+        lows, highs = [], []
+        for past, future in ((time, ahead), (time * lift, ahead * lift_ahead)):
+            on_shelf = past * series.in_stock
+            chance = ratio(luck, total(on_shelf))
+            for name in windows:
+                lows.append((rate_in(name, sold, past) / _FAR - chance) * future)
+                highs.append((rate_in(name, wanted, on_shelf) * _FAR + chance) * future)
+        most = np.where(is_novel, np.inf, STARTLING * (series.best_rate + series.lot) * ahead)
+        highest = np.where(total(time) > 0, np.minimum(reduce(np.maximum, highs), most), np.inf)
+        misses = wanted - ratio(total(wanted), total(time)) * time
+        dispersion = np.maximum(ratio(total(misses**2), total(wanted)), series.lot)
+        plain = rate_in("quarter", wanted, time) * ahead
+        return cls(plain, dispersion, reduce(np.minimum, lows), highest)
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """The arrays are series × future bins."""
+
+    plain: Plain
+    own: Array
+    """The forecaster's demand."""
+    is_far: Array
+    is_wide: Array
+
+    @classmethod
+    def of(cls, plain: Plain, own: Array, variance: Array, is_asked: bool) -> "SecondOpinion":
+        is_near = (own >= plain.lowest) & (own <= plain.highest)  # which NaN is not
+        is_wide = is_too_wide(own, variance, plain_variance(own, plain.dispersion))
+        return cls(plain, own, ~is_near & is_asked, is_wide & is_asked)
+
+    @cached_property
+    def demand(self) -> Array:
+        return np.where(self.is_far, self.plain.demand, self.own)
+
+    def spread(self, mean: Array, variance: Array, lasting_sd: Array) -> tuple[Array, Array]:
+        """The variance, and the standard deviation of the part that lasts."""
+        is_plain = self.is_far | self.is_wide
+        return (
+            np.where(is_plain, plain_variance(mean, self.plain.dispersion), variance),
+            np.where(is_plain, _DRIFT * mean, lasting_sd),
+        )
+
+    @cached_property
+    def notes(self) -> Array:
+        """What each row says of it, or None."""
+        notes = np.full(self.own.shape, None)
+        notes[self.is_wide] = (
+            "The model's spread was far wider than recent sales', so theirs is used."
+        )
+        notes[self.is_far] = [
+            f"The model expected {_said(own)}, which is far from recent sales for no known reason, "
+            f"so their mean of {_said(plain)} is used."
+            for own, plain in zip(self.own[self.is_far], self.demand[self.is_far], strict=True)
+        ]
+        return notes
+
+
+def _said(units: float) -> str:
+    return f"{units:,.0f}" if units >= 10 else f"{units:.2g}"
