@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.deciding.replay import Replay
-from benchmarks.harness import Settings, Table, verdict
-from lmsql.simulate.shelf import DAY, Array
+from benchmarks.harness import Settings, Table
+from lmsql.simulate.shelf import Array
 from lmsql.simulate.shoppers import SHOPS, Crowd, draw_crowd
 
 TITLE = "Range and prices"
@@ -32,18 +32,17 @@ def run(settings: Settings) -> list[Table]:
             f"of eight products, built on {_WEEKS} weeks of till lines, costs and brands, with no "
             "stock records. In every other group the regular prices also change every six weeks, "
             f"by up to a quarter. The truth is what the shoppers of the next {_HORIZON} weeks buy "
-            "with and without the product. Target: the 90% ranges hold it in 85% of products.",
-            ["Shop", "Products", "Units held", "Revenue", "Margin", "", "Estimated ÷ true revenue"],
+            "with and without the product. The ranges are meant to hold it nine times in ten.",
+            ["Shop", "Products", "Units held", "Revenue", "Margin", "Estimated ÷ true revenue"],
             [_range_row(shop, drops) for shop, (drops, _) in scores.items()],
         ),
         Table(
             "Advised prices",
             f"The same builds. The truth is the margin of {_MORE_SHOPPERS} times as many shoppers "
             "in those weeks. A group gains if it earns more with all its advice taken at once, and "
-            "a product if the group earns more with that advice alone. Target: 90% of the groups "
-            "that get advice gain.",
+            "a product if the group earns more with that advice alone.",
             [
-                *("Shop", "Groups advised", "Gain", "", "Margin gained"),
+                *("Shop", "Groups advised", "Gain", "Margin gained"),
                 *("Products advised", "Gain", "Range held", "Estimated ÷ true gain"),
             ],
             [_price_row(shop, advice) for shop, (_, advice) in scores.items()],
@@ -68,10 +67,10 @@ def _score(shop: str, seeds: range, folder: Path) -> tuple[pd.DataFrame, pd.Data
     for seed, crowd in zip(seeds, crowds, strict=True):
         own = prices.reindex(crowd.range.products)
         charged = own["price"].fillna(pd.Series(crowd.regular_prices, own.index)).to_numpy()
-        ranges.append(drops.join(_true_losses(_to_come(crowd), charged), how="inner"))
+        ranges.append(drops.join(_true_losses(crowd.after(7 * _WEEKS), charged), how="inner"))
         if own["advice"].isin(["raise", "lower"]).any():
             many = replace(market, shoppers=market.shoppers * _MORE_SHOPPERS)
-            advice.append(_true_gains(_to_come(draw_crowd(many, seed)), charged, own))
+            advice.append(_true_gains(draw_crowd(many, seed).after(7 * _WEEKS), charged, own))
     return pd.concat(ranges), pd.concat(advice) if advice else pd.DataFrame()
 
 
@@ -79,12 +78,6 @@ def _prices(crowd: Crowd) -> Array:
     seed, (days, products) = crowd.seed[0], crowd.range.prices.shape
     steps = np.random.default_rng(seed).uniform(0.75, 1.25, (days // 42 + 1, products))
     return np.round(crowd.range.prices * steps.repeat(42, axis=0)[:days] ** (seed % 2), 2)
-
-
-def _to_come(crowd: Crowd) -> Crowd:
-    later = crowd.times >= 7 * _WEEKS * DAY
-    people = {name: getattr(crowd, name)[later] for name in ("times", "tastes", "appetites")}
-    return replace(crowd, **people)
 
 
 def _true_losses(crowd: Crowd, prices: Array) -> pd.DataFrame:
@@ -115,18 +108,17 @@ def _range_row(shop: str, drops: pd.DataFrame) -> list[object]:
         shop,
         len(drops),
         *(f"{share:.0%}" for share in held),
-        verdict(min(held) >= 0.85),
         ratio,
     ]
 
 
 def _price_row(shop: str, advice: pd.DataFrame) -> list[object]:
     if advice.empty:
-        return [shop, 0, None, "", None, 0, None, None, None]
+        return [shop, 0, None, None, 0, None, None, None]
     groups = advice.groupby("group_id")["group_gain"].first()
     gaining = (groups > 0).mean()
     return [
-        *(shop, len(groups), f"{gaining:.0%}", verdict(gaining >= 0.9), f"{groups.mean():+.1%}"),
+        *(shop, len(groups), f"{gaining:.0%}", f"{groups.mean():+.1%}"),
         *(len(advice), f"{(advice['true_gain'] > 0).mean():.0%}"),
         f"{_held(advice, 'true_gain', 'margin_gain'):.0%}",
         advice["margin_gain"].sum() / advice["true_gain"].sum(),

@@ -21,7 +21,12 @@ from lmsql.results.tables import PUBLISHED
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `fit` found. Each table has the columns of its mart: `fits` is `lm_fits`."""
+    """What `fit` found. `fits` has the columns of the mart `lm_fits`, and so on.
+
+    `elasticities`, `forecast` and `predict` come from the market model. A project's
+    `lm_elasticities` and `lm_forecast` come from its forecast, which is another model and gives
+    other figures: see docs/explanation/three-models.md.
+    """
 
     fits: pd.DataFrame
     parameters: pd.DataFrame
@@ -29,15 +34,16 @@ class Fit:
     demand: pd.DataFrame
     competitors: pd.DataFrame
     elasticities: pd.DataFrame
+    """The market model's, at each product's mean features. Not those of `lm_elasticities`."""
     size_profile: pd.DataFrame
     lost_share_profile: pd.DataFrame
     forecast: pd.DataFrame
-    """Empty unless `fit` was given `future`."""
+    """The market model's, not `lm_forecast`. Empty unless `fit` was given `future`."""
     _models: Mapping[str, Any] = field(default_factory=dict)
 
     def predict(self, future_bins: pd.DataFrame) -> pd.DataFrame:
         """The rows of `future_bins` plus expected_sales, sales_low to sales_high (80%), and
-        is_extrapolated."""
+        is_extrapolated. They are the market model's, like `forecast`."""
         _require_frame("future_bins", future_bins)
         return predict(self._models, future_bins)
 

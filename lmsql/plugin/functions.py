@@ -3,6 +3,9 @@
 Python can add only scalar functions to DuckDB. So each is a temporary macro that packs its input
 into one list, hands that to a scalar function, and unpacks the answer. Nothing is stored in the
 database, and the estimator is not imported before the first call.
+
+They fit afresh, with `lmsql.fit`'s defaults and not a project's, so they equal the marts of the
+same names only when given the same options.
 """
 
 import re

@@ -107,6 +107,16 @@ class Crowd:
         """(days, products): the units that these people would buy from full shelves."""
         return daily_demand(self.wants(prices, listed), len(self.range.prices))
 
+    def after(self, days: int) -> "Crowd":
+        """Those who come once so many days have passed."""
+        later = self.times >= days * DAY
+        return replace(
+            self,
+            times=self.times[later],
+            tastes=self.tastes[later],
+            appetites=self.appetites[later],
+        )
+
     def shop(
         self,
         prices: Array | None = None,
