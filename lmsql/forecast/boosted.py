@@ -78,8 +78,13 @@ class Booster:
 
 
 def _price_effect(cells: Cells) -> Array:
+    """Up to the highest price seen. Trees are flat beyond it, so there the structural effect must
+    stand whole, or the others would gain more than the product loses."""
     series, slope = cells.series, cells.structure.slopes[PRICE][cells.rows]
-    return slope * cells.at(series.log_price - series.usual(series.log_price))
+    past = series.log_price[:, : series.origin]
+    highest = past.max(axis=1, keepdims=True, where=series.seen, initial=-np.inf)
+    known = np.minimum(series.log_price, np.where(np.isfinite(highest), highest, np.inf))
+    return slope * cells.at(known - series.usual(series.log_price))
 
 
 def _base(cells: Cells) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from lmsql.forecast.boosted import Booster
+from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.structural.fit import fit_structure
 from lmsql.forecast.switching import Switching, learn_switching
 from tests.forecast.panels import forecast, series_of
@@ -114,3 +116,16 @@ def test_a_rise_that_is_planned_in_the_baseline_adds_no_units_then_or_later(rise
     after = forecast(sales, 4, log_price=np.hstack([log_price, plan]))
     assert (after.sum(axis=0) < before.sum(axis=0))[:2].all() and (after > before)[1:, :2].all()
     np.testing.assert_allclose(after[:, 2:], before[:, 2:], rtol=1e-6)
+
+
+def test_boosting_leaves_a_planned_rise_its_whole_effect():
+    _, log_price, sales = promoted_shop(1)
+    plan = np.zeros((4, 2))
+    plan[0, 1] = np.log(2)
+    structure = fit_structure(series_of(sales, 2, log_price=np.hstack([log_price, plan])), {})
+    outlook = Outlook.of(structure, Booster.train(structure))
+    boosted, structural = (
+        each[0, 1] / each[0, 0] for each in (outlook.boosted, outlook.structural)
+    )
+    assert boosted == pytest.approx(structural, rel=0.1)
+    assert outlook.boosted[:, 1].sum() < outlook.boosted[:, 0].sum()
