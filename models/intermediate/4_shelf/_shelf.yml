@@ -14,7 +14,7 @@ models:
   - name: int_shelf_prices
     description: Prices and promotions, from offers and from sales.
   - name: int_shelf_log
-    description: What the offers say of the shelf. The long tail counts as in stock.
+    description: What the offers say of the shelf. The long tail is assumed to be in stock.
   - name: int_shelf_counts
     description: Stock counts by choice.
   - name: int_shelf_traffic
