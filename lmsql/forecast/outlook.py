@@ -33,14 +33,17 @@ class Outlook:
     def of(cls, structure: Structure, booster: Booster | None) -> "Outlook":
         series, past = structure.series, Cells.rehearsed(structure, _REHEARSALS)
         # A level in logs is nearer the median than the mean, and rehearsals tell by how much.
+        # A series that is far calmer than its peers needs that much less of it.
         weight, demand = past.at(series.weight), past.at(structure.demand)
-        to_mean = ratio(np.array(weight @ demand), weight @ past.structural, 1.0).clip(0.8, 1.25)
-        mean = to_mean * past.structural
+        need = np.minimum(structure.temper.scale, 1)
+        short = weight @ (demand - past.structural), weight @ (need[past.rows] * past.structural)
+        to_mean = (1 + need * ratio(*short)).clip(0.8, 1.25)
+        mean = to_mean[past.rows] * past.structural
         variance = _variance(structure, past.rows, mean, past.level[1])
         width = widening(demand, mean, variance)
 
         cells, shape = Cells.to_come(structure), (len(series), series.horizon)
-        structural = to_mean * cells.structural
+        structural = to_mean[cells.rows] * cells.structural
         boosted = np.full(len(cells), np.nan)
         if booster and len(cells):
             # The trees have seen no series without a history.

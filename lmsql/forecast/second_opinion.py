@@ -11,9 +11,9 @@ import numpy as np
 from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import Series, ratio, without_giants
 
-_WINDOWS = {"week": (7, 1), "month": (28, 3), "quarter": (91, 6), "year": (365, 12)}
+_WINDOWS = {"days": (3, 1), "week": (7, 1), "month": (28, 3), "quarter": (91, 6), "year": (365, 12)}
 """Days, and the fewest bins."""
-_FAR = 2.5
+_FAR = 2
 """Times the highest rate of any window, or that far below the lowest."""
 _LUCKY_LOTS = 3
 """So many more or fewer in a window could be chance."""
@@ -72,7 +72,7 @@ class Plain:
         lows, highs = [], []
         for past, future in ((time, ahead), (time * lift, ahead * lift_ahead)):
             on_shelf = past * series.in_stock
-            chance = ratio(luck, total(on_shelf))
+            chance = ratio(luck, total(on_shelf, "quarter"))
             for name in windows:
                 lows.append((rate_in(name, sold, past) / _FAR - chance) * future)
                 highs.append((rate_in(name, wanted, on_shelf) * _FAR + chance) * future)

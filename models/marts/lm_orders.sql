@@ -123,6 +123,7 @@ select
         if(on_hand is not null and arrived > 0, 'What was on order at the count is taken to have arrived.', null),
         if(on_hand is not null and is_shared, 'The count names no store, and is used for every store.', null),
         if(on_hand > 0 and out_of_stock_probability >= 0.5 and not was_just_filled, 'It has stopped selling, so the count may be wrong.', null),
+        if({{ lm_days_between('first_sale_at', 'today_at') }} < days, 'The sales cover fewer days than the stock must last, so this is a rough guess.', null),
         if(is_long_tail, 'It is forecast as its recent share of the group''s rare products.', null),
         if(is_being_withdrawn, 'Most stores have stopped selling it: check that it is still in the range.', null),
         if(days_beyond > if(horizon_days < 7, 0, days / 7), format(

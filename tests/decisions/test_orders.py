@@ -7,6 +7,7 @@ from scipy import stats
 from lmsql.decisions.orders import Demand
 from lmsql.decisions.promotions import BAND_CHANCES, promotion_lifts
 from lmsql.decisions.ragged import Ragged
+from lmsql.decisions.second_opinion import second_opinion
 
 
 def plain(mean, variance, is_counted=True):
@@ -76,3 +77,18 @@ def test_a_promotion_that_usually_goes_on_is_expected_to():
     month_long = np.tile([1.0] * 9 + [4.0] * 4, 4)
     running, over = lifts_of([month_long[:-2], month_long[:-8]], bins=1) @ BAND_CHANCES
     assert running > 1.5 and over < 0.85
+
+
+def test_no_variance_takes_a_high_level_below_the_mean():
+    levels = plain(np.full(9, 72), 72 * 10.0 ** np.arange(9)).level(np.full(9, 0.95))
+    assert (np.diff(levels) >= 0).all() and levels[0] == stats.poisson.ppf(0.95, 72)
+
+
+def test_a_level_out_of_line_with_its_demand_gets_the_spread_of_recent_sales():
+    ours = plain([72, 72, 72, 0.05], np.array([100, 1e6, 100, 0.06]))
+    ours.lifts[2] = 0.2
+    held, is_plain = second_opinion(ours, np.ones(4), np.array(True))
+    assert is_plain.tolist() == [False, True, True, False]
+    wanted = stats.gamma.ppf(0.95, 72**2 / (72 + 18**2), scale=(72 + 18**2) / 72)
+    assert held.level(np.full(4, 0.95)) == pytest.approx([89, wanted, wanted, 1], abs=1)
+    assert not second_opinion(ours, np.ones(4), np.array(False))[1].any()

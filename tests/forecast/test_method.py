@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.forecast.intervals import Calibration, covered, interval, total_variance
+from lmsql.forecast.intervals import (
+    Calibration,
+    covered,
+    interval,
+    quantile,
+    total_variance,
+    widening,
+)
 from lmsql.forecast.method import choose_share
 
 
@@ -18,7 +25,7 @@ def outcomes(seed, count=1500):
 def test_calibrated_intervals_hold_80_percent_at_each_lead_and_for_sums():
     past, leads = outcomes(0), np.arange(1, 9)
     errors = pd.DataFrame({"series": np.arange(past.size) // 8, "demand": past.ravel()}).assign(
-        lead=np.tile(leads, len(past)), mean=50.0, variance=60.0, lasting_share=0.2, is_counted=True
+        lead=np.tile(leads, len(past)), mean=50.0, variance=60.0, lasting_share=0.2
     )
     variance, lasting_sd = Calibration.of(errors).apply(leads, np.full(8, 60.0), np.full(8, 0.2))
     new, mean, counted = outcomes(1), np.full(8, 50.0), np.array(True)
@@ -27,6 +34,17 @@ def test_calibrated_intervals_hold_80_percent_at_each_lead_and_for_sums():
     low, high = interval(mean.cumsum(), total_variance(variance, lasting_sd), counted)
     sums = new.cumsum(axis=1)
     assert ((sums >= low) & (sums <= high)).mean(axis=0) == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize("share_sold", [0.1, 0.3, 0.5])
+def test_many_zeros_leave_the_upper_quantile_near_the_true_one(share_sold):
+    """No interval holds 80% of these, however wide."""
+    random = np.random.default_rng(0)
+    sales = random.poisson(20 * (random.random(5000) < share_sold))
+    mean = np.full(5000, 20 * share_sold)
+    factor = widening(sales, mean, np.full(5000, sales.var() / 3))
+    level = quantile(mean[:1], factor * sales.var() / 3, 0.95)
+    assert level == pytest.approx(np.quantile(sales, 0.95), rel=0.45)
 
 
 def test_small_counts_are_covered_with_their_ties_split():

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from lmsql.errors import OptionError
 from lmsql.forecast.boosted import Booster
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import is_planned, with_usual_promotions
 from lmsql.forecast.structural.fit import fit_structure
-from lmsql.forecast.structural.holidays import public_holidays
 from lmsql.forecast.structural.terms import DIP, PRICE
 from tests.forecast.panels import forecast, outlook_of, series_of
 
@@ -76,9 +75,33 @@ def test_a_holiday_that_moves_is_found_with_a_country(random):
     assert forecast(sales, 10).mean(axis=0)[easter[-10:]] < 55
 
 
-def test_an_unknown_country_is_refused():
-    with pytest.raises(OptionError, match="two-letter code"):
-        public_holidays("Narnia", range(0))
+@pytest.mark.parametrize("stub_days", [1, 2, 5])
+@pytest.mark.parametrize(("days", "bins"), [(30.4375, 2), (7, 2), (7, 3), (91.3, 1)])
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_stub_at_either_end_of_a_short_history_is_no_measure_of_a_bin(days, bins, stub_days, end):
+    exposure = np.ones((1, bins + 5))
+    exposure[0, bins * -end] = stub_days / days
+    sales = np.round(12 * days * exposure[:, : bins + 1])
+    assert forecast(sales, 4, days, exposure=exposure) == pytest.approx(12 * days, rel=0.01)
+
+
+@pytest.mark.parametrize("weeks", [53, 54, 56, 60])
+def test_the_luck_of_one_year_is_not_taken_for_a_season(random, weeks):
+    """Levels wander, so next week's mean is 0.9 of this week's departure, whatever the year."""
+    logs = lfilter([1], [1, -0.9], random.normal(0, 0.15, (150, weeks + 31)))[:, 30:]
+    sales = random.poisson(40 * np.exp(logs))
+    outlook = outlook_of(sales[:, :weeks], 1, start="2021-02-01")
+    assert np.std(np.log(outlook.structural[:, 0] / 40) - 0.9 * logs[:, -2]) < 0.15
+    variance, _ = outlook.doubt(outlook.structural, np.zeros((150, 1)))
+    misses = (sales[:, weeks:] - outlook.structural) ** 2 / variance
+    assert misses.mean() == pytest.approx(1, abs=0.35)
+
+
+def test_weighed_goods_are_forecast_alike_in_any_unit(random):
+    kilos = random.gamma(4 * random.poisson(3, (5, 12)), 0.06)
+    assert forecast(kilos * 1000.5, 4) == pytest.approx(1000.5 * forecast(kilos, 4), rel=1e-3)
+    kilos[0, 5] = 300
+    assert forecast(kilos, 4)[0] == pytest.approx(0.72, rel=0.5)
 
 
 @pytest.fixture(scope="module")

@@ -35,7 +35,7 @@ def shop(tmp_path_factory):
     ]
     return build(
         tmp_path_factory.mktemp("silent"),
-        select="+lm_alerts",
+        select="+lm_alerts +lm_orders",
         transactions=pd.concat(
             [
                 *map(tea, [*FLAGS, "logged"]),
@@ -80,7 +80,7 @@ def test_books_that_the_sales_disprove_raise_no_alarm(shop):
     assert alerts[["group_id", "kind", "probability"]].values.tolist() == [
         ["sold out", "out_of_stock", 1]
     ]
-    doubted = shop.frame("from intermediate.int_stock_on_hand where is_unbooked")
+    doubted = shop.frame("from marts.lm_orders where caveat like '%more than the books ever held%'")
     assert set(doubted.group_id) == {"sinking", "stuck at zero"}
 
 

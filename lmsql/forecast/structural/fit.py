@@ -164,7 +164,10 @@ def _without_bulk(series: Series, expected: Array, spread: Array) -> Array:
     excess = np.pad(ratio(series.demand, expected), [(0, 0), (1, 1)])
     neighbours = np.maximum(excess[:, :-2], excess[:, 2:])
     most = np.maximum(1 + _BULK_DEVIATIONS * spread * (1 + spread), neighbours)
-    return np.minimum(series.demand, np.maximum(expected * most, expected + 2 * series.lot))
+    allowed = np.maximum(expected * (most - 1), 2 * series.lot)
+    # One that is many times beyond even that is a slip or a wholesale order, and counts for less.
+    kept = np.minimum(ratio(_BULK_DEVIATIONS * allowed, series.demand - expected, 1.0), 1)
+    return np.minimum(series.demand, expected + kept * allowed)
 
 
 class _Regression:

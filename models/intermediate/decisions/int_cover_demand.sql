@@ -68,7 +68,7 @@ select
     {{ lm_round(
         'part_of_choice ^ 2 * variance + (1 - part_of_choice) * part_of_choice * choices.demand'
         ~ ' * (dispersion * (1 + coalesce(part_of_choice * choices.demand / recent_units, 0))'
-        ~ ' + 0.25 ^ 2 * part_of_choice * choices.demand)', 6
+        ~ ' + 0.35 ^ 2 * part_of_choice * choices.demand)', 6
     ) }} as variance,
     dispersion as recent_dispersion,
     {{ lm_round('coalesce(unplanned_demand / nullif(choices.demand, 0), 0)', 6) }} as unplanned_share

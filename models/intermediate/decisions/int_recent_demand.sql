@@ -25,7 +25,8 @@ periods as (
 ),
 
 rates as (
-    select *, sum(demand) over own / sum(days) over own as rate
+    -- The sales of a few hours are all that their day is known to have had.
+    select *, sum(demand) over own / greatest(sum(days) over own, 1) as rate
     from periods
     where days > 0
     window own as (partition by choice_key)
