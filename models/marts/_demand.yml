@@ -39,7 +39,7 @@ models:
       - {name: recaptured_sales, description: Units that it sold to people whose first choice was out of stock.}
       - {name: stockout_lost_sales, description: Its demand that bought nothing from us because it was out of stock.}
       - {name: stockout_lost_revenue, description: Those units at its price.}
-      - {name: availability, description: The expected share of the bin's trading time for which it was on the shelf.}
+      - {name: availability, description: The expected share of the bin's trade during which it was on the shelf.}
       - {name: stockout_is_inferred, description: "Whether a stock-out in lm_stockouts that was worked out from sales touches the bin."}
       - {name: bulk_sales, description: "The part of sales and primary_demand that was a bulk order, and moved no estimate."}
       - {name: revenue, description: "What its sales took, or else sales at the offers' price. Null if it never had a price."}

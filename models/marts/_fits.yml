@@ -47,7 +47,7 @@ models:
       - {name: n_products, description: Products in the fit.}
       - {name: zero_share, description: How much of the data had zero sales while on offer.}
       - {name: seconds, description: "Time that the fit took: the mean, for groups that were fitted together."}
-      - {name: recapture_rate, description: The share of those who met an empty shelf that took another product of the group.}
+      - {name: recapture_rate, description: The share of the units wanted from an empty shelf that were bought from another product of the group.}
       - {name: stockout_confidence, description: "How far the stock-out loss can be believed: firm, rough or guess."}
       - {name: stockout_reason, description: "Why it has that confidence, and what would help."}
       - {name: stockout_own_sd, description: The part of the loss's standard deviation that is independent between groups.}
@@ -78,7 +78,7 @@ models:
     columns:
       - *group_id
       - {name: lost_share, description: The lost share tried.}
-      - {name: deviance, description: "Scaled deviance above the best. Up to 3.84 lies within the 95% interval."}
+      - {name: deviance, description: "Scaled deviance above the best, if the model is exactly right. Up to 3.84 marks its own 95% interval; that of lm_fits is wider."}
 
   - name: lm_size_profile
     description: "Shares of demand free of stock-outs, for groups fitted with substitution: false."

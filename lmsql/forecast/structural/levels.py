@@ -17,6 +17,8 @@ from lmsql.forecast.series import Series
 
 _CELLS_TO_LEARN_FROM = 20_000
 _LEAST_NOISE = 1e-5
+_ROUNDING = 1 / 6
+"""The variance of a count of evenly spaced sales."""
 _UNREST = ((0.002, 0.0), (0.015, 0.0), (0.1, 0.0), (0.0, 0.15))
 """The walks and bursts that a series may have beyond the common motion."""
 _PROOF_OF_UNREST = 10.0
@@ -46,9 +48,11 @@ class Motion:
         return np.array([1.0, self.drift_memory, self.passing_memory])
 
     def noise(self, lots: Array, time: Array | float = 1.0) -> Array:
-        """A stub averages over fewer days than a whole bin, so its shock is larger."""
-        shock = self.shock / np.clip(time, 1e-3, 1)
-        return shock + self.counting / np.maximum(lots, 1e-9) + _LEAST_NOISE
+        """A stub averages over fewer days than a whole bin, so its shock is larger. And however
+        steady demand is, sales come in whole lots."""
+        shock, lots = self.shock / np.sqrt(np.clip(time, 1e-4, 1)), np.maximum(lots, 1e-9)
+        rounding = _ROUNDING / np.maximum(lots, 1)
+        return shock + np.maximum(self.counting, rounding) / lots + _LEAST_NOISE
 
 
 @dataclass(frozen=True)
