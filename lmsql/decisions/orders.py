@@ -4,7 +4,7 @@ Demand follows the forecast's gamma distribution, rounded where it is counted. W
 which promotions will run, it is a mixture of such gammas, one for each kind of stretch in the past.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammainc, gammaln
@@ -43,9 +43,10 @@ class Demand:
 
         Always rounding up would give slow sellers, and so the shop, more service than was asked.
         """
-        exact = self.quantile(chance)
+        held = replace(self, variance=np.minimum(self.variance, self.mean**2 / _peak_shape(chance)))
+        exact = held.quantile(chance)
         lower = np.floor(exact - 0.5).clip(min=1)
-        is_nearer = chance - self.chance_within(lower) < self.chance_within(lower + 1) - chance
+        is_nearer = chance - held.chance_within(lower) < held.chance_within(lower + 1) - chance
         return np.where(self.is_counted, lower + ~is_nearer, np.ceil(exact * 100) / 100)
 
     def quantile(self, chance: Array) -> Array:
@@ -82,3 +83,9 @@ class Demand:
         means = mean * self.lifts
         shape = gamma_shape(means, variances).clip(max=1e6)
         return shape, means / shape
+
+
+def _peak_shape(chance: Array) -> Array:
+    """About the shape at which a gamma's quantile is highest for its mean. With a lower one, more
+    doubt or a longer lead time would lower the level. It stops at 1, which is the peak for 75%."""
+    return np.minimum(0.85 * (1 - chance) / np.maximum(chance - 0.5, 0.01), 1)

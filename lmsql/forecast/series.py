@@ -111,9 +111,10 @@ class Series:
         squares = ratio(gaps**2, time[:, 1:] + time[:, :-1]).sum(axis=1)
         dispersion = ratio(squares, (both * weight).sum(axis=1), np.nan)
         dispersion = np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
-        # Steady sales of 100 a week are no proof of packs of 100: the gaps must show them too.
+        # Steady sales of 100 a week are no proof of packs of 100: they must vary by that much.
         divisor = np.gcd.reduce(self.sales.clip(0, 2**62).astype(np.int64), axis=1)
-        pack = np.minimum(divisor, np.abs(gaps).max(axis=1, initial=0)).clip(1)
+        misses = sold - ratio(sold.sum(axis=1), time.sum(axis=1))[:, None] * time
+        pack = np.minimum(divisor, 2 * np.abs(misses).max(axis=1)).clip(1)
         lot = np.where(self.is_counted, pack, dispersion)
         return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
 

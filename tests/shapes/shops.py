@@ -18,7 +18,8 @@ BINS = {
     "quarter": ("QS", 91.3125),
 }
 GOODS = ("single units", "lumpy", "weighed", "never varies")
-HORIZON = 8
+HORIZON = 12
+"""With hourly bins, the opening hours of the next day."""
 _MOST_CELLS = 30_000
 _ROTATION_DAYS = 14
 
@@ -62,9 +63,12 @@ class Shop:
     def series(self):
         frequency, bin_days = BINS[self.bin]
         first = self.steps[0] - pd.Timedelta(days=int(bin_days) * (1 + len(self.steps) % 2))
-        starts = pd.date_range(first, periods=int(self.days / bin_days) + 16, freq=frequency)
+        starts = pd.date_range(
+            first, periods=int(self.days / bin_days) + 2 * HORIZON, freq=frequency
+        )
         place = starts.searchsorted(self.steps, side="right") - 1
-        starts, place = starts[place[0] : place[-1] + 1 + HORIZON], place - place[0]
+        ahead = starts[place[-1] + 1 + 8 * (self.bin == "hour") :][:HORIZON]
+        starts, place = starts[place[0] : place[-1] + 1].append(ahead), place - place[0]
 
         def by_bin(values):
             return np.add.reduceat(values, np.flatnonzero(np.diff(place, prepend=-1)), axis=1)

@@ -51,7 +51,7 @@ class Motion:
         """A stub averages over fewer days than a whole bin, so its shock is larger. And however
         steady demand is, sales come in whole lots."""
         shock, lots = self.shock / np.sqrt(np.clip(time, 1e-4, 1)), np.maximum(lots, 1e-9)
-        rounding = _ROUNDING / np.maximum(lots, 1)
+        rounding = np.maximum(1 - lots, _ROUNDING / np.maximum(lots, 1))
         return shock + np.maximum(self.counting, rounding) / lots + _LEAST_NOISE
 
 
