@@ -150,13 +150,15 @@ def _each_warning_once() -> Iterator[None]:
 
 
 def _print_columns(plan: "Plan") -> None:
-    absent = {
-        "quantity": "none: each row is one unit",
-        "available": "none: each row is on the shelf",
-    }
+    absent = {"quantity": "none: each row is one unit"}
     for source, survey in plan.columns.items():
         click.echo(f"{source}: {_printable(survey.files)}")
         is_main = source == "transactions"
+        absent["available"] = (
+            "none: the rows say nothing of stock"
+            if source == "offers"
+            else "none: each row is on the shelf"
+        )
         absent["group_id"] = "none: all is one group" if is_main else "none: for every group"
         lines = {
             name: " + ".join(headers) or f"({absent.get(name, 'none')})"

@@ -76,7 +76,7 @@ def flag_in_offers(sample: Sample) -> Iterator[Finding]:
             sample.way(
                 f"{'Its opposite' if is_negated else 'It'} is read as available.", **settings
             ),
-            sample.way("Every row is on the shelf.", columns={"available": None}),
+            sample.way("The offers say nothing of stock.", columns={"available": None}),
         )
 
 
@@ -88,7 +88,7 @@ def stock_in_offers(sample: Sample, has_stock: bool) -> Iterator[Finding]:
     counts = _counts([own] if own else sample.free(STOCK) + sample.free(QUANTITY) * (not has_price))
     if not counts:
         return
-    without = sample.way("Every row is on the shelf.", columns={"available": None})
+    without = sample.way("The offers say nothing of stock.", columns={"available": None})
     if has_stock:
         yield Finding("", without)
         return
