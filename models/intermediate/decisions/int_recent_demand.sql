@@ -26,7 +26,7 @@ periods as (
 
 rates as (
     -- The sales of a few hours are all that their day is known to have had.
-    select *, sum(demand) over own / greatest(sum(days) over own, 1) as rate
+    select *, greatest(sum(days) over own, 1) as days_seen, sum(demand) over own / days_seen as rate
     from periods
     where days > 0
     window own as (partition by choice_key)
@@ -35,7 +35,7 @@ rates as (
 select
     choice_key,
     {{ lm_round('any_value(rate)', 6) }} as daily_demand,
-    {{ lm_round('greatest(sum((demand - rate * days) ^ 2) / sum(days), any_value(rate) / count(*))', 6) }} as daily_variance,
-    {{ lm_round('sum(days)', 6) }} as days_seen
+    {{ lm_round('greatest(sum((demand - rate * days) ^ 2) / any_value(days_seen), any_value(rate) / count(*))', 6) }} as daily_variance,
+    {{ lm_round('any_value(days_seen)', 6) }} as days_seen
 from rates
 group by choice_key
