@@ -12,6 +12,15 @@ KEYS = ["group_id", "product_id"]
 _CYCLE_DAYS = 14
 
 
+def _as_sales_tell(shop):
+    """Sales do not say what was in the range, or that the shop was open before the first of them
+    and after the last."""
+    selling = np.flatnonzero(shop.sales.any(axis=0))
+    is_seen = np.zeros(len(shop.steps), bool)
+    is_seen[selling[0] : selling[-1] + 1] = True
+    return replace(shop, is_open=shop.is_open & is_seen, hides_range=not shop.in_range.all())
+
+
 def broken_in_a_build(shop, folder):
     built = build(
         folder,
@@ -26,7 +35,7 @@ def broken_in_a_build(shop, folder):
     orders = built.frame("from marts.lm_orders").set_index(KEYS)
     orders = orders.reindex(pd.MultiIndex.from_frame(shop.labels[KEYS]))
     demand, level = (orders[name].to_numpy() for name in ("expected_demand", "order_up_to"))
-    told = replace(shop, hides_range=not shop.in_range.all())
+    told = _as_sales_tell(shop)
     # Sparse sales cannot show which hours and days were closed.
     open_days = _CYCLE_DAYS * shop.is_open.mean(), _CYCLE_DAYS * (0.5 if shop.bin == "hour" else 1)
     kept = {

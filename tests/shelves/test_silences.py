@@ -169,3 +169,28 @@ def test_rare_zeros_among_large_erratic_totals_are_stockouts():
     units[0, 20::30] = 0
     found = estimate(totals(units, 7))
     assert found.cells.availability[20:200:30].max() < 0.05
+
+
+@pytest.mark.parametrize("goods", ["weighed", "lumpy"])
+def test_slow_sellers_days_without_a_buyer_are_no_stockouts(goods):
+    random = np.random.default_rng(0)
+    buyers = random.poisson(0.4, (20, 60))
+    if goods == "weighed":
+        units = random.gamma(4 * buyers, 2).round(3)
+    else:
+        units = buyers + random.poisson(random.gamma(buyers, 4))
+    fast = daily(40, 30, days=60)
+    fast[0, 20:24] = 0  # so that stock-outs are believed in
+    found = estimate(totals(np.vstack((fast, units))))
+    turned_away = panel(found, "turned_away").sum(axis=1)
+    assert turned_away[0] == approx(4 * 40, rel=0.2)
+    assert turned_away[2:].sum() < 0.03 * units.sum()
+
+
+def test_steady_totals_between_many_stockouts_are_many_buyers():
+    units = daily(40, 30, 20)
+    is_out = np.random.default_rng(0).random(100).repeat(2) < 0.55
+    is_out[:2] = is_out[-2:] = False
+    units[0, is_out] = 0
+    turned_away = panel(estimate(totals(units)), "turned_away")[0].sum()
+    assert turned_away == approx(40 * is_out.sum(), rel=0.15)

@@ -9,6 +9,8 @@ from lmsql.shelves.records import Flags, Floats, Integers, Settings
 LAUNCH_DAYS = 7
 # Purchases that a silence must have cost before it is more than a slow seller's luck.
 TELLING = 5
+# A silence is time out of the range if chance would bring it less often than this.
+UNLIKELY = 0.0005
 # Purchases a day below which a week without any is ordinary, and no silence is suspect.
 SLOWEST = 0.25
 # Nor is any where even the best seller makes fewer than this: nothing shows how its shelves behave.
@@ -19,7 +21,12 @@ DAYS_PER_PACE = 28
 
 
 def explain_silences(
-    grid: Grid, purchases: Floats, weight: Floats, is_logged: Flags, settings: Settings
+    grid: Grid,
+    purchases: Floats,
+    is_counted: bool,
+    weight: Floats,
+    is_logged: Flags,
+    settings: Settings,
 ) -> tuple[Flags, Flags]:
     """Steps out of the range, and steps to be taken as in stock, among those that no log covers."""
     products, steps = purchases.shape
@@ -39,9 +46,22 @@ def explain_silences(
     trading = (clock[end] - clock[first]) * (days > limit)
     # The rate is taken over the rest of the time, so that a short season does not pass for a slow
     # seller. The sales at the ends of that time only mark where it ends.
-    sales = np.maximum(purchases.sum(axis=1) - 2 * np.bincount(product, days > limit, products), 0)
-    rate = sales / np.maximum(clock[-1] - np.bincount(product, trading, products), 1e-9)
-    is_absent = (trading * rate[product] > TELLING) | (end - first == steps)
+    bought, marks = purchases.sum(axis=1), np.bincount(product, days > limit, products)
+    rest = np.maximum(clock[-1] - np.bincount(product, trading, products), 1e-9)
+    sales = np.maximum(bought - marks, 0)
+    rate = sales / rest
+    # Each of the others missed the silence with a probability of rest / (rest + trading).
+    each = np.log1p(trading / rest[product])
+    surprise = sales[product] * each
+    if not is_counted:
+        # A few totals may be one large order each, which is less likely the more and the larger
+        # they are, and the more regularly the group's products sell.
+        totals = np.maximum((purchases > 0).sum(axis=1), 1)
+        so_large = (totals + 1) * np.log(np.maximum(bought / totals, 1))
+        so_large *= 1 + (grid.by_period(purchases) > 0).mean()
+        as_orders = np.maximum(totals - marks, 0)[product] * each + so_large[product]
+        surprise = np.minimum(surprise, as_orders)
+    is_absent = (surprise > -np.log(UNLIKELY)) | (end - first == steps)
     is_absent |= _before_a_dribble(purchases, clock, rate, product, first, end, days, is_absent)
     _mark(absent, product[is_absent], first[is_absent], end[is_absent])
 

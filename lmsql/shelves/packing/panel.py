@@ -12,7 +12,13 @@ from lmsql.shelves.packing.habits import find_habits
 from lmsql.shelves.packing.lapses import without_empty_claims
 from lmsql.shelves.packing.listing import explain_silences
 from lmsql.shelves.packing.log import Log
-from lmsql.shelves.packing.sizes import distinct_moments, least_sizes, lumpy_sizes, sporadic_sizes
+from lmsql.shelves.packing.sizes import (
+    distinct_moments,
+    least_sizes,
+    lumpy_sizes,
+    patchy_sizes,
+    sporadic_sizes,
+)
 from lmsql.shelves.packing.stated import read_statements
 from lmsql.shelves.packing.trading import trading_weights, without_closures
 from lmsql.shelves.records import Flags, Floats, Integers, Records, Sales, Settings
@@ -83,8 +89,8 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
     units, counted = add(sales.units), _counted(sales, records)
     sold = units > 0
     sizes = least_sizes(units) if counted is None else np.ones(len(products))
-    if counted is None and grid.is_totals:
-        sizes = np.maximum(sizes, sporadic_sizes(units, grid.is_daily))
+    if counted is None:
+        sizes = np.maximum(sizes, sporadic_sizes(units, grid))
     purchases = units / sizes[:, None] if counted is None else add(counted)
     if records.grain == "lines" and np.all(counted == 1):
         purchases = distinct_moments(cell, sales.at, purchases)
@@ -96,9 +102,12 @@ def pack(records: Records, settings: Settings, is_draft: bool = False) -> Panel:
 
     if counted is None and not records.log_is_complete:
         is_unknown = ~stated.is_logged & (stated.books != EMPTY) & (weight > 0)
+        sizes = np.maximum(sizes, patchy_sizes(units, is_unknown, grid))
         purchases = units / lumpy_sizes(units, is_unknown, sizes, not grid.is_totals)[:, None]
     purchases = np.where(sold, np.maximum(purchases, 0.5), 0)
-    absent, quiet = explain_silences(grid, purchases, weight, stated.is_logged, settings)
+    absent, quiet = explain_silences(
+        grid, purchases, counted is not None, weight, stated.is_logged, settings
+    )
     listed, out = stated.listed * ~absent, stated.out * ~absent
     habit = None
     if out.any() or stated.books.any() or (settings.infer and not (quiet | stated.known).all()):

@@ -6,12 +6,17 @@ hour look like a stock-out.
 
 import numpy as np
 
+from lmsql.shelves.packing.grid import Grid
 from lmsql.shelves.records import Flags, Floats, Integers
 
 # Single units already look this lumpy, because some days and hours are busier than others, and
 # some lone silent hours are short stock-outs.
 BUSY_DAYS, BUSY_HOURS = 1.1, 1.27
 RARE, LARGE = 0.12, 15
+# With this share of zeros after a sale, a total seldom holds more than two or three purchases.
+PATCHY = 0.25
+# Totals of so few purchases have a variance ÷ mean of at least this share of a purchase.
+LEAST_SPREAD = 0.25
 
 
 def distinct_moments(cell: Integers, at: Floats, lines: Floats) -> Floats:
@@ -36,15 +41,15 @@ def least_sizes(units: Floats) -> Floats:
     return sizes
 
 
-def sporadic_sizes(units: Floats, is_daily: bool) -> Floats:
+def sporadic_sizes(units: Floats, grid: Grid) -> Floats:
     """The usual total of each product whose totals mostly stand alone, and 0 for the others.
 
     Such a total is one order, in whatever unit it comes. Many buyers would not all pick one
-    period, unless it is their day of the week.
+    period, unless it is their day of the week or their hour of the day.
     """
     sold = units > 0
     has_neighbour = np.zeros(sold.shape, bool)
-    for lag in (1, 7) if is_daily else (1,):
+    for lag in _neighbours(grid):
         has_neighbour[:, lag:] |= sold[:, :-lag]
         has_neighbour[:, :-lag] |= sold[:, lag:]
     alone, sizes = (sold & ~has_neighbour).sum(axis=1), np.zeros(len(units))
@@ -52,6 +57,29 @@ def sporadic_sizes(units: Floats, is_daily: bool) -> Floats:
         totals = np.sort(units[j, sold[j]])
         sizes[j] = totals[(len(totals) - 1) // 2]
     return sizes
+
+
+def patchy_sizes(units: Floats, is_unknown: Flags, grid: Grid) -> Floats:
+    """The size that fits the zeros of each product whose sales are often followed by one, else 0.
+
+    A shelf that has just sold is seldom empty, so those zeros are chance. Slow sellers have too
+    few zeros between two sales for `lumpy_sizes`.
+    """
+    sold = units > 0
+    zero_share = np.full(len(units), 0.5)
+    for lag in _neighbours(grid):
+        follows = sold[:, :-lag] & is_unknown[:, lag:]
+        share = ((follows & ~sold[:, lag:]).sum(axis=1) + zero_share) / (follows.sum(axis=1) + 1)
+        # Far fewer zeros a day or a week later show a habit, and no chance.
+        zero_share = np.where((lag == 1) | (share < zero_share / 2), share, zero_share)
+    total = units.sum(axis=1) + 1e-300
+    mean = total / np.maximum(sold.sum(axis=1), 1)
+    sizes = _size_by_zeros(mean, zero_share) / (BUSY_DAYS if grid.is_totals else BUSY_HOURS)
+    # Runs of steady totals are many buyers at a shelf that often empties.
+    spread = (units**2).sum(axis=1) / total - mean
+    sizes = np.where(zero_share > 0.5, sizes, np.minimum(sizes, spread / LEAST_SPREAD))
+    has_zeros = (sold[:, :-1] & ~sold[:, 1:] & is_unknown[:, 1:]).any(axis=1)
+    return np.where(has_zeros & (zero_share > PATCHY), sizes, 0)
 
 
 def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool) -> Floats:
@@ -66,7 +94,7 @@ def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool
         return sizes
     zero_share = (cases - sales + 0.5) / (cases + 1)
     mean = (units[:, 1:-1] * middle).sum(axis=1) / np.maximum(sales, 1)
-    by_zeros = mean * (1 - zero_share) / -np.log(zero_share)
+    by_zeros = _size_by_zeros(mean, zero_share)
     # They may be short stock-outs instead, which the other steps' steadiness would show.
     bends = (units[:, :-2] + units[:, 2:] - 2 * units[:, 1:-1]) ** 2 / 6
     variance = (bends * middle).sum(axis=1) / np.maximum(sales, 1)
@@ -75,6 +103,18 @@ def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool
     # Nor is a rare zero chance if every other total is large.
     is_gap = (zero_share < RARE) & (np.where(sold, units, np.inf).min(axis=1) >= LARGE * sizes)
     return np.where((cases - sales > 2) & (sales >= 10) & ~is_gap, np.maximum(sizes, lumpy), sizes)
+
+
+def _size_by_zeros(mean: Floats, zero_share: Floats) -> Floats:
+    """Of Poisson purchases, from the mean of the totals above zero."""
+    return mean * (1 - zero_share) / -np.log(zero_share)
+
+
+def _neighbours(grid: Grid) -> list[int]:
+    """The steps to the next total, and to the next of the same hour or weekday."""
+    if grid.is_totals:
+        return [1, 7] if grid.is_daily else [1]
+    return sorted({1, len(grid.period) // len(grid.period_starts)})
 
 
 def _least_size(series: Floats) -> float:

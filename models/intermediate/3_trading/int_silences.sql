@@ -4,6 +4,8 @@ with spans as (
         group_key,
         min(slot) as first_slot,
         max(slot) as last_slot,
+        -- The purchase next to a silence at the edge only marks where that ends.
+        greatest(sum(purchases) - 1, 0.001) as other_purchases,
         sum(purchases) / (last_slot - first_slot + 1) as mean_purchases
     from {{ ref('int_group_sales') }}
     group by all
@@ -100,4 +102,10 @@ from silent
 inner join runs using (group_key, run)
 inner join spans using (group_key)
 left join paces using (group_key, run)
-where is_usually_closed or runs.due * pace > {{ lm_too_many() }}
+-- At an edge the rate comes from a span that was drawn round the sales, so few of them prove little:
+-- the chance that n purchases all miss the silence is (1 + due / n) ^ -n.
+where is_usually_closed or if(
+    is_at_edge,
+    other_purchases * ln(1 + runs.due * pace / (other_purchases + 1)),
+    runs.due * pace
+) > {{ lm_too_many() }}
