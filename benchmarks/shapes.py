@@ -22,11 +22,12 @@ def run(settings: Settings) -> list[Table]:
             "single units, in lumps, by weight or with no variation at all. Some shops close on "
             "Sundays or for weeks, and in some the range rotates, with or without a record of it. "
             "Demand is flat, and the second opinion is off. `tests/shapes/promises.py` checks that "
-            "forecasts are within 35% of what the luck of the product's own sales allows; that a "
-            "95% level covers expected demand, and is at most twice what could be wanted (three "
-            "times where the range rotates without a record); that levels rise with the service "
-            "level, and from 80% up with the lead time; that doubling all sales doubles both, to "
-            "within 35%; and that renaming, reordering or a source with no news changes nothing.",
+            "forecasts are within 35% of what the luck of the product's own sales allows (or from "
+            "none to twice that, where the range rotates without a record); that a 95% level "
+            "covers expected demand, and is at most twice what could be wanted at such a rate; "
+            "that levels rise with the service level, and from 80% up with the lead time; that "
+            "doubling all sales doubles both, to within 35%; and that renaming, reordering or a "
+            "source with no news changes nothing.",
             seeds,
             lambda seed, shop: broken_promises(shop),
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series
+from lmsql.forecast.series import Series, ratio
 from lmsql.forecast.structural.fit import Structure
 
 _FEWEST_BINS_BEFORE = 4
@@ -67,3 +67,15 @@ class Cells:
         """Units, before the correction for the mean."""
         logs = self.level[0] + self.at(self.structure.effects)
         return self.at(self.series.exposure) * np.exp(logs)
+
+    @cached_property
+    def long_run(self) -> Array:
+        """Units, if the level were its mean up to the origin. A launch has only its own."""
+        series, lift = self.series, np.exp(self.structure.effects)
+        due = (series.exposure * lift)[:, : series.origin]
+        sold, due = (
+            (values * series.weight).cumsum(axis=1)[self.rows, self.origins - 1]
+            for values in (self.structure.demand, due)
+        )
+        units = ratio(sold, due) * self.at(series.exposure * lift)
+        return np.where(due > 0, units, self.structural)

@@ -11,6 +11,7 @@ from lmsql.forecast.intervals import Calibration, widening
 from lmsql.forecast.series import Series, ratio
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
+from lmsql.forecast.to_mean import ToMean
 
 _REHEARSALS = 20_000
 _MOST_DOUBT = 2.0
@@ -32,18 +33,13 @@ class Outlook:
     @classmethod
     def of(cls, structure: Structure, booster: Booster | None) -> "Outlook":
         series, past = structure.series, Cells.rehearsed(structure, _REHEARSALS)
-        # A level in logs is nearer the median than the mean, and rehearsals tell by how much.
-        # A series that is far calmer than its peers needs that much less of it.
-        weight, demand = past.at(series.weight), past.at(structure.demand)
-        need = np.minimum(structure.temper.scale, 1)
-        short = weight @ (demand - past.structural), weight @ (need[past.rows] * past.structural)
-        to_mean = (1 + need * ratio(*short)).clip(0.8, 1.25)
-        mean = to_mean[past.rows] * past.structural
+        demand, to_mean = past.at(structure.demand), ToMean.of(past)
+        mean = to_mean.mean(past)
         variance = _variance(structure, past.rows, mean, past.level[1])
         width = widening(demand, mean, variance)
 
         cells, shape = Cells.to_come(structure), (len(series), series.horizon)
-        structural = to_mean[cells.rows] * cells.structural
+        structural = to_mean.mean(cells)
         boosted = np.full(len(cells), np.nan)
         if booster and len(cells):
             # The trees have seen no series without a history.

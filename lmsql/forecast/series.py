@@ -114,7 +114,9 @@ class Series:
         # Steady sales of 100 a week are no proof of packs of 100: they must vary by that much.
         divisor = np.gcd.reduce(self.sales.clip(0, 2**62).astype(np.int64), axis=1)
         misses = sold - ratio(sold.sum(axis=1), time.sum(axis=1))[:, None] * time
-        pack = np.minimum(divisor, 2 * np.abs(misses).max(axis=1)).clip(1)
+        shown = 2 * np.abs(misses).max(axis=1)
+        of_all = min(np.gcd.reduce(divisor[self.is_counted]), shown.max())
+        pack = np.minimum(divisor, np.maximum(shown, of_all)).clip(1)
         lot = np.where(self.is_counted, pack, dispersion)
         return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
 

@@ -71,14 +71,18 @@ def plan_of(series):
 def is_near_truth(shop, demand, fewest_days, most_days):
     """Whether demand over some open days is as near as the product's own sales could put it."""
     low, high = _rates_by_luck(shop)
-    return (demand >= low * fewest_days / _NEAR) & (demand <= high * most_days * _NEAR)
+    return (demand >= low * fewest_days / _NEAR) & (demand <= high * most_days * _near(shop))
 
 
 def highest_level(shop, days):
-    """Twice the most that would be wanted at the highest of those rates. Three times where the
-    range rotates unsaid, as sales are then far from flat."""
-    purchases = _NEAR * _rates_by_luck(shop)[1][:, None] * days / shop.lot
-    return (2 + shop.hides_range) * shop.lot * (stats.poisson.ppf(0.999, purchases) + 1) + 1
+    """Twice the most that would be wanted at the highest of those rates."""
+    purchases = _near(shop) * _rates_by_luck(shop)[1][:, None] * days / shop.lot
+    return 2 * shop.lot * (stats.poisson.ppf(0.999, purchases) + 1) + 1
+
+
+def _near(shop):
+    """Where the range rotates unsaid, sales are far from flat, and levels must move quickly."""
+    return 2 if shop.hides_range else _NEAR
 
 
 def _rates_by_luck(shop):

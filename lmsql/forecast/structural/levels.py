@@ -72,9 +72,6 @@ class Temper:
         moving = self.scale * motion.drift, self.scale * motion.passing + self.bursts
         return np.column_stack([self.start, *moving])
 
-    def of(self, rows: Array) -> "Temper":
-        return Temper(*(values[rows] for values in vars(self).values()))
-
 
 @dataclass(frozen=True)
 class Filter:
@@ -136,12 +133,9 @@ def learn_motion(
     """The likeliest motion, on some of the series. With little data it stays near the typical."""
     step = -(-residual.size // _CELLS_TO_LEARN_FROM)
     rows = series.by_size[min(step, len(series)) // 2 :: step]
-    residual, lots, weight, temper = (
-        residual[rows],
-        lots[rows],
-        series.weight[rows],
-        temper.of(rows),
-    )
+    # The search would blow up a difference in the last bit, as from adding in another order.
+    residual, lots, weight = residual[rows].round(4), _coarse(lots[rows]), series.weight[rows]
+    temper = Temper(*(_coarse(values[rows]) for values in vars(temper).values()))
     time = series.exposure[rows, : series.origin]
     centre = _packed(Motion.typical(series.calendar.bin_days))
     cells = max(int((weight > 0).sum()), 1)
@@ -158,6 +152,12 @@ def learn_motion(
         options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-5},
     )  # fmt: skip
     return _unpacked(found.x)
+
+
+def _coarse(values: Array) -> Array:
+    """To about four digits."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(fraction.round(4), exponent)
 
 
 def _packed(motion: Motion) -> Array:
