@@ -29,6 +29,7 @@ def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
     holidays = holiday_bins(series.calendar)
     has_year = series.origin * series.calendar.bin_days >= DAYS_A_YEAR - 7
     demand, expected = demand * series.weight, expected * series.weight
+    own = _log_ratio(demand, expected)
     for codes in _widest_first(series):
         excess, weight = _log_ratio(sum_by(codes, demand), sum_by(codes, expected))
         # Narrower sets are measured against this one, so that no coincidence counts twice.
@@ -41,7 +42,15 @@ def yearly_effects(series: Series, demand: Array, expected: Array) -> Array:
             effects, excess = effects + found[codes], excess - found[:, : series.origin]
         if has_year:
             effects += _season(series.calendar, excess, weight)[codes]
-    return effects
+    return effects.clip(*_shown(series.calendar, *own))
+
+
+def _shown(calendar: Calendar, excess: Array, weight: Array) -> tuple[Array, Array]:
+    """Peers cannot give a series a peak or a lull beyond any that most of a year has shown."""
+    has_year = (weight > 0).sum(axis=1, keepdims=True) * calendar.bin_days >= 0.9 * DAYS_A_YEAR
+    seen = np.where(weight > 0, excess, 0)
+    low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+    return np.where(has_year, low, -np.inf), np.where(has_year, high, np.inf)
 
 
 def _widest_first(series: Series) -> list[Array]:
