@@ -33,8 +33,9 @@ class Cells:
         The levels know nothing after that origin. The slopes and seasons know the whole history.
         """
         series, random = structure.series, np.random.default_rng(0)
-        places, bins = (np.tile(at, repeats) for at in np.nonzero(series.seen[series.by_size]))
-        rows = series.by_size[places]
+        order = series.by_size(then_by=structure.parts[:, -1, 0])
+        places, bins = (np.tile(at, repeats) for at in np.nonzero(series.seen[order]))
+        rows = order[places]
         origins = bins - random.integers(min(max(series.horizon, 1), series.origin), size=len(bins))
         known = series.seen.cumsum(axis=1)[rows, np.maximum(origins - 1, 0)]
         fewest = min(max(_FEWEST_BINS_BEFORE, series.origin // 8), series.calendar.bins_in(91))

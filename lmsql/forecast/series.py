@@ -120,15 +120,11 @@ class Series:
         lot = np.where(self.is_counted, pack, dispersion)
         return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
 
-    @cached_property
-    def by_size(self) -> Array:
+    def by_size(self, then_by: Array) -> Array:
         """The rows in an order that owes nothing to their names, to draw samples in."""
-        marks = np.sqrt(np.arange(self.origin) + 2)
-        timing, time = (
-            (own * marks).sum(axis=1) for own in (self.sales, self.exposure[:, : self.origin])
-        )
-        peers = [sum_by(codes, timing)[codes] for codes in (self.product, self.group)]
-        return np.lexsort(np.array([*peers, time, timing], dtype=np.float32))
+        marks, past = np.sqrt(np.arange(self.origin) + 2), self.exposure[:, : self.origin]
+        timing, time = ((own * marks).sum(axis=1) for own in (self.sales, past))
+        return np.lexsort([then_by.round(6), time.astype(np.float32), timing.astype(np.float32)])
 
     @cached_property
     def regular_log_price(self) -> Array:

@@ -132,7 +132,7 @@ def learn_motion(
 ) -> Motion:
     """The likeliest motion, on some of the series. With little data it stays near the typical."""
     step = -(-residual.size // _CELLS_TO_LEARN_FROM)
-    rows = series.by_size[min(step, len(series)) // 2 :: step]
+    rows = series.by_size(then_by=residual.sum(axis=1))[min(step, len(series)) // 2 :: step]
     # The search would blow up a difference in the last bit, as from adding in another order.
     residual, lots, weight = residual[rows].round(4), _coarse(lots[rows]), series.weight[rows]
     temper = Temper(*(_coarse(values[rows]) for values in vars(temper).values()))
