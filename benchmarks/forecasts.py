@@ -128,6 +128,7 @@ def _accuracy(results: Results) -> Table:
             "Origins × periods ahead": f"{origins.ngroups} × {data.horizon}",
             "Rows scored": f"{len(rows):,}",
             "Forecaster chosen": ", ".join(origins["forecaster"].first().unique()),
+            "Rows that the second opinion replaced": f"{rows['second_opinion'].count():,}",
             "**lmsql**": f"**{ours:.1%}** ({bias:+.1%})",
             **{name: f"{_wmape(rows, name):.1%} ({_bias(rows, name):+.1%})" for name in gains},
             "Below LightGBM by": f"{gains[_YARDSTICK]:.1%}, {verdict(gains[_YARDSTICK] >= 0)}",
