@@ -11,7 +11,7 @@ from benchmarks.deciding.demand import KEYS, Case, cases, frat
 from benchmarks.deciding.replay import Replay
 from benchmarks.harness import Settings, Table, verdict
 from lmsql.contract import CONTRACT
-from lmsql.plugin.decisions import order_levels
+from lmsql.plugin.steps.decisions import order_levels
 from lmsql.simulate.shelf import Array
 
 TITLE = "Orders"

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lmsql.groups.compute import Compute
-from lmsql.groups.dispatch import Dispatcher
-from lmsql.groups.shelving.frames import with_shelves
+from lmsql.compute.settings import Compute
+from lmsql.market.dispatch import Dispatcher
+from lmsql.market.inputs.shelved import with_shelves
 from lmsql.options.definitions import parse_options
 from lmsql.simulate import paper
 from lmsql.simulate.imposed import Purchases

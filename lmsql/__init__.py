@@ -11,10 +11,10 @@ from lmsql.errors import DataError, LmsqlError, OptionError
 from lmsql.moved import MovedModules
 
 if TYPE_CHECKING:
-    from lmsql.groups.api import Fit, fit
+    from lmsql.market.api import Fit, fit
     from lmsql.notebook.building import build
     from lmsql.notebook.marts import Marts, load
-    from lmsql.plugin.functions import register
+    from lmsql.plugin.sql_functions.functions import register
 
 __version__ = "0.3.0"
 __all__ = [
@@ -34,12 +34,12 @@ _LAZY = {
     "Marts": "lmsql.notebook.marts",
     "load": "lmsql.notebook.marts",
     "build": "lmsql.notebook.building",
-    "Fit": "lmsql.groups.api",
-    "fit": "lmsql.groups.api",
-    "register": "lmsql.plugin.functions",
+    "Fit": "lmsql.market.api",
+    "fit": "lmsql.market.api",
+    "register": "lmsql.plugin.sql_functions.functions",
 }
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

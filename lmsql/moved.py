@@ -3,68 +3,112 @@
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 
-_DISSOLVED = ("lmsql.frames", "lmsql.parallel")
+_DISSOLVED = ("frames", "groups", "parallel")
+_MOVED_PACKAGES = {
+    "answer": "report.summary",
+    "bins": "market.inputs",
+    "estimate": "market.estimate",
+    "fitting": "market.one_group",
+    "groups.shelving": "shelves.driver",
+    "groups.workers": "compute.workers",
+    "results": "market.tables",
+    "stacks": "market.many_groups",
+}
+"""With all that is in them, but for the modules below."""
 _MOVED = {
-    "estimate.alternating": "estimate.lm.alternating",
-    "estimate.constraints": "estimate.model.constraints",
-    "estimate.covariance": "estimate.likelihood.covariance",
-    "estimate.curvature": "estimate.descent.curvature",
-    "estimate.design": "estimate.model.design",
-    "estimate.em": "estimate.likelihood.em",
-    "estimate.enclosure": "estimate.model.enclosure",
-    "estimate.forms": "estimate.model.forms",
-    "estimate.lasso": "estimate.descent.lasso",
-    "estimate.lm_objective": "estimate.lm.objective",
-    "estimate.market": "estimate.model.market",
-    "estimate.newton": "estimate.descent.newton",
-    "estimate.poisson": "estimate.likelihood.poisson",
-    "estimate.problem": "estimate.model.problem",
-    "estimate.profile": "estimate.likelihood.profile",
-    "estimate.relative_shares": "estimate.lm.relative_shares",
-    "estimate.search": "estimate.lm.search",
-    "estimate.smoothing": "estimate.descent.smoothing",
-    "estimate.spread": "forecast.spread",
-    "estimate.starts": "estimate.descent.starts",
-    "estimate.step": "estimate.descent.step",
-    "estimate.stockouts": "results.stockouts",
-    "estimate.subset": "estimate.lm.subset",
-    "estimate.zero_sales": "estimate.lm.zero_sales",
-    "frames.assembly": "results.assembly",
-    "frames.batch": "groups.batch",
+    "estimate.alternating": "market.estimate.lm.alternating",
+    "estimate.constraints": "market.estimate.model.constraints",
+    "estimate.covariance": "market.estimate.likelihood.covariance",
+    "estimate.curvature": "market.estimate.descent.curvature",
+    "estimate.design": "market.estimate.model.design",
+    "estimate.em": "market.estimate.likelihood.em",
+    "estimate.enclosure": "market.estimate.model.enclosure",
+    "estimate.forms": "market.estimate.model.forms",
+    "estimate.lasso": "market.estimate.descent.lasso",
+    "estimate.lm_objective": "market.estimate.lm.objective",
+    "estimate.market": "market.estimate.model.market",
+    "estimate.newton": "market.estimate.descent.newton",
+    "estimate.poisson": "market.estimate.likelihood.poisson",
+    "estimate.problem": "market.estimate.model.problem",
+    "estimate.profile": "market.estimate.likelihood.profile",
+    "estimate.relative_shares": "market.estimate.lm.relative_shares",
+    "estimate.search": "market.estimate.lm.search",
+    "estimate.smoothing": "market.estimate.descent.smoothing",
+    "estimate.spread": "market.predict.spread",
+    "estimate.starts": "market.estimate.descent.starts",
+    "estimate.step": "market.estimate.descent.step",
+    "estimate.stockouts": "market.tables.stockouts",
+    "estimate.subset": "market.estimate.lm.subset",
+    "estimate.zero_sales": "market.estimate.lm.zero_sales",
+    "forecast.group_model": "market.predict.group_model",
+    "forecast.price_terms": "market.predict.price_terms",
+    "forecast.spread": "market.predict.spread",
+    "frames.assembly": "market.tables.assembly",
+    "frames.batch": "market.batch",
     "frames.conflicts": "options.conflicts",
-    "frames.elasticities": "results.elasticities",
-    "frames.encoding": "fitting.encoding",
-    "frames.estimators": "fitting.estimators",
-    "frames.features": "fitting.features",
-    "frames.fitting": "fitting.steps",
-    "frames.group": "fitting.group",
-    "frames.knowledge": "fitting.knowledge",
-    "frames.model": "forecast.group_model",
+    "frames.elasticities": "market.tables.elasticities",
+    "frames.encoding": "market.one_group.encoding",
+    "frames.estimators": "market.one_group.estimators",
+    "frames.features": "market.one_group.features",
+    "frames.fitting": "market.one_group.steps",
+    "frames.group": "market.one_group.group",
+    "frames.knowledge": "market.one_group.knowledge",
+    "frames.model": "market.predict.group_model",
     "frames.option_values": "options.values",
     "frames.options": "options.definitions",
-    "frames.panel": "bins.panel",
-    "frames.pooling": "fitting.pooling",
-    "frames.restrictions": "fitting.restrictions",
-    "frames.results": "results.parts",
-    "frames.rows": "bins.rows",
-    "frames.selection": "fitting.selection",
-    "frames.tables": "results.tables",
-    "frames.verdict": "fitting.verdict",
-    "frames.zero_sales": "bins.zero_sales",
-    "parallel.blas": "groups.workers.blas",
-    "parallel.cluster": "groups.workers.cluster",
-    "parallel.compute": "groups.compute",
-    "parallel.dispatch": "groups.dispatch",
-    "parallel.local": "groups.workers.local",
-    "parallel.pool": "groups.workers.interface",
-    "parallel.progress": "groups.workers.progress",
-    "parallel.task": "groups.task",
-    "parallel.version": "groups.version",
-    "parallel.worker": "groups.workers.worker",
-    "plugin.api": "groups.api",
-    "plugin.groups": "groups.across",
+    "frames.panel": "market.inputs.panel",
+    "frames.pooling": "market.one_group.pooling",
+    "frames.restrictions": "market.one_group.restrictions",
+    "frames.results": "market.tables.parts",
+    "frames.rows": "market.inputs.rows",
+    "frames.selection": "market.one_group.selection",
+    "frames.tables": "market.tables.tables",
+    "frames.verdict": "market.one_group.verdict",
+    "frames.zero_sales": "market.inputs.zero_sales",
+    "groups.across": "market.across",
+    "groups.api": "market.api",
+    "groups.batch": "market.batch",
+    "groups.compute": "compute.settings",
+    "groups.dispatch": "market.dispatch",
+    "groups.models": "market.models",
+    "groups.shelving.frames": "market.inputs.shelved",
+    "groups.shelving.grid": "market.inputs.shelf_grid",
+    "groups.shelving.stash": "compute.stash",
+    "groups.task": "market.task",
+    "groups.version": "compute.version",
+    "parallel.blas": "compute.workers.blas",
+    "parallel.cluster": "compute.workers.cluster",
+    "parallel.compute": "compute.settings",
+    "parallel.dispatch": "market.dispatch",
+    "parallel.local": "compute.workers.local",
+    "parallel.pool": "compute.workers.interface",
+    "parallel.progress": "compute.workers.progress",
+    "parallel.task": "market.task",
+    "parallel.version": "compute.version",
+    "parallel.worker": "compute.workers.worker",
+    "plugin.api": "market.api",
+    "plugin.arrow": "plugin.storage.arrow",
+    "plugin.chunked_rows": "plugin.storage.chunked_rows",
+    "plugin.decisions": "plugin.steps.decisions",
+    "plugin.fit_options": "plugin.steps.fit_options",
+    "plugin.forecast_chunks": "plugin.steps.forecast_chunks",
+    "plugin.forecast_inputs": "plugin.steps.forecast_inputs",
+    "plugin.forecasts": "plugin.steps.forecasts",
+    "plugin.functions": "plugin.sql_functions.functions",
+    "plugin.groups": "market.across",
+    "plugin.models": "plugin.steps.market",
+    "plugin.result_tables": "plugin.storage.result_tables",
+    "plugin.scalar": "plugin.sql_functions.scalar",
+    "plugin.shelf_memory": "plugin.steps.shelf_memory",
+    "plugin.shelf_records": "plugin.steps.shelf_records",
+    "plugin.shelf_tables": "plugin.steps.shelf_tables",
+    "plugin.shelved_bins": "plugin.steps.shelved_bins",
+    "plugin.shelves": "plugin.steps.shelves",
+    "plugin.spool": "plugin.storage.spool",
+    "plugin.stored_bins": "plugin.storage.stored_bins",
     "workflow.adapter": "workflow.parse.adapter",
     "workflow.artifacts": "workflow.run.artifacts",
     "workflow.catalog": "workflow.show.catalog",
@@ -105,19 +149,38 @@ _MOVED = {
 }
 
 
+def _today(name: str) -> str | None:
+    if not name.startswith("lmsql."):
+        return None
+    name = name.removeprefix("lmsql.")
+    if name in _MOVED:
+        return f"lmsql.{_MOVED[name]}"
+    for old, new in _MOVED_PACKAGES.items():
+        if f"{name}.".startswith(f"{old}."):
+            return f"lmsql.{new}{name.removeprefix(old)}"
+    return None
+
+
 class MovedModules:
-    """The last entry of `sys.meta_path`, so it is asked only for what is nowhere else."""
+    """First in `sys.meta_path`: an updated checkout may keep an old folder for its __pycache__."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name in _DISSOLVED:
+        if name in (f"lmsql.{each}" for each in _DISSOLVED):
             return ModuleSpec(name, None, is_package=True)
-        if name.startswith("lmsql.") and name.removeprefix("lmsql.") in _MOVED:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
-        return None
+        today = _today(name)
+        if today is None or (found := find_spec(today)) is None:
+            return None
+        is_package = found.submodule_search_locations is not None
+        return ModuleSpec(name, self, loader_state=today, is_package=is_package)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        today = _MOVED[module.__name__.removeprefix("lmsql.")]
-        sys.modules[module.__name__] = import_module(f"lmsql.{today}")
+        assert module.__spec__ is not None
+        today = import_module(module.__spec__.loader_state)
+        if hasattr(module, "__path__"):
+            # A stand-in with no folder, or each module in it would be loaded a second time.
+            vars(module)["__getattr__"] = lambda name: getattr(today, name)
+        else:
+            sys.modules[module.__name__] = today

@@ -6,7 +6,7 @@
 
 
 {#
-    The availability that the fit takes; the twin of lmsql.bins.shelf_columns.availability_to_fit.
+    The availability that the fit takes; the twin of lmsql.market.inputs.shelf_columns.availability_to_fit.
     A faint suspicion would only slow the fit, and an unsold sliver of a bin has no usable logarithm.
 #}
 {% macro lm_availability_to_fit(expected, listed, sales, is_inferred) -%}

@@ -1,6 +1,6 @@
 {#
     LM takes logarithms of sales, so zeros need a rule (Appendix B of the paper). These macros are
-    the twin of lmsql.bins.zero_sales, and a test holds the two equal.
+    the twin of lmsql.market.inputs.zero_sales, and a test holds the two equal.
 #}
 
 {# Section 4.1: adjust once zeros affect a fifth of the bins; below that, drop them. #}

@@ -8,25 +8,25 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-BASE = ("errors", "quoting", "text", "contract", "moved", "variables", "compute")
+BASE = ("errors", "quoting", "text", "contract", "moved", "variables", "compute", "options")
 # Each part may import those on the lines below it, and BASE.
 LAYERS = [
     ["cli", "testing", "tuning", "notebook"],
-    ["scaffold", "report", "answer"],
+    ["scaffold", "report"],
     ["export"],
     ["plugin"],
-    ["groups"],
+    ["market"],
+    ["market.predict", "market.many_groups"],
+    ["market.tables"],
+    ["market.one_group"],
+    ["market.inputs"],
+    ["market.estimate.proof", "market.estimate.likelihood"],
+    ["market.estimate.lm"],
+    ["market.estimate.descent"],
+    ["market.estimate.model"],
     ["decisions"],
     ["forecast"],
-    ["stacks"],
-    ["results"],
-    ["fitting"],
-    ["bins", "options"],
     ["shelves"],
-    ["estimate.proof", "estimate.likelihood"],
-    ["estimate.lm"],
-    ["estimate.descent"],
-    ["estimate.model"],
 ]
 WORKFLOW = [f"workflow.{part}" for part in ("show", "run", "parse", "warehouse", "project")]
 # These import nothing of the layers, and only the parts named may import them.
@@ -59,8 +59,7 @@ def imports():
 
 def part_of(module):
     parts = module.split(".")
-    nested = parts[0] in ("estimate", "workflow") and len(parts) > 2
-    return ".".join(parts[:2]) if nested else parts[0]
+    return ".".join(parts[:-1]) if parts[0] in ("market", "workflow") else parts[0]
 
 
 def may_import(user, used):

@@ -87,7 +87,7 @@ def _problem(result: Result, location: Mapping[str, Any]) -> str:
 
 
 def _print_answer(project: Project, outcome: Outcome, location: Mapping[str, Any]) -> None:
-    from lmsql.answer.lines import answer
+    from lmsql.report.summary.lines import answer
 
     if lines := answer(project, outcome.results):
         say("\n" + "\n".join(lines))

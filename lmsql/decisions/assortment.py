@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 
 TAIL = 0.05
 """On each side: the ranges hold 90%."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammainc, gammaln
 
+from lmsql.compute.arrays import Array
 from lmsql.decisions.promotions import BAND_CHANCES
-from lmsql.estimate.model.design import Array
 from lmsql.forecast.intervals import gamma_quantile, gamma_shape
 
 _MOST_STEPS, _CLOSE = 30, 1e-4

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from lmsql.compute.arrays import Array, ratio
 from lmsql.decisions.assortment import TAIL
 from lmsql.decisions.ragged import Ragged
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import ratio
 from lmsql.forecast.switching import left_after
 
 _CANDIDATES = 21

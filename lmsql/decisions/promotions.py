@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lmsql.compute.arrays import Array
 from lmsql.decisions.ragged import Ragged
-from lmsql.estimate.model.design import Array
 
 _EDGES = np.array([0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 1])
 """Outcomes are ranked and put in these bands, which are finest where stock runs out."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 
 
 @dataclass(frozen=True)

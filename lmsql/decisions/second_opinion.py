@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmsql.compute.arrays import Array
 from lmsql.decisions.orders import Demand
-from lmsql.estimate.model.design import Array
 from lmsql.forecast.second_opinion import is_too_wide, plain_variance
 
 _HIGH_SERVICE = 0.95

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import DAYS_A_YEAR, Series, median, ratio
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import DAYS_A_YEAR, Series, median
 from lmsql.forecast.structural.terms import group_terms
 
 BASELINES = ("product_mean", "log_log", "seasonal_naive", "recent_mean", "recent_median")

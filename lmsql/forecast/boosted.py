@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.cells import Cells
-from lmsql.forecast.series import ratio, sum_by
+from lmsql.forecast.series import sum_by
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series, ratio
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import Series
 from lmsql.forecast.structural.fit import Structure
 
 _FEWEST_BINS_BEFORE = 4

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 from lmsql.options.definitions import Options
 
 KEYS = ["group_id", "product_id"]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.columns import KEYS, MOST_RIVALS, rival_price
 from lmsql.forecast.limits import is_estimated
-from lmsql.forecast.series import median, ratio, sum_by
+from lmsql.forecast.series import median, sum_by
 from lmsql.forecast.shop import Shop
 from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE

@@ -14,8 +14,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, gammainc, gammaincinv, logit, ndtri
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import ratio
+from lmsql.compute.arrays import Array, ratio
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""

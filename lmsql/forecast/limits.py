@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 from lmsql.forecast.columns import is_price, rival_absence, rival_price
 from lmsql.forecast.series import sum_by
 from lmsql.forecast.shop import Shop

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.boosted import Booster
 from lmsql.forecast.cells import Cells
 from lmsql.forecast.intervals import Calibration, widening
-from lmsql.forecast.series import Series, ratio
+from lmsql.forecast.series import Series
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import PRICE
 from lmsql.forecast.to_mean import ToMean

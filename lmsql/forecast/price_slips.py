@@ -6,8 +6,8 @@ One of them can flatten a product's price slope, since it lies so far from all t
 import numpy as np
 import pandas as pd
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Calendar, ratio
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import Calendar
 
 _FAR = np.log(2.5)
 _AROUND_DAYS, _FEWEST_BINS_AROUND = 91, 9

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import DAYS_A_YEAR, ratio, sum_by
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import DAYS_A_YEAR, sum_by
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import DIP, OTHERS, PRICE, remembered
 

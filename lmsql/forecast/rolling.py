@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lmsql.compute.arrays import Array
 from lmsql.compute.compiled import compiled
-from lmsql.estimate.model.design import Array
 
 
 @compiled

@@ -8,8 +8,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series, ratio, without_giants
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import Series, without_giants
 
 _WINDOWS = {"days": (3, 1), "week": (7, 1), "month": (28, 3), "quarter": (91, 6), "year": (365, 12)}
 """Days, and the fewest bins."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 
 DAYS_A_YEAR = 365.25
 _REGULAR_PRICE_DAYS = 91
@@ -180,8 +180,3 @@ def sum_by(codes: Array, values: Array) -> Array:
         (np.ones(count), codes, np.arange(count + 1)), (codes.max() + 1, count)
     )
     return (adder @ values.reshape(count, -1)).reshape(adder.shape[0], *values.shape[1:])
-
-
-def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)

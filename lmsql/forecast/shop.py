@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.columns import (
     KEYS,
     MOST_RIVALS,
@@ -18,7 +18,7 @@ from lmsql.forecast.columns import (
     rival_price,
 )
 from lmsql.forecast.price_slips import without_slips
-from lmsql.forecast.series import Calendar, Series, median, ratio
+from lmsql.forecast.series import Calendar, Series, median
 from lmsql.options.definitions import Options
 
 BASELINE = "baseline"

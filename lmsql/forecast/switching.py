@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import ratio, sum_by
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import sum_by
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import pull_of_others
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.baselines import baselines
 from lmsql.forecast.columns import KEYS
 from lmsql.forecast.elasticities import prices_seen
@@ -22,7 +22,6 @@ from lmsql.forecast.promotions import (
     without_promotions,
 )
 from lmsql.forecast.second_opinion import STARTLING, Plain, SecondOpinion
-from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import BASELINE, Offers, Shop
 from lmsql.forecast.structural.fit import Limits
 from lmsql.forecast.structural.terms import DIP, PRICE, dip_decay

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.cells import Cells
-from lmsql.forecast.series import ratio
 
 _STEADYING_ROWS = 50
 

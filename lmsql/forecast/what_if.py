@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.columns import KEYS, rival_absence, rival_price
 from lmsql.forecast.limits import substitutes
-from lmsql.forecast.series import ratio
 from lmsql.forecast.shop import Offers, Shop
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import DIP, PRICE, remembered

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lmsql.answer.lines import summary
 from lmsql.errors import DataError, did_you_mean
 from lmsql.export.staging import staged
 from lmsql.quoting import identifier
+from lmsql.report.summary.lines import summary
 from lmsql.workflow.warehouse.published import open_warehouse
 from lmsql.workflow.warehouse.session import connect
 

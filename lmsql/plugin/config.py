@@ -7,8 +7,8 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from lmsql.compute.settings import Compute, parse_compute
 from lmsql.errors import OptionError, did_you_mean
-from lmsql.groups.compute import Compute, parse_compute
 from lmsql.options import values as option_values
 
 _KEYS = ("workers", "scheduler", "worker_timeout", "missing_groups")

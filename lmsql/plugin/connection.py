@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from lmsql.options.definitions import OPTION_NAMES, Options
 from lmsql.plugin.config import config_of, parse_config
-from lmsql.plugin.functions import explain_error, needs_plugin, register
+from lmsql.plugin.sql_functions.functions import explain_error, needs_plugin, register
 
 __all__ = [
     "VAR_NAMES",
@@ -47,5 +47,5 @@ def check_vars(project_vars: Mapping[str, Any]) -> None:
 
 def interrupt() -> None:
     """Stop the fits that other threads run, and their workers."""
-    if dispatch := sys.modules.get("lmsql.groups.dispatch"):
-        dispatch.interrupt()
+    if runner := sys.modules.get("lmsql.compute.runner"):
+        runner.interrupt()

@@ -1,4 +1,4 @@
-from lmsql.plugin.models import fit_groups
+from lmsql.plugin.steps.market import fit_groups
 
 
 def model(dbt, session):

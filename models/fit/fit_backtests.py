@@ -1,6 +1,6 @@
 """One row per backtest, group, held-out bin and product: our forecast, and the simple ones."""
 
-from lmsql.plugin.forecasts import backtest
+from lmsql.plugin.steps.forecasts import backtest
 
 
 def model(dbt, session):

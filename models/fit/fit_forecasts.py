@@ -1,6 +1,6 @@
 """One row: how the forecast was made. _forecasts.yml lists the tables beside it."""
 
-from lmsql.plugin.forecasts import forecast
+from lmsql.plugin.steps.forecasts import forecast
 
 
 def model(dbt, session):

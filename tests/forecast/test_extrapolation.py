@@ -6,7 +6,7 @@ import pytest
 
 import lmsql
 from lmsql.simulate.choices import draw
-from tests.fitting.shops import fit, row, shop
+from tests.market.one_group.shops import fit, row, shop
 
 
 def forecast_of_a_deep_cut(seed):

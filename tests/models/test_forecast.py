@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.groups.compute import Compute
-from lmsql.plugin import chunked_rows, forecast_chunks, forecast_inputs, forecasts
+from lmsql.compute.settings import Compute
+from lmsql.plugin.steps import forecast_chunks, forecast_inputs, forecasts
+from lmsql.plugin.storage import chunked_rows
 from tests.models.building import build, day, offers, totals
 
 WEEKS = np.arange(30)

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.answer.lines import summary
 from lmsql.forecast.outlook import Outlook
+from lmsql.report.summary.lines import summary
 from tests.models.building import build, totals
 
 MARTS = "+lm_orders +lm_forecast +lm_forecast_method"

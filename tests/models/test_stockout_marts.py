@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lmsql
-from lmsql.plugin import shelf_records
-from tests.groups.stores import OUT_WEEKS, stores
+from lmsql.plugin.steps import shelf_records
+from tests.market.stores import OUT_WEEKS, stores
 from tests.models.building import build, day, simulated
 
 MARTS = "+lm_fits +lm_market +lm_stockouts +lm_substitution +int_stock_now +lm_data_quality"

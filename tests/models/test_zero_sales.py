@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.bins.zero_sales import adjust_frame
+from lmsql.market.inputs.zero_sales import adjust_frame
 from tests.models.building import build, offers, totals
 
 RULES = {"sparse": "poisson", "dense": "drop", "half": "half", "drop": "drop", "poisson": "poisson"}

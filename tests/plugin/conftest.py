@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from lmsql.groups.task import Task
+from lmsql.market.task import Task
 from tests.plugin.projects import SEARCH, lmsql
 
 

@@ -1,8 +1,8 @@
 import duckdb
 import pytest
 
-from lmsql.plugin import chunked_rows
-from lmsql.plugin.chunked_rows import ChunkedRows
+from lmsql.plugin.storage import chunked_rows
+from lmsql.plugin.storage.chunked_rows import ChunkedRows
 
 ROWS = """
     select 'g' || hash(range) % 30 as group_id, range as number,

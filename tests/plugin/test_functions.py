@@ -7,11 +7,11 @@ import duckdb
 import pytest
 
 import lmsql
-from lmsql.plugin import scalar
+from lmsql.market.tables.tables import BIN, COLUMNS
 from lmsql.plugin.connection import configure_connection
-from lmsql.plugin.functions import FUNCTIONS, explain_error, needs_plugin
-from lmsql.results.tables import BIN, COLUMNS
-from tests.groups.shelves import QUICK, simulate_bins
+from lmsql.plugin.sql_functions import scalar
+from lmsql.plugin.sql_functions.functions import FUNCTIONS, explain_error, needs_plugin
+from tests.market.shelves import QUICK, simulate_bins
 
 ARGUMENTS = "features := ['price'], solver := 'search'"
 BINS = simulate_bins(3)
@@ -198,6 +198,6 @@ def test_read_only_files_work_and_no_file_keeps_a_function(tmp_path, fit):
 def test_registering_does_not_load_the_estimator():
     script = (
         "import sys, duckdb, lmsql; lmsql.register(duckdb.connect())\n"
-        "print([name for name in ('pandas', 'scipy', 'lmsql.estimate') if name in sys.modules])"
+        "print([name for name in ('pandas', 'scipy', 'lmsql.market') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -5,12 +5,12 @@ import duckdb
 import pytest
 
 import lmsql
-from lmsql.groups import batch, task
-from lmsql.plugin import stored_bins
+from lmsql.market import batch, task
+from lmsql.market.tables.tables import COLUMNS
 from lmsql.plugin.connection import check_vars, configure_connection
-from lmsql.plugin.models import fit_groups, known_before
-from lmsql.results.tables import COLUMNS
-from tests.groups.shelves import QUICK, simulate_bins
+from lmsql.plugin.steps.market import fit_groups, known_before
+from lmsql.plugin.storage import stored_bins
+from tests.market.shelves import QUICK, simulate_bins
 
 BINS = simulate_bins(6, n_bins=16)
 FUTURE = simulate_bins(6, n_bins=2, seed=1).drop(columns="sales").assign(scenario="baseline")

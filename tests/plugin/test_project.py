@@ -7,7 +7,7 @@ import yaml
 from click.testing import CliRunner
 
 from lmsql.cli.main import main
-from lmsql.results.tables import PUBLISHED
+from lmsql.market.tables.tables import PUBLISHED
 from tests.plugin.projects import SEARCH, WAREHOUSE, contents, lmsql, rows
 
 # The forecast step writes the other two.
@@ -76,7 +76,7 @@ def test_query_has_the_functions_and_suggests_options(built_shop):
 
 @pytest.mark.skipif(not find_spec("distributed"), reason="needs the dask extra")
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(shop, built_shop, tmp_path, fitted):
-    from tests.groups.cluster import cluster
+    from tests.compute.cluster import cluster
 
     profiles = yaml.safe_load((shop / "profiles.yml").read_text())
     with cluster(tmp_path) as (address, doomed):

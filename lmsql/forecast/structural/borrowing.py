@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 from lmsql.forecast.series import sum_by
 
 _PRIOR_NODES = 3

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Series, ratio, sum_by, without_giants
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import Series, sum_by, without_giants
 from lmsql.forecast.structural.borrowing import Tree
 from lmsql.forecast.structural.levels import Filter, Motion, Temper, find_unrest, learn_motion
 from lmsql.forecast.structural.seasons import yearly_effects

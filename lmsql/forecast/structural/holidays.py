@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmsql.compute.arrays import Array
 from lmsql.errors import OptionError
-from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import DAYS_A_YEAR, Calendar
 
 _DAYS_BEFORE, _DAYS_AFTER = 3, 1

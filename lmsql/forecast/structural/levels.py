@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from lmsql.compute.arrays import Array
 from lmsql.compute.compiled import compiled
-from lmsql.estimate.model.design import Array
 from lmsql.forecast.series import Series
 
 _CELLS_TO_LEARN_FROM = 20_000

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import DAYS_A_YEAR, Calendar, Series, ratio, sum_by
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import DAYS_A_YEAR, Calendar, Series, sum_by
 from lmsql.forecast.structural.holidays import holiday_bins
 from lmsql.forecast.structural.holidays import public_holidays as public_holidays  # as in 0.2.0
 from lmsql.forecast.structural.year_end import year_end_effects

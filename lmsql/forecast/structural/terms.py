@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.estimate.model.design import Array
-from lmsql.forecast.series import Calendar, Series, ratio
+from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.series import Calendar, Series
 
 PRICE, DIP, OTHERS = "log_price", "(earlier prices)", "(pull of the others)"
 YEARLY = "(season and holidays)"

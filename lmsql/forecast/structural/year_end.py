@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from lmsql.estimate.model.design import Array
+from lmsql.compute.arrays import Array
 from lmsql.forecast.series import Calendar, median
 
 _DAYS_AROUND, _FEWEST_BINS = 91, 6

@@ -1,6 +1,6 @@
 """One row about the shelves step's run. _shelf.yml lists the tables that it writes."""
 
-from lmsql.plugin.shelves import estimate_shelves
+from lmsql.plugin.steps.shelves import estimate_shelves
 
 
 def model(dbt, session):

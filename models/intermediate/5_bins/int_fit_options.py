@@ -1,6 +1,6 @@
 """One row: the options of the fit as JSON, with the defaults filled in."""
 
-from lmsql.plugin.fit_options import fit_options
+from lmsql.plugin.steps.fit_options import fit_options
 
 
 def model(dbt, session):

@@ -1,6 +1,6 @@
 """One row per group and product whose price can be judged: the best one, and its gain."""
 
-from lmsql.plugin.decisions import best_prices
+from lmsql.plugin.steps.decisions import best_prices
 
 
 def model(dbt, session):

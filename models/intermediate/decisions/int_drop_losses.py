@@ -1,6 +1,6 @@
 """One row per group and product in the forecast: what dropping it would lose, with a range."""
 
-from lmsql.plugin.decisions import drop_losses
+from lmsql.plugin.steps.decisions import drop_losses
 
 
 def model(dbt, session):

@@ -1,6 +1,6 @@
 """One row per group, product and cover: the stock that would last it, and how today's fares."""
 
-from lmsql.plugin.decisions import order_levels
+from lmsql.plugin.steps.decisions import order_levels
 
 
 def model(dbt, session):

@@ -1,0 +1,188 @@
+"""Cuts work into batches of groups, and sees every group through to a row."""
+
+import logging
+import math
+import weakref
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any, Self
+
+from lmsql.compute.settings import Compute, cores
+from lmsql.compute.workers.interface import Result_co, Work, WorkerHung, Workers
+from lmsql.compute.workers.progress import Progress
+
+BATCH_SECONDS = 1.0
+BATCH_ROWS = 100_000  # keeps a batch to some ten megabytes
+WORTH_A_POOL_SECONDS = 3.0  # starting workers takes about half of this
+CRASHED = (
+    "The worker process died twice while fitting this group alone, from a crash or from lack of "
+    "memory. Try solver: search, longer bins or fewer products."
+)
+HUNG = (
+    "A worker did not finish this group alone in {:,g} s. Raise worker_timeout in the plugin's "
+    "config in profiles.yml, or try solver: search, longer bins or fewer products."
+)
+HUNG_SECONDS = 3600.0  # a batch is meant to take one, but a single group can take minutes
+
+_log = logging.getLogger(__name__)
+_open: "weakref.WeakSet[Runner]" = weakref.WeakSet()
+
+
+def interrupt() -> None:
+    """Raise KeyboardInterrupt in the fits of every thread; Python raises it in the main one."""
+    for runner in list(_open):
+        runner.interrupted = True
+
+
+@dataclass(frozen=True)
+class _Piece:
+    position: int
+    """Of its first group among all the groups of the run."""
+    task: Any
+    died_alone: bool = False
+
+
+class _Backlog:
+    """Hands out pieces that take about BATCH_SECONDS, reading a task only when it is needed."""
+
+    def __init__(self, tasks: Iterable[Work[Any]], n_groups: int, seconds_per_group: float) -> None:
+        self.groups_left = n_groups
+        self._n_groups = n_groups
+        self._tasks = iter(tasks)
+        self._task: Work[Any] | None = None
+        self._offset = 0
+        self._retries: deque[_Piece] = deque()
+        self.seconds_per_group = seconds_per_group  # a guess, until the first piece is timed
+        self._groups_timed = self._seconds_timed = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.groups_left or self._retries)
+
+    def take(self, shares: int) -> _Piece:
+        """At most 1/shares of what is left, so that workers finish together."""
+        if self._retries:
+            return self._retries.popleft()
+        if self._task is None or self._offset == len(self._task.groups):
+            self._task, self._offset = next(self._tasks), 0
+        rows_per_group = self._task.n_rows / len(self._task.groups)
+        size = min(
+            BATCH_SECONDS / self.seconds_per_group,
+            BATCH_ROWS / max(rows_per_group, 1),
+            self.groups_left / shares,
+        )
+        part = self._task.part(self._offset, self._offset + math.ceil(size))
+        piece = _Piece(self._n_groups - self.groups_left, part)
+        self._offset += len(part.groups)
+        self.groups_left -= len(part.groups)
+        return piece
+
+    def timed(self, piece: _Piece, seconds: float) -> None:
+        self._groups_timed = 0.8 * self._groups_timed + len(piece.task.groups)
+        self._seconds_timed = 0.8 * self._seconds_timed + max(seconds, 1e-6)
+        self.seconds_per_group = self._seconds_timed / self._groups_timed
+
+    def retry(self, piece: _Piece) -> None:
+        """Each group of the piece again, alone, so that a fatal one takes no other with it."""
+        count = len(piece.task.groups)
+        self._retries.extend(
+            _Piece(piece.position + index, piece.task.part(index, index + 1), count == 1)
+            for index in range(count)
+        )
+
+
+class Runner:
+    """Use in a `with` block: workers start when first needed and end with the block."""
+
+    def __init__(self, compute: Compute) -> None:
+        self.interrupted = False
+        self._compute = compute
+        self._workers: Workers | None = None
+
+    def __enter__(self) -> Self:
+        _open.add(self)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        _open.discard(self)
+        if self._workers is not None:
+            self._workers.close()
+
+    def run_any(
+        self,
+        tasks: Iterable[Work[Result_co]],
+        n_groups: int,
+        seconds_per_group: float,
+        label: str,
+        extra_seconds: float = 0,
+    ) -> Iterator[tuple[int, Result_co]]:
+        """Results as they finish, each with the position of its first group.
+
+        `tasks` hold `n_groups` groups in all. They are read as workers fall free, and no more
+        than two batches a worker are under way, so memory does not grow with their number.
+        A batch may take `extra_seconds` longer than usual before its worker is taken to hang.
+        """
+        backlog = _Backlog(tasks, n_groups, seconds_per_group)
+        progress = Progress(label, n_groups)
+        while backlog and self._workers is None and self._stays_here(backlog):
+            self._stop_if_interrupted()
+            piece = backlog.take(shares=1)
+            result, seconds = piece.task.run()
+            backlog.timed(piece, seconds)
+            progress.advance(len(piece.task.groups))
+            yield piece.position, result
+        if backlog:
+            self._workers = self._workers or self._start_workers()
+            self._workers.timeout = self._compute.timeout or HUNG_SECONDS + extra_seconds
+            yield from self._run_on(self._workers, backlog, progress)
+
+    def _stays_here(self, backlog: _Backlog) -> bool:
+        if self._compute.scheduler:
+            return False
+        if self._compute.workers:
+            return self._compute.workers == 1
+        seconds = backlog.groups_left * backlog.seconds_per_group
+        return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or cores() == 1
+
+    def _start_workers(self) -> Workers:
+        if self._compute.scheduler:
+            from lmsql.compute.workers.cluster import ClusterWorkers
+
+            return ClusterWorkers(self._compute.scheduler)
+        from lmsql.compute.workers.local import LocalWorkers
+
+        return LocalWorkers(self._compute.workers or cores())
+
+    def _run_on(
+        self, workers: Workers, backlog: _Backlog, progress: Progress
+    ) -> Iterator[tuple[int, Any]]:
+        under_way: dict[Future[Any], _Piece] = {}
+        while backlog or under_way:
+            self._stop_if_interrupted()
+            places = 2 * workers.size()
+            while backlog and len(under_way) < places:
+                piece = backlog.take(shares=places)
+                under_way[workers.submit(piece.task)] = piece
+            finished, _ = wait(under_way, timeout=0.2, return_when=FIRST_COMPLETED)
+            for future in finished:
+                piece = under_way.pop(future)
+                try:
+                    batch, seconds = future.result()
+                    backlog.timed(piece, seconds)
+                except (workers.death, WorkerHung) as error:
+                    hung = isinstance(error, WorkerHung)
+                    if not piece.died_alone:
+                        _log.warning(
+                            "A worker %s. Its groups are fitted again, one by one.",
+                            "hung, and was ended" if hung else "died",
+                        )
+                        backlog.retry(piece)
+                        continue
+                    batch = piece.task.failed(HUNG.format(workers.timeout) if hung else CRASHED)
+                progress.advance(len(piece.task.groups))
+                yield piece.position, batch
+
+    def _stop_if_interrupted(self) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt

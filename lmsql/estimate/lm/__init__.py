@@ -1,5 +1,0 @@
-"""Loss minimisation: the paper's loss, and ways to lower it."""
-
-from lmsql.estimate.lm.loss import LmProblem, Solution
-
-__all__ = ["LmProblem", "Solution"]

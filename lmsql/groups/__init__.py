@@ -1,1 +1,0 @@
-"""Many groups at once: `lmsql.fit`, batches, and where they run."""

@@ -1,0 +1,1 @@
+"""The paper's model: who came, and who walked away. `lmsql.fit` is its way in."""

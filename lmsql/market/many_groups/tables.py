@@ -1,0 +1,239 @@
+"""The rows of stacks in each result table, as `results.parts` gives them for one group."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmsql.market.estimate.likelihood.covariance import WIDEST_SPREAD
+from lmsql.market.estimate.model.design import Array
+from lmsql.market.estimate.model.market import TINY
+from lmsql.market.estimate.model.shares import price_responses
+from lmsql.market.inputs.shelf_columns import GROUP_COLUMNS
+from lmsql.market.many_groups.layout import Layout, Places
+from lmsql.market.many_groups.stack import times
+from lmsql.market.many_groups.steps import Fits, zero_shares
+from lmsql.market.one_group.features import INTERCEPT
+from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK
+from lmsql.market.tables.assembly import Coded, typed_frame
+from lmsql.options.definitions import Options
+
+_VERDICTS = [IDENTIFIED, WEAK, UNIDENTIFIED]
+Columns = dict[str, Any]
+
+
+class Tables:
+    def __init__(self, layout: Layout, options: Options, wanted: Collection[str]) -> None:
+        self._layout, self._options, self._wanted = layout, options, wanted
+        self.is_fitted = np.zeros(len(layout.rows.group_ids), bool)
+        self._verdict = np.zeros(len(self.is_fitted), int)
+        self._stockout_loss = layout.number("stockout_lost_sales")
+        self._stockout_revenue = np.where(
+            self._stockout_loss == 0, 0, self._stockout_loss * layout.price
+        )
+        self._floor = np.bincount(layout.period, self._stockout_loss)
+        self._expected_sales = np.zeros(len(layout.order))
+        self._arrivals, self._lost = np.zeros((2, len(layout.period_starts)))
+        self._parts: dict[str, list[Columns]] = defaultdict(list)
+
+    def add(self, fits: Fits, places: Places, kept: Array) -> None:
+        """`kept` are the places of the stack's groups among those of `places`."""
+        if not fits.outcomes:
+            return
+        stack, good = fits.stack, np.array(list(fits.outcomes))
+        groups, periods, series = places.groups[kept], places.periods[kept], places.series[kept]
+        lost = _at_least(fits.lost_sales, np.nan_to_num(self._floor[periods]))
+        lost_share = lost.sum(axis=1) / (lost + stack.bin_sales).sum(axis=1)
+        expected = np.zeros(places.shape)
+        expected[kept] = fits.prediction.sales
+        self._expected_sales[places.rows] = expected.reshape(-1)[places.cells]
+        self._arrivals[periods], self._lost[periods] = fits.prediction.arrivals, lost
+
+        verdicts, outcomes = fits.verdicts(lost_share), fits.outcomes.values()
+        self.is_fitted[groups[good]] = True
+        self._verdict[groups[good]] = [_VERDICTS.index(v.identification) for v in verdicts]
+        messages = (
+            " ".join([v.reason] * bool(v.reason) + outcome.notes)
+            for v, outcome in zip(verdicts, outcomes, strict=True)
+        )
+        self._parts["fits"].append(
+            {
+                "group_id": groups[good],
+                "message": np.array(list(messages), object),
+                "zero_sales": np.array([outcome.zero_sales for outcome in outcomes], object),
+                "objective": fits.objective[good],
+                "lost_share": lost_share[good],
+                "lost_share_low": np.array([verdict.low for verdict in verdicts]),
+                "lost_share_high": np.array([verdict.high for verdict in verdicts]),
+                "at_boundary": np.array([verdict.at_boundary for verdict in verdicts], object),
+                "dispersion": fits.dispersion[good],
+                "zero_share": zero_shares(stack)[good],
+            }
+        )
+        products = self._layout.series_product[series]
+        self._add_rows("parameters", groups, good, self._parameters(fits, products))
+        if "elasticities" in self._wanted:
+            listed = places.panels(np.ones(len(self._layout.order)))[kept].mean(axis=2)
+            self._add_rows("elasticities", groups, good, self._elasticities(fits, products, listed))
+        if "lost_share_profile" in self._wanted:
+            shares, deviances = zip(*(o.profile.table(fits.limit) for o in outcomes), strict=True)
+            self._parts["lost_share_profile"].append(
+                {
+                    "group_id": groups[good].repeat(list(map(len, shares))),
+                    "lost_share": np.concatenate(shares),
+                    "deviance": np.concatenate(deviances),
+                }
+            )
+
+    def _add_rows(self, table: str, groups: Array, good: Array, columns: Columns) -> None:
+        """Each column broadcasts to groups × rows."""
+        columns["group_id"] = groups[:, None]
+        spread = np.broadcast_arrays(*columns.values())
+        self._parts[table].append(
+            {n: c[good].ravel() for n, c in zip(columns, spread, strict=True)}
+        )
+
+    def _parameters(self, fits: Fits, products: Array) -> Columns:
+        stack, options, to_user = fits.stack, self._options, fits.stack.to_user()
+        spread = np.sqrt(fits.covariance.diagonal(0, 1, 2).clip(0))
+        error = np.sqrt(((to_user @ fits.covariance) * to_user).sum(axis=2).clip(0))
+        owners = np.full(spread.shape, -1)
+        owners[:, stack.n_features : stack.n_choice] = products
+        terms = [
+            *options.features,
+            *[INTERCEPT] * (products.shape[1] + 1),
+            *options.arrival_features,
+        ]
+        parts = ["choice"] * stack.n_choice + ["arrival"] * stack.arrival.shape[1]
+        return {
+            "part": np.array(parts, object),
+            "product_id": owners,
+            "term": np.array(terms, object),
+            "estimate": times(to_user, fits.prediction.coefficients),
+            "std_error": np.where((spread == 0) | (spread > WIDEST_SPREAD / 10), np.nan, error),
+        }
+
+    def _elasticities(self, fits: Fits, products: Array, listed: Array) -> Columns:
+        """At their usual values the features are 0, so a product's index is its intercept."""
+        stack, coefficients = fits.stack, fits.prediction.coefficients
+        responses = [
+            coefficients[:, k, None]
+            / stack.scale[:, k, None]
+            * (stack.choice_mean[:, :, k] if name == "price" else np.ones(listed.shape))
+            for k, name in enumerate(self._options.features)
+            if name in ("price", "log_price")
+        ]
+        response = sum(responses) if responses else np.full(listed.shape, np.nan)
+        attraction = np.exp(coefficients[:, stack.n_features : stack.n_choice])
+        by_attraction, diversion = price_responses(attraction, listed)
+        sold, priced = np.indices((listed.shape[1],) * 2).reshape(2, -1)
+        return {
+            "product_id": products[:, sold],
+            "price_of_product_id": products[:, priced],
+            "elasticity": by_attraction[:, sold, priced] * np.asarray(response)[:, priced],
+            "diversion_ratio": diversion[:, sold, priced],
+        }
+
+    def frames(self, seconds: float) -> dict[str, pd.DataFrame]:
+        """The tables that have any rows, in order of group. `seconds` is the mean for a group."""
+        if not self.is_fitted.any():
+            return {}
+        tables = {table: _in_order(parts) for table, parts in self._parts.items()}
+        tables["fits"] |= self._fits(tables["fits"]) | {"seconds": seconds}
+        for table, columns in (("market", self._market), ("demand", self._demand)):
+            if table in self._wanted:
+                tables[table] = columns()
+        rows = self._layout.rows
+        names = {"group_id": rows.group_ids} | dict.fromkeys(
+            ("product_id", "price_of_product_id"), rows.product_ids
+        )
+        return {
+            table: typed_frame(
+                table,
+                columns
+                | {name: Coded(columns[name], names[name]) for name in names.keys() & columns},
+                len(columns["group_id"]),
+                rows.bin_values,
+            )
+            for table, columns in tables.items()
+            if table in self._wanted
+        }
+
+    def _fits(self, found: Columns) -> Columns:
+        layout, groups, options = self._layout, found["group_id"], self._options
+        firsts, is_poisson = layout.order[layout.starts[groups]], pd.isna(found["zero_sales"]) * 1
+        carried = {
+            GROUP_COLUMNS[name]: np.asarray(values[firsts], object)
+            for name, values in layout.rows.group_figures.items()
+        }
+        return carried | {
+            "status": "ok",
+            "estimator": Coded(is_poisson, ["lm", "poisson"]),
+            "solver": Coded(is_poisson, ["search", "scoring"]),
+            "identification": Coded(self._verdict[groups], _VERDICTS),
+            "sales": layout.by_group(layout.all_sales)[groups],
+            "stockout_lost_sales": layout.by_group(self._stockout_loss)[groups],
+            "stockout_lost_revenue": layout.by_group(self._stockout_revenue)[groups],
+            "attraction": options.attraction,
+            "market_size": options.market_size,
+            "n_products": layout.shapes[0, groups],
+            "n_bins": layout.shapes[1, groups],
+        }
+
+    def _market(self) -> Columns:
+        layout = self._layout
+        periods = np.flatnonzero(self.is_fitted[layout.period_group])
+        groups, lost = layout.period_group[periods], self._lost[periods]
+        sales = np.bincount(layout.period, layout.all_sales)[periods]
+        return {
+            "group_id": groups,
+            "bin": layout.bin[layout.period_starts[periods]],
+            "sales": sales,
+            "expected_arrivals": self._arrivals[periods],
+            "arrivals": sales + lost,
+            "lost_sales": lost,
+            "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
+            "lost_to_no_purchase": lost,
+            "lost_to_competitors": 0.0,
+            "stockout_lost_sales": self._floor[periods],
+            "identification": Coded(self._verdict[groups], _VERDICTS),
+        }
+
+    def _demand(self) -> Columns:
+        layout = self._layout
+        expected, paid = layout.number("expected_availability"), layout.number("revenue")
+        columns = {
+            "group_id": layout.group,
+            "bin": layout.bin,
+            "product_id": layout.product,
+            "available": layout.availability > 0,
+            "sales": layout.all_sales,
+            "expected_sales": self._expected_sales,
+            "primary_demand": layout.number("primary_demand"),
+            "recaptured_sales": layout.number("recaptured_sales"),
+            "stockout_lost_sales": self._stockout_loss,
+            "stockout_lost_revenue": self._stockout_revenue,
+            "availability": np.where(np.isnan(expected), layout.availability, expected),
+            "stockout_is_inferred": layout.number("stockout_is_inferred", 0.0) > 0,
+            "bulk_sales": layout.bulk_sales,
+            "revenue": np.where(np.isnan(paid), layout.all_sales * layout.price, paid),
+        }
+        if self.is_fitted.all():
+            return columns
+        is_kept = self.is_fitted[layout.group]
+        return {name: column[is_kept] for name, column in columns.items()}
+
+
+def _at_least(lost_sales: Array, floor: Array) -> Array:
+    """As `results.stockouts.at_least`, with one period for each group."""
+    spare = np.maximum(lost_sales - floor, 0)
+    kept = (lost_sales - floor).sum(axis=1).clip(0) / (spare.sum(axis=1) + TINY)
+    is_short = (lost_sales < floor).any(axis=1, keepdims=True)
+    return np.where(is_short, floor + spare * kept[:, None], lost_sales)
+
+
+def _in_order(parts: list[Columns]) -> Columns:
+    order = np.argsort(np.concatenate([part["group_id"] for part in parts]), kind="stable")
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}

@@ -1,0 +1,99 @@
+"""Empirical Bayes: what the groups of a pool, fitted alone, say of one more group like them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from lmsql.market.estimate.model.design import Array
+
+LOG_ODDS = np.linspace(-7, 7, 57)
+"""Where each group reports its profile of the lost share."""
+LOST_SHARE = "lost share"
+RESIDUAL = "residual of "
+"""Followed by a bin: the term under which a group reports how its total sales missed the fit."""
+_EDGE = 4.6
+"""The log-odds of 99%."""
+_SPREADS = np.array([0.25, 0.4, 0.6, 0.9, 1.3])
+"""How far the groups of one pool may plausibly differ in the log-odds of their lost share."""
+_VAGUE = 2.0
+"""The spread of the prior on a pool's mean log-odds: 95% of it lies between 2% and 98% lost."""
+
+
+@dataclass(frozen=True)
+class PoolPrior:
+    """Means and standard deviations, in the user's units."""
+
+    name: str
+    n_groups: int
+    slopes: Mapping[str, tuple[float, float]]
+    log_odds: tuple[float, float]
+    at_edge: bool
+    """Taken at their word, the groups together put the lost share under 1% or over 99%."""
+
+
+def pool_overrides(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """For each group with company in its pool, the arguments of its `PoolPrior`."""
+    overrides = {}
+    evidence = evidence.sort_values(["group_id", "term", "lost_share"])
+    for name, rows in evidence.groupby(evidence["group_id"].map(dict(pools))):
+        members = rows["group_id"].unique()
+        if len(members) < 2:
+            continue
+        is_profile = rows["term"] == LOST_SHARE
+        deviances = rows["estimate"][is_profile].to_numpy().reshape(-1, len(LOG_ODDS))
+        is_residual = rows["term"].str.startswith(RESIDUAL)
+        # Stores that run the same promotions err together, and then count as fewer witnesses.
+        repeats = 1 + (len(members) - 1) * _correlation(rows[is_residual])
+        slopes = {
+            str(term): _pooled_slope(same["estimate"].to_numpy(), same["std_error"].to_numpy())
+            for term, same in rows[~is_profile & ~is_residual].groupby("term")
+            if len(same) > 1
+        }
+        prior = {
+            "name": str(name),
+            "n_groups": len(members),
+            "slopes": slopes,
+            "log_odds": _pooled_log_odds(deviances, repeats),
+            "at_edge": abs(_pooled_log_odds(deviances, 1)[0]) > _EDGE,
+        }
+        overrides.update({member: {"pool": prior} for member in members})
+    return overrides
+
+
+def _pooled_slope(estimates: Array, errors: Array) -> tuple[float, float]:
+    """DerSimonian and Laird's random-effects model."""
+    precision = 1 / np.maximum(errors, 1e-6 * np.abs(estimates).max() + 1e-100) ** 2
+    mean = np.average(estimates, weights=precision)
+    excess = precision @ (estimates - mean) ** 2 - (len(estimates) - 1)
+    between = max(excess, 0) / (precision.sum() - (precision**2).sum() / precision.sum() + 1e-300)
+    weights = 1 / (1 / precision + between)
+    mean = np.average(estimates, weights=weights)
+    # A few groups that happen to agree do not show that all groups are alike.
+    between = max(between, np.median(errors) ** 2 * np.sqrt(2 / (len(estimates) - 1)))
+    return float(mean), float(np.sqrt(between + 1 / weights.sum()))
+
+
+def _correlation(residuals: pd.DataFrame) -> float:
+    """The mean correlation between two groups' standardised residuals in the same bin."""
+    by_bin = residuals["estimate"].groupby(residuals["term"])
+    products = (by_bin.sum() ** 2).sum() - (residuals["estimate"] ** 2).sum()
+    pairs = (by_bin.size() * (by_bin.size() - 1)).sum()
+    return float(np.clip(products / max(pairs, 1), 0, 1))
+
+
+def _pooled_log_odds(deviances: Array, repeats: float) -> tuple[float, float]:
+    """Whole profiles are combined, since an estimate at a boundary has no standard error."""
+    # The cap keeps one group that is confidently wrong from moving the pool.
+    likelihood = np.exp(-0.5 * np.minimum(deviances - deviances.min(axis=1, keepdims=True), 16))
+    kernels = np.exp(-0.5 * ((LOG_ODDS[:, None] - LOG_ODDS) / _SPREADS[:, None, None]) ** 2)
+    kernels /= kernels.sum(axis=1, keepdims=True)
+    log_posterior = np.log(likelihood @ kernels).sum(axis=1) / repeats
+    log_posterior -= 0.5 * (LOG_ODDS / _VAGUE) ** 2
+    posterior = np.exp(log_posterior - logsumexp(log_posterior))
+    mean = posterior.sum(axis=0) @ LOG_ODDS
+    variance = (posterior * (_SPREADS[:, None] ** 2 + (LOG_ODDS - mean) ** 2)).sum()
+    return float(mean), float(np.sqrt(variance))

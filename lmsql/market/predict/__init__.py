@@ -1,0 +1,1 @@
+"""What a fitted market model predicts for other offers."""

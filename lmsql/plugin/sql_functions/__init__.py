@@ -1,0 +1,1 @@
+"""The fit as DuckDB table functions."""

@@ -1,0 +1,1 @@
+"""Moving rows between the warehouse and Python, in bounded memory."""
