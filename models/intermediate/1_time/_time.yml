@@ -1,6 +1,8 @@
 version: 2
 
 models:
+  - name: int_run
+    description: One row that says whether this run learns or only applies what was learnt, and from when it works.
   - name: int_source_hours
     description: Lines and units sold, by hour.
   - name: int_period
