@@ -114,10 +114,10 @@
 {# A query for each group's `label`: its own, or else the one that all its products share. #}
 {% macro lm_group_label(name) %}
     {%- set column = modules.re.sub('[\\W_]+', '_', name | lower).strip('_') %}
-    {%- set of_groups, of_products = lm_columns_of('int_group_labels'), lm_columns_of('int_product_labels') %}
+    {%- set of_groups, of_products = lm_columns_of('int_group_names'), lm_columns_of('int_product_labels') %}
     {%- if column in of_groups or column in of_products %}
     select group_id, if(count(distinct {{ lm_name(column) }}) = 1, min({{ lm_name(column) }})::varchar, null) as label
-    from {{ ref('int_group_labels') if column in of_groups else ref('int_product_labels') }}
+    from {{ ref('int_group_names') if column in of_groups else ref('int_product_labels') }}
     group by group_id
     {%- elif of_groups and not lm_reads_our_fixture() %}
     {%- do exceptions.raise_compiler_error(

@@ -1,2 +1,2 @@
 {# One row per group. #}
-select * from {{ ref('int_group_labels') }} order by group_id
+select * from {{ ref('int_group_names') }} order by group_id

@@ -1,8 +1,10 @@
 version: 2
 
 models:
-  - name: int_group_labels
+  - name: int_group_names
     description: The parts of each group's id, with its store's name and attributes.
+  - name: int_group_labels
+    description: The same, with the group's family. A user's own column of that name is `group_family` here.
   - name: int_product_labels
     description: Each product's name, category, brand, cost and attributes, in each group that has it.
   - name: int_bulk_orders

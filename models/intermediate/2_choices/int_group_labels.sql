@@ -1,35 +1,51 @@
-{# One row per group. #}
-{%- set own = ['group_id', 'store', 'category'] -%}
-{%- set added = ['name', 'store_name'] -%}
-{%- set parts = lm_columns_of('stg_groups') -%}
+{#
+    One row per group, with its family: the groups that learn from each other, and are built together.
+    That is one category across stores or, without categories, the groups linked by products in common.
+#}
+{%- set most_groups, most_series = 250, 20000 %}
 
-with groups as (
-    select * from {{ ref('stg_groups') }}
+with recursive names as (
+    select * from {{ ref('int_group_names') }}
 ),
 
-stores as (
-    select * from {{ ref('stg_stores') }}
+products as materialized (
+    select group_id, product_id from {{ ref('int_products') }} where split = 'full' and not is_competitor
 ),
 
--- A group whose id names no category still has one if all its products share it.
-categories as (
-    select group_id, if(count(distinct category) = 1, min(category), null) as category
-    from {{ ref('int_product_labels') }}
-    group by group_id
+links as materialized (
+    select * from products semi join (select group_id from names where category is null) using (group_id)
+),
+
+-- The first group's id spreads from group to product to group, until no group learns of an earlier one.
+spread(group_id, first_group_id) using key (group_id) as (
+    select distinct group_id, group_id from links
+    union all
+    select links.group_id, min(reached.first_group_id)
+    from (
+        select product_id, min(first_group_id) as first_group_id from spread inner join links using (group_id) group by product_id
+    ) as reached
+    inner join links using (product_id)
+    inner join recurring.spread as known on known.group_id = links.group_id
+    where reached.first_group_id < known.first_group_id
+    group by links.group_id
+),
+
+-- A family that is too big for one part is cut by a hash, so that a new store seldom moves the others.
+families as (
+    select
+        group_id,
+        coalesce('category ' || category, 'like ' || first_group_id) as whole,
+        ceil(greatest(count(*) over alike / {{ most_groups }}, sum(series) over alike / {{ most_series }}))::ubigint as blocks,
+        whole || if(blocks > 1, ' #' || (md5_number_lower(group_id) % blocks + 1), '') as family
+    from names
+    inner join (select group_id, count(*) as series from products group by group_id) using (group_id)
+    left join spread using (group_id)
+    window alike as (partition by category, first_group_id)
 )
 
 select
-    groups.group_id,
-    if(
-        stores.name is not null and starts_with(groups.group_id, groups.store),
-        stores.name || groups.group_id[length(groups.store) + 1:],
-        groups.group_id
-    ) as name,
-    groups.store,
-    coalesce(stores.name, groups.store) as store_name,
-    coalesce(groups.category, categories.category) as category
-    {{- lm_attributes('stg_groups', 'groups', 'group_', added, own) }}
-    {{- lm_attributes('stg_stores', 'stores', 'store_', parts + added, ['store_id', 'name']) }}
-from groups
-inner join categories using (group_id)
-left join stores on stores.store_id = groups.store
+    group_id,
+    families.family
+    {{- lm_attributes('int_group_names', 'names', 'group_', ['family'], ['group_id']) }}
+from names
+inner join families using (group_id)

@@ -1,0 +1,35 @@
+{# One row per group: what the user calls it, and says of it. #}
+{%- set own = ['group_id', 'store', 'category'] -%}
+{%- set added = ['name', 'store_name'] -%}
+{%- set parts = lm_columns_of('stg_groups') -%}
+
+with groups as (
+    select * from {{ ref('stg_groups') }}
+),
+
+stores as (
+    select * from {{ ref('stg_stores') }}
+),
+
+-- A group whose id names no category still has one if all its products share it.
+categories as (
+    select group_id, if(count(distinct category) = 1, min(category), null) as category
+    from {{ ref('int_product_labels') }}
+    group by group_id
+)
+
+select
+    groups.group_id,
+    if(
+        stores.name is not null and starts_with(groups.group_id, groups.store),
+        stores.name || groups.group_id[length(groups.store) + 1:],
+        groups.group_id
+    ) as name,
+    groups.store,
+    coalesce(stores.name, groups.store) as store_name,
+    coalesce(groups.category, categories.category) as category
+    {{- lm_attributes('stg_groups', 'groups', 'group_', added, own) }}
+    {{- lm_attributes('stg_stores', 'stores', 'store_', parts + added, ['store_id', 'name']) }}
+from groups
+inner join categories using (group_id)
+left join stores on stores.store_id = groups.store
