@@ -4,11 +4,13 @@ import logging
 import math
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, Self
+from itertools import islice
+from typing import Any, Self, TypeVar
 
+from lmsql.compute import pool
 from lmsql.compute.settings import Compute, cores
 from lmsql.compute.workers.interface import Result_co, Work, WorkerHung, Workers
 from lmsql.compute.workers.progress import Progress
@@ -16,6 +18,9 @@ from lmsql.compute.workers.progress import Progress
 BATCH_SECONDS = 1.0
 BATCH_ROWS = 100_000  # keeps a batch to some ten megabytes
 WORTH_A_POOL_SECONDS = 3.0  # starting workers takes about half of this
+WORTH_SHARING_SECONDS = 0.5  # among workers that an earlier step has started
+MOST_THREADS = 4
+"""Each holds a chunk in memory, and more would mostly wait for Python's lock."""
 CRASHED = (
     "The worker process died twice while fitting this group alone, from a crash or from lack of "
     "memory. Try solver: search, longer bins or fewer products."
@@ -25,6 +30,9 @@ HUNG = (
     "config in profiles.yml, or try solver: search, longer bins or fewer products."
 )
 HUNG_SECONDS = 3600.0  # a batch is meant to take one, but a single group can take minutes
+
+Chunk = TypeVar("Chunk")
+Found = TypeVar("Found")
 
 _log = logging.getLogger(__name__)
 _open: "weakref.WeakSet[Runner]" = weakref.WeakSet()
@@ -93,12 +101,13 @@ class _Backlog:
 
 
 class Runner:
-    """Use in a `with` block: workers start when first needed and end with the block."""
+    """Use in a `with` block: it borrows workers when they are first needed."""
 
     def __init__(self, compute: Compute) -> None:
         self.interrupted = False
         self._compute = compute
         self._workers: Workers | None = None
+        self._unfinished = 0
 
     def __enter__(self) -> Self:
         _open.add(self)
@@ -106,8 +115,26 @@ class Runner:
 
     def __exit__(self, *exception: object) -> None:
         _open.discard(self)
-        if self._workers is not None:
+        if self._workers is not None and self._unfinished:
             self._workers.close()
+        elif self._workers is not None:
+            pool.hand_back(self._compute, self._workers)
+
+    def in_order(self, work: Callable[[Chunk], Found], chunks: Iterable[Chunk]) -> Iterator[Found]:
+        """`map` on threads, for work that mostly lets go of Python's lock.
+
+        Only the calling thread reads `chunks`, and no further ahead than there are threads.
+        """
+        from lmsql.compute.workers.blas import one_blas_thread
+
+        threads = min(self._compute.workers or cores(), MOST_THREADS)
+        with one_blas_thread(), ThreadPoolExecutor(threads, "lmsql-chunk") as executor:
+            futures = (executor.submit(work, chunk) for chunk in chunks)
+            under_way = deque(islice(futures, threads))
+            while under_way:
+                self._stop_if_interrupted()
+                yield under_way.popleft().result()
+                under_way.extend(islice(futures, 1))
 
     def run_any(
         self,
@@ -133,9 +160,11 @@ class Runner:
             progress.advance(len(piece.task.groups))
             yield piece.position, result
         if backlog:
-            self._workers = self._workers or self._start_workers()
+            self._workers = self._workers or pool.borrow(self._compute)
             self._workers.timeout = self._compute.timeout or HUNG_SECONDS + extra_seconds
+            self._unfinished += 1
             yield from self._run_on(self._workers, backlog, progress)
+            self._unfinished -= 1
 
     def _stays_here(self, backlog: _Backlog) -> bool:
         if self._compute.scheduler:
@@ -143,16 +172,8 @@ class Runner:
         if self._compute.workers:
             return self._compute.workers == 1
         seconds = backlog.groups_left * backlog.seconds_per_group
-        return backlog.groups_left == 1 or seconds < WORTH_A_POOL_SECONDS or cores() == 1
-
-    def _start_workers(self) -> Workers:
-        if self._compute.scheduler:
-            from lmsql.compute.workers.cluster import ClusterWorkers
-
-            return ClusterWorkers(self._compute.scheduler)
-        from lmsql.compute.workers.local import LocalWorkers
-
-        return LocalWorkers(self._compute.workers or cores())
+        least = WORTH_SHARING_SECONDS if pool.are_waiting(self._compute) else WORTH_A_POOL_SECONDS
+        return backlog.groups_left == 1 or seconds < least or cores() == 1
 
     def _run_on(
         self, workers: Workers, backlog: _Backlog, progress: Progress

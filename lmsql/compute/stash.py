@@ -1,7 +1,8 @@
-"""Holds objects on disk between two passes, so that memory does not grow with them."""
+"""The one spill file: it holds objects on disk, so that memory does not grow with them."""
 
 import pickle
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -10,7 +11,7 @@ import pyarrow as pa
 
 Item = TypeVar("Item")
 
-IN_MEMORY_BYTES = 32 * 2**20
+IN_MEMORY_BYTES = 8 * 2**20
 
 
 def pack(item: object) -> bytes:
@@ -30,6 +31,7 @@ class Stash(Generic[Item]):
         where = str(folder) if folder else None
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=where)  # noqa: SIM115
         self._places: dict[int, list[tuple[int, int]]] = {}
+        self._lock = threading.Lock()  # DuckDB reads streams on threads of its own
 
     def __del__(self) -> None:
         self._file.close()
@@ -37,18 +39,24 @@ class Stash(Generic[Item]):
     def add(self, position: int, item: Item) -> None:
         self.add_packed(position, pack(item))
 
-    def add_packed(self, position: int, packed: bytes) -> None:
-        start = self._file.seek(0, 2)
-        self._places.setdefault(position, []).append((start, self._file.write(packed)))
+    def add_packed(self, position: int, packed: bytes | pa.Buffer) -> None:
+        with self._lock:
+            start = self._file.seek(0, 2)
+            self._places.setdefault(position, []).append((start, self._file.write(packed)))
 
     def at(self, position: int) -> Iterator[Item]:
         return map(unpack, self.packed_at(position))
 
     def packed_at(self, position: int) -> Iterator[bytes]:
         for start, size in self._places.get(position, ()):
-            self._file.seek(start)
-            yield self._file.read(size)
+            with self._lock:
+                self._file.seek(start)
+                packed = self._file.read(size)
+            yield packed
+
+    def all_packed(self) -> Iterator[bytes]:
+        for position in sorted(self._places):
+            yield from self.packed_at(position)
 
     def __iter__(self) -> Iterator[Item]:
-        for position in sorted(self._places):
-            yield from self.at(position)
+        return map(unpack, self.all_packed())

@@ -1,10 +1,11 @@
 import os
 import threading
 
+import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from lmsql.compute import runner
+from lmsql.compute import pool, runner
 from lmsql.compute.settings import Compute, parse_compute
 from lmsql.compute.workers import progress
 from lmsql.compute.workers.blas import one_blas_thread
@@ -27,6 +28,7 @@ def test_small_work_stays_in_this_process(n_groups, solver):
 
 def test_large_work_goes_to_workers_with_one_thread_and_is_read_as_they_fall_free(monkeypatch):
     monkeypatch.setattr(runner, "cores", lambda: 2)
+    monkeypatch.setattr(pool, "cores", lambda: 2)
     whole = make_task(Instant, 60, solver="cbc")
     read, batches = [], []
 
@@ -43,6 +45,29 @@ def test_large_work_goes_to_workers_with_one_thread_and_is_read_as_they_fall_fre
     assert sorted(ran) == list(whole.groups)
     assert os.getpid() not in {pid for pid, _ in ran.values()}
     assert all(threads == {1} for _, threads in ran.values())
+
+
+def test_steps_share_workers_that_end_with_the_build():
+    task, compute = make_task(Instant, 8), Compute(workers=2)
+    with pool.keeping_workers():
+        ran = [places(run_task(task, compute)) for _ in range(3)]
+        pids = {pid for step in ran for pid, _ in step.values()}
+        assert len(pids) <= 2 and all(map(psutil.pid_exists, pids))
+    assert not any(map(psutil.pid_exists, pids))
+
+
+def test_chunks_on_threads_come_back_in_order_and_are_read_as_they_are_needed():
+    read = []
+
+    def chunks():
+        for number in range(20):
+            read.append(threading.get_ident())
+            yield number
+
+    with runner.Runner(Compute(workers=3)) as running:
+        for index, square in enumerate(running.in_order(lambda number: number**2, chunks())):
+            assert square == index**2 and len(read) <= index + 3
+    assert read == [threading.get_ident()] * 20
 
 
 def test_a_part_holds_only_its_own_groups():

@@ -26,6 +26,15 @@ def test_a_chunk_has_the_rows_of_its_groups_and_no_others(count, monkeypatch, tm
             assert found == [row for row in whole.to_pylist() if row["group_id"] in groups]
 
 
+@pytest.mark.parametrize("count", [2, 9])
+def test_chunks_by_number_come_sorted(count):
+    chunks = [range(first, 1000, count) for first in range(count)]
+    with duckdb.connect() as session:
+        chunked = ChunkedRows(session, session.sql(ROWS), chunks, None, "number", "number desc")
+        for numbers, table in zip(chunks, chunked.in_turn(), strict=True):
+            assert table["number"].to_pylist() == list(numbers)[::-1]
+
+
 def test_many_chunks_cost_one_pass():
     chunks = [[f"g{group}"] for group in range(30)]
     with duckdb.connect() as session:

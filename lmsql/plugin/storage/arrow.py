@@ -1,11 +1,15 @@
 """Between DuckDB's Arrow tables and the estimator's DataFrames."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
 from lmsql.market.tables.tables import BIN, COUNT, FLAG, NUMBER, TEXT
+
+Rows: TypeAlias = pd.DataFrame | pa.Table | pa.RecordBatch | Mapping[str, Any]
+"""Whatever gives a column by its name."""
 
 _TYPES = {TEXT: pa.string(), NUMBER: pa.float64(), COUNT: pa.int64(), FLAG: pa.bool_()}
 
@@ -31,15 +35,16 @@ def schema_of(columns: Mapping[str, str], bin_type: pa.DataType) -> pa.Schema:
     return pa.schema([(name, types[kind]) for name, kind in columns.items()])
 
 
-def to_record_batch(frame: pd.DataFrame, schema: pa.Schema) -> pa.RecordBatch:
-    """NaN becomes null."""
-    arrays = [_to_array(frame[column.name], column.type) for column in schema]
+def to_record_batch(rows: Rows, schema: pa.Schema) -> pa.RecordBatch:
+    """NaN becomes null, unless it is in an Arrow column."""
+    arrays = [_to_array(rows[column.name], column.type) for column in schema]
     return pa.record_batch(arrays, schema=schema)
 
 
-def _to_array(values: pd.Series, wanted: pa.DataType) -> pa.Array:
-    array = pa.array(values, from_pandas=True)
-    if array.null_count == len(array):
+def _to_array(values: Any, wanted: pa.DataType) -> pa.Array:
+    is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
+    array = values if is_arrow else pa.array(values, from_pandas=True)
+    if array.null_count == len(array) and array.type != wanted:
         return pa.nulls(len(array), wanted)
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import duckdb
 
+from lmsql.compute.pool import keeping_workers
 from lmsql.quoting import identifier
 from lmsql.workflow.errors import ProjectError
 from lmsql.workflow.interruption import interruptible
@@ -72,7 +73,7 @@ class Outcome:
 
 def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
     started = time.perf_counter()
-    with interruptible() as check_interrupt:
+    with interruptible() as check_interrupt, keeping_workers():
         manifest = parse_project(project, plugin, request.command, request.full_refresh)
         plugin.check_vars(project.vars)
         nodes = [
