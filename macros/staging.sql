@@ -9,6 +9,8 @@
         when starts_with({{ error }}, 'repeated: ') then 'repeated_id'
         when starts_with({{ error }}, 'filtered: ') then 'filtered'
         when starts_with({{ error }}, 'reversed: ') then 'reversed'
+        when starts_with({{ error }}, 'replaced: ') then 'replaced'
+        when starts_with({{ error }}, 'future: ') then 'future_date'
         when {{ error }} is not null then 'quarantined'
 {%- endmacro %}
 

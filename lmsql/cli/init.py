@@ -137,7 +137,7 @@ def _each_warning_once() -> Iterator[None]:
         said.add(record.getMessage())
         return not was_said
 
-    readers = ("loaded.attributes", "loaded.durations", "locate", "archive")
+    readers = ("loaded.attributes", "loaded.durations", "load", "locate", "archive")
     names = ("lmsql.text", *(f"lmsql.ingest.{reader}" for reader in readers))
     loggers = list(map(logging.getLogger, names))
     for logger in loggers:
@@ -150,7 +150,7 @@ def _each_warning_once() -> Iterator[None]:
 
 
 def _print_columns(plan: "Plan") -> None:
-    absent = {"quantity": "none: each row is one unit"}
+    absent = {"quantity": "none: each row is one unit", "counted_at": "none: today's stock"}
     for source, survey in plan.columns.items():
         click.echo(f"{source}: {_printable(survey.files)}")
         is_main = source == "transactions"

@@ -12,6 +12,7 @@ from lmsql.ingest import groups
 from lmsql.ingest.load import Look, Reading, load_source
 from lmsql.ingest.loaded.attributes import keep_last_of_each
 from lmsql.ingest.loaded.regroup import MOVES, regroup
+from lmsql.ingest.loaded.span import span_of
 from lmsql.ingest.loaded.spellings import Spellings
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import identifier
@@ -96,6 +97,18 @@ def join_up(loaded: Loaded) -> None:
     if has_lists:
         groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
         _warn_of_strangers(loaded)
+        _date_counts(loaded)
+
+
+def _date_counts(loaded: Loaded) -> None:
+    if all("counted_at" in reading.headers for reading in loaded.readings["stock"]):
+        return
+    if span := span_of(loaded.connection, loaded.table("transactions")):
+        loaded.connection.execute(
+            f"""update {loaded.table("stock")} set counted_at = ?, is_closing = false
+                where counted_at is null and _error is null""",
+            [span.ends_at],
+        )
 
 
 def _warn_of_strangers(loaded: Loaded) -> None:

@@ -220,6 +220,17 @@ def cell_reader(
             raise BadValue(f"is empty, but every row needs its {field.name}")
         return value
 
+    def read_leniently(cell: Any) -> Any:
+        try:
+            return read(cell)
+        except (BadValue, DataError) as cause:
+            where = f"{grid.name}, column {show(grid.layout.headers(field.name)[0])}"
+            said = str(cause) if isinstance(cause, DataError) else f"{where}: {show(cell)} {cause}."
+            conventions.left_empty.setdefault(field.name, said)
+            return None
+
+    if field.is_lenient:
+        return read_leniently
     return read if field.nullable else read_present
 
 

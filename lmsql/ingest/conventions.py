@@ -35,6 +35,8 @@ class Conventions:
         self._source, self._grids, self._fields = source, grids, fields
         self._survey: Callable[[Grid, Field], _Survey] = cache(_survey)
         self._decided: dict[tuple[Grid, str], str] = {}
+        self.left_empty: dict[str, str] = {}
+        """A lenient field -> the first of its values that could not be read, and why."""
 
     def decider(self, grid: Grid, column: Field) -> Callable[[str], str]:
         return partial(self._decide, grid, column)
@@ -57,6 +59,7 @@ class Conventions:
             other
             for other in self._fields
             if other.name in grid.layout.positions
+            and (column.is_lenient or not other.is_lenient)
             and (other.kind is Kind.TIME if is_time else other.kind.is_numeric)
         ]
         circles = [

@@ -27,7 +27,7 @@ _GLUED = re.compile(r"^(leadtime|lead|lieferzeit|shelflife)(?!time$)(?=.)")
 
 
 def is_duration(field: str) -> bool:
-    return field.endswith("_days")
+    return field in ("lead_time_days", "shelf_life_days")
 
 
 def days_in(text: str) -> float | None:

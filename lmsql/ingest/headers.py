@@ -6,9 +6,11 @@ from typing import Any
 
 from lmsql.errors import DataError, did_you_mean
 from lmsql.ingest.cells import show, trim
+from lmsql.ingest.sources import Field
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.vocabulary import (
     COUNT_WORDS,
+    DATE,
     TIME_OF_DAY,
     USUAL_CATEGORIES,
     USUAL_HEADERS,
@@ -76,7 +78,7 @@ def match_columns(header: Header, spec: Spec) -> tuple[Positions, list[str]]:
             hint = did_you_mean(text, header.names[:1000])
             problems.append(f"there is no column {text!r}, which `{setting}` names.{hint}")
     unmapped = [field for field in spec.fields if field.name not in spec.columns]
-    open_fields = [field for field in unmapped if not field.is_asked_for]
+    open_fields = [field for field in unmapped if not (field.is_asked_for or field.is_lenient)]
     mapped = {place for places in found.values() for place in places}
     for field in open_fields:
         take(field.name, [header.usual([header_key(field.name)], mapped)])
@@ -95,11 +97,16 @@ def match_columns(header: Header, spec: Spec) -> tuple[Positions, list[str]]:
     for field in unmapped:
         if field.is_asked_for and field.name in header.names:
             found[field.name] = (header.names.index(field.name),)
+    for field in (field for field in unmapped if field.is_lenient):
+        taken = {place for places in found.values() for place in places}
+        places = header.usual([header_key(field.name)], taken)
+        if places := places or _usual_parts(header, spec.name, field.name, taken)[0]:
+            found[field.name] = (places[0],)
     for name in spec.features:
         if name not in spec.columns:
             take(name, [header.named(name)])
     if spec.has_attributes:
-        _add_attributes(header, found, {field.name for field in spec.fields})
+        _add_attributes(header, found, spec.fields)
     return found, problems
 
 
@@ -121,8 +128,16 @@ def attribute_name(header: str) -> str:
     return re.sub(r"[\W_]+", "_", header.lower()).strip("_") or "column"
 
 
-def _add_attributes(header: Header, found: Positions, reserved: set[str]) -> None:
-    taken = {place for places in found.values() for place in places}
+def _add_attributes(header: Header, found: Positions, fields: Sequence[Field]) -> None:
+    reserved = {field.name for field in fields}
+    # A column such as Supplier gives the supplier_id, and stays the attribute that it has been.
+    lenient = {field.name for field in fields if field.is_lenient}
+    taken = {
+        place
+        for name, places in found.items()
+        for place in places
+        if name not in lenient or attribute_name(header.names[place]) in reserved
+    }
     for place, text in enumerate(header.names):
         if text and place not in taken:
             name = attribute_name(text)
@@ -140,6 +155,10 @@ def unclear_column(header: Header, spec: Spec, found: Positions) -> tuple[str, i
         is_open = field.name not in found and field.name not in spec.columns
         if is_open and (places := header.usual(suspects.get(field.name, ()), taken)):
             return field.name, places[0]
+        if is_open and field.name == "counted_at":  # else a history would add up to one count
+            dated = (place for place, name in enumerate(header.names) if DATE.fits(name))
+            if (place := next((place for place in dated if place not in taken), None)) is not None:
+                return field.name, place
     return None
 
 
@@ -149,6 +168,7 @@ def refuse_unclear_column(name: str, header: Header, spec: Spec, found: Position
         meaning = {
             "quantity": "counts units, map quantity to it; if it is money, map revenue to it",
             "available": "tells what was on the shelf, add a yes/no column named available",
+            "counted_at": "is when the stock was counted, map counted_at to it",
         }[field]
         raise DataError(
             f"{name} has no {field} column, but has {column}. If that {meaning}. To go without, "

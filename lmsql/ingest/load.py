@@ -1,5 +1,6 @@
 """Loading one source into one typed table or view."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +19,7 @@ from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
 from lmsql.ingest.grid import Grid, Row
 from lmsql.ingest.headers import refuse_unclear_column
 from lmsql.ingest.loaded.amend import amend
-from lmsql.ingest.loaded.attributes import tidy_list
+from lmsql.ingest.loaded.attributes import keep_last_of_each, tidy_list
 from lmsql.ingest.loaded.durations import convert_to_days
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.lookup import times_by_lookup
@@ -27,6 +28,8 @@ from lmsql.ingest.sources import Field
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.vocabulary import CLOSING
 from lmsql.quoting import identifier
+
+log = logging.getLogger(__name__)
 
 # Above this, typed rows are read where they lie: a copy would cost more than all later SQL.
 MOST_ROWS_COPIED = 1_000_000
@@ -74,6 +77,8 @@ def load_source(
             amend(connection, loader.table, spec)
             if spec.has_attributes:
                 tidy_list(connection, loader.table, fields, spec)
+            if spec.name == "suppliers":
+                keep_last_of_each(connection, loader.table, "supplier_id", "group_id")
         except DataError:
             _drop(connection, target)  # no later model may take half a source for the whole
             raise
@@ -83,7 +88,8 @@ def load_source(
 def checked(grids: Sequence[Grid], spec: Spec) -> list[Grid]:
     """The parts that are not empty, once it is sure that all have the same fields."""
     grids = [grid for grid in grids if not grid.layout.is_empty]
-    unasked = {field.name for field in spec.fields if field.is_asked_for} - set(spec.columns)
+    unasked = {field.name for field in spec.fields if field.is_asked_for or field.is_lenient}
+    unasked -= set(spec.columns)
     for grid in grids:
         grid.check_header()
         refuse_unclear_column(grid.name, grid.layout.header, spec, grid.layout.positions)
@@ -152,19 +158,24 @@ class _Loader:
                 method = "bulk"
             else:
                 method = self._copy_carefully(grid, grid.rows())
-            for name in self._durations(grid):
-                convert_to_days(self._connection, self.table, name, grid, before)
+            for field in self._durations(grid):
+                convert_to_days(self._connection, self.table, field, grid, before)
             titles = [
                 f"skipped: {grid.where(line)}: above the header" for line, _ in grid.layout.titles
             ]
             if titles:
                 self._append({"_error": titles})
             readings.append(self._reading(grid, method, self._count(self.table) - before))
+        for name, cause in self._conventions.left_empty.items():
+            log.warning(
+                f"{cause} Such cells give no {name}. To ignore the column, set "
+                f"`columns: {{{name}: null}}` in the var {self._spec.name}."
+            )
         return readings
 
-    def _durations(self, grid: Grid) -> list[str]:
-        names = (field.name for field in self._spec.fields if is_duration(field.name))
-        return [name for name in names if name in grid.layout.positions]
+    def _durations(self, grid: Grid) -> list[Field]:
+        present = (field for field in self._spec.fields if field.name in grid.layout.positions)
+        return [field for field in present if is_duration(field.name)]
 
     def _plan(self, table: Relation) -> plain_relation.Plan:
         try:
@@ -177,7 +188,8 @@ class _Loader:
         if not plans or len(plans) < len(self._grids) or self._spec.changes_rows:
             return []
         first, plan = next(iter(plans.items()))
-        if plan.irregular or not plan.is_cheap or not first.lasting_scan:
+        is_dated = self._spec.time_field in plan.values
+        if plan.irregular or not plan.is_cheap or not first.lasting_scan or not is_dated:
             return []
         if any(other != plan for other in plans.values()):
             return []
@@ -270,7 +282,7 @@ class _Loader:
             f"{name} = {' + '.join(layout.headers(name))}" for name in layout.positions
         )
         headers = {name: layout.headers(name) for name in layout.positions}
-        units = {name: days_in(headers[name][0]) or 1 for name in self._durations(grid)}
+        units = {f.name: days_in(headers[f.name][0]) or 1 for f in self._durations(grid)}
         converted = (f"{name} × {days:.4g}" for name, days in units.items() if days != 1)
         form = "; ".join([grid.form, *self._conventions.notes(grid), *converted])
         return Reading(self._spec.name, grid.name, form, columns, method, rows, headers)

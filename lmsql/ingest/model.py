@@ -12,8 +12,10 @@ import duckdb
 from lmsql.contract import FIRST_RELEASE, mention_upgrade, sources_for
 from lmsql.errors import OptionError
 from lmsql.ingest.assemble import load_all
+from lmsql.ingest.audit.notes import write_notes
 from lmsql.ingest.load import Reading
 from lmsql.ingest.meaning.review import Review
+from lmsql.ingest.placed import add_placed_orders
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
 from lmsql.quoting import literal
@@ -44,6 +46,9 @@ def load_sources(
     # A cursor has its own transactions: a failed statement would abort the model's.
     with session.cursor() as connection:
         loaded = load_all(connection, specs, schema, _project_folder(), review.look_at_files)
+        if json.loads(settings.select("project").fetchall()[0][0]).get("reads_placed_orders"):
+            add_placed_orders(loaded, _project_folder())
+        write_notes(connection, schema)
         review.look_at_rows(loaded)
     for warning in [*review.doubts, *review.amounts]:
         log.warning(warning)

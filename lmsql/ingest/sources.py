@@ -43,6 +43,8 @@ class Field:
     description: str = ""
     is_asked_for: bool = False
     """Read only where it is mapped or has exactly our name, as older projects did not read it."""
+    is_lenient: bool = False
+    """Older projects have it as a free column, so an odd value is left empty and stops nothing."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ def _defaulted(name: str, kind: Kind, default: float | bool, description: str) -
     return Field(name, kind, nullable=False, default=default, description=description)
 
 
+def _lenient(*fields: Field) -> tuple[Field, ...]:
+    return tuple(replace(field, is_lenient=True) for field in fields)
+
+
 GROUP_SEPARATOR = " / "
 
 _GROUP = _optional(
@@ -89,6 +95,13 @@ _SHELF = (
 _ON_HAND = _optional("on_hand", Kind.NUMBER, "Units in stock, or null where none was counted.")
 _IS_CLOSING = _optional(
     "is_closing", Kind.FLAG, "Whether on_hand was counted at the end of the row's day or period."
+)
+_SUPPLIER = _optional("supplier_id", Kind.TEXT, "The supplier, as the source suppliers gives it.")
+_LEAD_TIME = _optional("lead_time_days", Kind.NUMBER, "Days from an order to its delivery.")
+_STOCK_RULES = (
+    _optional("min_stock", Kind.NUMBER, "The fewest units to keep in stock."),
+    _optional("max_stock", Kind.NUMBER, "The most units to keep in stock."),
+    _optional("service_level", Kind.NUMBER, "The chance of not running out, from 0 to 1."),
 )
 
 CATALOG: dict[str, Source] = {
@@ -133,10 +146,29 @@ CATALOG: dict[str, Source] = {
         (
             _GROUP,
             _PRODUCT,
-            _required("counted_at", Kind.TIME, "The day or moment counted, in local wall time."),
+            Field(
+                "counted_at",
+                Kind.TIME,
+                nullable=False,
+                description="The day or moment counted, in local wall time. Without such a "
+                "column, the date in the file's name, or else the end of the sales.",
+            ),
             replace(_ON_HAND, required=True),
             _optional("on_order", Kind.NUMBER, "Units ordered and not yet delivered, or null."),
             _IS_CLOSING,
+            *_lenient(_optional("expires_at", Kind.TIME, "When these units expire, or null.")),
+        ),
+        is_of_own_products=True,
+    ),
+    "open_orders": Source(
+        "Orders that are placed and not yet delivered.",
+        (
+            _GROUP,
+            _PRODUCT,
+            _required("quantity", Kind.NUMBER, "Units still to come."),
+            _optional("due_at", Kind.TIME, "They are on the shelf from then, or null."),
+            _optional("ordered_at", Kind.TIME, "When they were ordered, or null."),
+            _SUPPLIER,
         ),
         is_of_own_products=True,
     ),
@@ -149,9 +181,45 @@ CATALOG: dict[str, Source] = {
             _optional("brand", Kind.TEXT, "Its brand or maker."),
             _optional("cost", Kind.NUMBER, "What one unit costs the seller."),
             _optional("pack_size", Kind.NUMBER, "It is ordered in multiples of this many units."),
-            _optional("lead_time_days", Kind.NUMBER, "Days from an order to its delivery."),
+            _LEAD_TIME,
+            *_lenient(
+                _SUPPLIER,
+                _optional("price", Kind.NUMBER, "Its list price per unit."),
+                _optional("shelf_life_days", Kind.NUMBER, "Days for which a delivery can be sold."),
+                _optional("min_order_quantity", Kind.NUMBER, "The fewest units in one order."),
+                *_STOCK_RULES,
+                _optional("replaces", Kind.TEXT, "The product_id whose place it takes."),
+                _optional("status", Kind.TEXT, "Such as active or discontinued, as written."),
+            ),
         ),
         has_attributes=True,
+    ),
+    "suppliers": Source(
+        "Suppliers' lead times, order days and minimums.",
+        (
+            _required("supplier_id", Kind.ID, "The supplier, as the products give it."),
+            _GROUP,
+            _NAME,
+            _LEAD_TIME,
+            _optional("order_days", Kind.TEXT, "The weekdays on which it takes orders: Mon,Thu."),
+            _optional("delivery_days", Kind.TEXT, "The weekdays on which it delivers: Tue,Fri."),
+            _optional("min_order_value", Kind.NUMBER, "The least cost of one order."),
+            _optional("min_order_units", Kind.NUMBER, "The fewest units in one order."),
+        ),
+    ),
+    "overrides": Source(
+        "What a planner knows better than the sales do.",
+        (
+            _GROUP,
+            _PRODUCT,
+            _OPEN_START,
+            _VALID_TO,
+            _optional("demand_factor", Kind.NUMBER, "The forecast is multiplied by this."),
+            _optional("order_quantity", Kind.NUMBER, "Order exactly this many units."),
+            *_STOCK_RULES,
+            _optional("note", Kind.TEXT, "Why, in the planner's words."),
+        ),
+        is_of_own_products=True,
     ),
     "stores": Source(
         "Stores' names, regions and other attributes.",

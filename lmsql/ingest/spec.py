@@ -98,7 +98,7 @@ class Spec:
     def changes_rows(self) -> bool:
         """Whether the loaded rows are changed afterwards, so that they must be a table."""
         return bool(
-            self.has_attributes
+            self.name not in ("transactions", "offers", "stock", "calendar", "competitors")
             or self.negate
             or self.end_inclusive
             or self.group_by
@@ -218,7 +218,8 @@ def _columns(
     for name, value in given.items():
         headers = columns[str(name)] = settings.texts(f"columns.{name}", value)
         known = fields.get(name)
-        if known is None and name not in features and _is_misspelt(str(name), list(fields)):
+        strict = [column.name for column in own if not column.is_lenient]
+        if known is None and name not in features and _is_misspelt(str(name), strict):
             raise OptionError(f"unknown column {name!r}.{did_you_mean(str(name), fields)}")
         if known and known.required and not headers:
             raise OptionError(f"columns.{name} is required, so it cannot be null.")

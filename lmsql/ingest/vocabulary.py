@@ -86,6 +86,10 @@ _STOCK = (
     "inventoryquantity closinginventory openinginventory endinginventory beginninginventory "
     "bestand lagerbestand endbestand anfangsbestand existencias giacenza estoque voorraad labst qoh"
 )
+_SUPPLIER = (
+    "suppliercode supplierno suppliernumber vendorid vendorcode vendorno vendornumber supplier "
+    "lieferant fournisseur proveedor fornitore fornecedor leverancier suppliername vendorname"
+)
 # Best first. A key with a dot holds for that source only.
 USUAL_HEADERS = {
     "sold_at": "solddate soldon saledate salesdate dateofsale transactiontimestamp "
@@ -127,6 +131,40 @@ USUAL_HEADERS = {
     "prixdachat costo coste custo inkoopprijs",
     "pack_size": "casepack casesize caseqty unitspercase unitsperpack ordermultiple",
     "lead_time_days": "leadtime leaddays lieferzeit",
+    "expires_at": "expirydate expiry expires expirationdate expiration expdate bestbefore "
+    "bestbeforedate useby usebydate sellby mhd verfallsdatum dlc caducidad scadenza tht",
+    "open_orders.quantity": "outstanding outstandingqty outstandingquantity qtyoutstanding openqty "
+    "openquantity qtyopen remaining remainingqty remainingquantity qtytoreceive pendingqty "
+    "offenemenge restmenge onorder qtyonorder orderedqty qtyordered orderedquantity orderqty "
+    "orderquantity quantityordered ordered bestellmenge qty units menge quantite cantidad quantita "
+    "quantidade aantal",
+    "due_at": "due duedate deliverydate expecteddeliverydate expecteddelivery expecteddate "
+    "expected expectedat expectedarrival expectedreceiptdate eta arrivaldate arrival promiseddate "
+    "scheduleddate requiredby delivery lieferdatum liefertermin datedelivraison fechadeentrega",
+    "ordered_at": "orderdate orderedon dateordered podate placedat placedon bestelldatum "
+    "datedecommande fechadepedido",
+    "supplier_id": _SUPPLIER,
+    "suppliers.supplier_id": f"{_SUPPLIER} vendor id code name",
+    "open_orders.supplier_id": f"{_SUPPLIER} vendor",
+    "suppliers.name": "suppliername vendorname company companyname nom nombre nome naam",
+    "order_days": "orderday orderingdays orderon bestelltage",
+    "delivery_days": "deliveryday deliverson liefertage",
+    "min_order_value": "minimumordervalue minorderamount minimumorderamount minvalue mov "
+    "mindestbestellwert",
+    "min_order_units": "minimumorderunits minunits minorderqty minorderquantity "
+    "minimumorderquantity moq",
+    "products.price": "sellprice sellingprice salesprice retailprice shelfprice listprice "
+    "unitprice itemprice verkaufspreis preis prixdevente prix precio prezzo preco prijs pris cena",
+    "shelf_life_days": "shelflife haltbarkeit",
+    "min_order_quantity": "moq minorderqty minimumorderqty minimumorderquantity "
+    "mindestbestellmenge",
+    "min_stock": "minimumstock minstocklevel mindestbestand",
+    "max_stock": "maximumstock maxstocklevel hochstbestand",
+    "replaces": "replacessku replacesproduct predecessor supersedes vorganger",
+    "status": "productstatus itemstatus lifecycle lifecyclestatus",
+    "demand_factor": "factor multiplier",
+    "order_quantity": "orderqty",
+    "note": "notes comment comments reason remark",
 }
 
 _PEOPLE = "customer client billing shipping ship vendor supplier employee staff user kunde cliente"

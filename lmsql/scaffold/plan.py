@@ -95,7 +95,9 @@ def _add_maps(
 ) -> None:
     own = [field.name for field in SOURCES[name]]
     known = (*own, *survey.spec(name).features)
-    wanted = {key: text for key, text in maps[ALL_SOURCES].items() if key in known} | {**maps[name]}
+    needed = [field.name for field in SOURCES[name] if field.required and name != "transactions"]
+    shared = {key: text for key, text in maps[ALL_SOURCES].items() if text or key not in needed}
+    wanted = {key: text for key, text in shared.items() if key in known} | {**maps[name]}
     # A map for all sources must fit transactions. Another source takes it if it has the header.
     binding = {*maps[name], *(own if name == "transactions" else ())}
     header = Header([])

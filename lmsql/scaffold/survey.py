@@ -125,6 +125,7 @@ class Survey:
             "stock": [shelf.on_hand],
             "products": [extras.labels],
             "stores": [extras.labels],
+            "suppliers": [extras.labels],
         }
         return [*first, ids.product, *like_sales, amounts.money, *own.get(source, [])]
 
@@ -182,7 +183,8 @@ class Survey:
             return Columns(files, {}, [])
         layout = grids[0].layout
         own = [field.name for field in spec.fields]
-        wanted = [f.name for f in spec.fields if not f.is_asked_for and f.name != "is_closing"]
+        wanted = [f.name for f in spec.fields if not (f.is_asked_for or f.is_lenient)]
+        wanted = [name for name in wanted if name != "is_closing"]
         found = {
             name: layout.headers(name) if name in layout.positions else []
             for name in [*own, *spec.features]

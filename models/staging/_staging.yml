@@ -8,7 +8,7 @@ models:
   - name: stg_offers
     description: What was on the shelf. `set_aside` says why a row is not used.
   - name: stg_stock
-    description: Stock counts, from the source stock and from a stock column of the transactions, each at the instant that it describes.
+    description: Stock counts, from the source stock and from a stock column of the transactions, each at the instant that it describes. `lots` lists the units that have an expiry date, soonest first, and `expires_at` is the soonest.
   - name: stg_products
     description: The products' names, costs and attributes. A product that is listed twice keeps its last row.
   - name: stg_groups

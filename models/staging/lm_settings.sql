@@ -12,4 +12,5 @@ select
         'bad_rows': lm_choice('bad_rows', ['stop', 'quarantine']),
         'feature_columns': (lm_feature_columns() + ['is_open']) | unique | list,
         'pool_by': var('pool_by', none),
+        'reads_placed_orders': target.name != 'ci',
     }) }} as project

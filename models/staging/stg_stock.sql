@@ -1,6 +1,6 @@
 {# One row per stock count. A null group_id holds in every group that sells the product. #}
 with counted as (
-    select * from {{ ref('source_stock') }} where _error is null and isfinite(on_hand)
+    select * from {{ ref('source_stock') }} where _error is null and isfinite(on_hand) and counted_at is not null
 ),
 
 beside_sales as not materialized (
@@ -35,7 +35,9 @@ select
     if(is_closing and counted_at::time = time '00:00', counted_at + interval 1 day, counted_at) as counted_at,
     sum(on_hand) as on_hand,
     sum(on_order) as on_order,
-    coalesce(is_closing, false) as is_closing
+    coalesce(is_closing, false) as is_closing,
+    min(expires_at) filter (on_hand > 0) as expires_at,
+    list_sort(list(struct_pack(expires_at, on_hand)) filter (expires_at is not null and on_hand > 0)) as lots
 from counted
 group by all
 
@@ -48,7 +50,9 @@ select
     if(is_closing, ends_at, sold_at),
     if(is_closing, min(on_hand), max(on_hand)),
     null,
-    coalesce(is_closing, false)
+    coalesce(is_closing, false),
+    null,
+    null
 from beside_sales
 inner join period_ends using (sold_at)
 group by group_id, product_id, sold_at, ends_at, is_closing

@@ -22,6 +22,8 @@ def amend(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None
     if spec.end_inclusive:
         is_day = "valid_to::time = time '00:00' and year(valid_to) < 9999"
         changes.append(f"valid_to = if({is_day}, valid_to + interval 1 day, valid_to)")
+    if any(field.name == "service_level" for field in spec.fields):
+        changes.append("service_level = service_level / if(service_level > 1, 100, 1)")
     if changes:
         connection.execute(f"update {table} set {', '.join(changes)}")
     if spec.period_ending == "period":

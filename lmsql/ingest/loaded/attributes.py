@@ -35,7 +35,7 @@ def tidy_list(
 def _warn_of_conflicts(connection: duckdb.DuckDBPyConnection, table: str, spec: Spec) -> None:
     """Only in the columns that lmsql uses itself. All repeats are counted in lm_data_quality."""
     key = spec.fields[0].name
-    columns = ", ".join(identifier(field.name) for field in spec.fields)
+    columns = ", ".join(identifier(field.name) for field in spec.fields if not field.is_lenient)
     [(n_ids, example)] = connection.execute(
         f"""select count(*), min({key}) from (
                 select {key} from (select distinct {columns} from {table} where _error is null)
@@ -48,9 +48,9 @@ def _warn_of_conflicts(connection: duckdb.DuckDBPyConnection, table: str, spec: 
         )
 
 
-def keep_last_of_each(connection: duckdb.DuckDBPyConnection, table: str, key: str) -> None:
+def keep_last_of_each(connection: duckdb.DuckDBPyConnection, table: str, *key: str) -> None:
     connection.execute(
-        f"""update {table} set _error = 'repeated: a later row has the same {key}'
+        f"""update {table} set _error = 'repeated: a later row has the same {key[0]}'
             where _error is null and rowid not in (
-                select max(rowid) from {table} where _error is null group by {key})"""
+                select max(rowid) from {table} where _error is null group by {", ".join(key)})"""
     )

@@ -8,6 +8,7 @@ import duckdb
 from lmsql.errors import DataError
 from lmsql.ingest.durations import days_in, without_unit
 from lmsql.ingest.grid import Grid
+from lmsql.ingest.sources import Field
 from lmsql.quoting import identifier
 
 log = logging.getLogger(__name__)
@@ -16,26 +17,27 @@ _UNIT_COLUMN = ("unit", "units", "uom", "einheit", "unite", "unidad")
 
 
 def convert_to_days(
-    connection: duckdb.DuckDBPyConnection, table: str, field: str, grid: Grid, rows_before: int
+    connection: duckdb.DuckDBPyConnection, table: str, field: Field, grid: Grid, rows_before: int
 ) -> None:
     """For the rows of `grid`, which are the table's last. Each file may have its own unit."""
-    [header] = grid.layout.headers(field)
+    [header] = grid.layout.headers(field.name)
     own = f"rowid in (select rowid from {table} order by rowid offset {rows_before})"
-    days, value = days_in(header), identifier(field)
+    days, value = days_in(header), identifier(field.name)
 
     def multiply(factor: str, *parameters: object) -> None:
-        update = f"update {table} set {value} = round({value} * {factor}, 6) where {own}"
-        connection.execute(update, parameters)
+        update = f"update {table} set {value} = round({value} * {factor}, 6)"
+        connection.execute(f"{update} where {own} and {value} > 0", parameters)
 
     if days is None and (column := _unit_column(grid, header)):
         texts = f"select distinct {identifier(column)} from {table} where {own} and {value} > 0"
         found = {text: days_in(text) for (text,) in connection.execute(texts).fetchall() if text}
-        if unknown := [text for text in found if found[text] is None]:
+        if (unknown := [text for text in found if found[text] is None]) and not field.is_lenient:
             raise DataError(
                 f"{grid.name}: {min(unknown)!r} in the column {grid.layout.headers(column)[0]!r} "
                 "is no unit of time. Write hours, days, working days, weeks or months."
             )
-        factor = f"coalesce((?::double[])[list_position(?::varchar[], {identifier(column)})], 1)"
+        unit = identifier(column)
+        factor = f"if({unit} is null, 1, (?::double[])[list_position(?::varchar[], {unit})])"
         multiply(factor, list(found.values()), list(found))
     elif days is None and (remark := re.search(r"[(\[][^()\[\]]+[)\]]", header)):
         log.warning(

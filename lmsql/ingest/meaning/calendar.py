@@ -144,7 +144,7 @@ def _holds_whole(given: str, period: str) -> bool:
 
 
 def _header(loaded: Loaded, source: str) -> str:
-    return loaded.readings[source][0].headers[loaded.specs[source].time_field][0]
+    return loaded.readings[source][0].headers.get(loaded.specs[source].time_field, [""])[0]
 
 
 def _days(loaded: Loaded, source: str) -> list[date]:

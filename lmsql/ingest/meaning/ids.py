@@ -162,6 +162,9 @@ def groups_as_in_sales(sample: Sample, sales: Sample) -> Iterator[Finding]:
         is_store = MARKET.fits(column.header)
         if is_category or (is_store and (len(column.values) <= 1 or sample.source == "stock")):
             own.remove(column)
+    if sample.source == "suppliers":  # whose own Location or Category is no part of a group
+        known = {text for column in sales.parts("group_id") for text in column.values}
+        own = [column for column in own if known & column.values.keys()]
     if own != sample.parts("group_id"):
         yield sample.mapping(group_id=own)
 

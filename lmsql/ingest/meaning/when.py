@@ -16,7 +16,7 @@ _UNIT_LETTERS = {"w": "week", "m": "month", "p": "4 week", "period": "4 week"}
 
 def time_columns(sample: Sample) -> Iterator[Finding]:
     name = sample.spec.time_field
-    if not any(field.name == name and field.required for field in sample.spec.fields):
+    if not any(field.name == name and not field.nullable for field in sample.spec.fields):
         return
     if not sample.is_open(name):
         return
