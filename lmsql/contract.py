@@ -30,6 +30,12 @@ _FIRST_SOURCES = {
     "market_share": "group_id valid_from valid_to lost_share_low lost_share_high",
     "scenarios": f"scenario group_id product_id {_SHELF}",
 }
+_SECOND_SOURCES = _FIRST_SOURCES | {
+    "transactions": f"{_FIRST_SOURCES['transactions']} basket_id product_name on_hand is_closing",
+    "stock": "group_id product_id counted_at on_hand on_order is_closing",
+    "products": "product_id name category brand cost pack_size lead_time_days",
+    "stores": "store_id name",
+}
 _FIRST_RESULTS = {
     "fits": """group_id status message estimator solver objective bound gap lost_share
         lost_share_low lost_share_high identification at_boundary sales stockout_lost_sales
@@ -57,21 +63,23 @@ Tables = Mapping[str, Mapping[str, Column]]
 
 def sources_for(contract: int, sources: Tables[Column]) -> Tables[Column]:
     """The sources and fields that a project of this contract expects in `loaded_<source>`."""
-    return _narrowed(contract, sources, _FIRST_SOURCES)
+    return _narrowed(contract, sources, {1: _FIRST_SOURCES, 2: _SECOND_SOURCES})
 
 
 def results_for(contract: int, results: Tables[Column]) -> Tables[Column]:
     """The tables and columns that it expects of a fit."""
-    return _narrowed(contract, results, _FIRST_RESULTS)
+    return _narrowed(contract, results, {1: _FIRST_RESULTS})
 
 
-def _narrowed(contract: int, today: Tables[Column], first: Mapping[str, str]) -> Tables[Column]:
+def _narrowed(
+    contract: int, today: Tables[Column], older: Mapping[int, Mapping[str, str]]
+) -> Tables[Column]:
     refuse_newer(contract)
-    if contract > FIRST_RELEASE:
+    if contract not in older:
         return today
     return {
         table: {name: today[table][name] for name in names.split()}
-        for table, names in first.items()
+        for table, names in older[contract].items()
     }
 
 
