@@ -1,45 +1,97 @@
 """The one decorator for compiled code, and where that code is kept between runs.
 
-numba's own cache fails where it finds no folder to write to, and notices a change only in a
-function's own file, though it freezes the constants and functions that the file imports.
+numba's own cache fails where it finds no folder to write to. It compiles again at any edit of a
+function's file, yet misses a change in the constants and functions that it froze from other files.
 """
 
-import ast
 import hashlib
+import json
 import logging
 import os
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache, partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import caching
 from numba.misc.appdirs import AppDirs
 
 _USUAL_TEMPORARY = "/tmp"
+_USUAL_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_LONGEST_WAIT_SECONDS = 60.0
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """`@compiled`, or `@compiled(...)` with options of `numba.njit`.
 
     Division by zero gives inf or NaN, as in numpy. Without `fastmath`, results do not depend on
-    how the processor reorders sums. `cache=False` suits a function that only others call.
+    how the processor reorders sums.
     """
     if function is None:
         return partial(compiled, **options)
-    is_kept = options.pop("cache", True)
-    kernel: Any = numba.njit(**{"error_model": "numpy", "nogil": True, **options})(function)
-    if is_kept:
+    return Kernel(function, _USUAL_OPTIONS | options)
+
+
+class Kernel:
+    """A function that is compiled when it is first called.
+
+    Where another kernel calls it, it becomes part of that one. It then needs no file of its own
+    and no code to unpack Python's arguments, which can take longer to compile than the function.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.targetoptions = function, options  # numba inlines by these names
+        vars(function)["options"] = options  # the cache is given only the function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        dispatcher: Any = numba.njit(**self.targetoptions)(self.py_func)
+        if dispatcher is self.py_func:  # NUMBA_DISABLE_JIT
+            return dispatcher
         try:
-            kernel._cache = _Cache(function)
+            dispatcher._cache = kept = _Cache(self.py_func)
         except RuntimeError:  # how numba says that no folder would do
             _say_that_nothing_is_kept()
-    return kernel
+        else:
+            lock = Path(kept.cache_path, f"{self.py_func.__name__}.lock")
+            dispatcher.compile = _in_turn(lock)(dispatcher.compile)
+        return dispatcher
+
+    @cached_property
+    def _inner(self) -> Any:
+        return numba.njit(no_cpython_wrapper=True, **self.targetoptions)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._inner._numba_type_
+
+
+@contextmanager
+def _in_turn(lock: Path) -> Iterator[None]:
+    """Of the processes that want a kernel at once, one compiles it and the others load that."""
+    with ExitStack() as held:
+        with suppress(ImportError, OSError):  # without locks each compiles its own
+            import fcntl
+
+            file, started = held.enter_context(lock.open("a")), time.monotonic()
+            while time.monotonic() < started + _LONGEST_WAIT_SECONDS:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        yield
 
 
 @cache
@@ -73,11 +125,11 @@ class _Locator:
         return str(self._folder)
 
     def get_source_stamp(self) -> str:
-        return _digest(self._function.__module__, Path(self._py_file))
+        return _digest(self._function)
 
     def get_disambiguator(self) -> str:
-        # In the file's name too, since an older index may name classes that no longer load.
-        return f"{self._function.__code__.co_firstlineno}-{self.get_source_stamp()}"
+        # In the file's name too, so that each version keeps its code.
+        return self.get_source_stamp()
 
 
 class _Files(caching.CompileResultCacheImpl):
@@ -88,6 +140,10 @@ class _Cache(caching.FunctionCache):
     """A damaged file or a full disk costs a compilation, and not the run."""
 
     _impl_class = _Files
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba knows a named tuple by its class's name, and would miss that two fields swapped.
+        return sig, codegen.magic_tuple(), _fields(sig)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -137,28 +193,48 @@ def _private_folder(shared: Path) -> Path | None:
     return folder if is_private else None
 
 
-@cache
-def _digest(module: str, source: Path) -> str:
-    """Of a module, and of all in its package that it imports, directly or not."""
-    package = module.partition(".")[0]
-    sources, unread = {module: source}, [source]
-    while unread:
-        for name in _imported(unread.pop()):
-            file = getattr(sys.modules.get(name), "__file__", None)
-            if file and name not in sources and name.startswith(f"{package}."):
-                sources[name] = Path(file)
-                unread.append(Path(file))
-    texts = (sources[name].read_bytes() for name in sorted(sources))
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]
+def _fields(types: Any) -> tuple[Any, ...]:
+    return tuple(
+        (getattr(member, "fields", ()), _fields(member))
+        for member in types
+        if isinstance(member, numba.types.BaseTuple)
+    )
 
 
 @cache
-def _imported(source: Path) -> list[str]:
-    """The names that may be modules. Compiled code cannot use what a function imports."""
-    names = []
-    for statement in ast.parse(source.read_bytes()).body:
-        if isinstance(statement, ast.Import):
-            names += [alias.name for alias in statement.names]
-        elif isinstance(statement, ast.ImportFrom) and (module := statement.module):
-            names += [module, *(f"{module}.{alias.name}" for alias in statement.names)]
-    return names
+def _digest(function: Any) -> str:
+    """Of all that compiling a function freezes: its code, and the values and kernels it names."""
+    parts: list[Any] = []
+    seen: set[Any] = set()
+
+    def add_function(function: Any) -> None:
+        if function not in seen:
+            seen.add(function)
+            cells = (cell.cell_contents for cell in function.__closure__ or ())
+            add((function.__code__, function.__defaults__, *cells), function)
+            parts.append(json.dumps(function.options, default=sorted, sort_keys=True))
+
+    def add(value: Any, user: Any, names: tuple[str, ...] = ()) -> None:
+        if isinstance(value, Kernel):
+            add_function(value.py_func)
+        elif isinstance(value, CodeType):
+            parts.extend((value.co_code, value.co_names, value.co_varnames))
+            named = (user.__globals__.get(name) for name in value.co_names)
+            add((*value.co_consts, *named), user, value.co_names)
+        elif isinstance(value, ModuleType):
+            parts.append(value.__name__)
+            if value.__name__.partition(".")[0] == user.__module__.partition(".")[0]:
+                add(tuple(map(vars(value).get, names)), user)  # as in `constants.NAME`
+        elif isinstance(value, tuple):
+            parts.append((len(value), getattr(value, "_fields", None)))
+            for member in value:
+                add(member, user, names)
+        elif isinstance(value, np.ndarray):
+            parts.append((value.dtype, value.shape, value.tobytes()))
+        elif callable(value):
+            parts.append((getattr(value, "__name__", None), getattr(value, "_fields", None)))
+        else:
+            parts.append(value)
+
+    add_function(function)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]

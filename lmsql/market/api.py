@@ -15,7 +15,7 @@ from lmsql.market.inputs.rows import ONLY_GROUP
 from lmsql.market.inputs.shelved import is_shelved, with_shelves
 from lmsql.market.models import Models
 from lmsql.market.tables.tables import PUBLISHED
-from lmsql.market.task import Task
+from lmsql.market.task import Task, is_small_job
 from lmsql.options.definitions import OPTION_NAMES, Options, parse_options
 
 
@@ -94,6 +94,7 @@ def fit_frame(
     if future is not None:
         future = _future_of(future, groups)
     task = Task(groups, bins, options, future, {}, tables, keep_models, defer_models=True)
+    task = replace(task, is_small_job=is_small_job(len(groups)))
     if not groups:
         return task.run().batch
     with Dispatcher(compute) as dispatcher:

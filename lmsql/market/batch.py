@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lmsql.errors import DataError, did_you_mean
+from lmsql.market.estimate.descent.compiled import may_compile
 from lmsql.market.estimate.lm.search import load_kernels
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.problem import NoFitError
@@ -65,12 +66,12 @@ def fit_batch(
     ahead_of = dict(ahead.by_group()) if ahead else {}
     parts: dict[str, list[Part]] = {table: [] for table in tables}
     models: dict[str, GroupModel | None] = {}
-    if rows.size:
+    if rows.size and may_compile():
         load_kernels()
     exempt = {*options.group_options, *(overrides or ()), *ahead_of}
     stacked: dict[str, pd.DataFrame] = {}
     done: set[str] = set()
-    if "evidence" not in tables and (not keep_models or defer_models):
+    if may_compile() and "evidence" not in tables and (not keep_models or defer_models):
         stacked, done = fit_stacks(rows, options, tables, exempt)
     for group_id, members in rows.by_group() if len(done) < len(rows.group_ids) else ():
         if group_id in done:

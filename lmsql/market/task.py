@@ -11,10 +11,17 @@ import pandas as pd
 
 from lmsql.compute.workers.blas import one_blas_thread
 from lmsql.market.batch import Batch, failed_batch, fit_batch
+from lmsql.market.estimate.descent.compiled import compiling
 from lmsql.market.tables.tables import PUBLISHED
 from lmsql.options.definitions import Options
 
 Overrides = Mapping[str, Mapping[str, Any]]
+FEW_GROUPS = 12
+"""The compiled descent saves some ten milliseconds a group, and takes ten seconds to compile."""
+
+
+def is_small_job(n_groups: int) -> bool:
+    return n_groups <= FEW_GROUPS
 
 
 class Outcome(NamedTuple):
@@ -34,13 +41,15 @@ class Task:
     tables: Collection[str] = PUBLISHED
     keep_models: bool = False
     defer_models: bool = False
+    is_small_job: bool = False
+    """Of the whole job that this is a part of, as `is_small_job` tells."""
 
     @property
     def n_rows(self) -> int:
         return len(self.bins)
 
     def run(self) -> Outcome:
-        with one_blas_thread():
+        with one_blas_thread(), compiling(not self.is_small_job):
             started = time.perf_counter()
             batch = fit_batch(
                 self.bins,

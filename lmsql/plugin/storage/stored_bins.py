@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 from lmsql.compute.runner import BATCH_ROWS
 from lmsql.compute.version import estimator_version
 from lmsql.errors import DataError
-from lmsql.market.task import Overrides, Task
+from lmsql.market.task import Overrides, Task, is_small_job
 from lmsql.options.definitions import Options
 from lmsql.plugin.storage.arrow import to_frame
 from lmsql.plugin.storage.chunked_rows import ChunkedRows
@@ -65,17 +65,18 @@ class StoredBins:
     def tasks(
         self, groups: Sequence[str], options: Options, overrides: Overrides, tables: Collection[str]
     ) -> Iterator[Task]:
-        chunks = list(self._chunks(groups))
+        chunks, is_small = list(self._chunks(groups)), is_small_job(len(self.groups))
         if "forecast" in tables:
             frames = zip(
                 self._read(self._bins, chunks), self._read(self._future, chunks), strict=True
             )
             for chunk, (bins, future) in zip(chunks, frames, strict=True):
-                yield Task(chunk, bins, options, future, overrides, tables)
+                yield Task(chunk, bins, options, future, overrides, tables, is_small_job=is_small)
             return
         rows = ChunkedRows(self._session, self._bins, chunks, self._folder).in_turn()
         for chunk, table in zip(chunks, rows, strict=True):
-            yield Task(chunk, to_frame(table, compact=True), options, None, overrides, tables)
+            bins = to_frame(table, compact=True)
+            yield Task(chunk, bins, options, None, overrides, tables, is_small_job=is_small)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """All the bins, a few groups at a time. Each call gives the rows in the same order."""

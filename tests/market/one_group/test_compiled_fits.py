@@ -3,6 +3,8 @@
 import pandas as pd
 import pytest
 
+import lmsql
+from lmsql.market import task
 from lmsql.market.batch import fit_batch
 from lmsql.market.estimate.descent import compiled, kernel
 from lmsql.market.estimate.lm import loss
@@ -40,7 +42,7 @@ def test_every_table_is_the_plain_code_s(options, monkeypatch):
     assert set(ours["fits"].status) == {"ok"}
     for name, table in ours.items():
         pd.testing.assert_frame_equal(table, plain[name], rtol=1e-5, atol=1e-7)
-    assert len(kernel.descend.signatures) == 1
+    assert len(kernel.descend.dispatcher.signatures) == 1
 
 
 def test_a_group_alone_gets_the_very_numbers_that_it_gets_in_a_batch():
@@ -48,3 +50,16 @@ def test_a_group_alone_gets_the_very_numbers_that_it_gets_in_a_batch():
     for name, table in whole.items():
         part = table[table.group_id == "4"].reset_index(drop=True)
         pd.testing.assert_frame_equal(part, alone[name], check_exact=True)
+
+
+def test_a_small_job_compiles_no_descent_and_differs_from_a_large_one_by_rounding(monkeypatch):
+    options = {"features": ["price", "x0"], "solver": "search", "workers": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr(kernel, "descend", None)
+        small = lmsql.fit(BINS, **options)
+    monkeypatch.setattr(task, "FEW_GROUPS", 1)
+    monkeypatch.setattr(compiled, "minimise", None)
+    large = lmsql.fit(BINS, **options)
+    assert set(small.fits.status) == {"ok"}
+    for name in ("market", "parameters"):
+        pd.testing.assert_frame_equal(getattr(small, name), getattr(large, name), rtol=1e-5)

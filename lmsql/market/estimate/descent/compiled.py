@@ -1,11 +1,15 @@
 """Hands the common problems to the compiled descent, and the rest to the plain one.
 
-The choice rests on the problem alone, never on how many are fitted together. So a group gets the
-same answer, to the last bit, in any batch and on any worker.
+The choice rests on the problem and on whether the whole job is small, never on how the job is cut.
+So a group gets the same answer, to the last bit, in any batch and on any worker. The two descents
+take the same steps, and differ by rounding.
 """
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +21,21 @@ from lmsql.market.estimate.model.problem import Problem
 
 _MOST_COEFFICIENTS, _MOST_PRODUCTS_PER_STEP = 60, 2_000_000
 """With more, numpy's matrix products are as fast, and a descent is long enough to need a clock."""
+_may_compile = ContextVar("may_compile", default=True)
+
+
+@contextmanager
+def compiling(is_allowed: bool) -> Iterator[None]:
+    """A small job is over long before the descent could have been compiled."""
+    token = _may_compile.set(is_allowed)
+    try:
+        yield
+    finally:
+        _may_compile.reset(token)
+
+
+def may_compile() -> bool:
+    return _may_compile.get()
 
 
 class Loss(NamedTuple):
@@ -75,7 +94,7 @@ def descend(
     deadline: float = np.inf,
 ) -> Descent[PointT]:
     """As `minimise`."""
-    if suits(problem) and time.monotonic() <= deadline:
+    if may_compile() and suits(problem) and time.monotonic() <= deadline:
         stops = (float(tolerance), float(width), float(last_width), float(slack), most_steps)
         if found := _compiled(objective, problem, point, stops):
             return found

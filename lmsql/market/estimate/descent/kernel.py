@@ -15,10 +15,9 @@ from lmsql.market.estimate.model.design import Array
 
 # No kernel allocates, so none needs reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_rewrites": True}
-_INNER_OPTIONS = _OPTIONS | {"cache": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-_inner: Callable[[Any], Any] = compiled(**_INNER_OPTIONS)
+_kernel: Callable[[Any], Any] = compiled(**_OPTIONS)
 # Free to add in any order, which lets it add several at once. The order is the same in every run.
-_summing: Callable[[Any], Any] = compiled(fastmath={"reassoc"}, **_INNER_OPTIONS)
+_summing: Callable[[Any], Any] = compiled(fastmath={"reassoc"}, **_OPTIONS)
 POISSON, L1, L2 = range(3)
 LOSSES = {"poisson": POISSON, "l1": L1, "l2": L2}
 _TINY, _LARGEST_LOG = 1e-300, 200.0
@@ -124,7 +123,7 @@ def workspace(choices: int, bins: int, size: int) -> Workspace:
     )
 
 
-@_inner
+@_kernel
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
@@ -145,7 +144,7 @@ def _weighted_dot(weight: Array, left: Array, right: Array) -> float:
     return total
 
 
-@_inner
+@_kernel
 def _indices(data: Data, coefficients: Array, out: Array) -> None:
     choices, columns, bins = data.choice.shape
     first = len(coefficients) - len(data.arrival)
@@ -162,7 +161,7 @@ def _indices(data: Data, coefficients: Array, out: Array) -> None:
             out[choices, t] += coefficients[first + k] * data.arrival[k, t]
 
 
-@_inner
+@_kernel
 def _gradient(data: Data, by_index: Array, out: Array) -> None:
     choices, columns, _ = data.choice.shape
     first = len(out) - len(data.arrival)
@@ -175,7 +174,7 @@ def _gradient(data: Data, by_index: Array, out: Array) -> None:
         out[first + k] = _dot(data.arrival[k], by_index[choices])
 
 
-@_inner
+@_kernel
 def _through_shares(data: Data, point: Array, panel: Array) -> None:
     """Turn derivatives by the log shares into derivatives by β·x, in place."""
     choices, bins = data.availability.shape
@@ -189,12 +188,12 @@ def _through_shares(data: Data, point: Array, panel: Array) -> None:
             panel[m, t] -= point[_ATTRACTION, m, t] * (part * total + own)
 
 
-@_inner
+@_kernel
 def _has_limits(data: Data) -> bool:
     return data.strength > 0 or data.low > -math.inf or data.high < math.inf
 
 
-@_inner
+@_kernel
 def _predict(data: Data, coefficients: Array, point: Array) -> tuple[float, float]:
     """Clip the coefficients and fill in the point. The expected sales and lost sales, in all."""
     choices, bins = data.availability.shape
@@ -220,7 +219,7 @@ def _predict(data: Data, coefficients: Array, point: Array) -> tuple[float, floa
     return sold, lost
 
 
-@_inner
+@_kernel
 def _wall(data: Data, t: int, width: float) -> float:
     total = 0.0
     for m in range(len(data.weight)):
@@ -228,7 +227,7 @@ def _wall(data: Data, t: int, width: float) -> float:
     return total * (1 / width if data.loss == L1 else 1e5)
 
 
-@_inner
+@_kernel
 def _poisson_loss(data: Data, point: Array) -> float:
     choices, bins = data.availability.shape
     value = 0.0
@@ -246,7 +245,7 @@ def _poisson_loss(data: Data, point: Array) -> float:
     return value
 
 
-@_inner
+@_kernel
 def _lm_loss(data: Data, point: Array, width: float) -> float:
     """Fills in the residuals too."""
     choices, bins = data.availability.shape
@@ -266,7 +265,7 @@ def _lm_loss(data: Data, point: Array, width: float) -> float:
     return value
 
 
-@_inner
+@_kernel
 def _merit(
     data: Data, coefficients: Array, point: Array, lost: float, width: float
 ) -> tuple[float, float]:
@@ -281,7 +280,7 @@ def _merit(
     return value, max(max(data.low - log_odds, log_odds - data.high), 0.0)
 
 
-@_inner
+@_kernel
 def _linearise_poisson(data: Data, point: Array, work: Array, by_bin: Array) -> None:
     choices, bins = data.availability.shape
     for t in range(bins):
@@ -299,7 +298,7 @@ def _linearise_poisson(data: Data, point: Array, work: Array, by_bin: Array) -> 
     _through_shares(data, point, work[_LEVEL])
 
 
-@_inner
+@_kernel
 def _linearise_lm(data: Data, point: Array, work: Array, by_bin: Array, width: float) -> None:
     choices, bins = data.availability.shape
     for t in range(bins):
@@ -335,7 +334,7 @@ def _linearise_lm(data: Data, point: Array, work: Array, by_bin: Array, width: f
         by_bin[_OWN_STEP, t], by_bin[_EASE, t] = -by_u * ease, ease
 
 
-@_inner
+@_kernel
 def _curvature(data: Data, work: Array, by_bin: Array, matrix: Array, moments: Array) -> None:
     """The lower triangle of `Curvature.matrix`."""
     (choices, columns, bins), size = data.choice.shape, len(matrix)
@@ -367,7 +366,7 @@ def _curvature(data: Data, work: Array, by_bin: Array, matrix: Array, moments: A
                 matrix[i, j] -= _weighted_dot(inverse, sums[i], sums[j])
 
 
-@_inner
+@_kernel
 def _factorise(matrix: Array, size: int) -> bool:
     """Cholesky on the top left corner's lower triangle, in place."""
     for i in range(size):
@@ -381,7 +380,7 @@ def _factorise(matrix: Array, size: int) -> bool:
     return True
 
 
-@_inner
+@_kernel
 def _solve(factor: Array, vector: Array, size: int) -> None:
     for i in range(size):
         for k in range(i):
@@ -393,7 +392,7 @@ def _solve(factor: Array, vector: Array, size: int) -> None:
             vector[k] -= factor[i, k] * vector[i]
 
 
-@_inner
+@_kernel
 def _limited_step(
     factor: Array, gradient: Array, rows: Array, room: Array, step: Array, spare: Array
 ) -> float:
@@ -449,7 +448,7 @@ def _limited_step(
     return math.nan
 
 
-@_inner
+@_kernel
 def _sales_gradient(data: Data, point: Array, scratch: Array, less: float, out: Array) -> None:
     """Of total sales − `less` × total arrivals."""
     choices, bins = data.availability.shape
@@ -462,7 +461,7 @@ def _sales_gradient(data: Data, point: Array, scratch: Array, less: float, out: 
     _gradient(data, scratch, out)
 
 
-@_inner
+@_kernel
 def _aim_lm(data: Data, step: Array, work: Array, by_bin: Array) -> None:
     choices, bins = data.availability.shape
     _indices(data, step, work[_SCRATCH])
@@ -478,7 +477,7 @@ def _aim_lm(data: Data, step: Array, work: Array, by_bin: Array) -> None:
             work[_DUAL, m, t] = min(max(dual, room - 1), 1 - room)
 
 
-@_inner
+@_kernel
 def _move_u(data: Data, point: Array, by_bin: Array, length: float, moved: Array) -> float:
     """How far softplus bends away from its tangents on the way, on average."""
     choices, bins = data.availability.shape
@@ -492,7 +491,7 @@ def _move_u(data: Data, point: Array, by_bin: Array, length: float, moved: Array
     return bend / total
 
 
-@_inner
+@_kernel
 def _descend(
     data: Data,
     coefficients: Array,
@@ -605,7 +604,7 @@ def _descend(
     return value
 
 
-@compiled(**_OPTIONS)
+@_kernel
 def descend(many: Many, slack: float, most_steps: int, space: Workspace) -> None:
     """Descend for each of `many.groups`, in place."""
     for place in range(len(many.groups)):
