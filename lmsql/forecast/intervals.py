@@ -7,7 +7,7 @@ it is the same error in the level, bin after bin. So the variance of a sum is
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,10 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit, gammainc, gammaincinv, logit, ndtri
 
 from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.distribution import gamma_quantile, gamma_shape
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""
-_SHAPES = 0.1, 1e9
-"""Below a shape of 0.1 a gamma piles up at zero, and more doubt would lower its 95% quantile."""
 _SCORED = np.array([[TAIL], [1 - TAIL], [0.95], [0.98]])
 """The ends of the intervals, and the chances that orders are made for."""
 _CURVATURE = float((np.exp(-(ndtri(_SCORED) ** 2) / 2) * ndtri(_SCORED) ** 2).sum() / 10)
@@ -32,25 +31,6 @@ def quantile(mean: Array, variance: Array, chance: Array | float) -> Array:
     """The sales that are not exceeded with this chance."""
     shape = gamma_shape(mean, variance)
     return gamma_quantile(shape, chance) / shape * mean
-
-
-def gamma_quantile(shape: Array, chance: Array | float) -> Array:
-    """Cornish and Fisher's series where it has five digits right, as it is many times faster."""
-    z, root = ndtri(chance), np.sqrt(shape)
-    terms = (
-        z,
-        (z**2 - 1) / 3,
-        (z**3 - 7 * z) / 36,
-        -(3 * z**4 + 7 * z**2 - 16) / 810,
-        (9 * z**5 + 256 * z**3 - 433 * z) / 38880,
-        (12 * z**6 - 243 * z**4 - 923 * z**2 + 1472) / 204120,
-    )
-    found = np.asarray(shape + root * reduce(lambda rest, term: term + rest / root, terms[::-1]))
-    is_hard = ~(shape >= 4 + 2 * z**2)
-    found[is_hard] = gammaincinv(
-        *(np.broadcast_to(each, found.shape)[is_hard] for each in (shape, chance))
-    )
-    return found
 
 
 def interval(mean: Array, variance: Array, is_counted: Array) -> tuple[Array, Array]:
@@ -132,10 +112,6 @@ def _band(leads: Array) -> Array:
     return np.ceil(np.log2(leads)).astype(int)
 
 
-def gamma_shape(mean: Array, variance: Array) -> Array:
-    return ratio(mean**2, variance, _SHAPES[-1]).clip(_SHAPES[0], _SHAPES[-1])
-
-
 def _calibrated(
     sales: Array, mean: Array, variance_at: Callable[[float], Array], steadying: int
 ) -> float:
@@ -163,5 +139,5 @@ def _calibrated(
 @cache
 def _quantiles_by_shape() -> tuple[Array, Array]:
     """Log shapes, and the scored quantiles ÷ the mean. A table is many times faster to search."""
-    logs = np.log(np.geomspace(*_SHAPES, 1000))
+    logs = np.log(np.geomspace(0.1, 1e9, 1000))
     return logs, gammaincinv(np.exp(logs), _SCORED) / np.exp(logs)

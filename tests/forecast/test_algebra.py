@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gammaincinv
 
 from lmsql.forecast.baselines import baselines
-from lmsql.forecast.intervals import gamma_quantile
+from lmsql.forecast.distribution import gamma_quantile
 from lmsql.forecast.structural.borrowing import Tree
 from lmsql.forecast.structural.levels import Filter, Motion, Temper, misfit
 from tests.forecast.panels import series_of
