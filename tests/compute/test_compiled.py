@@ -14,11 +14,23 @@ from lmsql.compute import compiled
 
 KERNEL = """
 from lmsql.compute.compiled import compiled
-from shop.rates import RATE
+from shop.rates import rate
 
 @compiled
 def taxed(price):
-    return price * RATE
+    return price * rate()
+
+@compiled
+def first_of(pair):
+    return pair.first
+"""
+RATES = """
+from lmsql.compute.compiled import compiled
+from shop.law import RATE
+
+@compiled
+def rate():
+    return RATE
 """
 
 
@@ -30,7 +42,7 @@ def shop(tmp_path, monkeypatch):
     files = {
         "__init__": "",
         "kernel": KERNEL,
-        "rates": "from shop.law import RATE",
+        "rates": RATES,
         "law": "RATE = 2",
     }
     for name, text in files.items():
@@ -58,7 +70,7 @@ def run():
     """As a new process would: 10 with tax, and whether that took a compilation."""
     forget()
     kernel = import_module("shop.kernel").taxed
-    return kernel(10), not kernel.stats.cache_hits
+    return kernel(10), not kernel.dispatcher.stats.cache_hits
 
 
 def test_it_is_compiled_once_and_again_when_a_constant_elsewhere_changes(shop, tmp_path):
@@ -67,6 +79,19 @@ def test_it_is_compiled_once_and_again_when_a_constant_elsewhere_changes(shop, t
     assert private.stat().st_mode & 0o777 == 0o700
     (shop / "law.py").write_text("RATE = 3")
     assert [run(), run()] == [(30, True), (30, False)]
+    (shop / "law.py").write_text("RATE = 3\nUNUSED = 4")
+    (shop / "kernel.py").write_text(f"# A comment{KERNEL}")
+    assert run() == (30, False)
+
+
+def test_it_is_compiled_again_when_the_fields_of_an_argument_change_places(shop):
+    for fields in ("first second", "second first"):
+        forget()
+        (shop / "pairs.py").write_text(
+            f"import collections\nPair = collections.namedtuple('Pair', '{fields}')"
+        )
+        pair = import_module("shop.pairs").Pair(first=1.0, second=2.0)
+        assert import_module("shop.kernel").first_of(pair) == 1
 
 
 def test_the_folder_that_the_user_names_comes_first_and_may_be_damaged(shop, tmp_path, monkeypatch):
