@@ -1,7 +1,12 @@
-{# One of the tables that fit_forecasts keeps beside it. #}
-{% macro lm_forecast_results(kind) -%}
+{# One of the tables that fit_forecasts keeps beside it. Only orders read the bins beyond the var horizon. #}
+{% macro lm_forecast_results(kind, beyond_horizon=false) -%}
     {%- set model = ref('fit_forecasts') -%}
-    {{ adapter.quote(model.schema) }}.{{ adapter.quote(model.identifier ~ '__' ~ kind) }}
+    {%- set table = adapter.quote(model.schema) ~ '.' ~ adapter.quote(model.identifier ~ '__' ~ kind) -%}
+    {%- if kind == 'scenarios' and not beyond_horizon -%}
+    (select * from {{ table }} where lead <= {{ lm_number('horizon', 0, 10000, whole=true) }})
+    {%- else -%}
+    {{ table }}
+    {%- endif -%}
 {%- endmacro %}
 
 

@@ -9,7 +9,7 @@ def model(dbt, session):
         session,
         dbt.this,
         history=dbt.ref("int_bins"),
-        future=dbt.ref("int_future_bins"),
+        future=dbt.ref("int_future_offers"),
         backtests=dbt.ref("fit_backtests"),
         splits=dbt.ref("fit_origins"),
         second_choices=dbt.ref("int_second_choices"),

@@ -108,7 +108,7 @@ calendar as (
             {{ bin.pattern }}[phase + 1]
         )::integer) as pattern,
         list_transform(
-            range(date_diff('day', known_starts[-1], last_sale_at) // 28 + {{ 2 * lm_number('horizon', 0, 10000, whole=true) + 8 }}),
+            range(date_diff('day', known_starts[-1], last_sale_at) // 28 + {{ 2 * lm_number('horizon', 0, 10000, whole=true) + 40 }}),
             lambda ahead: pattern[(len(known_starts) - 1 + ahead) % 3 + 1]
         ) as weeks_ahead,
         known_starts || list_transform(

@@ -5,7 +5,7 @@
 with period as (
     select
         *,
-        last_bin + {{ lm_number('horizon', 0, 10000, whole=true) + 2 }} * {{ bin.interval }} + interval 7 days as last_at,
+        last_bin + {{ lm_number('horizon', 0, 10000, whole=true) + 2 }} * {{ bin.interval }} + to_days(7 + (select days from {{ ref('int_reach') }})) as last_at,
         slot_microseconds / 3600000000 as slot_hours,
         if(slot_unit = 'month', to_months(round(slot_hours / 730.5)::integer), to_hours(slot_hours::bigint)) as slot_interval,
         len(period_starts) > 0 and slot_hours > 168 as is_retail_totals

@@ -24,8 +24,11 @@ backtests as (
 ),
 
 lengths as (
-    select 'full' as split, bin_count as history_bins, bin_count + {{ horizon }} as total_bins
-    from period
+    select
+        'full' as split,
+        bin_count as history_bins,
+        bin_count + greatest({{ horizon }}, ceil(reach.days * 24 / {{ bin.hours }})::integer) as total_bins
+    from period, {{ ref('int_reach') }} as reach
     union all
     select
         if(number = 1, 'backtest', 'backtest_' || number),
@@ -43,7 +46,9 @@ cutoffs as (
         min(starts_at) filter (bin_number >= history_bins) as cutoff_at,
         min(slot) filter (bin_number >= history_bins) as cutoff_slot,
         min(starts_at) filter (bin_number >= total_bins) as horizon_at,
-        min(slot) filter (bin_number >= total_bins) as horizon_slot
+        min(slot) filter (bin_number >= total_bins) as horizon_slot,
+        -- Orders may need more of the forecast than the marts show.
+        min(starts_at) filter (bin_number >= history_bins + {{ horizon }}) as shown_until
     from lengths, {{ ref('int_slots') }}
     group by all
 ),
@@ -109,6 +114,7 @@ select
     cutoff_slot,
     horizon_at,
     horizon_slot,
+    shown_until,
     -- An export can start or stop in the middle of a day.
     if(
         grain in ('time', 'hour') and first_position * lines_per_slot > {{ lm_too_many() }},

@@ -2,14 +2,14 @@
     One row per group, with its family: the groups that learn from each other, and are built together.
     That is one category across stores or, without categories, the groups linked by products in common.
 #}
-{%- set most_groups, most_series = 250, 20000 %}
+{%- set block_series, block_groups = 1000, 4 %}
 
 with recursive names as (
     select * from {{ ref('int_group_names') }}
 ),
 
 products as materialized (
-    select group_id, product_id from {{ ref('int_products') }} where split = 'full' and not is_competitor
+    select group_id, product_id, choice_key from {{ ref('int_products') }} where split = 'full' and not is_competitor
 ),
 
 links as materialized (
@@ -30,22 +30,26 @@ spread(group_id, first_group_id) using key (group_id) as (
     group by links.group_id
 ),
 
--- A family that is too big for one part is cut by a hash, so that a new store seldom moves the others.
+-- A large family is cut into even blocks, in the order of a hash, so that a new store moves few others.
 families as (
     select
         group_id,
+        n_products,
         coalesce('category ' || category, 'like ' || first_group_id) as whole,
-        ceil(greatest(count(*) over alike / {{ most_groups }}, sum(series) over alike / {{ most_series }}))::ubigint as blocks,
-        whole || if(blocks > 1, ' #' || (md5_number_lower(group_id) % blocks + 1), '') as family
+        count(*) over alike as n_groups,
+        least(sum(n_products) over alike // {{ block_series }}, n_groups // {{ block_groups }}) as blocks,
+        (row_number() over (alike order by md5(group_id)) - 1) * blocks // n_groups + 1 as block,
+        whole || if(blocks > 1, ' #' || block, '') as family
     from names
-    inner join (select group_id, count(*) as series from products group by group_id) using (group_id)
+    inner join (select group_id, count(distinct choice_key)::integer as n_products from products group by group_id) using (group_id)
     left join spread using (group_id)
     window alike as (partition by category, first_group_id)
 )
 
 select
     group_id,
-    families.family
-    {{- lm_attributes('int_group_names', 'names', 'group_', ['family'], ['group_id']) }}
+    families.family,
+    families.n_products
+    {{- lm_attributes('int_group_names', 'names', 'group_', ['family', 'n_products'], ['group_id']) }}
 from names
 inner join families using (group_id)

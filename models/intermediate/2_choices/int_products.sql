@@ -152,6 +152,7 @@ select
     bool_or(is_long_tail) over choice as is_long_tail,
     coalesce(total_lines, 0) as lines,
     coalesce(total_units + bulk_units, 0) as units,
+    coalesce(bulk_units, 0) as bulk_units,
     unpriced_lines,
     bad_feature_lines,
     repeated_slots,

@@ -58,7 +58,7 @@ scenarios as (
         case
             when set_aside is not null then set_aside
             when choices.choice_id is null then 'unknown_product'
-            when valid_from >= horizon_at or valid_to <= cutoff_at then 'outside_horizon'
+            when valid_from >= shown_until or valid_to <= cutoff_at then 'outside_horizon'
             else 'used'
         end as outcome
     from {{ ref('stg_scenarios') }} as scenarios

@@ -34,5 +34,5 @@ select
     {{ lm_choice('second_opinion', ['true', 'false']) }} as second_opinion,
     -- "Lately" is four weeks, or eight totals where those are longer.
     today_at - {{ lm_span('greatest(28, 8 * slot_days)') }} as lately_at,
-    {{ lm_days_between('cutoff_at', 'horizon_at') }} as horizon_days
+    {{ lm_days_between('cutoff_at', 'shown_until') }} as horizon_days
 from dated
