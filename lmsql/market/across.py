@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from lmsql.errors import DataError, OptionError, did_you_mean
-from lmsql.market.one_group.pooling import pool_overrides
+from lmsql.market.one_group.pooling import PoolPrior, pool_priors
 from lmsql.market.task import Overrides
 from lmsql.options import values as option_values
 
@@ -62,8 +62,10 @@ def with_pooling(
     overrides: Overrides, evidence: pd.DataFrame, pools: Mapping[str, str]
 ) -> Overrides:
     """`overrides` plus what each group borrows from its pool."""
-    borrowed = pool_overrides(evidence, pools)
-    return {
-        group: {**overrides.get(group, {}), **borrowed.get(group, {})}
-        for group in overrides.keys() | borrowed.keys()
-    }
+    priors = pool_priors(evidence, pools)
+    return with_priors(overrides, {g: priors[pool] for g, pool in pools.items() if pool in priors})
+
+
+def with_priors(overrides: Overrides, priors: Mapping[str, PoolPrior]) -> Overrides:
+    pooled = {g: {**overrides.get(g, {}), "pool": vars(prior)} for g, prior in priors.items()}
+    return {**overrides, **pooled}

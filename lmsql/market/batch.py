@@ -23,7 +23,7 @@ from lmsql.market.one_group.steps import fit_group
 from lmsql.market.predict.group_model import GroupModel
 from lmsql.market.tables.assembly import assemble, merged
 from lmsql.market.tables.parts import Part, Results
-from lmsql.market.tables.stockouts import Stockouts
+from lmsql.market.tables.stockouts import ShelfFigures
 from lmsql.market.tables.tables import PUBLISHED
 from lmsql.options import values as option_values
 from lmsql.options.definitions import Options
@@ -141,7 +141,7 @@ def _unfitted(rows: Rows, members: Array, status: str, message: str) -> dict[str
         "n_products": len(np.unique(rows.product[own])),
     }
     try:
-        stockouts = Stockouts(History(rows, members))
+        stockouts = ShelfFigures(History(rows, members))
     except (NoFitError, MemoryError):
         return {"fits": [fits]}
     if not fits["sales"]:

@@ -3,9 +3,8 @@ version: 2
 models:
   - name: fit_all_bins
     description: >-
-      Fits each group whose bins, market shares, pooled priors or options changed, or
-      whose last fit failed, and keeps the results in the tables fit_all_bins__<kind>. Its own one
-      row describes the latest run.
+      Fits each group's market, and keeps the results in the tables fit_all_bins__<kind>. A refresh
+      leaves them as they are. Its own one row describes the latest run.
     columns:
       - name: model
         description: This model's name, by which each run replaces the row of the last.
@@ -22,4 +21,4 @@ models:
       - name: kind
         description: Which table the row belongs to, such as fits or market.
       - name: fingerprint
-        description: On rows of kind fits, a digest of all that the group was fitted from.
+        description: Always null. It is there for queries that name it.

@@ -1,5 +1,7 @@
 from lmsql.plugin.steps.market import fit_groups
 
+TABLES = "fits parameters market demand expected competitors size_profile lost_share_profile"
+
 
 def model(dbt, session):
     dbt.config(materialized="incremental", unique_key="model")
@@ -11,5 +13,9 @@ def model(dbt, session):
         future=None,
         market_share=dbt.ref("stg_market_share"),
         options_json=dbt.ref("int_fit_options").select("options"),
+        tables=TABLES.split(),
         contract=3,
+        labels=dbt.ref("int_group_labels"),
+        run=dbt.ref("int_run"),
+        all_groups=dbt.ref("stg_groups"),
     )

@@ -98,6 +98,6 @@ def test_another_project_uses_ours_as_a_package(built_shop, tmp_path):
 
     warehouse = host / "grocer.duckdb"
     assert len(rows(warehouse, "from fitted")) == 12
-    assert rows(warehouse, "select run_number, n_fitted from marts.lm_runs") == [(1, 12), (2, 0)]
-    for table in ("marts.lm_fits", "marts.lm_demand", "fit.fit_all_bins__demand"):
+    assert rows(warehouse, "select run_number, n_fitted from marts.lm_runs") == [(1, 12), (2, 12)]
+    for table in ("marts.lm_fits", "marts.lm_demand", "fit.fit_all_bins__expected"):
         assert contents(warehouse, table) == contents(built_shop / WAREHOUSE, table)

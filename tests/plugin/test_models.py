@@ -5,9 +5,11 @@ import duckdb
 import pytest
 
 import lmsql
+from lmsql.compute import sampling
 from lmsql.market import batch, task
-from lmsql.market.tables.tables import COLUMNS
+from lmsql.market.tables.tables import PUBLISHED
 from lmsql.plugin.connection import check_vars, configure_connection
+from lmsql.plugin.steps import market_pools
 from lmsql.plugin.steps.market import fit_groups, known_before
 from lmsql.plugin.storage import stored_bins
 from tests.market.shelves import QUICK, simulate_bins
@@ -30,7 +32,7 @@ class Warehouse:
                 lost_share_low double, lost_share_high double)"""
         )
 
-    def build(self, model="results", is_incremental=False):
+    def build(self, model="results", is_incremental=False, **others):
         sql = self.connection.sql
         run = fit_groups(
             self.connection,
@@ -40,6 +42,7 @@ class Warehouse:
             future=sql("from future"),
             market_share=sql("from shares"),
             options_json=sql("select ?", params=[json.dumps(self.options)]),
+            **others,
         )
         return run.to_dicts()[0]
 
@@ -51,13 +54,16 @@ class Warehouse:
 
     def contents(self, model="results"):
         queries = (
-            f"select columns(lambda c: c != 'seconds') from {model}__{kind}" for kind in COLUMNS
+            f"select columns(lambda c: c != 'seconds') from {model}__{kind}" for kind in PUBLISHED
         )
         return [(self.connection.sql(query).types, self.rows(query)) for query in queries]
 
-    def assert_equals_full_refresh(self):
-        self.build("afresh")
-        assert self.contents() == self.contents("afresh")
+    def run(self, mode):
+        """As today's project does. A family is a category."""
+        sql = self.connection.sql
+        labels = sql("select distinct group_id, category as family, 3 as n_products from bins")
+        run = sql("select ? as mode", params=[mode])
+        return self.build(is_incremental=True, labels=labels, run=run, contract=3)
 
 
 @pytest.fixture
@@ -81,64 +87,69 @@ def test_the_tables_hold_what_python_finds(warehouse, pool_by):
         assert found == expected.fetchall()
 
 
-@pytest.mark.parametrize(
-    ("change", "refitted"),
-    [
-        ("create or replace table bins as from bins order by price", []),
-        ("update bins set sales = sales + 1 where group_id = 'g01' and price < 2", ["g01"]),
-        ("update future set price = 2 where group_id = 'g04'", ["g04"]),
-        ("insert into shares values ('g03', null, null, 0.1, 0.2)", ["g03"]),
-        ("insert into shares values (null, '2024-02-01', null, 0.1, 0.9)", EVERY_GROUP),
-        ("delete from bins where group_id = 'g05'", []),
-        ("delete from bins", []),
-        ("update bins set group_id = 'it''s' where group_id = 'g00'", ["it's"]),
-        (
-            """update bins set product_id = if(product_id = 'p0', 'p1', 'p0')
-            where group_id = 'g02' and bin = '2024-01-01' and product_id != 'p2'""",
-            ["g02"],
-        ),
-        (
-            "alter table bins alter bin type date; alter table future alter bin type date",
-            EVERY_GROUP,
-        ),
-        ("alter table results__parameters drop column std_error", EVERY_GROUP),
-        ("drop table results__demand", EVERY_GROUP),
-        ({"loss": "l2"}, EVERY_GROUP),
-        ({"group_options": {"g02": {"loss": "l2"}}}, ["g02"]),
-    ],
-)
-def test_only_what_changed_is_fitted_again(warehouse, fitted, change, refitted):
-    warehouse.build()
-    if isinstance(change, dict):
-        warehouse.options |= change
-    else:
-        warehouse.connection.execute(change)
-    fitted.clear()
-    assert warehouse.rebuild()["n_fitted"] == len(refitted)
-    assert fitted == refitted
-    warehouse.assert_equals_full_refresh()
-
-
-def test_a_change_reaches_the_groups_that_borrow_from_it(warehouse, fitted):
+@pytest.mark.parametrize("sampled_series", [sampling.SAMPLED_SERIES, 1])
+def test_each_part_gets_the_rows_of_the_whole_build(warehouse, monkeypatch, sampled_series):
+    """With a sample of one series, the other family must find its priors by itself."""
+    monkeypatch.setattr(sampling, "SAMPLED_SERIES", sampled_series)
     warehouse.options["pool_by"] = "category"
-    warehouse.build()
-    fitted.clear()
-    warehouse.rebuild()
-    assert fitted == []
-    warehouse.connection.execute(
-        "update bins set sales = 1.1 * sales where group_id = 'g01' and price < 3"
-    )
-    warehouse.rebuild()
-    assert fitted == ["g01", "g03", "g05"]
-    warehouse.assert_equals_full_refresh()
+    warehouse.run("build")
+    assert len(warehouse.rows("from learnt.market__pools")) == (1 if sampled_series == 1 else 2)
+    assert len(warehouse.rows("from results__fits where message like '%among 3 groups%'")) == 6
+    whole, parts = warehouse.contents(), []
+    warehouse.connection.execute("create table shop as from bins")
+    for category in set(BINS["category"]):
+        part = "create or replace table bins as from shop where category = ?"
+        warehouse.connection.execute(part, [category])
+        warehouse.run("apply")
+        parts.append(warehouse.contents())
+    for (_, rows), (_, first), (_, second) in zip(whole, *parts, strict=True):
+        assert sorted(first + second, key=repr) == sorted(rows, key=repr)
 
 
-def test_another_estimator_fits_everything_again(warehouse, fitted, monkeypatch):
-    warehouse.build()
+def test_a_part_borrows_what_was_learnt_and_not_from_its_neighbours(warehouse):
+    warehouse.options["pool_by"] = "category"
+    warehouse.run("build")
+    query = "from results__parameters where group_id = 'g03'"
+    before = warehouse.rows(query)
+    warehouse.connection.execute("delete from bins where group_id != 'g03'")
+    warehouse.run("apply")
+    assert warehouse.rows(query) == before
+
+
+def test_a_pool_outside_the_sample_hears_only_some_of_its_groups(warehouse, monkeypatch):
+    monkeypatch.setattr(sampling, "SAMPLED_SERIES", 1)
+    monkeypatch.setattr(market_pools, "MOST_WITNESSES", 2)
+    warehouse.options["pool_by"] = "category"
+    warehouse.run("build")
+    assert len(warehouse.rows("from results__fits where message like '%among 2 groups%'")) == 3
+
+
+def test_a_refresh_keeps_the_tables_and_a_build_renews_them(warehouse, fitted):
+    warehouse.run("build")
+    before = warehouse.contents()
+    warehouse.connection.execute("delete from bins where group_id = 'g05'")
     fitted.clear()
-    monkeypatch.setattr(stored_bins, "estimator_version", lambda: "99.0")
-    warehouse.rebuild()
-    assert fitted == EVERY_GROUP
+    assert warehouse.run("refresh")["n_fitted"] == 0
+    assert (fitted, warehouse.contents()) == ([], before)
+    assert warehouse.run("build")["n_fitted"] == 5
+    assert warehouse.rows("select group_id from results__fits") == [(g,) for g in EVERY_GROUP[:5]]
+
+
+@pytest.mark.parametrize("few_groups", [0, 12])
+def test_expected_sales_alone_are_those_of_the_whole_demand(warehouse, monkeypatch, few_groups):
+    monkeypatch.setattr(task, "FEW_GROUPS", few_groups)
+    warehouse.connection.execute("alter table bins add stockout_lost_sales double default 0")
+    warehouse.build(tables=["market", "demand"], contract=3)
+    demand = warehouse.rows("select group_id, bin, product_id, expected_sales from results__demand")
+    warehouse.build(tables=["market", "expected"], contract=3)
+    assert warehouse.rows("from results__expected") == demand
+    assert not warehouse.rows("from duckdb_tables() where table_name = 'results__demand'")
+
+
+def test_no_bins_give_empty_tables(warehouse):
+    warehouse.connection.execute("delete from bins")
+    assert warehouse.build()["n_fitted"] == 0
+    assert not any(rows for _, rows in warehouse.contents())
 
 
 def crash(monkeypatch, groups):
@@ -152,17 +163,11 @@ def crash(monkeypatch, groups):
     monkeypatch.setattr(batch, "_prepare", crashing)
 
 
-def test_a_failed_group_warns_and_is_tried_again(warehouse, fitted, monkeypatch, caplog):
-    with monkeypatch.context() as broken:
-        crash(broken, ["g02"])
-        warehouse.build()
-        warehouse.rebuild()  # its only fit fails, but the other groups keep theirs
-    assert len(caplog.messages) == 2
-    assert "failed in 1 group," in caplog.messages[1] and "'g02'" in caplog.messages[1]
-    fitted.clear()
-    warehouse.rebuild()
-    assert fitted == ["g02"]
-    warehouse.assert_equals_full_refresh()
+def test_a_failed_group_warns(warehouse, monkeypatch, caplog):
+    crash(monkeypatch, ["g02"])
+    warehouse.build()
+    [message] = caplog.messages
+    assert "failed in 1 group," in message and "'g02'" in message
 
 
 def test_when_every_fit_fails_the_old_rows_stay(warehouse, monkeypatch):

@@ -32,7 +32,7 @@ def test_history_shows_drift_and_outlasts_a_full_refresh(shop):
     lmsql("run", "--project-dir", shop, "--select", *HISTORY[1:])
 
     runs = "select run_number, n_groups, n_fitted, options like '%Soup%' from marts.lm_runs"
-    assert rows(warehouse, runs) == [(1, 12, 12, False), (2, 12, 1, True), (3, 12, 12, True)]
+    assert rows(warehouse, runs) == [(1, 12, 12, False), (2, 12, 12, True), (3, 12, 12, True)]
     counts = "select run_number, count(*) from marts.lm_fit_history group by all"
     assert rows(warehouse, counts) == [(1, 12), (2, 12), (3, 12)]
     drift = """select run_number, group_id, estimate_change from marts.lm_parameter_history

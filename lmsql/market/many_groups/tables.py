@@ -142,7 +142,8 @@ class Tables:
             return {}
         tables = {table: _in_order(parts) for table, parts in self._parts.items()}
         tables["fits"] |= self._fits(tables["fits"]) | {"seconds": seconds}
-        for table, columns in (("market", self._market), ("demand", self._demand)):
+        by_row = {"market": self._market, "demand": self._demand, "expected": self._expected}
+        for table, columns in by_row.items():
             if table in self._wanted:
                 tables[table] = columns()
         rows = self._layout.rows
@@ -205,12 +206,8 @@ class Tables:
         layout = self._layout
         expected, paid = layout.number("expected_availability"), layout.number("revenue")
         columns = {
-            "group_id": layout.group,
-            "bin": layout.bin,
-            "product_id": layout.product,
             "available": layout.availability > 0,
             "sales": layout.all_sales,
-            "expected_sales": self._expected_sales,
             "primary_demand": layout.number("primary_demand"),
             "recaptured_sales": layout.number("recaptured_sales"),
             "stockout_lost_sales": self._stockout_loss,
@@ -220,9 +217,17 @@ class Tables:
             "bulk_sales": layout.bulk_sales,
             "revenue": np.where(np.isnan(paid), layout.all_sales * layout.price, paid),
         }
+        return self._expected() | self._of_fitted(columns)
+
+    def _expected(self) -> Columns:
+        layout = self._layout
+        ids = {"group_id": layout.group, "bin": layout.bin, "product_id": layout.product}
+        return self._of_fitted(ids | {"expected_sales": self._expected_sales})
+
+    def _of_fitted(self, columns: Columns) -> Columns:
         if self.is_fitted.all():
             return columns
-        is_kept = self.is_fitted[layout.group]
+        is_kept = self.is_fitted[self._layout.group]
         return {name: column[is_kept] for name, column in columns.items()}
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,9 +34,9 @@ class PoolPrior:
     """Taken at their word, the groups together put the lost share under 1% or over 99%."""
 
 
-def pool_overrides(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """For each group with company in its pool, the arguments of its `PoolPrior`."""
-    overrides = {}
+def pool_priors(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, PoolPrior]:
+    """Of each pool in which two groups or more gave evidence. `pools` is by group."""
+    priors = {}
     evidence = evidence.sort_values(["group_id", "term", "lost_share"])
     for name, rows in evidence.groupby(evidence["group_id"].map(dict(pools))):
         members = rows["group_id"].unique()
@@ -53,15 +52,10 @@ def pool_overrides(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str
             for term, same in rows[~is_profile & ~is_residual].groupby("term")
             if len(same) > 1
         }
-        prior = {
-            "name": str(name),
-            "n_groups": len(members),
-            "slopes": slopes,
-            "log_odds": _pooled_log_odds(deviances, repeats),
-            "at_edge": abs(_pooled_log_odds(deviances, 1)[0]) > _EDGE,
-        }
-        overrides.update({member: {"pool": prior} for member in members})
-    return overrides
+        at_edge = abs(_pooled_log_odds(deviances, 1)[0]) > _EDGE
+        log_odds = _pooled_log_odds(deviances, repeats)
+        priors[str(name)] = PoolPrior(str(name), len(members), slopes, log_odds, at_edge)
+    return priors
 
 
 def _pooled_slope(estimates: Array, errors: Array) -> tuple[float, float]:

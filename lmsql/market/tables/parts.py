@@ -17,7 +17,7 @@ from lmsql.market.one_group.restrictions import label
 from lmsql.market.one_group.steps import Fitted
 from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict, judge
 from lmsql.market.tables.elasticities import elasticities
-from lmsql.market.tables.stockouts import Stockouts, at_least
+from lmsql.market.tables.stockouts import ShelfFigures, at_least
 
 Part = dict[str, Any]
 """Columns as arrays, or as one value for all rows. `bin` holds codes."""
@@ -31,7 +31,7 @@ class Results:
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self._group, self._prediction = fitted, fitted.group, fitted.prediction
         self._history, self._market = fitted.group.history, fitted.prediction.market
-        self._stockouts = Stockouts(self._history)
+        self._stockouts = ShelfFigures(self._history)
 
     @cached_property
     def _lm_log_odds(self) -> Array | None:
@@ -176,6 +176,9 @@ class Results:
 
     def demand(self) -> Part:
         return self._stockouts.demand(self._group.padded(self._prediction.sales))
+
+    def expected(self) -> Part:
+        return self._stockouts.rows({"expected_sales": self._group.padded(self._prediction.sales)})
 
     def competitors(self) -> Part | None:
         group, rival = self._group, self._market.rival

@@ -10,7 +10,7 @@ from lmsql.market.inputs.panel import History
 from lmsql.market.inputs.shelf_columns import GROUP_COLUMNS
 
 
-class Stockouts:
+class ShelfFigures:
     """Each method gives columns of the table that it is named for."""
 
     def __init__(self, history: History) -> None:
@@ -44,7 +44,6 @@ class Stockouts:
 
     def demand(self, expected_sales: Array | None = None) -> dict[str, Any]:
         history = self._history
-        bins, choices = np.nonzero(self._cells.T)
         expected, paid = history.number("expected_availability"), history.number("revenue")
         panels = {
             "available": history.availability > 0,
@@ -59,10 +58,13 @@ class Stockouts:
             "bulk_sales": history.bulk_sales,
             "revenue": np.where(np.isnan(paid), self._sales * history.price, paid),
         }
+        return self.rows({name: panel for name, panel in panels.items() if panel is not None})
+
+    def rows(self, panels: dict[str, Array]) -> dict[str, Any]:
+        """A row for each bin and listed product."""
+        history, (bins, choices) = self._history, np.nonzero(self._cells.T)
         ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
-        return ids | {
-            name: panel[choices, bins] for name, panel in panels.items() if panel is not None
-        }
+        return ids | {name: panel[choices, bins] for name, panel in panels.items()}
 
 
 def at_least(lost_sales: Array, floor: Array, periods: Array) -> Array:

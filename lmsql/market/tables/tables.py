@@ -110,7 +110,9 @@ COLUMNS: dict[str, dict[str, str]] = {
         "trusted_attraction": NUMBER,
         "trusted_sales": NUMBER,
     },
-    # What a first pass hands to `pooling.pool_overrides`; never published.
+    # All of `demand` that does not come from the shelves; never published by this name.
+    "expected": {"group_id": TEXT, "bin": BIN, "product_id": TEXT, "expected_sales": NUMBER},
+    # What a first pass hands to `pooling.pool_priors`; never published.
     "evidence": {
         "group_id": TEXT,
         "term": TEXT,
@@ -120,7 +122,7 @@ COLUMNS: dict[str, dict[str, str]] = {
     },
 }
 
-PUBLISHED = tuple(name for name in COLUMNS if name != "evidence")
+PUBLISHED = tuple(name for name in COLUMNS if name not in ("expected", "evidence"))
 
 FUNCTIONS = {
     "lm_fit": "fits",

@@ -20,7 +20,7 @@ models:
       - name: n_groups
         description: Groups in the results.
       - name: n_fitted
-        description: Groups fitted in this build. The others had not changed.
+        description: Groups whose market was fitted in this run. A refresh fits none.
       - name: n_failed
         description: Groups whose fit failed. The next build tries them again.
 

@@ -22,7 +22,8 @@ select
     run.lmsql_version,
     run.options,
     groups.n_groups,
-    run.n_fitted,
+    -- A run fits all groups or none. In a build in parts, its own count is of the first part.
+    if(run.n_fitted = 0, 0, groups.n_groups) as n_fitted,
     groups.n_failed
 from {{ ref('fit_all_bins') }} as run
 cross join groups
