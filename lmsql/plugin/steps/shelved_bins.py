@@ -11,14 +11,11 @@ from lmsql.market.dispatch import Dispatcher
 from lmsql.market.inputs.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS
 from lmsql.market.inputs.shelved import with_shelves
 from lmsql.options.definitions import Options
-from lmsql.plugin.storage.result_tables import warehouse_folder
+from lmsql.plugin.storage.side_tables import warehouse_folder
 from lmsql.plugin.storage.spool import Spool
 from lmsql.plugin.storage.stored_bins import StoredBins
 
 _TABLE, _VIEW = "lmsql_shelved_bins", "lmsql_shelved_rows"
-# The marts take these from the SQL models. They move with other stores' sales, and are no reason
-# to fit a group again.
-_FOR_THE_MARTS = ("primary_demand", "recaptured_sales", *GROUP_COLUMNS)
 _ADDED = (
     dict.fromkeys((*ROW_COLUMNS, *GROUP_COLUMNS, "availability", "listed_share"), pa.float64())
     | dict.fromkeys(("available", "sold_while_out", "stockout_is_inferred"), pa.bool_())
@@ -34,17 +31,14 @@ def shelved_bins(
     dispatcher: Dispatcher,
     label: str,
 ) -> Iterator[DuckDBPyRelation]:
-    """The bins to fit, in a temporary table if they lacked the columns."""
-    if set(ROW_COLUMNS) <= set(bins.columns):
-        yield bins.select(f"columns(lambda name: name not in {_FOR_THE_MARTS})")
-        return
+    """The bins to fit, in a temporary table."""
     given = {
         column.name: pa.string() if pa.types.is_dictionary(column.type) else column.type
         for column in bins.limit(0).to_arrow_table().schema
     }
     folder = warehouse_folder(session)
     spool = Spool(pa.schema(given | _ADDED), folder)
-    stored = StoredBins(session, bins, bins.limit(0), folder)
+    stored = StoredBins(session, bins, folder=folder)
     for position, frame in enumerate(
         with_shelves(stored.frames, options, dispatcher, label, folder)
     ):
