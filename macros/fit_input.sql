@@ -11,3 +11,9 @@
     price,
     ln(price) as log_price
 {%- endmacro %}
+
+
+{# The value that stands for several products in a bin: that of those which sold, or else of all. #}
+{% macro lm_typical_of_sold(feature, value) -%}
+    coalesce({{ lm_typical(feature, 'if(sales > 0, ' ~ value ~ ', null)') }}, {{ lm_typical(feature, value) }})
+{%- endmacro %}

@@ -1,23 +1,25 @@
-{# One row per group. #}
+{# One row per group. Its sales and stock-out figures are the shelves', whatever became of its fit. #}
 with fits as (
     select
-        * exclude (stockout_lost_sales_low, stockout_lost_sales_high, recapture_rate, stockout_confidence, stockout_reason)
+        group_id, status, message, estimator, solver, objective, bound, gap, lost_share, lost_share_low, lost_share_high,
+        identification, at_boundary, dispersion, attraction, market_size, zero_sales, n_bins, n_products, zero_share,
+        seconds, proved_by
     from {{ lm_results('fits') }}
 ),
 
-shelves as (
-    select group_id, shelves.*
-    from {{ ref('int_shelves') }} as shelves
-    inner join {{ ref('int_groups') }} using (group_key)
-    where split = 'full'
-),
-
-revenues as (
-    select group_id, {{ lm_round('fsum(stockout_lost_revenue)', 6) }} as lost_revenue from {{ ref('lm_demand') }} group by all
+totals as (
+    select
+        group_key,
+        fsum(sales) as sales,
+        -- A bin in which the shelves step failed leaves the total unknown.
+        if(count(stockout_lost_sales) = count(*), fsum(stockout_lost_sales), null) as stockout_lost_sales,
+        if(count(stockout_lost_sales) = count(*), {{ lm_round('fsum(stockout_lost_revenue)', 6) }}, null) as lost_revenue
+    from {{ ref('int_demand') }}
+    group by all
 ),
 
 prices as (
-    select group_id, {{ lm_round('weighted_avg(mean_price, units)', 6) }} as mean_price
+    select group_key, {{ lm_round('weighted_avg(mean_price, units)', 6) }} as mean_price
     from {{ ref('int_products') }}
     where split = 'full'
     group by all
@@ -25,20 +27,22 @@ prices as (
 
 fitted as (
     select
-        *,
+        * replace (
+            coalesce(status, 'skipped') as status,
+            if(status is null, 'The group is new since the last build. The next build fits it.', message) as message
+        ),
         coalesce(lost_revenue / nullif(stockout_lost_sales, 0), mean_price, lost_revenue) as revenue_per_unit
-    from fits
-    left join shelves using (group_id)
-    left join revenues using (group_id)
-    left join prices using (group_id)
+    from (select group_key, group_id from {{ ref('int_groups') }} where split = 'full')
+    left join fits using (group_id)
+    left join (select * exclude (group_id) from {{ ref('int_shelves') }}) using (group_key)
+    left join totals using (group_key)
+    left join prices using (group_key)
 ),
 
 named_groups as (
     select group_id from {{ ref('int_set_aside') }} where set_aside in ('return', 'zero_quantity')
     union
     select group_id from {{ ref('stg_offers') }} where set_aside is null and group_id is not null
-    union
-    select group_id from {{ ref('int_groups') }}
 ),
 
 groups as (

@@ -1,37 +1,21 @@
 {# One row per stock-out that is logged, or at least as likely as not. #}
-with stockouts as materialized (
-    select group_id, choice_id as product_id, found.*
-    from {{ lm_shelf_results('stockouts') }} as found
-    inner join {{ ref('int_choices') }} using (choice_key)
-    where split = 'full'
+with stockouts as not materialized (
+    select * from {{ ref('int_stockouts') }}
 ),
 
-bins as materialized (
-    select distinct bin_number, bin from {{ ref('int_slots') }}
+losses as (
+    select choice_key, bin, bin_ends_at, stockout_lost_sales, stockout_lost_revenue
+    from {{ ref('int_demand') }}
+    inner join (select bin_number, max(ends_at) as bin_ends_at from {{ ref('int_slots') }} group by all) using (bin_number)
+    where stockout_lost_sales > 0
 ),
 
-touched as (
-    select
-        group_id,
-        product_id,
-        started_at,
-        unnest(range(opening.bin_number, closing.bin_number + 1))::integer as bin_number
-    from stockouts
-    asof join bins as opening on opening.bin <= started_at
-    asof join bins as closing on closing.bin < coalesce(ended_at, 'infinity')
-),
-
--- What a lost unit was worth in those bins.
+-- What a lost unit was worth in the bins that it touches.
 prices as (
-    select
-        group_id,
-        product_id,
-        started_at,
-        fsum(stockout_lost_revenue) / nullif(fsum(stockout_lost_sales), 0) as price,
-        count(stockout_lost_revenue) > 0 as has_price
-    from touched
-    inner join bins using (bin_number)
-    inner join {{ ref('lm_demand') }} using (group_id, product_id, bin)
+    select choice_key, started_at, fsum(stockout_lost_revenue) / fsum(stockout_lost_sales) as price
+    from stockouts
+    inner join losses using (choice_key)
+    where bin_ends_at > started_at and bin < coalesce(ended_at, 'infinity')
     group by all
 )
 
@@ -45,5 +29,6 @@ select
     lost as stockout_lost_sales,
     if(has_price, {{ lm_round('coalesce(lost * price, 0)', 6) }}, null) as stockout_lost_revenue
 from stockouts
-left join prices using (group_id, product_id, started_at)
+left join prices using (choice_key, started_at)
+inner join (select choice_key, has_price from {{ ref('int_usual_values') }}) using (choice_key)
 order by group_id, product_id, started_at

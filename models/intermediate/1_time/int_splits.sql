@@ -36,6 +36,7 @@ lengths as (
         history_bins + held_out
     from backtests
     where held_out > 0 and history_bins >= if(number = 1, 1, bin_count / 2)
+        and (select mode from {{ ref('int_run') }}) <> 'refresh'
 ),
 
 cutoffs as (
@@ -92,9 +93,10 @@ edges as (
         *,
         {{ lm_position('first_sale_at', 'splits') }} as first_position,
         {{ lm_slot('latest_at', 'splits') }} + 1 as end_slot,
+        {{ lm_position('partial_until', 'splits') }} as partial_position,
         {{ lm_position("(latest_at + if(grain = 'hour', interval 1 hour, interval 1 minute))", 'splits') }} as last_position
     from (
-        select * from cutoffs inner join profiles using (split) inner join histories using (split), period
+        select * from cutoffs inner join profiles using (split) inner join histories using (split), period, {{ ref('stg_sales_end') }}
     ) as splits
 )
 
@@ -123,8 +125,11 @@ select
     ) as start_position,
     case
         when split <> 'full' then cutoff_slot
+        when partial_position > end_slot - 1 and partial_position < end_slot then partial_position
         when grain in ('time', 'hour') and (end_slot - last_position) * lines_per_slot > {{ lm_too_many() }} then last_position
         else end_slot
     end::double as end_position,
-    ceil(end_position)::integer as history_slots
+    ceil(end_position)::integer as history_slots,
+    -- Set where the last totals cover only a part of their day, week or month.
+    if(end_position = partial_position, partial_until, null) as partial_until
 from edges

@@ -1,4 +1,6 @@
 {# One row per group and slot. #}
+{{ config(materialized='view') }}
+
 select
     group_key,
     slot,

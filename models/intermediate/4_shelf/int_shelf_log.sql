@@ -2,7 +2,8 @@
 {{ config(materialized='view') }}
 
 with spells as (
-    select * from {{ ref('int_offer_spells') }} where not is_competitor and starts_at < ends_at
+    select * from {{ ref('int_offer_spells') }}
+    where not is_competitor and starts_at < ends_at and {{ lm_since('ends_at', 'context_from') }}
 ),
 
 -- The long tail is many products, which do not run out together.

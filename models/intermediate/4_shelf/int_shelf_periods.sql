@@ -1,6 +1,6 @@
 {# One row per group and slot of its history. #}
 with trading as (
-    select * from {{ ref('int_trading_slots') }}
+    select * from {{ ref('int_trading_slots') }} where {{ lm_since('slot', 'context_slot') }}
 ),
 
 past_bins as (

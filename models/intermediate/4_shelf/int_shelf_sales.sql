@@ -16,7 +16,7 @@ untimed_groups as (
 lines as not materialized (
     select group_id, product_id, sold_at, basket_id, quantity
     from {{ ref('stg_transactions') }}, timed_history
-    where is_sale and sold_at between first_sale_at and last_sale_at
+    where is_sale and sold_at between first_sale_at and last_sale_at and {{ lm_since('sold_at', 'context_from') }}
 ),
 
 -- A product that is rung up twice in one basket is one purchase.
@@ -51,4 +51,4 @@ select group_key, choice_key, starts_at, units, counted_purchases
 from {{ ref('int_choice_sales') }}
 semi join untimed_groups using (group_key)
 inner join {{ ref('int_slots') }} using (slot)
-where not is_held_out
+where not is_held_out and {{ lm_since('slot', 'context_slot') }}

@@ -14,7 +14,7 @@ hours as materialized (
     select store, date_trunc('hour', sold_at) as hour, count(distinct basket_id) as baskets
     from {{ ref('stg_transactions') }}
     inner join shared_stores using (group_id)
-    where is_sale and basket_id is not null
+    where is_sale and basket_id is not null and {{ lm_since('sold_at', 'context_from') }}
     group by all
 ),
 

@@ -1,4 +1,4 @@
-{# One row per choice and past bin with no price. #}
+{# One row per past bin with no price, of a choice that has one in other bins. #}
 with bins as not materialized (
     select choice_key, bin_number, price, bin_number >= history_bins as is_future
     from {{ ref('int_shelf_bins') }}
@@ -6,7 +6,7 @@ with bins as not materialized (
 ),
 
 patchy as (
-    select distinct choice_key from bins where price is null and not is_future
+    select choice_key from bins where not is_future group by choice_key having count(price) between 1 and count(*) - 1
 ),
 
 neighbours as (

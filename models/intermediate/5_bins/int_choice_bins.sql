@@ -1,6 +1,11 @@
 {# One row per choice and bin, past or future, in every split. Sales and demand leave bulk orders out. #}
 {{ config(materialized='view') }}
 
+with shelf as not materialized (
+    select *, {{ lm_availability_to_fit('expected_availability', 'listed_share', 'sales', 'is_inferred') }} as to_fit
+    from {{ lm_portable_ref('int_shelf_bins') }}
+)
+
 select
     choices.split,
     bins.is_future,
@@ -13,8 +18,8 @@ select
     choices.choice_id as product_id,
     if(choices.is_competitor, null, shelf.sales) as sales,
     bins.exposure,
-    shelf.availability > 0 as available,
-    if(shelf.availability > 0, shelf.availability, 1) as availability,
+    shelf.to_fit > 0 as available,
+    if(shelf.to_fit > 0, shelf.to_fit, 1) as availability,
     shelf.listed_share,
     choices.is_competitor,
     shelf.is_inferred,
@@ -50,8 +55,8 @@ select
         when choices.has_price then 'carried'
         else 'unknown'
     end::enum('offer', 'paid', 'carried', 'unknown') as price_source
-from {{ ref('int_shelf_bins') }} as shelf
-inner join {{ ref('int_group_bins') }} as bins using (group_key, bin_number)
-inner join {{ ref('int_usual_values') }} as choices using (choice_key)
-left join {{ ref('int_carried_prices') }} as carried using (choice_key, bin_number)
+from shelf
+inner join {{ lm_portable_ref('int_group_bins') }} as bins using (group_key, bin_number)
+inner join {{ lm_portable_ref('int_usual_values') }} as choices using (choice_key)
+left join {{ lm_portable_ref('int_carried_prices') }} as carried using (choice_key, bin_number)
 window same_bin as (partition by shelf.group_key, bin_number)

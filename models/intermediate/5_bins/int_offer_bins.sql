@@ -2,9 +2,13 @@
 {{ config(materialized='view') }}
 
 {%- set features = lm_features('product') %}
+{%- set run = lm_run() %}
 
 with offers as not materialized (
-    select * exclude (is_competitor, starts_at, ends_at, was_overlapped) from {{ ref('int_offer_spells') }}
+    select * exclude (is_competitor, starts_at, ends_at, was_overlapped)
+    {%- if run.is_refresh %} replace (greatest(from_position, {{ run.recent_slot }}) as from_position){% endif %}
+    from {{ ref('int_offer_spells') }}
+    where {{ lm_since('to_position', 'recent_slot', '>') }}
 ),
 
 spells as materialized (

@@ -1,5 +1,9 @@
-{# One row per choice and bin, past or future, in which it is listed. #}
+{#
+    One row per choice and bin, past or future, in which it is listed. This is the stored history: the
+    other tables by choice and bin are views of it, and a refresh works out only its recent bins.
+#}
 {%- set features = lm_features('product') %}
+{%- set run = lm_run() %}
 
 with offered as (
     select * from {{ ref('int_offer_bins') }}
@@ -9,6 +13,7 @@ slot_sales as not materialized (
     select sales.*, slots.bin_number, slots.is_whole_bin
     from {{ ref('int_choice_sales') }} as sales
     inner join {{ ref('int_slots') }} as slots using (slot)
+    where {{ lm_since('sales.slot', 'recent_slot') }}
 ),
 
 -- Prices are averaged over the days with a sale. An average over units would lean to the cheap days.
@@ -51,8 +56,9 @@ assumed as (
     union
     select group_key, choice_key, bin_number
     from {{ ref('int_shelf_choices') }}
-    semi join (select group_key from {{ ref('int_shelves') }} where confidence is null) using (group_key)
+    semi join (select group_key from {{ lm_shelf_results('groups') }} where confidence is null) using (group_key)
     inner join {{ ref('int_group_bins') }} using (group_key)
+    where {{ lm_since('bin_number', 'recent_bin') }}
 ),
 
 stocked as (
@@ -63,7 +69,6 @@ stocked as (
 
 shelves as (
     select
-        coalesce(stocked.group_key, offered.group_key, sales.group_key) as group_key,
         choice_key,
         bin_number,
         coalesce(sales.units, 0) as sales,
@@ -78,6 +83,7 @@ shelves as (
         )) as expected_availability,
         coalesce(stocked.is_inferred, is_assumed and offered_share is null, false) as is_inferred,
         coalesce(stockout_is_inferred, false) as stockout_is_inferred,
+        coalesce(contradicted_slots, 0) as contradicted_slots,
         turned_away,
         recaptured_sales,
         stockout_lost_sales,
@@ -89,10 +95,26 @@ shelves as (
     from stocked
     full join offered using (choice_key, bin_number)
     full join sales using (choice_key, bin_number)
+),
+
+choices as (
+    select split, group_key, choice_key, group_id, choice_id from {{ ref('int_choices') }}
 )
 
 select
-    * replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share),
-    {{ lm_availability_to_fit('expected_availability', 'listed_share', 'sales', 'is_inferred') }} as availability
+    group_key,
+    -- Keys change as products come and go, so the next refresh finds a row's owner by these.
+    if(split = 'full', group_id, null) as stored_group_id,
+    if(split = 'full', choice_id, null) as stored_choice_id,
+    shelves.* replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share)
 from shelves
+inner join choices using (choice_key)
 where listed_share > 0 or sales > 0 or turned_away > 0
+{%- if run.is_refresh %}
+
+union all by name
+select stored.* replace (choices.group_key as group_key, choices.choice_key as choice_key)
+from {{ this }} as stored
+inner join choices on group_id = stored_group_id and choice_id = stored_choice_id
+where bin_number < {{ run.recent_bin }}
+{%- endif %}

@@ -5,6 +5,7 @@ with slots as not materialized (
     select *
     from {{ lm_shelf_results('slots') }}
     inner join {{ ref('int_shelf_periods') }} using (group_key, starts_at)
+    where {{ lm_since('starts_at', 'recent_from') }}
 ),
 
 bin_weights as (
@@ -22,6 +23,7 @@ select
     {{ lm_round('sum(availability * weight) / any_value(bin_weight)', 7) }} as availability,
     bool_or(is_inferred or is_contradicted) as is_inferred,
     bool_or(stockout_is_inferred) as stockout_is_inferred,
+    count_if(is_contradicted)::integer as contradicted_slots,
     {{ lm_round('sum(turned_away)') }} as turned_away,
     {{ lm_round('sum(recaptured)') }} as recaptured_sales,
     {{ lm_round('sum(lost)') }} as stockout_lost_sales
@@ -34,6 +36,6 @@ group by group_key, choice_key, bin_number
 union all
 select
     group_key, choice_key, bin_number, listed, availability, is_inferred or is_contradicted, stockout_is_inferred,
-    turned_away, recaptured, lost
+    is_contradicted::integer, turned_away, recaptured, lost
 from slots
 where is_whole_bin
