@@ -7,8 +7,8 @@ with merged as (
 
 fitted as not materialized (
     select group_id, product_id as fitted_as, bin_number, expected_sales
-    from {{ lm_results('demand') }} as demand
-    inner join (select distinct bin_number, bin from {{ ref('int_slots') }}) as bins on bins.bin = demand.bin::timestamp
+    from {{ lm_results('expected') }} as expected
+    inner join (select distinct bin_number, bin from {{ ref('int_slots') }}) as bins on bins.bin = expected.bin::timestamp
     -- The fit of a bin that was not over at the last build does not hold for all of it.
     where {{ 'bin_number < ' ~ lm_run().learnt_bins if lm_run().is_refresh else 'true' }}
 ),
