@@ -15,6 +15,9 @@ models:
       - name: n_fitted
         description: Groups fitted in the run.
 
+  - name: fit_expected_sales
+    description: The sales that the LM fit expects of each product in each bin, for lm_demand.
+
   - name: fit_results
     description: Everything that fit_all_bins found, stacked. The marts split it by kind.
     columns:

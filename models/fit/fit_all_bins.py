@@ -1,6 +1,6 @@
 from lmsql.plugin.steps.market import fit_groups
 
-TABLES = "fits parameters market demand expected competitors size_profile lost_share_profile"
+TABLES = "fits parameters market expected competitors size_profile lost_share_profile"
 
 
 def model(dbt, session):
@@ -9,7 +9,7 @@ def model(dbt, session):
         session,
         dbt.this,
         dbt.is_incremental,
-        bins=dbt.ref("int_bins"),
+        bins=dbt.ref("int_fit_bins"),
         future=None,
         market_share=dbt.ref("stg_market_share"),
         options_json=dbt.ref("int_fit_options").select("options"),

@@ -8,7 +8,7 @@ def model(dbt, session):
     return forecast(
         session,
         dbt.this,
-        history=dbt.ref("int_bins"),
+        history=dbt.ref("int_past_bins"),
         future=dbt.ref("int_future_offers"),
         backtests=dbt.ref("fit_backtests"),
         splits=dbt.ref("fit_origins"),

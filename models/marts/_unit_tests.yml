@@ -11,7 +11,7 @@ unit_tests:
           tea,2024-01-01,green,12,5,10
           tea,2024-01-01,black,27,25,30
           tea,2024-01-01,mint,9,9,9
-      - input: ref('int_bins')
+      - input: ref('int_past_bins')
         format: sql
         rows: |
           select 'tea' as group_id, timestamp '2024-01-01' as bin, 1 as exposure, sales as primary_demand, *

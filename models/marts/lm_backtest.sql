@@ -19,7 +19,7 @@ with predictions as (
 -- Sales from an empty shelf say nothing of a forecast of demand, so those rows are not scored.
 outcomes as (
     select group_id, bin, product_id, sales, coalesce(primary_demand, sales) as demand
-    from {{ ref('int_bins') }}
+    from {{ ref('int_past_bins') }}
     where available and exposure > 0
 ),
 

@@ -23,7 +23,7 @@ bin_rows as (
         count_if(stockout_is_inferred and exposure > 0) as inferred_stockout,
         count_if(price_source = 'carried' and exposure > 0) as carried_price,
         count_if(price_source = 'unknown') as unknown_price
-    from {{ ref('int_bins') }}
+    from {{ ref('int_past_bins') }}
 ),
 
 group_bins as (
@@ -56,10 +56,10 @@ notes as (
     union all
     select 'filled_feature', filled_feature from shelf_bins
     union all
-    select 'sold_while_out_of_stock', count(*)
-    from {{ lm_shelf_results('slots') }}
+    select 'sold_while_out_of_stock', sum(contradicted_slots)
+    from {{ ref('int_shelf_bins') }}
     semi join products using (choice_key)
-    where is_contradicted
+    where contradicted_slots > 0
     union all
     select 'overlapping_offer', count(*) from {{ ref('int_offer_spells') }} semi join products using (choice_key) where was_overlapped
 )

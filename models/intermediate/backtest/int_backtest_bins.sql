@@ -1,4 +1,6 @@
 {# One row per backtest, group, bin before its origin, and choice. #}
+{{ config(materialized='view') }}
+
 select
     split,
     {{ lm_offer_columns() }},
@@ -8,5 +10,5 @@ select
     listed_share,
     expected_availability,
     price_source
-from {{ ref('int_choice_bins') }}
+from {{ lm_portable_ref('int_choice_bins') }}
 where split <> 'full' and not is_future

@@ -17,7 +17,7 @@ products as (
 ),
 
 outcomes as (
-    select * from {{ ref('int_bins') }} where not is_competitor
+    select * from {{ ref('int_past_bins') }} where not is_competitor
 )
 
 select
