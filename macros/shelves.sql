@@ -20,6 +20,7 @@
         if({{ sales }} > 0, 0.01, 0)
     )
 {%- endmacro %}
+<<<<<<< HEAD
 
 
 {# The group_key under which int_group_sales holds all groups of a split together. #}
@@ -106,3 +107,5 @@
     inner join merged using ({{ key }})
     {%- endif %}
 {% endmacro %}
+=======
+>>>>>>> 3aeedeb (wip)

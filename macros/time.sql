@@ -108,15 +108,6 @@
 {%- endmacro %}
 
 
-{#
-    The purchases per slot by which to judge a silence. Purchases come in bunches, so where most
-    slots are silent anyway, their share is a better guide than the mean.
-#}
-{% macro lm_chance_rate(mean, selling_share) -%}
-    if({{ selling_share }} < 0.5, least({{ mean }}, -ln(1 - {{ selling_share }})), {{ mean }})
-{%- endmacro %}
-
-
 {% macro lm_days(name) -%}
     to_days({{ lm_number(name, 0, 100000, whole=true) }})
 {%- endmacro %}

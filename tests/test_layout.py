@@ -27,6 +27,7 @@ LAYERS = [
     ["decisions"],
     ["forecast"],
     ["shelves"],
+    ["trading"],
 ]
 WORKFLOW = [f"workflow.{part}" for part in ("show", "run", "parse", "warehouse", "project")]
 # These import nothing of the layers, and only the parts named may import them.

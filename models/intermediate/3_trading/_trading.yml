@@ -2,9 +2,13 @@ version: 2
 
 models:
   - name: int_group_sales
-    description: Purchases by group and slot, and for all groups together.
+    description: Purchases by group and slot.
+  - name: int_shop_sales
+    description: Purchases by slot, of all groups together.
+  - name: int_shop_silences
+    description: In Python, the silences of all groups together.
   - name: int_silences
-    description: Slots in which a group sold nothing, by habit or for too long to be chance.
+    description: In Python, the slots in which a group sold nothing, by habit or for too long to be chance.
   - name: int_closed_slots
     description: Slots that the calendar declares open or closed, and silences that no stock-out explains.
   - name: int_trading_slots

@@ -1,6 +1,6 @@
-{# One row per group and slot that is closed, or declared open. #}
+{# One row per group and slot that is closed, or declared open. Every later model takes its closed days from here. #}
 with groups as (
-    select group_key, group_id, choice_count, {{ lm_whole_split_key() }} as source_key
+    select group_key, group_id, choice_count, split
     from {{ ref('int_groups') }}
 ),
 
@@ -14,8 +14,8 @@ silences as materialized (
         where choice_count > 1 or is_usually_closed or is_at_edge
         union all
         select groups.group_key, slot, is_usually_closed
-        from {{ ref('int_silences') }} as silences
-        inner join groups on silences.group_key = groups.source_key
+        from {{ ref('int_shop_silences') }}
+        inner join groups using (split)
     )
     group by all
 ),
@@ -50,7 +50,7 @@ counted_out as (
         select silences.group_key, silences.slot, starts_at, choice_key
         from silences
         inner join groups using (group_key)
-        semi join {{ ref('int_group_sales') }} as others on others.group_key = source_key and others.slot = silences.slot
+        semi join {{ ref('int_shop_sales') }} as others on others.split = groups.split and others.slot = silences.slot
         inner join {{ ref('int_slots') }} as slots on slots.slot = silences.slot
         inner join {{ ref('int_choices') }} as choices on choices.group_key = silences.group_key and has_sales
         where not is_usually_closed
@@ -84,7 +84,7 @@ ran_out as (
         having sum(purchases) filter (not sold_last) > greatest(sum(purchases) / 3, 3 * {{ lm_too_many() }})
     ) using (group_key, from_slot)
     inner join groups using (group_key)
-    semi join {{ ref('int_group_sales') }} as others on others.group_key = source_key and others.slot = silences.slot
+    semi join {{ ref('int_shop_sales') }} as others on others.split = groups.split and others.slot = silences.slot
     where not is_usually_closed
 ),
 
