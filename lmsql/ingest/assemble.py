@@ -14,6 +14,7 @@ from lmsql.ingest.loaded.attributes import keep_last_of_each
 from lmsql.ingest.loaded.regroup import MOVES, regroup
 from lmsql.ingest.loaded.span import span_of
 from lmsql.ingest.loaded.spellings import Spellings
+from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import identifier
 
@@ -80,8 +81,10 @@ def join_up(loaded: Loaded) -> None:
     if spec.group_by and loaded.readings["transactions"]:
         lists = [each for name in ("products", "stores") for each in loaded.readings[name]]
         renamed = {texts[0]: name for each in lists for name, texts in each.headers.items()}
+        aligned = [name for name in grouped if name not in waiting]
+        others = [loaded.table(name) for name in aligned if CATALOG[name].is_of_own_products]
         lacking = regroup(
-            loaded.connection, loaded.schema, loaded.group_headers, spec.group_by, renamed
+            loaded.connection, loaded.schema, loaded.group_headers, spec.group_by, renamed, others
         )
         for part, units in lacking.items():
             loaded.regrouped[f"have no {part}, and are grouped under (no {part})"] = units
@@ -147,7 +150,10 @@ def _align(loaded: Loaded, sources: Mapping[str, Sequence[str]]) -> dict[str, Se
         if places is None:
             left[name] = own
         elif places != list(range(len(whole))):
-            groups.spread(loaded.connection, name, loaded.table(name), sales, places, len(whole))
+            products = loaded.table("products") if "products" in loaded.specs else None
+            groups.spread(
+                loaded.connection, name, loaded.table(name), sales, products, places, whole
+            )
     return left
 
 

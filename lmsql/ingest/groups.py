@@ -61,8 +61,9 @@ def spread(
     name: str,
     table: str,
     sales: str,
+    products: str | None,
     places: list[int],
-    n_parts: int,
+    headers: Sequence[str],
 ) -> None:
     """Where groups are store and category, a row for a store holds in each of its groups."""
     product = "product_id" if CATALOG[name].is_of_own_products else "null::varchar"
@@ -72,14 +73,33 @@ def spread(
             from (select distinct group_id as whole, {product} as product from {sales}
                   where _error is null)"""
     )
-    unclear = f"select whole from whole_groups where len(parts) <> {n_parts} limit 1"
+    unclear = f"select whole from whole_groups where len(parts) <> {len(headers)} limit 1"
     if places != [0] and (found := connection.execute(unclear).fetchall()):
         raise DataError(
             f"{name} names only part of each group, and the parts of {found[0][0]!r} cannot be "
             f"told apart. Give {name} the same group columns as transactions."
         )
     part = f" || {_SEPARATOR} || ".join(f"parts[{place + 1}]" for place in places)
-    move_rows(connection, name, table, f"select {part}, product, whole from whole_groups")
+    moves = f"select {part} as own, product, whole from whole_groups"
+    if CATALOG[name].is_of_own_products and len(places) < len(headers):
+        # A product that has not sold in a store goes where it sells elsewhere, or is listed.
+        rest = [place for place in range(len(headers)) if place not in places]
+        others = f"[{', '.join(f'parts[{place + 1}]' for place in rest)}]"
+        homes = f"select product, {others} as home from whole_groups"
+        if products and [part_names(headers)[place] for place in rest] == ["category"]:
+            homes += f""" union select product_id, [category] from {products} where _error is null
+                          and product_id not in (select product from whole_groups)"""
+        moves = f"""
+            with sold as ({moves})
+            from sold
+            union all
+            select own, product, whole
+            from (select distinct group_id as own, product_id as product from {table})
+            anti join sold using (own, product)
+            inner join (select distinct * from ({homes})) using (product)
+            inner join (select distinct {part} as own, {others} as home, whole from whole_groups)
+                using (own, home)"""
+    move_rows(connection, name, table, moves)
 
 
 def move_rows(connection: duckdb.DuckDBPyConnection, name: str, table: str, moves: str) -> None:

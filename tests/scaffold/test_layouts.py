@@ -495,3 +495,14 @@ def test_promotions_and_the_currency_are_proposed():
         "GBP",
     )
     assert reading.rows("select sum(on_display) from loaded_transactions") == [(weeks.shown.sum(),)]
+
+
+@pytest.mark.parametrize("category", ["", ", Category=category"])
+def test_a_product_that_has_not_sold_in_a_store_still_finds_its_group(category):
+    sold = DAYS.query("sku != 'T-3' and (sku != 'B-1' or store != 'Mill')")
+    save(under(sold, f"{PLAIN}, Units=units{category}"))
+    save(under(DAYS[:12], f"{PLAIN}, On hand=units"), "stock.csv")
+    save(under(PRODUCTS, "SKU=sku, Category=category"), "products.csv")
+    reading = read(*SALES, "--products", "products.csv", "--stock", "stock.csv")
+    expected = {(f"{row.store} / {row.category}", row.sku) for row in DAYS[:12].itertuples()}
+    assert set(reading.rows("select group_id, product_id from loaded_stock")) == expected

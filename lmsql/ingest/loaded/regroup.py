@@ -19,10 +19,12 @@ def regroup(
     headers: Sequence[str],
     group_by: Sequence[str],
     renamed: Mapping[str, str],
+    others: Sequence[str],
 ) -> dict[str, float]:
     """Give the sales their new groups, and leave the changes for `MOVES` to read.
 
     `renamed` gives our name for each header of the lists. Returns the units that lack each part.
+    `others` are tables whose products get a group too, though they have not sold there.
     """
     sales, products, stores = (
         identifier(*schema, f"loaded_{name}") for name in ("transactions", "products", "stores")
@@ -49,13 +51,19 @@ def regroup(
     parts = {name: known[attribute_name(name)] for name in group_by}
     texts = (f"coalesce({sql}::varchar, {literal(f'(no {name})')})" for name, sql in parts.items())
     lacking = ", ".join(f"if({sql} is null, units, 0)" for sql in parts.values())
+    unsold = "".join(
+        f" union all select group_id, product_id, 0, false from {each}" for each in others
+    )
     connection.execute(
         f"""create or replace temp table group_moves as
-            select group_id as old_group, sold.product_id, [{lacking}] as lacking,
+            select group_id as old_group, sold.product_id, [{lacking}] as lacking, has_sold,
                    concat_ws({literal(GROUP_SEPARATOR)}, {", ".join(texts)}) as new_group
-            from (select group_id, product_id, sum(if(_error is null, greatest(quantity, 0), 0))
-                         as units
-                  from {sales} where product_id is not null group by all) as sold
+            from (select group_id, product_id, sum(units) as units, bool_or(has_sold) as has_sold
+                  from (select group_id, product_id,
+                               if(_error is null, greatest(quantity, 0), 0) as units,
+                               true as has_sold
+                        from {sales} {unsold})
+                  where product_id is not null group by all) as sold
             left join (select product_id, products as row from {products} as products
                        where _error is null) as products using (product_id)
             left join (select store_id, stores as row from {stores} as stores
@@ -66,6 +74,10 @@ def regroup(
         f"""update {sales} as sales set group_id = new_group from group_moves as moves
             where sales.product_id = moves.product_id
                 and sales.group_id is not distinct from old_group"""
+    )
+    connection.execute(
+        """delete from group_moves
+           where new_group not in (select new_group from group_moves where has_sold)"""
     )
     sums = ", ".join(f"coalesce(sum(lacking[{place + 1}]), 0)" for place in range(len(parts)))
     [units] = connection.execute(f"select {sums} from group_moves").fetchall()
