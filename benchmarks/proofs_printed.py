@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import pulp
 
+from lmsql.compute.solvers.mip import Limits, solve_mip
+from lmsql.compute.solvers.process import SolverError
 from lmsql.market.estimate.lm.loss import LmProblem
 from lmsql.market.estimate.model.design import Array, Design
 from lmsql.market.estimate.model.forms import Form
 from lmsql.market.estimate.model.market import Market, Prediction
 from lmsql.market.estimate.model.problem import Problem
-from lmsql.market.estimate.proof.process import SolverError
-from lmsql.market.estimate.proof.solvers import Limits, solve_mip
 from lmsql.simulate.choices import Instance
 
 

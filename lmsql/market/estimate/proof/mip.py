@@ -7,11 +7,11 @@ keeps the MIP's bound valid for the exact loss.
 import numpy as np
 from pulp import LpConstraintEQ, LpConstraintGE, LpConstraintLE
 
+from lmsql.compute.solvers.mip import MipAnswer
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.proof.bulk_problem import BulkProblem
 from lmsql.market.estimate.proof.program import Program, Rows, Terms
 from lmsql.market.estimate.proof.softplus import chords
-from lmsql.market.estimate.proof.solvers import MipAnswer
 
 _SCALED_OBJECTIVE = 1e4
 """CBC prints its bound to three decimals."""

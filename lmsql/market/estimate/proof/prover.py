@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmsql.compute.solvers.mip import NAMES
+from lmsql.compute.solvers.process import SolverError
 from lmsql.market.estimate.lm import alternating
 from lmsql.market.estimate.lm.loss import LmProblem, Solution
 from lmsql.market.estimate.model.market import Prediction
 from lmsql.market.estimate.proof.incumbent import Incumbent
 from lmsql.market.estimate.proof.lp import LpSolver
-from lmsql.market.estimate.proof.process import SolverError
 from lmsql.market.estimate.proof.refinement import Remainder
 from lmsql.market.estimate.proof.relaxation import Relaxation
 from lmsql.market.estimate.proof.settings import NEGLIGIBLE, ProofSettings, relative_gap
 from lmsql.market.estimate.proof.share_bound import share_bound
-from lmsql.market.estimate.proof.solvers import NAMES
 from lmsql.market.estimate.proof.tree import Tree
 
 _WORK_AT_FIVE_PERCENT = 2.0

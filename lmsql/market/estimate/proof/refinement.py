@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmsql.compute.solvers.mip import Limits, solve_mip
+from lmsql.compute.solvers.process import SolverError
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.proof.incumbent import Incumbent
 from lmsql.market.estimate.proof.mip import Sos2Model
-from lmsql.market.estimate.proof.process import SolverError
 from lmsql.market.estimate.proof.relaxation import Relaxation
 from lmsql.market.estimate.proof.settings import NEGLIGIBLE, ProofSettings
 from lmsql.market.estimate.proof.softplus import place_knots
-from lmsql.market.estimate.proof.solvers import Limits, solve_mip
 from lmsql.market.estimate.proof.tree import Tree
 
 _NODE_WORK = 1e-5

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
+from lmsql.compute.solvers.mip import Limits, solve_mip
 from lmsql.market.estimate.lm.loss import Solution
 from lmsql.market.estimate.lm.search import search
 from lmsql.market.estimate.model.enclosure import Region
@@ -20,7 +21,6 @@ from lmsql.market.estimate.proof.lp import LpSolver
 from lmsql.market.estimate.proof.mip import Sos2Model
 from lmsql.market.estimate.proof.share_bound import share_bound
 from lmsql.market.estimate.proof.softplus import place_knots
-from lmsql.market.estimate.proof.solvers import Limits, solve_mip
 from tests.market.estimate.proof.instances import (
     RESTRICTIONS,
     altered,

@@ -7,6 +7,7 @@ import pulp
 import pytest
 from scipy.special import expit
 
+from lmsql.compute.solvers.mip import Limits, solve_mip
 from lmsql.market.estimate.lm.search import search
 from lmsql.market.estimate.proof import ProofSettings, prove, refinement, relative_gap
 from lmsql.market.estimate.proof.bulk_problem import BulkProblem
@@ -16,7 +17,6 @@ from lmsql.market.estimate.proof.program import Curves
 from lmsql.market.estimate.proof.refinement import Remainder
 from lmsql.market.estimate.proof.relaxation import Relaxation
 from lmsql.market.estimate.proof.softplus import place_knots
-from lmsql.market.estimate.proof.solvers import Limits, solve_mip
 from lmsql.market.estimate.proof.tree import Tree
 from tests.market.estimate.proof.instances import relaxed, simulate
 

@@ -6,8 +6,8 @@ import subprocess
 import pulp
 import pytest
 
-from lmsql.market.estimate.proof import solvers
-from lmsql.market.estimate.proof.process import SolverError
+from lmsql.compute.solvers import mip as solvers
+from lmsql.compute.solvers.process import SolverError
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from pathlib import Path
 import pulp
 from pulp.apis.coin_api import pulp_cbc_path
 
-from lmsql.market.estimate.proof.process import SolverError, Workspace, workspace
+from lmsql.compute.solvers.process import SolverError, Workspace, workspace
 
 NAMES = {"cbc": "CBC", "highs": "HiGHS"}
 _CBC_REMEDY = "set LMSQL_CBC to its path, or use solver: highs"
