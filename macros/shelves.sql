@@ -20,13 +20,6 @@
         if({{ sales }} > 0, 0.01, 0)
     )
 {%- endmacro %}
-<<<<<<< HEAD
-
-
-{# The group_key under which int_group_sales holds all groups of a split together. #}
-{% macro lm_whole_split_key() -%}
-    (-history_bins)::integer
-{%- endmacro %}
 
 
 {#
@@ -107,5 +100,3 @@
     inner join merged using ({{ key }})
     {%- endif %}
 {% endmacro %}
-=======
->>>>>>> 3aeedeb (wip)
