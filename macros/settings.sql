@@ -1,6 +1,6 @@
-{# A project var, or its default. The defaults live here so that they also hold in a dbt package. #}
-{% macro lm_var(name) %}
-    {% set defaults = {
+{# The defaults live here so that they also hold in a dbt package. #}
+{% macro lm_defaults() %}
+    {{ return({
         'bin': 'week',
         'timezone': 'UTC',
         'week_start': none,
@@ -9,6 +9,8 @@
         'date_format': none,
         'bad_rows': 'stop',
         'source_grain': 'auto',
+        'refresh': false,
+        'relearn_after_days': 28,
         'horizon': 8,
         'backtest_bins': 'auto',
         'max_products': 30,
@@ -27,9 +29,14 @@
         'lead_time_days': 2,
         'review_days': 7,
         'service_level': 0.95,
-    } %}
+    }) }}
+{% endmacro %}
+
+
+{# A project var, or its default. #}
+{% macro lm_var(name) %}
     {% set value = var(name, none) %}
-    {{ return(defaults[name] if value is none else value) }}
+    {{ return(lm_defaults()[name] if value is none else value) }}
 {% endmacro %}
 
 
