@@ -23,9 +23,15 @@ def keeping_workers() -> Iterator[None]:
     finally:
         with _lock:
             _keepers -= 1
-            ended = [] if _keepers else [_idle.pop(compute) for compute in list(_idle)]
-        for workers in ended:
-            workers.close()
+        if not _keepers:
+            end_waiting_workers()
+
+
+def end_waiting_workers() -> None:
+    with _lock:
+        ended = [_idle.pop(compute) for compute in list(_idle)]
+    for workers in ended:
+        workers.close()
 
 
 def are_waiting(compute: Compute) -> bool:

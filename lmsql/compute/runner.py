@@ -129,6 +129,9 @@ class Runner:
 
         threads = min(self._compute.workers or cores(), MOST_THREADS)
         with one_blas_thread(), ThreadPoolExecutor(threads, "lmsql-chunk") as executor:
+            if threads == 1:
+                yield from map(work, chunks)
+                return
             futures = (executor.submit(work, chunk) for chunk in chunks)
             under_way = deque(islice(futures, threads))
             while under_way:
@@ -143,6 +146,7 @@ class Runner:
         seconds_per_group: float,
         label: str,
         extra_seconds: float = 0,
+        unit: str = "groups",
     ) -> Iterator[tuple[int, Result_co]]:
         """Results as they finish, each with the position of its first group.
 
@@ -151,7 +155,7 @@ class Runner:
         A batch may take `extra_seconds` longer than usual before its worker is taken to hang.
         """
         backlog = _Backlog(tasks, n_groups, seconds_per_group)
-        progress = Progress(label, n_groups)
+        progress = Progress(label, n_groups, unit)
         while backlog and self._workers is None and self._stays_here(backlog):
             self._stop_if_interrupted()
             piece = backlog.take(shares=1)
@@ -195,8 +199,9 @@ class Runner:
                     hung = isinstance(error, WorkerHung)
                     if not piece.died_alone:
                         _log.warning(
-                            "A worker %s. Its groups are fitted again, one by one.",
+                            "A worker %s. Its work is done again%s.",
                             "hung, and was ended" if hung else "died",
+                            ", group by group" if len(piece.task.groups) > 1 else "",
                         )
                         backlog.retry(piece)
                         continue

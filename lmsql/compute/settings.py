@@ -1,5 +1,6 @@
 """Where groups are fitted. None of this changes an answer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,6 +9,7 @@ from lmsql.errors import OptionError
 from lmsql.options import values as option_values
 
 MOST_WORKERS = 1024
+COMPUTE_KEYS = ("workers", "scheduler", "worker_timeout")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ def parse_compute(workers: Any = None, scheduler: Any = None, timeout: Any = Non
     if count is not None:
         raise OptionError("Set workers or scheduler, not both: a cluster has its own workers.")
     return Compute(scheduler=scheduler, timeout=seconds)
+
+
+def compute_in(config: Mapping[str, Any]) -> Compute:
+    """From the plugin's config in a profile."""
+    return parse_compute(*map(config.get, COMPUTE_KEYS))
 
 
 @cache

@@ -7,11 +7,11 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from lmsql.compute.settings import Compute, parse_compute
+from lmsql.compute.settings import COMPUTE_KEYS, Compute, compute_in
 from lmsql.errors import OptionError, did_you_mean
 from lmsql.options import values as option_values
 
-_KEYS = ("workers", "scheduler", "worker_timeout", "missing_groups")
+_KEYS = (*COMPUTE_KEYS, "part_rows", "missing_groups")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,9 @@ class PluginConfig:
 
     compute: Compute
     missing_groups: str
-    """`error` or `warn`, when group_options or market_share name a group that has no bins."""
+    """`error`, `warn` or `ignore`, when group_options or market_share name a group with no bins."""
+    part_rows: int | None = None
+    """Rows of bins in a part. 0 builds whole, and None chooses."""
 
 
 def parse_config(config: Mapping[str, Any]) -> PluginConfig:
@@ -29,11 +31,13 @@ def parse_config(config: Mapping[str, Any]) -> PluginConfig:
             hint = did_you_mean(str(key), _KEYS) or f" Its settings are {', '.join(_KEYS)}."
             raise OptionError(f"there is no setting {key!r}.{hint}")
         missing = config.get("missing_groups") or "error"
+        rows = config.get("part_rows")
         return PluginConfig(
-            parse_compute(
-                config.get("workers"), config.get("scheduler"), config.get("worker_timeout")
-            ),
-            option_values.one_of("error", "warn")("missing_groups", missing),
+            compute_in(config),
+            option_values.one_of("error", "warn", "ignore")("missing_groups", missing),
+            None
+            if rows in (None, "", "auto")
+            else option_values.whole(0, 10**12)("part_rows", rows),
         )
     except OptionError as error:
         raise OptionError(f"In profiles.yml, config of lmsql.plugin.dbt: {error}") from None

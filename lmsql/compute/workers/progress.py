@@ -11,10 +11,10 @@ EVERY_SECONDS = 10.0
 class Progress:
     """The clock starts with the first result, which has waited for workers and for the compiler."""
 
-    def __init__(self, label: str, total: int) -> None:
+    def __init__(self, label: str, total: int, unit: str = "groups") -> None:
         self.done = 0
         self._label = label
-        self._total = total
+        self._total, self._unit = total, unit
         self._first = 0
         self._started = self._shown = 0.0
 
@@ -29,7 +29,7 @@ class Progress:
             return
         self._shown = now
         left = (now - self._started) * (self._total - self.done) / (self.done - self._first)
-        line = f"{self._label}: {self.done:,} of {self._total:,} groups"
+        line = f"{self._label}: {self.done:,} of {self._total:,} {self._unit}"
         line += f", about {timedelta(seconds=round(left))} left"
         if sys.stderr.isatty():  # cover the whole of a build's status line
             line = line.ljust(shutil.get_terminal_size().columns - 1)

@@ -26,6 +26,10 @@ class Macro:
     file_text: str
     tree: nodes.Macro
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker parses each file once, however many parts it builds."""
+        return _macro_in, (self.file_text, self.origin, self.name)
+
     @cached_property
     def _template(self) -> jinja2.Template:
         tree = self.tree
@@ -46,6 +50,10 @@ class Macro:
 def _macros_in(text: str, origin: str) -> list[Macro]:
     found = parse_template(text, origin).body
     return [Macro(tree.name, origin, text, tree) for tree in found if isinstance(tree, nodes.Macro)]
+
+
+def _macro_in(text: str, origin: str, name: str) -> Macro:
+    return next(macro for macro in _macros_in(text, origin) if macro.name == name)
 
 
 @lru_cache(maxsize=1)

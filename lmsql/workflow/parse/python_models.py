@@ -78,7 +78,7 @@ def run_model(scope: Scope, session: Connection, *, incremental: bool) -> Any:
     except (Exception, SystemExit) as error:
         raise BuildError(_explain(error, str(node.path))) from error
     finally:
-        del sys.modules[node.unique_id]
+        sys.modules.pop(node.unique_id, None)  # another part's thread may have taken it
     if result is None or isinstance(result, str | int | float | list | tuple | dict):
         raise BuildError(
             f"{node.path}: model() returned {type(result).__name__}. It must return a DuckDB "

@@ -36,6 +36,7 @@ REQUIRED: Any = object()
 
 # While the graph is found, queries return nothing, so much that follows from them is undefined.
 discovering: ContextVar[bool] = ContextVar("discovering", default=False)
+_environment: ContextVar[Mapping[str, str]] = ContextVar("environment", default=os.environ)
 
 
 class MacroReturn(Exception):
@@ -185,10 +186,20 @@ def render_value(value: Any, names: Mapping[str, Any], origin: str) -> Any:
         return str(kept[0]) if isinstance(kept[0], jinja2.Undefined) else kept[0]
 
 
+@contextmanager
+def using_environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Another process's, for `env_var` in this thread."""
+    token = _environment.set({**os.environ, **variables})
+    try:
+        yield
+    finally:
+        _environment.reset(token)
+
+
 def env_var(name: str, default: Any = REQUIRED, *, in_profile: bool = False) -> Any:
     if name.startswith(SECRET_ENV_PREFIX) and not in_profile:
         raise ProjectError(f"The secret {name} can be read in profiles.yml only.")
-    if (value := os.environ.get(name, default)) is REQUIRED:
+    if (value := _environment.get().get(name, default)) is REQUIRED:
         raise ProjectError(
             f"The environment variable {name} is not set. Set it, or give env_var a default."
         )

@@ -39,9 +39,14 @@ _OWN_TRANSACTION = re.compile(r"""\.begin\(|["']\s*(begin|start transaction)\b""
 
 
 class Executor:
-    def __init__(self, manifest: Manifest, database: Database) -> None:
+    def __init__(
+        self, manifest: Manifest, database: Database, *, writes_files: bool = True
+    ) -> None:
         self._manifest = manifest
         self._database = database
+        self._writes_files = writes_files
+        self.joins: dict[Node, Callable[[Connection], Result]] = {}
+        """For each model that was built in parts, what writes its tables."""
 
     def run(self, node: Node, cursor: Connection) -> Result:
         started = time.perf_counter()
@@ -54,15 +59,18 @@ class Executor:
         if result.status == "error":
             with suppress(duckdb.Error):  # an aborted transaction would fail the cursor's next node
                 cursor.execute("rollback")
-        return replace(result, seconds=time.perf_counter() - started)
+        return replace(result, seconds=result.seconds + time.perf_counter() - started)
 
     def compile(self, node: Node, cursor: Connection) -> str:
         """The node's final code, which is also written under target/compiled."""
-        node.compiled = (
-            node.code if node.is_python else Scope(self._manifest, node, cursor).compile()
-        )
-        write_text(self.compiled_path(node), scrub(node.compiled))
-        return node.compiled
+        code = node.code if node.is_python else Scope(self._manifest, node, cursor).compile()
+        self.keep_compiled(node, code)
+        return code
+
+    def keep_compiled(self, node: Node, code: str) -> None:
+        node.compiled = code
+        if self._writes_files:
+            write_text(self.compiled_path(node), scrub(code))
 
     def compiled_path(self, node: Node) -> Path:
         project = self._manifest.project
@@ -106,7 +114,8 @@ class Executor:
         if node.is_test:
             result = retrying(lambda: self._test(node, cursor))
         else:
-            result = retrying(lambda: self._build(node, cursor))
+            build = self.joins.get(node) or partial(self._build, node)
+            result = retrying(lambda: build(cursor))
             # Not within the attempt, which would add an incremental model's rows a second time.
             materialize.persist_docs(cursor, node, "view" if result.message == "view" else "table")
         self._run_hooks(node, cursor, "post_hook")

@@ -19,6 +19,7 @@ from lmsql.workflow.parse.selection import select_nodes
 from lmsql.workflow.project.settings import Project
 from lmsql.workflow.run.artifacts import write_junit, write_manifest, write_run_results
 from lmsql.workflow.run.executor import Executor
+from lmsql.workflow.run.parts.split import count_parts, plan_among, split_of
 from lmsql.workflow.run.progress import Progress, Step
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.run.scheduler import Scheduler
@@ -192,7 +193,31 @@ class _Run:
         threads = self.request.threads or project.target.threads
         fail_fast = self.request.fail_fast or project.flags.fail_fast
         with Progress(len(self.nodes), self.request.watch) as progress:
-            return Scheduler(self.nodes, run, progress, fail_fast=fail_fast).run(database, threads)
+            scheduler = Scheduler(self.nodes, run, progress, fail_fast=fail_fast)
+            if plan := plan_among(self.nodes):
+                self._build_parts(plan, scheduler, executor, database, threads)
+            return scheduler.run(database, threads)
+
+    def _build_parts(
+        self, plan: Node, scheduler: Scheduler, executor: Executor, database: Database, threads: int
+    ) -> None:
+        """If the plan has several, run all that comes before them, and then the parts."""
+        scheduler.run(database, threads, [plan])
+        if scheduler.has_failures:
+            return
+        with database.session() as cursor:
+            if (count := count_parts(cursor, plan)) < 2:
+                return
+        from lmsql.workflow.run.parts.driver import InParts, PartFailed
+
+        split = split_of(self.manifest, self.nodes, plan, database.plugin)
+        scheduler.run(database, threads, split.early)
+        if scheduler.has_failures or not split.tables:
+            return
+        try:
+            InParts(self.manifest, database, executor, split, count, self.check_interrupt).build()
+        except PartFailed as failure:
+            scheduler.abandon(failure.result)
 
     def _absent_parent(self, node: Node, cursor: Connection) -> Node | None:
         """`build --select x` also picks the tests that compare x with models never built."""

@@ -1,9 +1,9 @@
 """Runs nodes in order on several threads, and skips what depends on a failure."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-from lmsql.workflow.parse.graph import prerequisites
+from lmsql.workflow.parse.graph import prerequisites, reachable
 from lmsql.workflow.parse.nodes import Node
 from lmsql.workflow.run.progress import Progress
 from lmsql.workflow.run.results import Result
@@ -24,7 +24,8 @@ class Scheduler:
         *,
         fail_fast: bool = False,
     ) -> None:
-        self._waiting = list(nodes)
+        self._nodes = nodes
+        self._waiting: list[Node] = []
         self._needs = prerequisites(nodes)
         self._run = run
         self._progress = progress
@@ -35,7 +36,23 @@ class Scheduler:
         """Each node that failed, or was skipped for a failure -> the node that failed."""
         self._crash: BaseException | None = None
 
-    def run(self, database: Database, threads: int) -> list[Result]:
+    @property
+    def has_failures(self) -> bool:
+        return bool(self._blamed)
+
+    def abandon(self, failure: Result) -> None:
+        """Take this for its node's result, and skip all that has not run."""
+        self._fail_fast = True
+        with self._changed:
+            self._finish(failure, failure.node)
+
+    def run(
+        self, database: Database, threads: int, only: Collection[Node] | None = None
+    ) -> list[Result]:
+        """Run what is left, or only some nodes with what they need. Gives all results so far."""
+        wanted = set(self._nodes if only is None else only)
+        wanted |= reachable(wanted, self._needs.__getitem__) if only else set()
+        self._waiting = [node for node in self._nodes if node in wanted and node not in self._done]
         helpers = [
             threading.Thread(target=self._work, args=(False,), daemon=True)
             for _ in range(min(threads, len(self._waiting)) - 1)

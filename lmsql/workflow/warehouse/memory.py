@@ -6,8 +6,8 @@ low limit it spills to disk, but not every operator can.
 
 import logging
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import duckdb
@@ -23,7 +23,11 @@ _BYTES_AT_REST = 2**26
 class MemoryLimit:
     """Low, but doubled for the work that needs it. One that the user set is left alone."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, *, set_by_user: bool) -> None:
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, *, set_by_user: bool, fixed_bytes: int = 0
+    ) -> None:
+        """`fixed_bytes` is for a database in memory, which has no cache to drop for Python."""
+        self._is_fixed = bool(fixed_bytes)
         self._connection = connection
         self._bytes = self._usual = self._most = 0
         self._claims: dict[object, int] = {}
@@ -34,7 +38,7 @@ class MemoryLimit:
                 "select current_setting('threads'), "
                 "parse_formatted_bytes(current_setting('memory_limit'))"
             ).fetchall()
-            self._usual = max(2, threads) * _BYTES_PER_THREAD
+            self._usual = fixed_bytes or max(2, threads) * _BYTES_PER_THREAD
             self._set(self._usual)
 
     def _set(self, size: int) -> None:
@@ -48,11 +52,22 @@ class MemoryLimit:
         if self._most:
             self._set(self._most)
 
-    def retrying(self, name: str, work: Callable[[], Value], *, is_python: bool) -> Value:
+    @contextmanager
+    def at_rest(self) -> Iterator[None]:
+        """Drop the cached blocks, while other processes work."""
+        if self._most:
+            with suppress(duckdb.Error):
+                self._set(_BYTES_AT_REST)
+        try:
+            yield
+        finally:
+            self._meet_claims()
+
+    def retrying(self, name: str, work: Callable[[], Value], *, is_python: bool = False) -> Value:
         """A Python model starts with half of the usual limit, as it needs room of its own."""
         if not self._most:
             return work()
-        claim = object()
+        claim, is_python = object(), is_python and not self._is_fixed
         with self._lock:
             if is_python and not self._claims:  # other work would be starved
                 with suppress(duckdb.Error):  # it has then dropped all that it could

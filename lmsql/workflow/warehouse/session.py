@@ -30,24 +30,38 @@ SAFE_CONFIG: dict[str, Any] = {
 }
 
 
+def _nothing(*_: object) -> bool:
+    return False
+
+
+def _always(*_: object) -> bool:
+    return True
+
+
+def _unexplained(sql: str, message: str) -> str:
+    return message
+
+
 @dataclass(frozen=True)
 class Plugin:
-    """What the caller adds to the workflow. The defaults add nothing."""
+    """What the caller adds to the workflow. The defaults add nothing. Workers get it pickled."""
 
     module: str = ""
     """Its name under `plugins:` in a profile."""
-    configure_connection: Callable[[Connection, Mapping[str, Any]], object] = lambda *_: None
+    configure_connection: Callable[[Connection, Mapping[str, Any]], object] = _nothing
     var_names: Collection[str] = ()
     """The vars that it reads itself, so that no model need mention them."""
-    check_vars: Callable[[Mapping[str, Any]], object] = lambda _: None
-    check_folder: Callable[[Path], object] = lambda _: None
+    check_vars: Callable[[Mapping[str, Any]], object] = _nothing
+    check_folder: Callable[[Path], object] = _nothing
     """Raises if the project's files are in no state to be parsed."""
-    explain_error: Callable[[str, str], str] = lambda _, message: message
+    explain_error: Callable[[str, str], str] = _unexplained
     """From SQL and DuckDB's error, a better message."""
-    is_needed_by: Callable[[str], bool] = lambda _: False
+    is_needed_by: Callable[[str], bool] = _nothing
     """Whether SQL calls functions that other clients lack."""
-    interrupt: Callable[[], object] = lambda: None
+    interrupt: Callable[[], object] = _nothing
     """Stops its work on other threads."""
+    is_as_shipped: Callable[[Path, Path], bool] = _always
+    """Whether a file of the project in a folder is known, and unedited."""
 
 
 _altered: WeakSet[Connection] = WeakSet()
@@ -63,7 +77,9 @@ def run_freely(cursor: Connection, sql: str) -> None:
 class Database:
     """An open database, from which each thread takes its own cursor."""
 
-    def __init__(self, connection: Connection, target: Target, plugin: Plugin) -> None:
+    def __init__(
+        self, connection: Connection, target: Target, plugin: Plugin, memory_bytes: int = 0
+    ) -> None:
         self.connection = connection
         self.plugin = plugin
         self._target = target
@@ -75,7 +91,9 @@ class Database:
         sys.path.extend(str(path) for path in target.module_paths if str(path) not in sys.path)
         self._apply("settings", connection, _settings(target))
         chosen = {name.lower() for name in (*target.settings, *target.config_options)}
-        self.memory = MemoryLimit(connection, set_by_user=bool(chosen & SETTING_NAMES))
+        self.memory = MemoryLimit(
+            connection, set_by_user=bool(chosen & SETTING_NAMES), fixed_bytes=memory_bytes
+        )
         for name in target.extensions:
             self._apply(
                 "extensions",
