@@ -49,7 +49,7 @@ class ResultTables(SideTables):
             self.has_a_fit |= bool((fits["status"] == "ok").any())
 
     def write(self) -> None:
-        """Also drops the kinds that only an earlier release wrote, some of them large."""
-        for kind in COLUMNS.keys() - self.spools.keys():
+        """Also drops the kinds that only an earlier release wrote. A view replaces `demand`."""
+        for kind in COLUMNS.keys() - self.spools.keys() - {"demand"}:
             self._session.execute(f"drop table if exists {side_table(self._this, kind)}")
         super().write()
