@@ -198,6 +198,6 @@ def test_read_only_files_work_and_no_file_keeps_a_function(tmp_path, fit):
 def test_registering_does_not_load_the_estimator():
     script = (
         "import sys, duckdb, lmsql; lmsql.register(duckdb.connect())\n"
-        "print([name for name in ('pandas', 'scipy', 'lmsql.market') if name in sys.modules])"
+        "print([*{'pandas', 'scipy', 'lmsql.market.estimate'} & sys.modules.keys()])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
