@@ -43,7 +43,7 @@ def _speed(settings: Settings) -> Table:
 
     def models(**given: Any) -> tuple[float, float, float, float]:
         (project / "warehouse" / "lmsql.duckdb").unlink(missing_ok=True)
-        command = [*LMSQL, "run", "--project-dir", project, "--select", "+int_bins"]
+        command = [*LMSQL, "run", "--project-dir", project, "--select", "+int_past_bins"]
         seconds, peak = measure_command([*command, "--vars", json.dumps(given)])
         results = json.loads((project / "target" / "run_results.json").read_text())["results"]
         times = {row["unique_id"].rpartition(".")[2]: row["execution_time"] for row in results}
@@ -65,7 +65,7 @@ def _speed(settings: Settings) -> Table:
     return Table(
         "The SQL stage",
         f"{n_lines:,} till lines in Parquet, of {shop.groups} groups × 8 products, to weekly "
-        "`int_bins` with one `lmsql run --select +int_bins`, beside the best of five DuckDB "
+        "bins with one `lmsql run --select +int_past_bins`, beside the best of five DuckDB "
         "group-bys of the same file by group, product and week. The whole command includes the "
         "shelves step, starting Python, reading the project and publishing. The SQL passes over "
         "the file to check its ids, to find its period and hours, and to add up each day; and "

@@ -6,7 +6,7 @@ Set LMSQL_BESIDE to the path of another `lmsql` command to measure that one too.
 import json
 import os
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,8 +45,14 @@ class Tool:
         measure_command([*self.command, "init", project, *flags], project.parent)
 
     def build(self, project: Path, **settings: Any) -> "TimedBuild":
+        return self._timed("build", project, settings)
+
+    def refresh(self, project: Path, **settings: Any) -> "TimedBuild":
+        return self._timed("refresh", project, settings)
+
+    def _timed(self, verb: str, project: Path, settings: Mapping[str, Any]) -> "TimedBuild":
         before, all_before = _cpu_of_children(), _cpu_of_machine()
-        command = [*self.command, "build", "--vars", json.dumps(settings)]
+        command = [*self.command, verb, "--vars", json.dumps(settings)]
         seconds, peak_gb = measure_command(command, project)
         cpu_seconds = _cpu_of_children() - before
         others = max(_cpu_of_machine() - all_before - cpu_seconds, 0)
@@ -55,7 +61,9 @@ class Tool:
         for result in json.loads((project / "target" / "run_results.json").read_text())["results"]:
             if step := _STEP_OF_MODEL.get(result["unique_id"].rpartition(".")[2]):
                 steps[step] += result["execution_time"]
-        return TimedBuild(project, seconds, peak_gb, cpu_seconds, other_work, list(steps.values()))
+        size = (project / "warehouse" / "lmsql.duckdb").stat().st_size / 1e9
+        by_step = list(steps.values())
+        return TimedBuild(project, seconds, peak_gb, cpu_seconds, other_work, by_step, size)
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class TimedBuild(Build):
     cpu_seconds: float
     other_work: float
     python_seconds: Sequence[float]
+    warehouse_gb: float
 
     def costs(self) -> list[float | str | None]:
         """In the order of COSTS."""

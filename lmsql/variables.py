@@ -6,6 +6,7 @@ Jinja cannot list vars, so SQL could pass on only those that its own release kne
 import json
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,15 +24,25 @@ def project_vars(session: DuckDBPyConnection, names: Iterable[str]) -> dict[str,
     return {name: values[name] for name in names if values.get(name) is not None}
 
 
-def _from_dbt(names: Iterable[str]) -> dict[str, Any]:
+def project_folder() -> Path:
+    """Where our models are. Our runner works in that folder, and dbt may have them as a package."""
+    if not (config := _dbt_config()):
+        return Path.cwd()
+    return Path(config.load_dependencies().get(_PACKAGE, config).project_root)
+
+
+def _dbt_config() -> Any:
     factory = sys.modules.get("dbt.adapters.factory")
     adapter = factory and factory.FACTORY.adapters.get("duckdb")
-    if not adapter:
+    return adapter and adapter.config
+
+
+def _from_dbt(names: Iterable[str]) -> dict[str, Any]:
+    if not (config := _dbt_config()):
         return {}
     from dbt.context.providers import RuntimeVar
     from dbt.context.target import TargetContext
 
-    config = adapter.config
     package = _PACKAGE if _PACKAGE in config.load_dependencies() else config.project_name
     node: Any = SimpleNamespace(package_name=package, name=package)  # vars may be scoped to it
     context = TargetContext(config.to_target_dict(), config.cli_vars).to_dict()

@@ -31,3 +31,32 @@
 {% macro lm_portable_ref(name) -%}
     {{ ref(name).include(database=false) }}
 {%- endmacro %}
+
+
+{# A refresh works out anew all that these vars decide. A change in any other makes it a full build. #}
+{% macro lm_vars_that_teach_nothing() %}
+    {{ return([
+        'refresh', 'relearn_after_days', 'end_date', 'bad_rows', 'max_bins', 'max_days_behind', 'forecast_history',
+        'show_unidentified', 'currency', 'lead_time_days', 'review_days', 'service_level', 'order_for', 'holding_rate',
+        'shortage_cost',
+    ]) }}
+{% endmacro %}
+
+
+{# The time up to which the last full build had sales, for the marts that a refresh leaves alone. #}
+{% macro lm_learnt_until() -%}
+    (select learnt_until from {{ ref('int_run') }})
+{%- endmacro %}
+
+
+{# Makes room in lm_demand for the bins that this run works out, and drops the rows that have lost their product or bin. #}
+{% macro lm_forget_recent_demand(demand) %}
+    {%- if is_incremental() %}
+    delete from {{ demand }}
+    where {{ lm_since('bin', 'recent_from') }}
+        or hash(group_id, product_id) not in (select hash(group_id, choice_id) from {{ ref('int_choices') }})
+        or hash(group_id, bin) not in (
+            select hash(group_id, bin) from {{ ref('int_group_bins') }} inner join {{ ref('int_groups') }} using (group_key)
+        )
+    {%- endif %}
+{% endmacro %}

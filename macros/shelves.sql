@@ -69,7 +69,7 @@
             {{ key }},
             coalesce(older, 0) + coalesce(recent, 0) as total,
             if(stored.lost > 0, least(1, coalesce(older, 0) / stored.lost), 1) as stored_share,
-            if(found.lost > 0, least(1, coalesce(recent, 0) / found.lost), stored.lost is null) as found_share,
+            if(found.lost > 0, least(1, coalesce(recent, 0) / found.lost), (stored.lost is null)::integer) as found_share,
             {%- for name in ['lost_low', 'lost_high'] + deviations %}
             {%- for side in ['stored', 'found'] %}
             coalesce({{ side }}_share * ({{ side }}.{{ name }}{{ ' - ' ~ side ~ '.lost' if name not in deviations }}), 0)

@@ -14,6 +14,7 @@ _COMMANDS = {
     "init": "init",
     "upgrade": "upgrade",
     "build": "workflow",
+    "refresh": "workflow",
     "run": "workflow",
     "test": "workflow",
     "seed": "workflow",

@@ -1,4 +1,4 @@
-"""The commands that have a namesake in dbt."""
+"""The commands that have a namesake in dbt, and `refresh`, which is a kind of build."""
 
 import json
 import logging
@@ -74,8 +74,11 @@ _writing = with_options(
 _inline = click.option("--inline", metavar="SQL", help="SQL with Jinja, in place of a selection.")
 
 
-def _run(command: str, *, quiet: bool, verbose: bool, **options: Any) -> None:
+def _run(
+    command: str, *, quiet: bool, verbose: bool, refreshes: bool = False, **options: Any
+) -> None:
     from lmsql.cli.console import StatusLine, print_outcome
+    from lmsql.cli.refreshing import as_refresh, say_what_was_left
     from lmsql.workflow.run import progress
     from lmsql.workflow.run.runner import Request, run_project
 
@@ -85,12 +88,16 @@ def _run(command: str, *, quiet: bool, verbose: bool, **options: Any) -> None:
         logging.getLogger("lmsql").setLevel(logging.WARNING)
     location = {key: options.pop(key) for key in ("project_dir", "profiles_dir", "target", "vars")}
     project = load_project(**location)
+    if refreshes:
+        project, options["select"] = as_refresh(project, options["select"])
     request = Request(command, **options, watch=None if quiet or verbose else StatusLine())
     progress.log.setLevel(logging.NOTSET if verbose else logging.WARNING)
     try:
         outcome = run_project(project, request, demand_plugin())
     finally:
         progress.log.setLevel(logging.NOTSET)
+    if outcome.published:
+        say_what_was_left(project, outcome)
     print_outcome(command, project, outcome, location, quiet=quiet)
     if outcome.failures:
         raise click.exceptions.Exit(1)
@@ -101,6 +108,17 @@ def _run(command: str, *, quiet: bool, verbose: bool, **options: Any) -> None:
 def build(**options: Any) -> None:
     """Build and test, and publish if all passes."""
     _run("build", **options)
+
+
+@click.command(cls=_Selecting)
+@_writing
+def refresh(**options: Any) -> None:
+    """Take in the newest days with what the last build learnt.
+
+    It tests and publishes as a build does. Where a refresh would not do, it builds in full and
+    says why.
+    """
+    _run("build", refreshes=True, **options)
 
 
 @click.command(cls=_Selecting)

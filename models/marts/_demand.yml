@@ -23,6 +23,7 @@ models:
       - &identification
         name: identification
         description: As in lm_fits.
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}
 
   - name: lm_demand
     description: >
@@ -34,7 +35,7 @@ models:
       - {name: product_id, description: "The product, or (other) for all the rare ones together."}
       - {name: available, description: Whether it was on the shelf for any part of the bin.}
       - {name: sales, description: Units sold.}
-      - {name: expected_sales, description: "Units that the fit expects with the shelf as it was, or null without a fit."}
+      - {name: expected_sales, description: "Units that the LM fit expects with the shelf as it was. Null without a fit, and in the bins since the last full build."}
       - {name: primary_demand, description: Units that it would have sold with every listed product on the shelf.}
       - {name: recaptured_sales, description: Units that it sold to people whose first choice was out of stock.}
       - {name: stockout_lost_sales, description: Its demand that bought nothing from us because it was out of stock.}
@@ -66,6 +67,7 @@ models:
       - {name: to_product_id, description: "What they take from today's range instead, or null if they buy nothing."}
       - {name: share, description: The share of its buyers who do so. A product's shares add up to 1.}
       - {name: learnt_share, description: "From 0 to 1: how far the pair's own sales decide the share, rather than brands and market shares."}
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}
 
   - name: lm_competitors
     description: Sales lost to each rival, with one row per group, bin and rival.
@@ -76,3 +78,4 @@ models:
       - {name: lost_sales, description: Units that it is estimated to have sold. Null if unidentified.}
       - {name: share, description: Its share of arrivals. Null if unidentified.}
       - *identification
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}

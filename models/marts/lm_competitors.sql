@@ -5,5 +5,6 @@ select
     competitor_id,
     {{ lm_if_identified('lost_sales') }} as lost_sales,
     {{ lm_if_identified('share') }} as share,
-    identification
+    identification,
+    {{ lm_learnt_until() }} as as_of
 from {{ lm_results('competitors') }}

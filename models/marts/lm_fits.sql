@@ -9,12 +9,12 @@ with fits as (
 
 totals as (
     select
-        group_key,
+        group_id,
         fsum(sales) as sales,
         -- A bin in which the shelves step failed leaves the total unknown.
         if(count(stockout_lost_sales) = count(*), fsum(stockout_lost_sales), null) as stockout_lost_sales,
         if(count(stockout_lost_sales) = count(*), {{ lm_round('fsum(stockout_lost_revenue)', 6) }}, null) as lost_revenue
-    from {{ ref('int_demand') }}
+    from {{ ref('lm_demand') }}
     group by all
 ),
 
@@ -35,7 +35,7 @@ fitted as (
     from (select group_key, group_id from {{ ref('int_groups') }} where split = 'full')
     left join fits using (group_id)
     left join (select * exclude (group_id) from {{ ref('int_shelves') }}) using (group_key)
-    left join totals using (group_key)
+    left join totals using (group_id)
     left join prices using (group_key)
 ),
 
@@ -88,6 +88,7 @@ select
     reason as stockout_reason,
     own_sd as stockout_own_sd,
     shared_sd as stockout_shared_sd,
-    proved_by
+    proved_by,
+    {{ lm_learnt_until() }} as fit_as_of
 from groups
 order by group_id

@@ -1,12 +1,11 @@
 -- In each bin, primary demand is sales plus stock-out losses, and arrivals are sales plus lost sales.
-with demand as (
-    select group_id, bin, sum(primary_demand) as primary_demand
-    from {{ ref('lm_demand') }}
-    group by all
-)
+select group_id, bin, sum(sales) as sales, sum(stockout_lost_sales) as lost, sum(primary_demand) as total
+from {{ ref('lm_demand') }}
+group by all
+having abs(total - sum(sales) - lost) > 1e-6 * (1 + total)
 
-select group_id, bin, sales, stockout_lost_sales, primary_demand, lost_sales, arrivals
+union all
+
+select group_id, bin, sales, lost_sales, arrivals
 from {{ ref('lm_market') }}
-inner join demand using (group_id, bin)
-where abs(primary_demand - sales - stockout_lost_sales) > 1e-6 * (1 + primary_demand)
-    or abs(arrivals - sales - lost_sales) > 1e-6 * (1 + arrivals)
+where abs(arrivals - sales - lost_sales) > 1e-6 * (1 + arrivals)

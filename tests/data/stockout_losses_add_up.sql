@@ -1,10 +1,11 @@
 -- A group's loss is the same in every mart, and the stock-outs that are listed cost no more.
+-- A refresh leaves lm_market as it was.
 with demand as (
     select group_id, fsum(stockout_lost_sales) as by_product from {{ ref('lm_demand') }} group by all
 ),
 
 market as (
-    select group_id, fsum(stockout_lost_sales) as by_bin from {{ ref('lm_market') }} group by all
+    select group_id, fsum(stockout_lost_sales) as by_bin from {{ ref('lm_market') }} where {{ (not lm_run().is_refresh) | lower }} group by all
 ),
 
 stockouts as (

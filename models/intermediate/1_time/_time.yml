@@ -3,6 +3,17 @@ version: 2
 models:
   - name: int_run
     description: One row that says whether this run learns or only applies what was learnt, and from when it works.
+    columns:
+      - {name: mode, description: "build learns and applies. refresh applies to the recent days, and apply to one part of the shop."}
+      - {name: reason, description: Why a refresh became a full build.}
+      - {name: recent_from, description: "In a refresh, the first bin that is worked out again."}
+      - {name: context_from, description: "In a refresh, the first bin that the shelves step sees."}
+      - {name: data_until, description: Where the sales end.}
+      - {name: learnt_until, description: Where they ended at the last full build.}
+  - name: int_run_request
+    description: Whether a refresh is asked for, with the settings and the grid of time that it must share with the last run.
+  - name: int_source_days
+    description: A digest of each source's rows by day, by which a refresh finds corrections.
   - name: int_source_hours
     description: Lines and units sold, by hour.
   - name: int_period

@@ -23,6 +23,8 @@ models:
     description: The stock-outs of the whole history.
   - name: int_product_losses
     description: Each product's stock-out loss, with its range.
+  - name: int_finished_run
+    description: The last run that stored all that a refresh stands on.
   - name: int_merged_choices
     description: The choices that the LM fit takes together as (other).
   - name: int_fit_bins

@@ -3,7 +3,7 @@
     other tables by choice and bin are views of it, and a refresh works out only its recent bins.
 #}
 {%- set features = lm_features('product') %}
-{%- set run = lm_run() %}
+{%- set run, group_bins = lm_run(), ref('int_group_bins') %}
 
 with offered as (
     select * from {{ ref('int_offer_bins') }}
@@ -51,13 +51,13 @@ todays_range as (
 assumed as (
     select group_key, choice_key, bin_number
     from todays_range
-    inner join {{ ref('int_group_bins') }} using (group_key)
+    inner join {{ group_bins }} using (group_key)
     where is_future
     union
     select group_key, choice_key, bin_number
     from {{ ref('int_shelf_choices') }}
     semi join (select group_key from {{ lm_shelf_results('groups') }} where confidence is null) using (group_key)
-    inner join {{ ref('int_group_bins') }} using (group_key)
+    inner join {{ group_bins }} using (group_key)
     where {{ lm_since('bin_number', 'recent_bin') }}
 ),
 
@@ -116,5 +116,6 @@ union all by name
 select stored.* replace (choices.group_key as group_key, choices.choice_key as choice_key)
 from {{ this }} as stored
 inner join choices on group_id = stored_group_id and choice_id = stored_choice_id
-where bin_number < {{ run.recent_bin }}
+semi join {{ group_bins }} as bins on bins.group_key = choices.group_key and bins.bin_number = stored.bin_number
+where stored.bin_number < {{ run.recent_bin }}
 {%- endif %}
