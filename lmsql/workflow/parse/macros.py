@@ -34,7 +34,8 @@ class Macro:
     def _template(self) -> jinja2.Template:
         tree = self.tree
         alone = nodes.Macro(_COMPILED_NAME, tree.args, tree.defaults, tree.body, lineno=tree.lineno)
-        return compile_tree(nodes.Template([alone], lineno=1), self.origin)
+        source = f"{self.name}\0{self.file_text}"
+        return compile_tree(lambda: nodes.Template([alone], lineno=1), source, self.origin)
 
     def call(self, names: dict[str, Any], /, *args: Any, **keywords: Any) -> Any:
         """Run with the calling model's `this`, `ref` and so on."""

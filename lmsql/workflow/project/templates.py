@@ -25,6 +25,7 @@ from jinja2.parser import Parser
 
 from lmsql.errors import LmsqlError
 from lmsql.workflow.errors import ProjectError, UnsupportedFeature
+from lmsql.workflow.project.template_cache import code_for
 from lmsql.workflow.project.yaml_files import Block, plain
 from lmsql.workflow.redaction import SECRET_ENV_PREFIX
 
@@ -119,9 +120,10 @@ def parse_template(source: str, origin: str) -> nodes.Template:
         raise _syntax_error(error, origin) from None
 
 
-def compile_tree(tree: nodes.Template, origin: str) -> jinja2.Template:
+def compile_tree(tree: Callable[[], nodes.Template], source: str, origin: str) -> jinja2.Template:
+    """`source` is all that the tree is made from: if it is unchanged, the tree is not needed."""
     try:
-        code = ENVIRONMENT.compile(tree, name=origin)
+        code = code_for(source, origin, lambda: ENVIRONMENT.compile(tree(), name=origin))
     except jinja2.TemplateSyntaxError as error:
         raise _syntax_error(error, origin) from None
     return jinja2.Template.from_code(ENVIRONMENT, code, {})
@@ -137,7 +139,7 @@ def _place(origin: str, line: int | None) -> str:
 
 @lru_cache(maxsize=4096)
 def _template(source: str, origin: str) -> jinja2.Template:
-    return compile_tree(parse_template(source, origin), origin)
+    return compile_tree(lambda: parse_template(source, origin), source, origin)
 
 
 def has_jinja(text: str) -> bool:

@@ -17,6 +17,7 @@ from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.parse.parser import parse_project
 from lmsql.workflow.parse.selection import select_nodes
 from lmsql.workflow.project.settings import Project
+from lmsql.workflow.project.template_cache import cached_in
 from lmsql.workflow.run.artifacts import write_junit, write_manifest, write_run_results
 from lmsql.workflow.run.executor import Executor
 from lmsql.workflow.run.parts.split import count_parts, plan_among, split_of
@@ -74,7 +75,7 @@ class Outcome:
 
 def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
     started = time.perf_counter()
-    with interruptible() as check_interrupt, keeping_workers():
+    with interruptible() as check_interrupt, keeping_workers(), cached_in(project.artifacts_path):
         manifest = parse_project(project, plugin, request.command, request.full_refresh)
         plugin.check_vars(project.vars)
         nodes = [

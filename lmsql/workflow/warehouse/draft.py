@@ -72,6 +72,9 @@ class Draft:
 
     def _connect(self) -> Connection:
         config = {"temp_directory": str(self.scratch / "spill")} | self._target.config_options
+        if not self._target.attach:  # it would hold for those too
+            # A crash loses the draft anyway, so no commit need wait for the disk. `publish` does.
+            config.setdefault("fsync_mode", "NONE")
         try:
             return connect(self._file, config, read_only=False)
         except duckdb.Error as error:

@@ -9,7 +9,7 @@ import duckdb
 @contextmanager
 def all_or_nothing(cursor: duckdb.DuckDBPyConnection) -> Iterator[None]:
     """In a transaction of its own, unless one is open: whoever began that one ends it."""
-    if _transaction_id(cursor) == _transaction_id(cursor):
+    if is_in_transaction(cursor):
         yield
         return
     cursor.execute("begin")
@@ -22,6 +22,7 @@ def all_or_nothing(cursor: duckdb.DuckDBPyConnection) -> Iterator[None]:
         raise
 
 
-def _transaction_id(cursor: duckdb.DuckDBPyConnection) -> object:
-    """Outside a transaction, each statement has a new one."""
-    return cursor.execute("select txid_current()").fetchall()
+def is_in_transaction(cursor: duckdb.DuckDBPyConnection) -> bool:
+    """Outside one, each statement has a new id."""
+    first, second = (cursor.execute("select txid_current()").fetchall() for _ in range(2))
+    return first == second

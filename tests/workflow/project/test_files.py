@@ -157,3 +157,25 @@ def test_seed_round_trip(tmp_path_factory, rows, delimiter):
     project = seeded(TinyProject(tmp_path_factory.mktemp("seed")), text.getvalue())
     project.run("seed")
     assert project.rows("from s") == rows
+
+
+def test_compiled_templates_are_kept_and_never_outlive_their_source(tmp_path):
+    files = {"models/a.sql": "select {{ n() }}", "macros/n.sql": "{% macro n() %}71{% endmacro %}"}
+    project = TinyProject(tmp_path, files)
+    counting = """
+        import jinja2
+        real = jinja2.Environment.compile
+        jinja2.Environment.compile = lambda *a, **k: print("compiled", k["name"]) or real(*a, **k)
+    """
+
+    def compiled():
+        with project.start("run", prelude=counting) as process:
+            output = process.stdout.read()
+        return [name for name in files if f"compiled {name}" in output], project.rows("from a")
+
+    project.run("run")
+    project.write({"macros/n.sql": "{% macro n() %}72{% endmacro %}"})
+    assert compiled() == (["macros/n.sql"], [(72,)])
+    [cache] = (tmp_path / "target").glob("templates.*")
+    cache.write_bytes(cache.read_bytes()[:-9])
+    assert compiled() == (list(files), [(72,)])

@@ -1,0 +1,51 @@
+"""Keeps templates' compiled code between runs, as Python does its modules' in __pycache__."""
+
+import hashlib
+import marshal
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import CodeType
+
+import jinja2
+
+from lmsql import __version__
+from lmsql.workflow.redaction import scrub
+
+_FILE = f"templates.{sys.implementation.cache_tag}.cache"
+_MOST_KEPT = 2_000
+
+_codes: dict[bytes, CodeType] = {}
+"""By a digest of all that each was compiled from, the latest used last."""
+
+
+def code_for(source: str, origin: str, compile_it: Callable[[], CodeType]) -> CodeType:
+    if scrub(source) != source:
+        return compile_it()
+    known = "\0".join((__version__, jinja2.__version__, origin, source))
+    key = hashlib.blake2b(known.encode(errors="surrogatepass"), digest_size=16).digest()
+    code = _codes[key] = _codes.pop(key, None) or compile_it()
+    return code
+
+
+@contextmanager
+def cached_in(folder: Path) -> Iterator[None]:
+    """A file that is damaged, or cannot be written, costs only time."""
+    file, stored = folder / _FILE, {}
+    with suppress(OSError, EOFError, ValueError, TypeError):
+        content = file.read_bytes()
+        if hashlib.blake2b(content[64:]).digest() == content[:64]:
+            stored = marshal.loads(content[64:])
+    before = set(_codes)
+    _codes.update(stored)
+    yield
+    if _codes.keys() - before - stored.keys():
+        content = marshal.dumps(dict(list(_codes.items())[-_MOST_KEPT:]))
+        with suppress(OSError):
+            folder.mkdir(exist_ok=True)
+            (draft := folder / f".{_FILE}.{os.getpid()}").write_bytes(
+                hashlib.blake2b(content).digest() + content
+            )
+            draft.replace(file)
