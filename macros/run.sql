@@ -47,16 +47,3 @@
 {% macro lm_learnt_until() -%}
     (select learnt_until from {{ ref('int_run') }})
 {%- endmacro %}
-
-
-{# Makes room in lm_demand for the bins that this run works out, and drops the rows that have lost their product or bin. #}
-{% macro lm_forget_recent_demand(demand) %}
-    {%- if is_incremental() %}
-    delete from {{ demand }}
-    where {{ lm_since('bin', 'recent_from') }}
-        or hash(group_id, product_id) not in (select hash(group_id, choice_id) from {{ ref('int_choices') }})
-        or hash(group_id, bin) not in (
-            select hash(group_id, bin) from {{ ref('int_group_bins') }} inner join {{ ref('int_groups') }} using (group_key)
-        )
-    {%- endif %}
-{% endmacro %}

@@ -1,22 +1,15 @@
 {# One row per group, bin and listed product. A refresh replaces only the recent bins. #}
-{%- set may_refresh = lm_var('refresh') | string | lower == 'true' %}
-{{ config(
-    materialized='incremental' if may_refresh else 'table',
-    incremental_strategy='append',
-    on_schema_change='sync_all_columns',
-    pre_hook=["{{ lm_forget_recent_demand(this) }}"] if may_refresh else []
-) }}
+{{ lm_stored_history('lm_forget_recent_demand') }}
 {%- for name in ['int_choices', 'int_groups', 'int_group_bins'] %}
 -- depends_on: {{ ref(name) }}
 {%- endfor %}
-{%- set is_recent = lm_since('bin_number', 'recent_bin') %}
 
 with demand as not materialized (
-    select * from {{ ref('int_demand') }} where {{ is_recent if is_incremental() else 'true' }}
+    select * from {{ ref('int_demand') }} where {{ lm_unless_stored('bin_number', 'recent_bin') }}
 ),
 
 fitted as not materialized (
-    select * from {{ ref('fit_expected_sales') }} where {{ is_recent if is_incremental() else 'true' }}
+    select * from {{ ref('fit_expected_sales') }} where {{ lm_unless_stored('bin_number', 'recent_bin') }}
 )
 
 select
@@ -36,3 +29,4 @@ select
     revenue
 from demand
 left join fitted using (choice_key, bin_number)
+order by bin_number, choice_key

@@ -5,7 +5,7 @@ import json
 import logging
 from dataclasses import fields
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
@@ -78,29 +78,41 @@ def plan_run(
                 dict(corrections.fetchall()),
             )
             session.execute("drop view if exists today")
-        firsts = slots.aggregate("bin, min(slot), min(bin_number)", "bin").order("bin").fetchall()
-        bins = [start for start, _, _ in firsts]
-        planned = plan(_conditions(known), last, bins, asked["relearn_after_days"])
+        bins = _bins_by_start(slots)
+        planned = plan(_conditions(known), last, sorted(bins), asked["relearn_after_days"])
         if asked["starts_afresh"]:
             planned = "--full-refresh was given"
         if isinstance(planned, str):
             row["reason"] = planned
             _log.warning("This is a full build and not a refresh, because %s.", planned)
         else:
-            row |= _refresh(planned, firsts, finished)
+            row |= _refresh(planned, bins, finished)
     return session.from_arrow(pa.Table.from_pylist([row], _COLUMNS))
 
 
+class _Bin(NamedTuple):
+    date: datetime
+    number: int
+    first_slot: int
+
+
+def _bins_by_start(slots: DuckDBPyRelation) -> dict[datetime, _Bin]:
+    """A month of weekly totals starts with its first week, which may be after its date."""
+    rows = slots.aggregate("min(starts_at), bin, min(bin_number), min(slot)", "bin").fetchall()
+    return {start: _Bin(*others) for start, *others in rows}
+
+
 def _refresh(
-    window: Window, firsts: list[tuple[datetime, int, int]], finished: dict[str, Any]
+    window: Window, bins: dict[datetime, _Bin], finished: dict[str, Any]
 ) -> dict[str, Any]:
-    """`firsts` has each bin's start, first slot and number."""
-    slot_of = {start: slot for start, slot, _ in firsts}
-    return window._asdict() | {
+    recent, context = bins[window.recent_from], bins[window.context_from]
+    return {
         "mode": "refresh",
-        "recent_bin": next(number for start, _, number in firsts if start == window.recent_from),
-        "recent_slot": slot_of[window.recent_from],
-        "context_slot": slot_of[window.context_from],
+        "recent_from": recent.date,
+        "recent_bin": recent.number,
+        "recent_slot": recent.first_slot,
+        "context_from": context.date,
+        "context_slot": context.first_slot,
         "learnt_until": finished["learnt_until"],
         "learnt_bins": finished["learnt_bins"],
     }

@@ -1,9 +1,12 @@
 {# One row per group, product and slot with a sale. #}
+{{ lm_stored_history('lm_forget_recent_sales') }}
 {%- set features = lm_features('product') -%}
 {%- set unit = 'hour' if lm_bin().unit == 'hour' else 'day' -%}
 
 with sales as not materialized (
-    select *, date_trunc('{{ unit }}', sold_at) as sold_on from {{ ref('stg_transactions') }} where is_sale
+    select *, date_trunc('{{ unit }}', sold_at) as sold_on
+    from {{ ref('stg_transactions') }}
+    where is_sale and {{ lm_unless_stored('sold_at', 'recent_from') }}
 ),
 
 -- Totals with one row per product and slot need no adding up, which would take most of the time
@@ -78,7 +81,8 @@ bulk_orders as (
     group by all
 )
 
--- A bulk order must move no estimate. int_bins puts its units back for the marts.
+-- A bulk order must move no estimate. int_past_bins puts its units back for the marts.
 select slots.* replace (units - coalesce(bulk_units, 0) as units), coalesce(bulk_units, 0) as bulk_units
 from slots
 left join bulk_orders using (group_id, product_id, slot)
+where {{ lm_unless_stored('slot', 'recent_slot') }}

@@ -23,6 +23,8 @@ models:
     description: The stock-outs of the whole history.
   - name: int_product_losses
     description: Each product's stock-out loss, with its range.
+  - name: int_stored_choices
+    description: The keys under which int_shelf_bins holds each choice.
   - name: int_finished_run
     description: The last run that stored all that a refresh stands on.
   - name: int_merged_choices

@@ -2,6 +2,7 @@
     One row per choice and bin, past or future, in which it is listed. This is the stored history: the
     other tables by choice and bin are views of it, and a refresh works out only its recent bins.
 #}
+{{ lm_stored_history('lm_forget_recent_bins') }}
 {%- set features = lm_features('product') %}
 {%- set run, group_bins = lm_run(), ref('int_group_bins') %}
 
@@ -69,6 +70,7 @@ stocked as (
 
 shelves as (
     select
+        coalesce(stocked.group_key, offered.group_key, sales.group_key) as group_key,
         choice_key,
         bin_number,
         coalesce(sales.units, 0) as sales,
@@ -95,27 +97,19 @@ shelves as (
     from stocked
     full join offered using (choice_key, bin_number)
     full join sales using (choice_key, bin_number)
-),
-
-choices as (
-    select split, group_key, choice_key, group_id, choice_id from {{ ref('int_choices') }}
 )
 
-select
-    group_key,
-    -- Keys change as products come and go, so the next refresh finds a row's owner by these.
-    if(split = 'full', group_id, null) as stored_group_id,
-    if(split = 'full', choice_id, null) as stored_choice_id,
-    shelves.* replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share)
+select * replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share)
 from shelves
-inner join choices using (choice_key)
 where listed_share > 0 or sales > 0 or turned_away > 0
-{%- if run.is_refresh %}
+
+{#- After a refresh, a build that selects this model but not int_run has only the recent shelves. #}
+{%- set moved = lm_moved_choices(this) %}
+{%- if run.is_refresh and not is_incremental() %}
 
 union all by name
-select stored.* replace (choices.group_key as group_key, choices.choice_key as choice_key)
+select stored.* replace (moved.group_key as group_key, moved.choice_key as choice_key)
 from {{ this }} as stored
-inner join choices on group_id = stored_group_id and choice_id = stored_choice_id
-semi join {{ group_bins }} as bins on bins.group_key = choices.group_key and bins.bin_number = stored.bin_number
-where stored.bin_number < {{ run.recent_bin }}
+inner join {{ moved }} as moved on stored_key = stored.choice_key
+where bin_number < {{ run.recent_bin }}
 {%- endif %}
