@@ -56,6 +56,7 @@ models:
         description: >-
           What proved the bound: cbc or highs (the MIP solver), or lp (lmsql's own linear relaxations,
           as with solver ah or when the MIP solver is missing). Null when there is no bound.
+      - {name: fit_as_of, description: "Where the sales ended when the group was fitted. A refresh renews only its sales and stock-out figures."}
 
   - name: lm_parameters
     description: One row per coefficient, in the units of the source.
@@ -72,6 +73,7 @@ models:
       - {name: term, description: "intercept, a feature, or feature=level for a category."}
       - {name: estimate, description: The coefficient.}
       - {name: std_error, description: "Its standard error, allowing for overdispersion."}
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}
 
   - name: lm_lost_share_profile
     description: How much worse a group's sales are explained at other lost shares.
@@ -79,6 +81,7 @@ models:
       - *group_id
       - {name: lost_share, description: The lost share tried.}
       - {name: deviance, description: "Scaled deviance above the best, if the model is exactly right. Up to 3.84 marks its own 95% interval; that of lm_fits is wider."}
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}
 
   - name: lm_size_profile
     description: "Shares of demand free of stock-outs, for groups fitted with substitution: false."
@@ -87,3 +90,4 @@ models:
       - {name: product_id, description: The size or variant.}
       - {name: share, description: Its share of the group's demand.}
       - {name: sales_share, description: "Its share of the group's sales, which stock-outs distort."}
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}

@@ -149,3 +149,4 @@ models:
       - {name: demand_wmape, description: "As wmape, against what full shelves would have sold."}
       - {name: demand_bias, description: "As bias, against what full shelves would have sold."}
       - {name: assumes, description: What the model was told of the held-out bins.}
+      - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}

@@ -4,6 +4,8 @@ unit_tests:
   - name: a_backtest_scores_only_what_was_on_the_shelf
     model: lm_backtest
     given:
+      - input: ref('int_run')
+        rows: []
       - input: ref('fit_backtests')
         format: csv
         rows: |

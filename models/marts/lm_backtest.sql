@@ -51,7 +51,8 @@ select
         when 'no_promotions' then 'No promotions run'
         when 'usual_promotions' then 'Promotions run at their usual rate'
         else if(model in ('lmsql', 'model', 'boosted', 'log_log'), 'Prices and promotions are known in advance', 'Past sales repeat')
-    end as assumes
+    end as assumes,
+    {{ lm_learnt_until() }} as as_of
 from by_model
 where predicted is not null
 group by group_id, model

@@ -7,5 +7,6 @@ select
     {{ lm_if_identified(column) }} as {{ column }},
     {%- endfor %}
     stockout_lost_sales,
-    identification
+    identification,
+    {{ lm_learnt_until() }} as as_of
 from {{ lm_results('market') }}

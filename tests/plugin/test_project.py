@@ -11,7 +11,7 @@ from lmsql.market.tables.tables import PUBLISHED
 from tests.plugin.projects import SEARCH, WAREHOUSE, contents, lmsql, rows
 
 # The forecast step writes the other two.
-STACKED = [kind for kind in PUBLISHED if kind not in ("forecast", "elasticities")]
+STACKED = [kind for kind in PUBLISHED if kind not in ("forecast", "elasticities", "demand")]
 HISTORY = ("lm_runs", "lm_fit_history", "lm_parameter_history")
 
 

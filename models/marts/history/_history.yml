@@ -2,7 +2,7 @@ version: 2
 
 models:
   - name: lm_runs
-    description: One row for each build, with its options. Kept through --full-refresh.
+    description: One row for each build or refresh, with its options. Kept through --full-refresh.
     config: &commented
       persist_docs: {relation: true, columns: true}
     columns:
@@ -23,6 +23,16 @@ models:
         description: Groups whose market was fitted in this run. A refresh fits none.
       - name: n_failed
         description: Groups whose fit failed. The next build tries them again.
+      - name: mode
+        description: build or refresh.
+      - name: reason
+        description: Why a run that was asked to refresh built in full.
+      - name: data_until
+        description: Where the sales ended.
+      - name: recent_from
+        description: In a refresh, the first bin that it worked out again.
+      - name: learnt_until
+        description: Where the sales ended at the last full build.
 
   - name: lm_fit_history
     description: One row for each build and group, to follow the lost share from build to build.

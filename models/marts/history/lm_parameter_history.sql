@@ -3,7 +3,7 @@
 
 with run as (
 
-    select max(run_number) as run_number from {{ ref('lm_runs') }}
+    select max(run_number) as run_number from {{ ref('lm_runs') }} where mode is distinct from 'refresh'
 
 ),
 

@@ -1,5 +1,5 @@
-{# One row per build. #}
-{{ config(materialized='incremental', incremental_strategy='append', full_refresh=false) }}
+{# One row per build or refresh. #}
+{{ config(materialized='incremental', incremental_strategy='append', full_refresh=false, on_schema_change='append_new_columns') }}
 
 with groups as (
 
@@ -24,6 +24,12 @@ select
     groups.n_groups,
     -- A run fits all groups or none. In a build in parts, its own count is of the first part.
     if(run.n_fitted = 0, 0, groups.n_groups) as n_fitted,
-    groups.n_failed
+    groups.n_failed,
+    plan.mode,
+    plan.reason,
+    plan.data_until,
+    plan.recent_from,
+    plan.learnt_until
 from {{ ref('fit_all_bins') }} as run
 cross join groups
+cross join {{ ref('int_run') }} as plan
