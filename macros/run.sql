@@ -37,7 +37,7 @@
 {% macro lm_vars_that_teach_nothing() %}
     {{ return([
         'refresh', 'relearn_after_days', 'end_date', 'bad_rows', 'max_bins', 'max_days_behind', 'forecast_history',
-        'show_unidentified', 'currency', 'lead_time_days', 'review_days', 'service_level', 'order_for', 'holding_rate',
+        'show_unidentified', 'currency', 'lead_time_days', 'review_days', 'service_level', 'order_for', 'newest_first_share', 'overstock_days', 'holding_rate',
         'shortage_cost',
     ]) }}
 {% endmacro %}

@@ -29,6 +29,11 @@
         'lead_time_days': 2,
         'review_days': 7,
         'service_level': 0.95,
+        'order_for': 'auto',
+        'holding_rate': 0.25,
+        'shortage_cost': none,
+        'newest_first_share': 0.3,
+        'overstock_days': 90,
     }) }}
 {% endmacro %}
 

@@ -18,8 +18,9 @@ def add_placed_orders(loaded: Loaded, root: Path) -> None:
     spec = parse_spec("open_orders", PLACED_ORDERS, {})
     loaded.readings["open_orders"] += load_source(loaded.connection, spec, target, root)
     loaded.connection.execute(
-        f"""insert into {orders} by name
-            select * replace (coalesce(_error, if(exists (
+        f"""alter table {orders} add column is_recorded boolean default false;
+            insert into {orders} by name
+            select true as is_recorded, * replace (coalesce(_error, if(exists (
                 from {orders} as own
                 where own._error is null and own.product_id = placed.product_id
                     and coalesce(own.group_id = placed.group_id, true)
