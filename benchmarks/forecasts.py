@@ -164,7 +164,7 @@ def _intervals(results: Results) -> Table:
     def figures(_: DataSet, rows: pd.DataFrame) -> dict[str, Any]:
         rows = rows[rows["expected_sales"] > 0]
         sold, mean, sd = rows[["quantity", "expected_sales", "sales_sd"]].to_numpy().T
-        inside = covered(sold, mean, sd**2, np.array(True))
+        inside = covered(sold, mean, sd**2, np.array(1))
         is_early = (rows["lead"] <= rows["lead"].median()).to_numpy()
         series = rows.groupby(["origin", *KEYS])
         # Only where every bin so far was scored is the published sum that of these rows.

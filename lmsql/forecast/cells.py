@@ -6,41 +6,43 @@ from functools import cached_property
 import numpy as np
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.series import Series
+from lmsql.forecast import constants
+from lmsql.forecast.series import Series, sum_by
 from lmsql.forecast.structural.fit import Structure
+from lmsql.forecast.structural.levels import Projection
 
 _FEWEST_BINS_BEFORE = 4
 
 
 @dataclass(frozen=True)
-class Cells:
+class Targets:
     structure: Structure
     rows: Array
     origins: Array
     bins: Array
 
     @classmethod
-    def to_come(cls, structure: Structure) -> "Cells":
+    def to_come(cls, structure: Structure) -> "Targets":
         """Every series in every future bin, series by series."""
         series = structure.series
         rows, steps = np.divmod(np.arange(len(series) * series.horizon), max(series.horizon, 1))
         return cls(structure, rows, np.full(len(rows), series.origin), series.origin + steps)
 
     @classmethod
-    def rehearsed(cls, structure: Structure, most: int, repeats: int = 1) -> "Cells":
+    def rehearsed(cls, structure: Structure, most: int, repeats: int = 1) -> "Targets":
         """Bins of the history, each seen from a random earlier origin within the horizon.
 
         The levels know nothing after that origin. The slopes and seasons know the whole history.
         """
         series, random = structure.series, np.random.default_rng(0)
-        order = series.by_size(then_by=structure.parts[:, -1, 0])
-        places, bins = (np.tile(at, repeats) for at in np.nonzero(series.seen[order]))
-        rows = order[places]
+        order = series.by_size(then_by=np.log(structure.filter.start))
+        cells = np.tile(np.flatnonzero(series.seen[order]), repeats)
+        cells = np.sort(random.choice(cells, min(most, len(cells)), replace=False, shuffle=False))
+        rows, bins = order[cells // series.origin], cells % series.origin
         origins = bins - random.integers(min(max(series.horizon, 1), series.origin), size=len(bins))
         known = series.seen.cumsum(axis=1)[rows, np.maximum(origins - 1, 0)]
         fewest = min(max(_FEWEST_BINS_BEFORE, series.origin // 8), series.calendar.bins_in(91))
-        kept = np.flatnonzero((origins > 0) & (known >= fewest))
-        kept = np.sort(random.permutation(kept)[:most])
+        kept = (origins > 0) & (known >= fewest)
         return cls(structure, rows[kept], origins[kept], bins[kept])
 
     def __len__(self) -> int:
@@ -58,25 +60,94 @@ class Cells:
     def at(self, values: Array) -> Array:
         return values[self.rows, self.bins]
 
+    def of_others(self, values: Array) -> Array:
+        """The sum over the rest of its group."""
+        return sum_by(self.series.group, values)[self.series.group[self.rows], self.bins] - self.at(
+            values
+        )
+
+    def sums_before(self, values: Array, *spans: int) -> list[Array]:
+        """Weighted, of `values` (series × past bins) over so many bins before each origin."""
+        series = self.series
+        if self._is_to_come:
+            ends = (slice(max(series.origin - span, 0), series.origin) for span in spans)
+            sums = (np.einsum("st,st->s", values[:, at], series.weight[:, at]) for at in ends)
+            return [own[self.rows] for own in sums]
+        totals = np.pad((values * series.weight).cumsum(axis=1), [(0, 0), (1, 0)])
+        firsts = (np.maximum(self.origins - span, 0) for span in spans)
+        return [totals[self.rows, self.origins] - totals[self.rows, first] for first in firsts]
+
     @cached_property
-    def level(self) -> tuple[Array, Array]:
-        """Its logarithm, and the variance of that."""
-        return self.structure.ahead(self.rows, self.origins, self.bins)
+    def projection(self) -> Projection:
+        return self.structure.filter.project(self.rows, self.origins, self.leads)
+
+    @cached_property
+    def lot(self) -> Array:
+        return self.series.lot[self.rows, 0]
+
+    @cached_property
+    def due(self) -> Array:
+        """The units at a level of one lot."""
+        return self.lot * self.at(self.series.exposure) * np.exp(self.at(self.structure.effects))
 
     @cached_property
     def structural(self) -> Array:
-        """Units, before the correction for the mean."""
-        logs = self.level[0] + self.at(self.structure.effects)
-        return self.at(self.series.exposure) * np.exp(logs)
+        """The units at the filter's level."""
+        return self.due * self.projection.level
 
     @cached_property
     def long_run(self) -> Array:
-        """Units, if the level were its mean up to the origin. A launch has only its own."""
-        series, lift = self.series, np.exp(self.structure.effects)
-        due = (series.exposure * lift)[:, : series.origin]
-        sold, due = (
-            (values * series.weight).cumsum(axis=1)[self.rows, self.origins - 1]
-            for values in (self.structure.demand, due)
+        """The mean level up to the origin, with one lot at its kin's."""
+        run = self.structure.filter
+        [sold], [due] = (
+            self.sums_before(own, self.series.origin)
+            for own in (self.structure.track.believed, run.due)
         )
-        units = ratio(sold, due) * self.at(series.exposure * lift)
-        return np.where(due > 0, units, self.structural)
+        return (sold + 1) / (due + 1 / run.start[self.rows])
+
+    @cached_property
+    def in_other_stores(self) -> Array:
+        """The product's level there at the origin ÷ its mean level so far."""
+        return self._running_of(self.series.product)
+
+    @cached_property
+    def in_its_group(self) -> Array:
+        """The same, of the other products in its group."""
+        return self._running_of(self.series.group)
+
+    def variance(self, mean: Array, doubt: Array | float = 0.0) -> tuple[Array, Array]:
+        """Of sales around `mean`, and the share of it that lasts. `doubt` adds to the level's."""
+        run = self.structure.filter
+        lasting = np.minimum(self.projection.variance + doubt, constants.MOST_DOUBT) * mean**2
+        shock = run.motion.shock + run.motion.promoted * self.at(self.structure.pull).clip(0) ** 2
+        noise = (run.motion.counting * self.lot + shock * mean) * mean
+        variance = run.dispersion[self.rows] * noise + lasting
+        return variance, ratio(lasting, variance)
+
+    def _running_of(self, codes: Array) -> Array:
+        rows, origins = self.rows, self.origins * (not self._is_to_come) - 1
+        now, count = (
+            sum_by(codes, own)[codes[rows], origins] - own[rows, origins] for own in self._running
+        )
+        return (now + 0.5) / (count + 0.5)
+
+    @cached_property
+    def _running(self) -> tuple[Array, Array]:
+        """After each bin, or only the last: each level ÷ its mean, times its weight; and that."""
+        run, track = self.structure.filter, self.structure.track
+        if self._is_to_come:
+            level, is_listed = track.level[:, -1:], self.series.seen[:, -1:]
+            sold, due = (
+                np.einsum("st,st->s", own, run.weight)[:, None] for own in (track.believed, run.due)
+            )
+        else:
+            level, is_listed = track.level[:, 1:], self.series.seen
+            sold, due = ((own * run.weight).cumsum(axis=1) for own in (track.believed, run.due))
+        usual = (sold + 1) / (due + 1 / run.start[:, None])
+        # Each counts alike, but for the slow, whose levels say little.
+        weight = is_listed * sold / (sold + 20)
+        return weight * np.minimum(level / usual, 4), weight
+
+    @cached_property
+    def _is_to_come(self) -> bool:
+        return bool((self.origins == self.series.origin).all())

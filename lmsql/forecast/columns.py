@@ -1,5 +1,7 @@
 """The user's features and rivals, as the numeric columns that the forecast reads."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,16 +55,30 @@ def feature_names(options: Options) -> dict[str, bool]:
     return {name: shared for name, shared in names.items() if name not in _MODELLED_ANYWAY}
 
 
-def columns_of(history: pd.DataFrame, options: Options) -> list[Column]:
-    """Of very many, those that move most with demand."""
+def columns_of(
+    history: pd.DataFrame, options: Options, learnt: Sequence[Column] | None = None
+) -> list[Column]:
+    """Of very many, those that move most with demand.
+
+    Those `learnt` from a sample stand. A text feature that has room gains the values it lacked.
+    """
     columns = []
     for feature, is_shared in feature_names(options).items():
         if pd.api.types.is_numeric_dtype(history[feature]):
             columns.append(Column(feature, is_shared))
         else:
-            counts = history[feature].astype(str).value_counts().sort_index()
-            levels = counts.sort_values(ascending=False, kind="stable").index[:_MOST_LEVELS]
-            columns += [Column(feature, is_shared, level) for level in sorted(levels)]
+            counts = history[feature].value_counts().loc[lambda count: count > 0]
+            counts = counts.rename(str).sort_index().sort_values(ascending=False, kind="stable")
+            columns += [
+                Column(feature, is_shared, own) for own in sorted(counts.index[:_MOST_LEVELS])
+            ]
+    if learnt is not None:
+        known = Counter(column.feature for column in learnt if column.level is not None)
+        has_room = len(learnt) < _MOST_COLUMNS
+        lacking = (
+            own for own in columns if own not in learnt and known[own.feature] < _MOST_LEVELS
+        )
+        return [*learnt, *(lacking if has_room else ())]
     if len(columns) <= _MOST_COLUMNS:
         return columns
     own = history.query("not is_competitor").astype(dict.fromkeys(KEYS, str))

@@ -10,7 +10,7 @@ Weighed goods follow a gamma distribution. So do large counts, rounded, since th
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincinv, ndtri
@@ -20,6 +20,7 @@ from lmsql.compute.compiled import compiled
 
 _SHAPES = 0.1, 1e9
 """Below a shape of 0.1 a gamma piles up at zero, and more doubt would lower its 95% quantile."""
+_TABLE_STEP = 0.01
 _MOST_COUNTED = 100
 """Lots in the mean, or in the variance ÷ the mean, up to which chances are added one by one."""
 _NEAR_POISSON, _STEADIEST = 1e-6, 0.002
@@ -49,8 +50,7 @@ class Distribution:
         found, asked = np.empty((len(chances), *mean.shape)), np.array(chances, float)
         found[:, is_small] = _counted(lots[is_small], spread[is_small], asked) * pack[is_small]
         mean, variance, pack = mean[~is_small], variance[~is_small], pack[~is_small]
-        shape = gamma_shape(mean, variance)
-        exact = gamma_quantile(shape, asked[:, None]) / shape * mean
+        exact = _gamma_quantiles(gamma_shape(mean, variance), chances) * mean
         found[:, ~is_small] = np.where(pack > 0, np.round(ratio(exact, pack)) * pack, exact)
         return found
 
@@ -88,6 +88,20 @@ def gamma_quantile(shape: Array, chance: Array | float) -> Array:
         *(np.broadcast_to(each, found.shape)[is_hard] for each in (shape, chance))
     )
     return found
+
+
+def _gamma_quantiles(shape: Array, chances: tuple[float, ...]) -> Array:
+    """÷ the mean. They are looked up, as calibration asks for millions."""
+    place = np.nan_to_num(np.log(shape / _SHAPES[0]) / _TABLE_STEP)
+    below = place.astype(int)
+    tables = np.array([_log_quantiles(chance) for chance in chances])
+    return np.exp(tables.take(below, 1) + (place - below) * np.diff(tables).take(below, 1))
+
+
+@cache
+def _log_quantiles(chance: float) -> Array:
+    logs = np.arange(np.log(_SHAPES[0]), np.log(_SHAPES[1]) + 2 * _TABLE_STEP, _TABLE_STEP)
+    return np.log(gamma_quantile(np.exp(logs), chance)) - logs
 
 
 def _in_lots(mean: Array, variance: Array, pack: Array) -> tuple[Array, Array, Array]:

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.columns import KEYS, MOST_RIVALS, rival_price
 from lmsql.forecast.limits import is_estimated
 from lmsql.forecast.series import median, sum_by
 from lmsql.forecast.shop import Shop
-from lmsql.forecast.structural.fit import Limits
+from lmsql.forecast.structural.regression import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE
 from lmsql.forecast.what_if import Response
+
+MOST_PAIRED = 50
 
 
 def elasticities(response: Response, limits: Limits, demand: Array) -> pd.DataFrame:
@@ -24,9 +27,8 @@ def elasticities(response: Response, limits: Limits, demand: Array) -> pd.DataFr
         known = np.where(is_estimated(limits, name), 1, np.nan)
         return known * structure.slopes[name], known * np.sqrt(structure.slope_variances[name])
 
-    products = _numbered(shop)
-    pairs = products.merge(products, on="group_id", suffixes=("", "_priced"))
-    sold, priced = pairs["row"].to_numpy(), pairs["row_priced"].to_numpy()
+    sold, priced = _pairs(response)
+    pairs = shop.labels[KEYS].iloc[sold]
     units = _typical_rates(response, demand)
     diverted = response.switching.diversion(units > 0)[priced, sold] if len(pairs) else np.empty(0)
     slope, error = (values[priced] for values in slope_of(PRICE))
@@ -35,7 +37,7 @@ def elasticities(response: Response, limits: Limits, demand: Array) -> pd.DataFr
     factor_error = ~is_own * np.nan_to_num(slope_of(OTHERS)[1][sold]) * structure.share[priced]
     frames = [
         pairs[KEYS].assign(
-            price_of_product_id=pairs["product_id_priced"],
+            price_of_product_id=shop.labels["product_id"].array[priced],
             elasticity=factor * slope + 0.0,  # never -0
             std_error=np.hypot(factor * error, factor_error * slope),
             diversion_ratio=np.where(is_own, np.nan, diverted),
@@ -68,11 +70,23 @@ def rival_prices(shop: Shop) -> pd.DataFrame:
     return rivals.rename(columns={"rival": "product_id"})
 
 
+def _pairs(response: Response) -> tuple[Array, Array]:
+    """All in a small group. In a large one, only a product with itself and its second choices."""
+    rows, group = _numbered(response.shop)["row"].to_numpy(), response.shop.series.group
+    is_small = np.bincount(group[rows])[group[rows]] <= MOST_PAIRED
+    members = sparse.csr_array((is_small * 1.0, (rows, group[rows])), (len(group), group.max() + 1))
+    kept = sparse.csr_array((np.ones(len(rows)), (rows, rows)), (len(group), len(group)))
+    pairs = members @ members.T + kept + kept @ response.second_choices.T @ kept
+    sold, priced = sparse.csr_array(pairs).sorted_indices().nonzero()
+    return sold, priced
+
+
 def _typical_rates(response: Response, demand: Array) -> Array:
     """Medians, which a planned promotion leaves alone; 0 for what is not on offer. A group with no
     forecast is described as it last traded."""
     shop = response.shop
     time = shop.series.exposure[:, shop.origin :] * response.listed(shop.baseline)
+    time = time[:, : demand.shape[1]]
     rates = np.nan_to_num(median(ratio(demand, time, np.nan))[:, 0])
     has_forecast = sum_by(shop.series.group, rates)[shop.series.group] > 0
     return np.where(has_forecast, rates, response.structure.share * shop.was_listed)

@@ -1,41 +1,36 @@
 """How far sales stray from a forecast, for one bin and for a sum of bins.
 
-Sales follow a gamma distribution, rounded where they are counted. Part of each bin's error lasts:
-it is the same error in the level, bin after bin. So the variance of a sum is
-Σ (sd² − lasting_sd²) + (Σ lasting_sd)².
+Part of each bin's error lasts: it is the same error in the level, bin after bin. So the variance
+of a sum is Σ (sd² − lasting_sd²) + (Σ lasting_sd)². Variances are scaled to give the least pinball
+loss, a proper score. Coverage would be no guide: among many zeros, no interval holds just 80%.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
-from scipy.special import expit, gammainc, gammaincinv, logit, ndtri
+from scipy.special import expit, logit, ndtri
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.distribution import gamma_quantile, gamma_shape
+from lmsql.forecast import constants
+from lmsql.forecast.distribution import Distribution
+from lmsql.forecast.distribution import gamma_quantile as gamma_quantile  # as in 0.2.0
+from lmsql.forecast.distribution import gamma_shape as gamma_shape
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""
-_SCORED = np.array([[TAIL], [1 - TAIL], [0.95], [0.98]])
+_SCORED = TAIL, 1 - TAIL, 0.95, 0.98
 """The ends of the intervals, and the chances that orders are made for."""
 _CURVATURE = float((np.exp(-(ndtri(_SCORED) ** 2) / 2) * ndtri(_SCORED) ** 2).sum() / 10)
 """Of the pinball loss of one normal row, in the log of its variance."""
-_WIDEST = 16.0
-_STEADYING_ROWS, _STEADYING_ROWS_A_LEAD = 60, 400
+_LOG_FACTORS = np.linspace(-1, 1, 13) * np.log(16)
+_LOG_SIZES = np.log([0.3, 3, 30])
+"""Of slow, middling and fast sellers, in lots a bin."""
 
 
-def quantile(mean: Array, variance: Array, chance: Array | float) -> Array:
-    """The sales that are not exceeded with this chance."""
-    shape = gamma_shape(mean, variance)
-    return gamma_quantile(shape, chance) / shape * mean
-
-
-def interval(mean: Array, variance: Array, is_counted: Array) -> tuple[Array, Array]:
-    low, high = (quantile(mean, variance, chance) for chance in (TAIL, 1 - TAIL))
-    low, high = (np.where(is_counted, np.round(end), end) for end in (low, high))
+def interval(mean: Array, variance: Array, pack: Array) -> tuple[Array, Array]:
+    low, high = Distribution(mean, variance, pack).quantiles(TAIL, 1 - TAIL)
     return np.minimum(low, mean), np.maximum(high, mean)
 
 
@@ -44,100 +39,99 @@ def total_variance(variance: Array, lasting_sd: Array) -> Array:
     return (variance - lasting_sd**2).cumsum(axis=-1) + lasting_sd.cumsum(axis=-1) ** 2
 
 
-def covered(sales: Array, mean: Array, variance: Array, is_counted: Array) -> Array:
+def covered(sales: Array, mean: Array, variance: Array, pack: Array) -> Array:
     """Whether each outcome lay in its interval. A count on an end is inside in part, by the share
     of its probability that is: whole numbers could not otherwise cover just 80%."""
-    shape = gamma_shape(mean, variance)
-    step = np.where(is_counted, 0.5, np.where(sales > 0, 1e-9, 0.1) * mean)
+    step = np.where(pack > 0, 0.5 * pack, np.where(sales > 0, 1e-9, 0.1) * mean)
     below, above = (
-        gammainc(shape, ratio(np.maximum(sales + side, 0) * shape, mean)) for side in (-step, step)
+        Distribution(mean, variance, pack).chance_within(sales + side) for side in (-step, step)
     )
     inside = np.minimum(above, 1 - TAIL) - np.maximum(below, TAIL)
     return np.where(above > below, ratio(inside, above - below).clip(0, 1), inside >= 0)
 
 
-def widening(sales: Array, mean: Array, variance: Array, steadying: int = _STEADYING_ROWS) -> float:
-    """The factor on the variances with which the quantiles would have scored best."""
-    return _calibrated(sales, mean, lambda by: by * variance, steadying)
-
-
 @dataclass(frozen=True)
 class Calibration:
-    """What backtests say of the model's own variances. The default says nothing."""
+    """What past errors say of some variances, as logs of factors. The default says nothing."""
 
-    by_lead: tuple[float, ...] = (1.0,)
-    """Factors for leads 1, 2, 3-4, 5-8, and so on. The last holds from there on."""
-    lasting: float = 1.0
-    """A factor on the odds of an error's lasting."""
+    by_size: tuple[float, ...] = (0.0,) * len(_LOG_SIZES)
+    by_lead: tuple[float, ...] = (0.0,)
+    """For leads 1, 2, 3-4, 5-8, and so on. The last holds from there on."""
+    lasting: float = 0.0
+    """On the odds of an error's lasting."""
 
     @classmethod
     def of(cls, errors: pd.DataFrame) -> "Calibration":
-        """`errors` has series, lead, demand, mean, variance and lasting_share."""
+        """`errors` has lead, demand, mean, variance, lot and is_counted. If its rows are whole
+        forecasts it also has series and lasting_share, and sums are calibrated too."""
         if errors.empty:
             return cls()
-        errors = errors.sort_values(["series", "lead"])
-        demand, mean, variance, leads = (
-            errors[name].to_numpy() for name in ("demand", "mean", "variance", "lead")
+        has_sums = "series" in errors
+        errors = errors.sort_values(["series", "lead"]) if has_sums else errors
+        demand, mean, variance, leads, lot = (
+            errors[name].to_numpy() for name in ("demand", "mean", "variance", "lead", "lot")
         )
-        overall, band = widening(demand, mean, variance), _band(leads)
+        pack, band = lot * errors["is_counted"].to_numpy(), _band(leads)
+        losses = _losses(demand, mean, pack, lambda log: variance * np.exp(log))
+        overall = _best(losses.sum(axis=1), 0, constants.STEADYING_ROWS)
 
-        def of_band(rows: Array) -> float:
-            known = demand[rows], mean[rows], overall * variance[rows]
-            return overall * widening(*known, _STEADYING_ROWS_A_LEAD)
+        def best_for(rows: Array) -> float:
+            return _best(losses @ rows, overall, constants.STEADYING_ROWS_A_BAND)
 
-        by_lead = tuple(of_band(band == number) for number in range(band.max() + 1))
-        series = errors["series"].to_numpy()
+        shares = (np.interp(np.log(mean / lot), _LOG_SIZES, own) for own in np.eye(len(_LOG_SIZES)))
+        by_size = tuple(map(best_for, shares))
+        by_lead = tuple(best_for(band == number) - overall for number in range(band.max() + 1))
+        if not has_sums:
+            return cls(by_size, by_lead)
+
+        series, lasting_share = errors["series"].to_numpy(), errors["lasting_share"].to_numpy()
         is_sum = np.append(False, series[1:] == series[:-1])
+        firsts = np.maximum.accumulate(np.arange(len(series)) * ~is_sum)
 
         def summed(values: Array) -> Array:
-            return pd.Series(values).groupby(series).cumsum().to_numpy()[is_sum]
+            totals = pd.Series(values).groupby(firsts, sort=False).cumsum()
+            return totals.to_numpy()[is_sum]
 
-        def of_sums(lasting: float) -> Array:
-            own, sd = cls(by_lead, lasting).apply(
-                leads, variance, errors["lasting_share"].to_numpy()
-            )
-            return summed(own - sd**2) + summed(sd) ** 2
+        variance, _ = cls(by_size, by_lead).apply(leads, mean / lot, variance, lasting_share)
 
-        sums = summed(demand), summed(mean), of_sums
-        return cls(by_lead, _calibrated(*sums, _STEADYING_ROWS))
+        def of_sums(log: float) -> Array:
+            lasting = variance * _shifted(lasting_share, log)
+            return summed(variance - lasting) + summed(np.sqrt(lasting)) ** 2
 
-    def apply(self, leads: Array, variance: Array, lasting_share: Array) -> tuple[Array, Array]:
-        """The variance of each bin, and the standard deviation of the part that lasts."""
-        variance = variance * np.take(self.by_lead, _band(leads), mode="clip")
-        lasting_share = expit(logit(lasting_share.clip(1e-9, 1 - 1e-9)) + np.log(self.lasting))
-        return variance, np.sqrt(variance * lasting_share)
+        losses = _losses(summed(demand), summed(mean), pack[is_sum], of_sums)
+        return cls(by_size, by_lead, _best(losses.sum(axis=1), 0, constants.STEADYING_ROWS))
+
+    def apply(
+        self, leads: Array, lots: Array, variance: Array, lasting_share: Array
+    ) -> tuple[Array, Array]:
+        """The variance of each bin, and the share of it that lasts. `lots` is the mean."""
+        logs = np.interp(np.log(lots + 1e-300), _LOG_SIZES, self.by_size)
+        logs += np.take(self.by_lead, _band(leads), mode="clip")
+        return variance * np.exp(logs), _shifted(lasting_share, self.lasting)
 
 
 def _band(leads: Array) -> Array:
     return np.ceil(np.log2(leads)).astype(int)
 
 
-def _calibrated(
-    sales: Array, mean: Array, variance_at: Callable[[float], Array], steadying: int
-) -> float:
-    """The factor with the least pinball loss, as if `steadying` more rows had asked for 1.
-
-    Coverage would be no guide: among many zeros, no variance makes an interval hold 80%.
-    """
-    logs, quantiles = _quantiles_by_shape()
-    weight = ratio(np.array(1.0), np.sqrt(variance_at(1.0)))
-
-    def loss(log_factor: float) -> float:
-        shape = np.log(gamma_shape(mean, variance_at(np.exp(log_factor))))
-        place, part = np.divmod((shape - logs[0]) / (logs[1] - logs[0]), 1)
-        below, above = (np.take(quantiles, place.astype(int) + n, 1, mode="clip") for n in (0, 1))
-        excess = sales - mean * (below + part * (above - below))
-        pinball = excess * (_SCORED - (excess < 0))
-        return float(pinball.sum(axis=0) @ weight + steadying * _CURVATURE * log_factor**2 / 2)
-
-    grid = np.linspace(-1, 1, 9) * np.log(_WIDEST)
-    best, step = min(grid, key=loss), grid[1] - grid[0]
-    bounds = max(best - step, grid[0]), min(best + step, grid[-1])
-    return float(np.exp(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.01}).x))
+def _shifted(share: Array, log_odds: float) -> Array:
+    return expit(logit(share.clip(1e-9, 1 - 1e-9)) + log_odds) if log_odds else share
 
 
-@cache
-def _quantiles_by_shape() -> tuple[Array, Array]:
-    """Log shapes, and the scored quantiles ÷ the mean. A table is many times faster to search."""
-    logs = np.log(np.geomspace(0.1, 1e9, 1000))
-    return logs, gammaincinv(np.exp(logs), _SCORED) / np.exp(logs)
+def _losses(sales: Array, mean: Array, pack: Array, variance_at: Callable[[float], Array]) -> Array:
+    """Factors × rows: the pinball loss, in standard deviations."""
+    weight, chances = ratio(np.array(1.0), np.sqrt(variance_at(0))), np.array(_SCORED)[:, None]
+    losses = []
+    for log in _LOG_FACTORS:
+        excess = sales - Distribution(mean, variance_at(log), pack).quantiles(*_SCORED)
+        losses.append((excess * (chances - (excess < 0))).sum(axis=0) * weight)
+    return np.array(losses)
+
+
+def _best(losses: Array, assumed: float, rows: float) -> float:
+    """The log factor with the least loss, as if so many more rows had asked for `assumed`."""
+    total = losses + rows * _CURVATURE * (_LOG_FACTORS - assumed) ** 2 / 2
+    place = int(np.clip(total.argmin(), 1, len(total) - 2))
+    before, at, after = total[place - 1 : place + 2]
+    shift = ratio(before - after, 2 * (before - 2 * at + after), np.sign(before - after))
+    return float(_LOG_FACTORS[place] + shift.clip(-1, 1) * (_LOG_FACTORS[1] - _LOG_FACTORS[0]))

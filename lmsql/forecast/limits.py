@@ -8,7 +8,7 @@ from lmsql.compute.arrays import Array
 from lmsql.forecast.columns import is_price, rival_absence, rival_price
 from lmsql.forecast.series import sum_by
 from lmsql.forecast.shop import Shop
-from lmsql.forecast.structural.fit import Limits
+from lmsql.forecast.structural.regression import Limits
 from lmsql.forecast.structural.terms import OTHERS, PRICE
 from lmsql.options.definitions import Options
 

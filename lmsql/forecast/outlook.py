@@ -1,21 +1,19 @@
-"""The demand to come with the baseline's offers and full shelves, from both forecasters."""
+"""The demand to come with the baseline's offers and full shelves, given what was learnt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.boosted import Booster
-from lmsql.forecast.cells import Cells
-from lmsql.forecast.intervals import Calibration, widening
+from lmsql.forecast.cells import Targets
+from lmsql.forecast.forecasters import PUBLISHED
+from lmsql.forecast.learning import Lessons
+from lmsql.forecast.method import blend
 from lmsql.forecast.series import Series
-from lmsql.forecast.structural.fit import Structure
+from lmsql.forecast.structural.fit import Structure, fit_structure
+from lmsql.forecast.structural.regression import Limits
 from lmsql.forecast.structural.terms import PRICE
-from lmsql.forecast.to_mean import ToMean
-
-_REHEARSALS = 20_000
-_MOST_DOUBT = 2.0
-"""In the variance of a log level."""
 
 
 @dataclass(frozen=True)
@@ -23,70 +21,77 @@ class Outlook:
     """The arrays are series × future bins."""
 
     structure: Structure
-    structural: Array
-    boosted: Array
-    """NaN without a booster."""
-    level_doubt: Array
-    widening: float
-    """The factor on variances that made the intervals hold within the history."""
+    lessons: Lessons
+    _predicted: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, structure: Structure, booster: Booster | None) -> "Outlook":
-        series, past = structure.series, Cells.rehearsed(structure, _REHEARSALS)
-        demand, to_mean = past.at(structure.demand), ToMean.of(past)
-        mean = to_mean.mean(past)
-        variance = _variance(structure, past.rows, mean, past.level[1])
-        width = widening(demand, mean, variance)
+    def of(cls, series: Series, lessons: Lessons, limits: Limits | None = None) -> "Outlook":
+        """The series may be others than were learnt from, and may run on to a later origin."""
+        return cls(fit_structure(series, limits or {}, lessons.pooled), lessons)
 
-        cells, shape = Cells.to_come(structure), (len(series), series.horizon)
-        structural = to_mean.mean(cells)
-        boosted = np.full(len(cells), np.nan)
-        if booster and len(cells):
-            # The trees have seen no series without a history.
-            is_new = series.seen.sum(axis=1)[cells.rows] == 0
-            boosted = np.where(is_new, structural, booster.predict(cells))
-        doubt = cells.level[1].reshape(shape)
-        return cls(structure, structural.reshape(shape), boosted.reshape(shape), doubt, width)
+    def moments(self) -> tuple[Array, Array, Array]:
+        """The mean, the variance, and the standard deviation of the part that lasts."""
+        series, mean = self.structure.series, self.demand()
+        return mean, *self.spread(mean, series.log_price[:, series.origin :])
 
-    def demand(self, boosted_share: float) -> Array:
-        return blend(self.structural, self.boosted, boosted_share)
+    def demand(self) -> Array:
+        share, (first, second) = self.lessons.method.boosted_share, PUBLISHED
+        structural = self.by(first.name)
+        return blend(structural, self.by(second.name), share) if share else structural
+
+    def by(self, name: str) -> Array:
+        """One forecaster's demand; NaN if it was not learnt."""
+        if name not in self._predicted:
+            own, count = self.lessons.forecasters.get(name), len(self._targets)
+            found = own.predict(self._targets) if own and count else np.full(count, np.nan)
+            self._predicted[name] = found.reshape(self._shape)
+        return self._predicted[name]
 
     def doubt(self, mean: Array, log_price: Array) -> tuple[Array, Array]:
-        """The variance of sales around `mean` at these prices, and the share of it that lasts."""
+        """Before backtests: the variance around `mean` at these prices, and its lasting share."""
         structure, series = self.structure, self.structure.series
-        from_usual = log_price - series.usual(series.log_price)
-        lasting = self.level_doubt + structure.slope_variances[PRICE][:, None] * from_usual**2
-        variance = _variance(structure, np.arange(len(series))[:, None], mean, lasting)
-        return self.widening * variance, ratio(np.minimum(lasting, _MOST_DOUBT) * mean**2, variance)
+        of_slope = (
+            structure.slope_variances[PRICE][:, None] * (log_price - series.usual_log_price) ** 2
+        )
+        own = (
+            each.reshape(self._shape)
+            for each in self._targets.variance(mean.ravel(), of_slope.ravel())
+        )
+        return self.lessons.width.apply(series.leads, mean / series.lot, *own)
 
-    def spread(self, mean: Array, log_price: Array, by: Calibration) -> tuple[Array, Array]:
+    def spread(self, mean: Array, log_price: Array) -> tuple[Array, Array]:
         """The calibrated variance, and the standard deviation of the part that lasts.
 
         Calibration serves a whole shop. So that erratic peers cannot inflate a steady seller's
         spread, none may be much wider than that of its own history around the forecast.
         """
+        series, calibration = self.structure.series, self.lessons.method.calibration
+        own = self.doubt(mean, log_price)
+        variance, lasting_share = calibration.apply(series.leads, mean / series.lot, *own)
+        variance = np.minimum(variance, self._widest_variance(mean))
+        return variance, np.sqrt(variance * lasting_share)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.structure.series), self.structure.series.horizon
+
+    @cached_property
+    def _targets(self) -> Targets:
+        return Targets.to_come(self.structure)
+
+    @cached_property
+    def _history(self) -> tuple[Array, Array, Array]:
+        """As columns: its time in whole bins, its rate, and its variance in a whole bin."""
         series = self.structure.series
-        variance, lasting_sd = by.apply(series.leads, *self.doubt(mean, log_price))
-        kept = np.minimum(ratio(_widest_variance(series, mean), variance, 1.0), 1)
-        return kept * variance, np.sqrt(kept) * lasting_sd
+        bins, demand = series.time.sum(axis=1, keepdims=True), series.demand * series.seen
+        rate = ratio(demand.sum(axis=1, keepdims=True), bins)
+        scatter = ratio((demand - rate * series.time) ** 2, series.time).sum(axis=1, keepdims=True)
+        return bins, rate, ratio(scatter, bins)
 
-
-def blend(structural: Array, boosted: Array, boosted_share: float) -> Array:
-    return structural + boosted_share * np.nan_to_num(boosted - structural)
-
-
-def _variance(structure: Structure, rows: Array, mean: Array, log_doubt: Array) -> Array:
-    lot = structure.series.lot[rows, 0]
-    noise = structure.temper.scale[rows] * structure.motion.noise(mean / lot)
-    return (noise + np.minimum(log_doubt, _MOST_DOUBT)) * mean**2
-
-
-def _widest_variance(series: Series, mean: Array) -> Array:
-    """A short history may be calm by luck, and any level may move."""
-    time, ahead = np.hsplit(series.exposure, [series.origin])
-    bins = (time * series.seen).sum(axis=1, keepdims=True)
-    rate = ratio(series.demand.sum(axis=1, keepdims=True), bins)
-    scatter = ratio((series.demand - rate * time) ** 2, time).sum(axis=1, keepdims=True)
-    around = ratio(scatter, bins) * ahead + (mean - rate * ahead) ** 2
-    least = 2 * series.lot * mean + (0.25 * mean) ** 2
-    return (2 + ratio(np.array(8.0), bins)) * around + least + ratio(mean**2, bins, np.inf)
+    def _widest_variance(self, mean: Array) -> Array:
+        """A short history may be calm by luck, and any level may move."""
+        series, (bins, rate, scatter) = self.structure.series, self._history
+        ahead = series.exposure[:, series.origin :]
+        around = scatter * ahead + (mean - rate * ahead) ** 2
+        least = 2 * series.lot * mean + (0.25 * mean) ** 2
+        return (2 + ratio(np.array(8.0), bins)) * around + least + ratio(mean**2, bins, np.inf)

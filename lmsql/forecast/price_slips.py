@@ -14,14 +14,17 @@ _AROUND_DAYS, _FEWEST_BINS_AROUND = 91, 9
 _WEAKEST_ELASTICITY = -0.3
 
 
+def may_have_slips(log_price: Array) -> Array:
+    return np.fmax.reduce(log_price, axis=1) - np.fmin.reduce(log_price, axis=1) > _FAR
+
+
 def without_slips(log_price: Array, demand: Array, time: Array, calendar: Calendar) -> Array:
     """A slip is far from the prices around it, and sales took no notice. It gets their median.
 
     The arrays are series × past bins, and a price that is not known is NaN. A price that is still
     in force at the end is left alone, because the forecast goes on with it.
     """
-    span = np.fmax.reduce(log_price, axis=1) - np.fmin.reduce(log_price, axis=1)
-    [rows] = np.nonzero(span > _FAR)
+    [rows] = np.nonzero(may_have_slips(log_price))
     if not len(rows):
         return log_price
     prices, demand, time = log_price[rows], demand[rows], time[rows]

@@ -4,15 +4,16 @@ It is a net and no cure: a row that it catches is a fault of the forecaster, to 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.series import Series, without_giants
 
-_WINDOWS = {"days": (3, 1), "week": (7, 1), "month": (28, 3), "quarter": (91, 6), "year": (365, 12)}
+_WINDOWS = (3, 1), (7, 1), (28, 3), (91, 6), (365, 12)
 """Days, and the fewest bins."""
+_QUARTER, _YEAR = 3, 4
 _FAR = 2
 """Times the highest rate of any window, or that far below the lowest."""
 _LUCKY_LOTS = 3
@@ -49,39 +50,46 @@ class Plain:
     def of(cls, series: Series, effects: Array, is_novel: Array) -> "Plain":
         """`effects` are the known causes, in logs: offers, seasons and weekdays, past and future.
 
-        They only ever widen what is allowed, and so do stock-outs. A launch has no limits.
+        They only ever widen what is allowed, and so do stock-outs. What has not sold in the
+        last year, such as a launch, has no limits.
         """
-        time, ahead = np.hsplit(series.exposure, [series.origin])
+        time, ahead = series.time, series.exposure[:, series.origin :]
         lift, lift_ahead = np.hsplit(np.exp(effects), [series.origin])
-        time, wanted = time * series.seen, without_giants(series.demand * series.seen, time)
-        sold, luck = np.minimum(wanted, series.sales), _LUCKY_LOTS * series.lot
-        age = (time > 0)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        windows = {
-            name: age <= max(series.calendar.bins_in(days), fewest)
-            for name, (days, fewest) in _WINDOWS.items()
-        }
+        wanted, luck = without_giants(series.demand * series.seen, time), _LUCKY_LOTS * series.lot
+        age = series.seen[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
+        spans = [max(series.calendar.bins_in(days), fewest) for days, fewest in _WINDOWS]
+        # Each window is the bins from some start on, so its total is a sum of pieces.
+        starts = np.column_stack([(age > span).sum(axis=1) for span in (np.inf, *spans[::-1])])
+        edges = (starts + series.origin * np.arange(len(series))[:, None]).ravel()
+        is_empty = np.diff(starts, append=series.origin)[:, :0:-1] == 0
 
-        def total(values: Array, window: str = "year") -> Array:
-            return (values * windows[window]).sum(axis=1, keepdims=True)
+        def totals(values: Array) -> Array:
+            """Series × windows."""
+            pieces = np.add.reduceat(values.ravel(), edges).reshape(starts.shape)[:, :0:-1]
+            return np.where(is_empty, 0, pieces).cumsum(axis=1)
 
-        def rate_in(window: str, units: Array, open_for: Array) -> Array:
+        def rates(units: Array, open_for: Array) -> Array:
             """Drawn toward the year's, or a slow seller's last week would allow anything."""
-            year = ratio(total(units), total(open_for))
-            return year * (total(units, window) + luck) / (year * total(open_for, window) + luck)
+            year = ratio(units[:, [_YEAR]], open_for[:, [_YEAR]])
+            return year * (units + luck) / (year * open_for + luck)
 
-        lows, highs = [], []
+        units, sold, bins = totals(wanted), totals(np.minimum(wanted, series.sales)), totals(time)
+        lowest, highest = np.full(ahead.shape, np.inf), np.zeros(ahead.shape)
         for past, future in ((time, ahead), (time * lift, ahead * lift_ahead)):
-            on_shelf = past * series.in_stock
-            chance = ratio(luck, total(on_shelf, "quarter"))
-            for name in windows:
-                lows.append((rate_in(name, sold, past) / _FAR - chance) * future)
-                highs.append((rate_in(name, wanted, on_shelf) * _FAR + chance) * future)
+            on_shelf = totals(past * series.in_stock)
+            chance = ratio(luck, on_shelf[:, [_QUARTER]])
+            low = rates(sold, totals(past)).min(axis=1, keepdims=True) / _FAR - chance
+            high = rates(units, on_shelf).max(axis=1, keepdims=True) * _FAR + chance
+            lowest, highest = np.minimum(lowest, low * future), np.maximum(highest, high * future)
+        # A cause that the last bin had too, such as a price in cents, explains no collapse.
+        changed = np.minimum(lift_ahead / lift[:, -1:], 1) * series.seen[:, -1:]
+        least = rates(sold, bins).min(axis=1, keepdims=True) / STARTLING
+        lowest = np.maximum(lowest, (least - ratio(luck, bins[:, [_QUARTER]])) * changed * ahead)
         most = np.where(is_novel, np.inf, STARTLING * (series.best_rate + series.lot) * ahead)
-        highest = np.where(total(time) > 0, np.minimum(reduce(np.maximum, highs), most), np.inf)
-        misses = wanted - ratio(total(wanted), total(time)) * time
-        dispersion = np.maximum(ratio(total(misses**2), total(wanted)), series.lot)
-        plain = rate_in("quarter", wanted, time) * ahead
-        return cls(plain, dispersion, reduce(np.minimum, lows), highest)
+        highest = np.where(units[:, [_YEAR]] > 0, np.minimum(highest, most), np.inf)
+        misses = wanted - ratio(units, bins)[:, [_YEAR]] * time
+        dispersion = np.maximum(ratio(totals(misses**2), units)[:, [_YEAR]], series.lot)
+        return cls(rates(units, bins)[:, [_QUARTER]] * ahead, dispersion, lowest, highest)
 
 
 @dataclass(frozen=True)

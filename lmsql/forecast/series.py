@@ -4,7 +4,7 @@ A series is one product in one group. The first `origin` bins are the history.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast import constants
+from lmsql.forecast.rolling import rolling_high
 
 DAYS_A_YEAR = 365.25
-_REGULAR_PRICE_DAYS = 91
-_GIANT = 4
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,25 @@ class Calendar:
     def bins_in(self, days: float) -> int:
         return max(1, round(days / self.bin_days))
 
+    @cached_property
+    def days(self) -> Array:
+        return in_days(self.starts.to_numpy())
+
+    def extended(self, days: float) -> "Calendar":
+        """With bins for so many more days."""
+        count, last = self.bins_in(days) + 1, self.starts[-1]
+        months = round(self.bin_days * 12 / DAYS_A_YEAR)
+        if np.isclose(self.bin_days, months * DAYS_A_YEAR / 12, rtol=0.01):
+            more = pd.date_range(last, periods=count, freq=pd.DateOffset(months=months))
+        else:
+            more = last + pd.to_timedelta(np.arange(count) * round(self.bin_days * 24), "h")
+        return replace(self, starts=self.starts.append(more[1:]))
+
 
 @dataclass(frozen=True)
 class Series:
     labels: pd.DataFrame
-    """group_id, product_id, store and category. A group's series are adjacent."""
+    """group_id, product_id and category. Series of different categories never move each other."""
     calendar: Calendar
     origin: int
     demand: Array
@@ -72,6 +86,11 @@ class Series:
         return (self.in_stock > 0) & (self.exposure[:, : self.origin] > 0)
 
     @cached_property
+    def time(self) -> Array:
+        """The exposure of those bins."""
+        return self.exposure[:, : self.origin] * self.seen
+
+    @cached_property
     def weight(self) -> Array:
         """How much each past bin counts. One that sold out late counts in full: it is among the
         busiest, and to count those less would drag the level down."""
@@ -91,34 +110,48 @@ class Series:
         return self._codes("category", "product_id")
 
     @cached_property
-    def store(self) -> Array:
-        return self._codes("store")
-
-    @cached_property
     def is_counted(self) -> Array:
-        return (self.sales == np.round(self.sales)).all(axis=1)
+        """What has never sold is taken to be like most of its category."""
+        is_whole, has_sold = (
+            (self.sales == np.round(self.sales)).all(axis=1),
+            self.sales.any(axis=1),
+        )
+        votes = np.bincount(self.category, has_sold * (2.0 * is_whole - 1))
+        return np.where(has_sold, is_whole, votes[self.category] >= 0)
+
+    @property
+    def pack(self) -> Array:
+        """As a column: the lot of counted goods, and 0 for weighed ones."""
+        return self.lot * self.is_counted[:, None]
 
     @cached_property
     def lot(self) -> Array:
         """The units that come and go together by chance, as a column: 1 for most counted goods, 6
         for those only sold in sixes, and about one purchase for weighed goods, in any unit."""
-        time = self.exposure[:, : self.origin] * self.seen
-        sold = without_giants(self.sales * self.seen, time)
-        # Neighbouring bins share a level, so their gap is chance. This is its variance ÷ the mean.
-        gaps = sold[:, 1:] * time[:, :-1] - sold[:, :-1] * time[:, 1:]
-        both = ratio(sold[:, 1:] + sold[:, :-1], time[:, 1:] + time[:, :-1])
-        weight = time[:, 1:] * time[:, :-1]
-        squares = ratio(gaps**2, time[:, 1:] + time[:, :-1]).sum(axis=1)
-        dispersion = ratio(squares, (both * weight).sum(axis=1), np.nan)
-        dispersion = np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
+        lot = np.ones(len(self))
+        is_single = self.is_counted & (np.gcd.reduce(_whole(self.sales[:, -12:]), axis=1) == 1)
+        is_single |= self.is_counted & (self.sales == 1).any(axis=1)
+        [rows] = np.nonzero(~is_single & self.sales.any(axis=1))
+        time, is_counted = self.time[rows], self.is_counted[rows]
+        sold = without_giants(self.sales[rows] * self.seen[rows], time)
+
         # Steady sales of 100 a week are no proof of packs of 100: they must vary by that much.
-        divisor = np.gcd.reduce(self.sales.clip(0, 2**62).astype(np.int64), axis=1)
+        divisor, category = np.gcd.reduce(_whole(self.sales[rows]), axis=1), self.category[rows]
         misses = sold - ratio(sold.sum(axis=1), time.sum(axis=1))[:, None] * time
         shown = 2 * np.abs(misses).max(axis=1)
-        of_all = min(np.gcd.reduce(divisor[self.is_counted]), shown.max())
-        pack = np.minimum(divisor, np.maximum(shown, of_all)).clip(1)
-        lot = np.where(self.is_counted, pack, dispersion)
-        return np.where(sold.any(axis=1), np.maximum(lot, 1e-6 * sold.max(axis=1)), 1)[:, None]
+        common, widest = np.zeros(len(self), np.int64), np.zeros(len(self))
+        common[self.category[is_single]] = 1
+        np.gcd.at(common, category[is_counted], divisor[is_counted])
+        np.maximum.at(widest, category, shown)
+        pack = np.minimum(divisor, np.maximum(shown, np.minimum(common, widest)[category]))
+        pack = np.where(pack < divisor, np.gcd(divisor, pack.clip(1).astype(np.int64)), divisor)
+        found = np.where(is_counted, pack.clip(1), _dispersion(sold, time))
+        lot[rows] = np.where(sold.any(axis=1), np.maximum(found, 1e-6 * sold.max(axis=1)), 1)
+
+        # Weighed goods that have never sold get the mean of their category's.
+        is_weighed, has_sold = ~self.is_counted, self.sales.any(axis=1)
+        totals = (np.bincount(self.category, own * is_weighed * has_sold) for own in (lot, 1.0))
+        return np.where(is_weighed & ~has_sold, ratio(*totals)[self.category], lot)[:, None]
 
     def by_size(self, then_by: Array) -> Array:
         """The rows in an order that owes nothing to their names, to draw samples in."""
@@ -132,10 +165,10 @@ class Series:
 
         It stays as it was at the origin, where there is a history.
         """
-        from lmsql.forecast.rolling import rolling_high  # imports numba, which takes a second
-
+        if (self.log_price == self.log_price[:, :1]).all():
+            return self.log_price
         offered = np.where(self.exposure > 0, self.log_price, np.nan)
-        window = max(self.calendar.bins_in(_REGULAR_PRICE_DAYS), 3)
+        window = max(self.calendar.bins_in(constants.REGULAR_PRICE_DAYS), 3)
         regular = np.fmax(rolling_high(offered, window, 0.8), self.log_price)
         known = self.seen.any(axis=1)
         regular[known, self.origin :] = regular[known, self.origin - 1, None]
@@ -143,25 +176,63 @@ class Series:
 
     def usual(self, values: Array) -> Array:
         """Each series' mean over its history, as a column; over its future if it has none."""
+        if len(values) == 1:
+            return self._usual_weights @ values.T
+        return np.einsum("st,st->s", self._usual_weights, values)[:, None]
+
+    @cached_property
+    def usual_log_price(self) -> Array:
+        return self.usual(self.log_price)
+
+    @cached_property
+    def _usual_weights(self) -> Array:
         counted = np.pad(self.seen, [(0, 0), (0, self.horizon)])
         counted = np.where(counted.any(axis=1, keepdims=True), counted, self.exposure > 0)
-        return ratio((values * counted).sum(axis=1), counted.sum(axis=1))[:, None]
+        return counted / np.maximum(counted.sum(axis=1, keepdims=True), 1)
 
     def of_others(self, values: Array) -> Array:
         """For each series, the sum over the rest of its group."""
         return sum_by(self.group, values)[self.group] - values
 
     def _codes(self, *columns: str) -> Array:
-        return self.labels.groupby(list(columns), sort=True, dropna=False).ngroup().to_numpy()
+        codes = np.zeros(len(self), np.int64)
+        for column in columns:
+            own = pd.factorize(self.labels[column], use_na_sentinel=False)[0]
+            codes = pd.factorize(codes * len(self) + own)[0]
+        return codes
+
+
+def in_days(dates: Array) -> Array:
+    """Since 1970."""
+    return (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+
+
+def _whole(units: Array) -> Array:
+    return units.clip(0, 2**62).astype(np.int64)
+
+
+def _dispersion(sold: Array, time: Array) -> Array:
+    """Neighbouring bins share a level, so their gap is chance. This is its variance ÷ the mean."""
+    gaps = sold[:, 1:] * time[:, :-1] - sold[:, :-1] * time[:, 1:]
+    both = ratio(sold[:, 1:] + sold[:, :-1], time[:, 1:] + time[:, :-1])
+    squares = ratio(gaps**2, time[:, 1:] + time[:, :-1]).sum(axis=1)
+    dispersion = ratio(squares, (both * time[:, 1:] * time[:, :-1]).sum(axis=1), np.nan)
+    return np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
 
 
 def without_giants(units: Array, time: Array) -> Array:
     """No bin sells faster than a few times the third busiest. That one is found by its units,
     since a stub's rate may rest on a single sale."""
-    third = np.argsort(units, axis=1, kind="stable")[:, -min(3, units.shape[1]), None]
-    its_units, its_time = (np.take_along_axis(values, third, axis=1) for values in (units, time))
-    most = _GIANT * its_units * np.maximum(ratio(time, its_time), 1)
-    return np.where(its_units > 0, np.minimum(units, most), units)
+    place = -min(3, units.shape[1])
+    third = np.partition(units, place, axis=1)[:, place, None]
+    [rows] = np.nonzero((third[:, 0] > 0) & (units.max(axis=1) > constants.GIANT * third[:, 0]))
+    its_time = (time[rows] * (units[rows] == third[rows])).max(axis=1, keepdims=True)
+    most, held = (
+        constants.GIANT * third[rows] * np.maximum(ratio(time[rows], its_time), 1),
+        units.copy(),
+    )
+    held[rows] = np.minimum(units[rows], most)
+    return held
 
 
 def median(values: Array) -> Array:

@@ -1,23 +1,24 @@
 """From rows of bins to the arrays that the forecast works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast.columns import (
     KEYS,
     MOST_RIVALS,
+    Column,
     columns_of,
     is_price,
     rival_absence,
     rival_price,
 )
-from lmsql.forecast.price_slips import without_slips
+from lmsql.forecast.price_slips import may_have_slips, without_slips
 from lmsql.forecast.series import Calendar, Series, median
 from lmsql.options.definitions import Options
 
@@ -44,7 +45,7 @@ class Offers:
 class Shop:
     """Some groups' history and future offers, in the columns of int_bins and int_future_bins.
 
-    `history` also has `demand`. `labels` gives each group's store and category, where known.
+    `history` also has `demand`. `labels` gives each group's category and family, where known.
     """
 
     def __init__(
@@ -55,18 +56,18 @@ class Shop:
         calendar: Calendar,
         origin: int,
         options: Options,
+        learnt_columns: Sequence[Column] | None = None,
     ) -> None:
         self.calendar, self.origin, self.options = calendar, origin, options
-        choices = pd.concat(
-            rows[[*KEYS, "is_competitor"]].drop_duplicates() for rows in (history, future)
-        )
-        choices = choices.drop_duplicates().astype(dict.fromkeys(KEYS, str)).sort_values(KEYS)
+        (past, of_past), (ahead, of_ahead) = _choices(history), _choices(future)
+        choices = pd.concat([past, ahead]).drop_duplicates().sort_values(KEYS)
         self.labels = _labelled(choices[~choices["is_competitor"]][KEYS], labels)
         rivals = choices[choices["is_competitor"]][KEYS]
         rivals = rivals.assign(place=rivals.groupby("group_id").cumcount())
         self.rivals = rivals.reset_index(drop=True)
-        self.columns = columns_of(history, options)
-        self._history, self._future = self._placed(history), self._placed(future)
+        self.columns = columns_of(history, options, learnt_columns)
+        self._history = self._placed(history, past, of_past)
+        self._future = self._placed(future, ahead, of_ahead)
         self._past = self._values(self._history, slice(origin))
         self.price_slips = self._mend_prices()
         self.ranges = {name: _range(values) for name, values in self._past.items()}
@@ -108,7 +109,7 @@ class Shop:
     def was_listed(self) -> Array:
         """Whether each series was in the range when its group last traded."""
         listed = self.series.exposure[:, : self.origin] > 0
-        last = pd.Series((listed * np.arange(1, self.origin + 1)).max(axis=1))
+        last = pd.Series((self.origin - listed[:, ::-1].argmax(axis=1)) * listed.any(axis=1))
         return ((last == last.groupby(self.series.group).transform("max")) & (last > 0)).to_numpy()
 
     def offers(self, scenario: str) -> Offers:
@@ -121,8 +122,8 @@ class Shop:
             slack = _RANGE_TOLERANCE * (1 if is_price(name) else high - low) + 1e-9
             is_novel |= (given[name] < low - slack) | (given[name] > high + slack)
         for feature in {column.feature for column in self.columns if column.level is not None}:
-            unseen = ~own[feature].isin(self._history[feature].unique())
-            is_novel |= self._spread(own, unseen, ahead, 0) > 0
+            known, planned = (self._by_category(each, feature) for each in (self._history, own))
+            is_novel |= self._spread(own, ~planned.isin(known.unique()), ahead, 0) > 0
         is_unpriced = np.isnan(self.ranges["log_price"][0]) & self._has_history
         return Offers(
             has_row=~np.isnan(availability),
@@ -147,8 +148,7 @@ class Shop:
 
     @cached_property
     def _has_history(self) -> Array:
-        rows = _own(self._history)["row"]
-        return np.isin(np.arange(len(self.labels)), rows)[:, None]
+        return np.bincount(_own(self._history)["row"], minlength=len(self.labels))[:, None] > 0
 
     @cached_property
     def _means(self) -> dict[str, Array]:
@@ -157,9 +157,15 @@ class Shop:
             for name, past in self._past.items()
         }
 
+    def _by_category(self, rows: pd.DataFrame, feature: str) -> pd.MultiIndex:
+        categories = pd.factorize(self.labels["category"])[0][_own(rows)["row"]]
+        return pd.MultiIndex.from_arrays([categories, _own(rows)[feature]])
+
     def _mend_prices(self) -> Array:
         """Replaces the slips among past prices, and counts them for each series."""
         own, given = _own(self._history), self._past["log_price"]
+        if not may_have_slips(given).any():
+            return np.zeros(len(given), int)
         on_sale = own["exposure"] * own["listed_share"] * (own["availability"] > 0)
         demand, time = (
             self._spread(own, values, slice(self.origin), 0)
@@ -173,16 +179,17 @@ class Shop:
         values = np.where(np.isnan(values), self._means[name], values)
         return np.nan_to_num(np.where(np.isnan(low), values, values.clip(low, high)))
 
-    def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def _placed(self, rows: pd.DataFrame, choices: pd.DataFrame, codes: Array) -> pd.DataFrame:
         """With `row`, the place among the series or the rivals, and `step`, that among the bins."""
-        keys = pd.MultiIndex.from_frame(rows[KEYS])
+        keys = pd.MultiIndex.from_frame(choices[KEYS])
         own, rival = (
             pd.MultiIndex.from_frame(each[KEYS]).get_indexer(keys)
             for each in (self.labels, self.rivals)
         )
+        steps, bins = pd.factorize(rows["bin"])
         return rows.assign(
-            row=np.where(rows["is_competitor"], rival, own),
-            step=self.calendar.starts.searchsorted(rows["bin"]),
+            row=np.where(choices["is_competitor"], rival, own)[codes],
+            step=self.calendar.starts.searchsorted(bins)[steps],
         )
 
     def _spread(
@@ -192,7 +199,8 @@ class Shop:
         steps = range(len(self.calendar.starts))[bins]
         owners = self.rivals if rows["is_competitor"].any() else self.labels
         panel = np.full((len(owners), len(steps)), empty, dtype=float)
-        panel[rows["row"].to_numpy(), rows["step"].to_numpy() - steps.start] = values
+        places = rows["row"].to_numpy() * len(steps) + (rows["step"].to_numpy() - steps.start)
+        panel.ravel()[places] = values
         return panel
 
     def _values(self, rows: pd.DataFrame, bins: slice) -> dict[str, Array]:
@@ -220,6 +228,18 @@ class Shop:
         return self._spread(own, own["exposure"], slice(self.origin, None), 0)
 
 
+def _choices(rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+    """The products and rivals that have rows, and which of them each row is of."""
+    (group, _), (product, products) = (pd.factorize(rows[key]) for key in KEYS)
+    codes, found = pd.factorize(
+        (group * len(products) + product) * 2 + rows["is_competitor"].to_numpy()
+    )
+    one_of_each = np.empty(len(found), int)
+    one_of_each[codes] = np.arange(len(rows))
+    choices = rows[[*KEYS, "is_competitor"]].iloc[one_of_each]
+    return choices.astype(dict.fromkeys(KEYS, str)), codes
+
+
 def _own(rows: pd.DataFrame) -> pd.DataFrame:
     """Without rivals. Most shops have none, and are spared the copy."""
     return rows[~rows["is_competitor"]] if rows["is_competitor"].any() else rows
@@ -235,12 +255,26 @@ def _range(values: Array) -> tuple[Array, Array]:
 
 
 def _labelled(series: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
-    """Without a category, groups that sell the same products are taken to be one."""
-    labels = series.merge(groups[["group_id", "store", "category"]], on="group_id", how="left")
-    group, product = (pd.factorize(labels[key])[0] for key in KEYS)
+    """With the category that each series shares its slopes in, which lies within one family."""
+    labels = series.join(groups[["category", "family"]].astype("string"), on="group_id")
+    labels = labels.reset_index(drop=True).fillna({"family": ""})
+    category = labels["family"] + ": " + labels["category"]
+    if category.isna().any():
+        category = category.fillna("like " + _linked(labels))
+    return labels[KEYS].assign(category=category)
+
+
+def _linked(labels: pd.DataFrame) -> pd.Series:
+    """The first of the groups that sell the same products.
+
+    A family will not do: older projects have none, and later launches may have joined a backtest's.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    group = pd.factorize(labels["group_id"])[0]
+    product = labels.groupby(["family", "product_id"]).ngroup().to_numpy()
     sells = sparse.csr_array(((labels["product_id"] != "(other)") * 1, (group, product)))
     sells.eliminate_zeros()
     links = sparse.block_array([[None, sells], [sells.T, None]])
     alike = connected_components(links, directed=False)[1][group]
-    category = ("named " + labels["category"].astype("string")).fillna(pd.Series(alike).astype(str))
-    return labels.assign(category=category, store=labels["store"].astype("string").fillna(""))
+    return labels["group_id"].groupby(alike).transform("first")

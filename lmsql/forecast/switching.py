@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.series import sum_by
+from lmsql.forecast.series import median, sum_by
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import pull_of_others
 
+_BINS = 26
 _ROUNDS = 3
 """The others' losses are nearly proportional to the readiness to switch, so few are needed."""
 
@@ -89,12 +90,20 @@ def learn_switching(structure: Structure, second_choices: sparse.csr_array) -> S
     """
     series, past = structure.series, slice(structure.series.origin)
     pull, listed = structure.pull[:, past], series.exposure[:, past] > 0
-    others = pull_of_others(series, structure.share, pull)
     # What-ifs start from regular offers, so the history is measured from its median ones.
-    regular = np.ma.median(np.ma.array(pull, mask=~listed), axis=1).filled(0)
-    lift = np.exp(pull - regular[:, None])
-    demand = listed * (structure.share * ratio(listed.sum(1), (lift * listed).sum(1)))[:, None]
-    weight = demand * series.weight
+    change = (pull - np.nan_to_num(median(np.where(listed, pull, np.nan)))) * listed
+    usual = ratio(listed.sum(axis=1), (np.exp(change) * listed).sum(axis=1))
+    # Some bins will do: each group's busiest in offers, and ever fewer of its calmer ones.
+    activity = sum_by(series.group, structure.share[:, None] * np.abs(change)).round(9)
+    edges = np.unique(np.ceil(series.origin * np.linspace(0, 1, _BINS + 1) ** 2).astype(int))
+    ranked = np.argsort(-activity, axis=1, kind="stable")[:, (edges[:-1] + edges[1:] - 1) // 2]
+    pull, listed, change, counts = (
+        np.take_along_axis(own, ranked[series.group], axis=1)
+        for own in (pull, listed, change, series.weight)
+    )
+    others, lift = pull_of_others(series, structure.share, pull), np.exp(change)
+    demand = listed * (structure.share * usual)[:, None]
+    weight = demand * counts * np.diff(edges)
     centred = others - ratio((others * weight).sum(axis=1), weight.sum(axis=1))[:, None]
 
     def loss_with_others(log_change: Array) -> Array:

@@ -3,27 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.baselines import baselines
 from lmsql.forecast.columns import KEYS
 from lmsql.forecast.elasticities import prices_seen
+from lmsql.forecast.forecasters import FORECASTERS
 from lmsql.forecast.intervals import interval, total_variance
-from lmsql.forecast.limits import substitutes
-from lmsql.forecast.method import Method
+from lmsql.forecast.learning import Lessons
+from lmsql.forecast.limits import slope_limits, substitutes
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import (
     is_planned,
     past_lifts,
     with_usual_promotions,
-    without_promotions,
 )
 from lmsql.forecast.second_opinion import STARTLING, Plain, SecondOpinion
 from lmsql.forecast.shop import BASELINE, Offers, Shop
-from lmsql.forecast.structural.fit import Limits
+from lmsql.forecast.structural.regression import Limits
 from lmsql.forecast.structural.terms import DIP, PRICE, dip_decay
 from lmsql.forecast.what_if import Response
 
@@ -37,8 +38,17 @@ class Forecast:
     limits: Limits
     outlook: Outlook
     response: Response
-    method: Method
-    asks_second_opinion: bool = True
+    asks_second_opinion: bool
+
+    @classmethod
+    def of(
+        cls, shop: Shop, lessons: Lessons, pairs: pd.DataFrame, asks_second_opinion: bool = True
+    ) -> "Forecast":
+        """`pairs` has the columns of lm_substitution."""
+        limits = slope_limits(shop)
+        outlook = Outlook.of(shop.series, lessons, limits)
+        response = Response.of(shop, outlook.structure, pairs)
+        return cls(shop, limits, outlook, response, asks_second_opinion)
 
     @property
     def demand(self) -> Array:
@@ -90,42 +100,63 @@ class Forecast:
 
     def backtest(self) -> pd.DataFrame:
         """With what later forecasts learn from: each forecaster's figure, and its variance."""
-        structure, offers, outlook = self.outlook.structure, self.shop.baseline, self.outlook
+        series, offers, outlook = self.shop.series, self.shop.baseline, self.outlook
 
         def sold(demand: Array) -> Array:
             return self.response.sales(demand, offers)
 
         own = sold(self._own_demand)
         variance, lasting_share = outlook.doubt(own, offers.values[PRICE])
-        rivals = baselines(self.shop.series)
+        forecasts = {
+            each.column: sold(found) if each.knows_demand else found * offers.availability
+            for each in FORECASTERS
+            for found in [outlook.by(each.name)]
+        }
         return self._rows(
             offers,
             **self._ranges(sold(self.demand), offers),
-            **{name: values * offers.availability for name, values in rivals.items()},
-            structural=sold(outlook.structural),
-            boosted=sold(outlook.boosted),
-            no_promotions=sold(outlook.structural * without_promotions(structure)),
-            usual_promotions=sold(outlook.structural * with_usual_promotions(structure)),
+            **forecasts,
             availability=offers.availability,
             relative_variance=ratio(variance, own**2),
             lasting_share=lasting_share,
-            is_counted=self.shop.series.is_counted[:, None],
+            lot=series.lot,
+            is_counted=series.is_counted[:, None],
         )
 
-    def products(self) -> pd.DataFrame:
-        shop, slopes = self.shop, self.outlook.structure.slopes
-        return shop.labels[KEYS].assign(
+    def products(self) -> dict[str, Any]:
+        shop, structure = self.shop, self.outlook.structure
+        series, slopes = shop.series, structure.slopes
+        return {
+            **{key: shop.labels[key] for key in KEYS},
             **prices_seen(shop, PRICE),
-            dip_elasticity=slopes.get(DIP, 0.0),
-            dip_decay=dip_decay(shop.calendar),
-            price_slips=shop.price_slips,
-            price_switching=self.response.switching.price_switching,
-            trusted_attraction=self._trusted()[0][:, 0],
-            was_listed=shop.was_listed,
-            is_counted=shop.series.is_counted,
-            substitutes=substitutes(shop),
-            past_lifts=past_lifts(self.outlook.structure),
-        )
+            "price_slope": slopes[PRICE],
+            "feature_slopes": self._feature_slopes(),
+            "dip_elasticity": slopes.get(DIP, np.zeros(len(series))),
+            "dip_decay": np.full(len(series), dip_decay(shop.calendar)),
+            "price_slips": shop.price_slips,
+            "price_switching": self.response.switching.price_switching,
+            "trusted_attraction": self._trusted()[0][:, 0],
+            "last_bin_ratio": self._last_bin_ratio(),
+            "was_listed": shop.was_listed,
+            "is_counted": series.is_counted,
+            "pack": series.pack[:, 0],
+            "substitutes": substitutes(shop),
+            "past_lifts": past_lifts(structure),
+        }
+
+    def _feature_slopes(self) -> pa.MapArray:
+        names, count = list(self.shop.series.offer_features), len(self.shop.series)
+        slopes = np.array([self.outlook.structure.slopes[name] for name in names]).T.ravel()
+        ends = len(names) * np.arange(count + 1, dtype=np.int32)
+        return pa.MapArray.from_arrays(ends, pa.array(names * count, pa.string()), slopes)
+
+    def _last_bin_ratio(self) -> Array:
+        """The known effects of the history's last bin ÷ those of the first to come."""
+        series, effects = self.shop.series, self.outlook.structure.effects
+        if not series.horizon:
+            return np.ones(len(series))
+        has_both = (series.exposure[:, series.origin - 1 : series.origin + 1] > 0).all(axis=1)
+        return np.exp(has_both * (effects[:, series.origin - 1] - effects[:, series.origin]))
 
     def _trusted(self) -> tuple[Array, Array]:
         """The highest attraction, and sales per unit of time, that the history vouches for."""
@@ -135,25 +166,24 @@ class Forecast:
 
     @cached_property
     def _own_demand(self) -> Array:
-        return self.outlook.demand(self.method.boosted_share)
+        return self.outlook.demand()
 
     @cached_property
     def _opinion(self) -> SecondOpinion:
         baseline, demand = self.shop.baseline, self._own_demand
-        variance, _ = self.outlook.spread(demand, baseline.values[PRICE], self.method.calibration)
+        variance, _ = self.outlook.spread(demand, baseline.values[PRICE])
         plain = Plain.of(self.shop.series, self.outlook.structure.effects, baseline.is_novel)
         return SecondOpinion.of(plain, demand, variance, self.asks_second_opinion)
 
     def _doubt(self, mean: Array, offers: Offers) -> tuple[Array, Array]:
-        own = self.outlook.spread(mean, offers.values[PRICE], self.method.calibration)
+        own = self.outlook.spread(mean, offers.values[PRICE])
         return self._opinion.spread(mean, *own)
 
     def _ranges(self, sales: Array, offers: Offers) -> dict[str, Array]:
         variance, lasting_sd = self._doubt(sales, offers)
-        is_counted = self.shop.series.is_counted[:, None]
-        total = sales.cumsum(axis=1)
-        low, high = interval(sales, variance, is_counted)
-        total_low, total_high = interval(total, total_variance(variance, lasting_sd), is_counted)
+        pack, total = self.shop.series.pack, sales.cumsum(axis=1)
+        low, high = interval(sales, variance, pack)
+        total_low, total_high = interval(total, total_variance(variance, lasting_sd), pack)
         return {
             "lead": self.shop.series.leads,
             "expected_sales": sales,

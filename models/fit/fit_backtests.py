@@ -7,11 +7,13 @@ def model(dbt, session):
     dbt.config(materialized="table")
     return backtest(
         session,
+        dbt.this,
         history=dbt.ref("int_backtest_bins"),
         future=dbt.ref("int_backtest_future"),
         splits=dbt.ref("fit_origins"),
         second_choices=dbt.ref("int_second_choices"),
         labels=dbt.ref("int_group_labels"),
         options_json=dbt.ref("int_fit_options").select("options"),
+        run=dbt.ref("int_run"),
         contract=3,
     )

@@ -15,5 +15,6 @@ def model(dbt, session):
         second_choices=dbt.ref("int_second_choices"),
         labels=dbt.ref("int_group_labels"),
         options_json=dbt.ref("int_fit_options").select("options"),
+        run=dbt.ref("int_run"),
         contract=3,
     )

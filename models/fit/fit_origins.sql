@@ -14,6 +14,7 @@ bins as (
 select
     split,
     history_bins,
+    {{ lm_number('horizon', 0, 10000, whole=true) }} as shown_bins,
     list(bin order by bin_number) as bins,
     {{ lm_bin().hours }}::double / 24 as bin_days,
     '{{ lm_choice('forecaster', ['auto', 'model', 'boosted']) }}' as forecaster,

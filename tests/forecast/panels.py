@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from lmsql.forecast.learning import learn
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.series import Calendar, Series
-from lmsql.forecast.structural.fit import fit_structure
 
 
 def series_of(sales, horizon, days=7, start="2021-01-04", country=None, stores=1, **given):
@@ -23,9 +23,10 @@ def series_of(sales, horizon, days=7, start="2021-01-04", country=None, stores=1
     return Series(labels, Calendar(starts, days, country), origin, sales, sales, **arrays)
 
 
-def outlook_of(*arguments, **given):
-    return Outlook.of(fit_structure(series_of(*arguments, **given), {}), None)
+def outlook_of(*arguments, forecaster="model", **given):
+    series = series_of(*arguments, **given)
+    return Outlook.of(series, learn(series, forecaster=forecaster))
 
 
 def forecast(*arguments, **given):
-    return outlook_of(*arguments, **given).structural
+    return outlook_of(*arguments, **given).demand()

@@ -56,3 +56,9 @@ def test_a_cause_explains_no_more_than_ten_times_the_best_week():
 def test_a_figure_with_a_cause_stands(case):
     held = opinion(**case)
     assert held.demand == case["own"] and held.notes.item() is None
+
+
+def test_a_price_that_the_last_bin_sold_well_at_explains_no_collapse():
+    effects = np.append(np.zeros(29), [-11, -11])[None]
+    plain = Plain.of(series_of([STEADY], 1), effects, np.array([[False]]))
+    assert SecondOpinion.of(plain, np.array([[0.002]]), np.array([[0.002]]), True).is_far

@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from lmsql.forecast.boosted import Booster
-from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import is_planned, with_usual_promotions
 from lmsql.forecast.structural.fit import fit_structure
 from lmsql.forecast.structural.terms import DIP, PRICE
@@ -91,9 +89,9 @@ def test_the_luck_of_one_year_is_not_taken_for_a_season(random, weeks):
     logs = lfilter([1], [1, -0.9], random.normal(0, 0.15, (150, weeks + 31)))[:, 30:]
     sales = random.poisson(40 * np.exp(logs))
     outlook = outlook_of(sales[:, :weeks], 1, start="2021-02-01")
-    assert np.std(np.log(outlook.structural[:, 0] / 40) - 0.9 * logs[:, -2]) < 0.15
-    variance, _ = outlook.doubt(outlook.structural, np.zeros((150, 1)))
-    misses = (sales[:, weeks:] - outlook.structural) ** 2 / variance
+    assert np.std(np.log(outlook.demand()[:, 0] / 40) - 0.9 * logs[:, -2]) < 0.15
+    variance, _ = outlook.doubt(outlook.demand(), np.zeros((150, 1)))
+    misses = (sales[:, weeks:] - outlook.demand()) ** 2 / variance
     assert misses.mean() == pytest.approx(1, abs=0.35)
 
 
@@ -125,8 +123,8 @@ def test_each_product_has_its_own_slope_and_a_store_borrows_it(promoted):
 def test_promotions_at_their_usual_rate_give_the_usual_sales(promoted):
     sales, log_price, mean = promoted
     outlook = outlook_of(sales, 8, stores=10, log_price=log_price)
-    usual = outlook.structural * with_usual_promotions(outlook.structure)
-    assert outlook.structural[:, -1].mean() == pytest.approx(40, rel=0.03)
+    usual = outlook.demand() * with_usual_promotions(outlook.structure)
+    assert outlook.demand()[:, -1].mean() == pytest.approx(40, rel=0.03)
     assert usual.mean() == pytest.approx(mean[:, 28:80].mean(), rel=0.03)
     assert not is_planned(outlook.structure).any()
 
@@ -137,8 +135,7 @@ def test_a_dearer_plan_never_sells_more_under_boosting(promoted):
     for price in (-0.5, -0.3, -0.1, 0, 0.2):
         planned = log_price.copy()
         planned[4, 80:] = price
-        structure = fit_structure(series_of(sales, 8, stores=10, log_price=planned), {})
-        ladder.append(Outlook.of(structure, Booster.train(structure)).boosted[4])
+        ladder.append(forecast(sales, 8, stores=10, log_price=planned, forecaster="boosted")[4])
     assert (np.diff(ladder, axis=0) < 0).all()
 
 
@@ -163,6 +160,6 @@ def test_any_history_gives_a_finite_forecast_near_its_sales(seed):
     sales[0, 0], exposure[0, 0] = unit, 1
     arrays = {"exposure": exposure, "in_stock": exposure[:, :origin], "log_price": log_price}
     outlook = outlook_of(sales, horizon, days, "2021-10-04", "US", **arrays)
-    variance, lasting_share = outlook.doubt(outlook.structural, log_price[:, origin:])
+    variance, lasting_share = outlook.doubt(outlook.demand(), log_price[:, origin:])
     assert np.isfinite(variance).all() and ((lasting_share >= 0) & (lasting_share <= 1)).all()
-    assert (outlook.structural <= 4 * sales.max()).all()
+    assert (outlook.demand() <= 4 * sales.max()).all()

@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from lmsql.forecast.boosted import Booster
-from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.structural.fit import fit_structure
 from lmsql.forecast.switching import Switching, learn_switching
-from tests.forecast.panels import forecast, series_of
+from tests.forecast.panels import forecast, outlook_of, series_of
 
 BINS = 200
 ROUNDING = 1e-9
@@ -122,10 +120,7 @@ def test_boosting_leaves_a_planned_rise_its_whole_effect():
     _, log_price, sales = promoted_shop(1)
     plan = np.zeros((4, 2))
     plan[0, 1] = np.log(2)
-    structure = fit_structure(series_of(sales, 2, log_price=np.hstack([log_price, plan])), {})
-    outlook = Outlook.of(structure, Booster.train(structure))
-    boosted, structural = (
-        each[0, 1] / each[0, 0] for each in (outlook.boosted, outlook.structural)
-    )
-    assert boosted == pytest.approx(structural, rel=0.1)
-    assert outlook.boosted[:, 1].sum() < outlook.boosted[:, 0].sum()
+    outlook = outlook_of(sales, 2, log_price=np.hstack([log_price, plan]), forecaster="boosted")
+    boosted, model = outlook.by("boosted"), outlook.by("model")
+    assert boosted[0, 1] / boosted[0, 0] == pytest.approx(model[0, 1] / model[0, 0], rel=0.1)
+    assert boosted[:, 1].sum() < boosted[:, 0].sum()

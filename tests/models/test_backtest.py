@@ -56,25 +56,27 @@ def test_another_future_gives_the_same_forecast(tmp_path, sources, shop):
         **SETTINGS,
     )
 
-    assert set(table(other, "int_bins").product_id) != set(table(shop, "int_bins").product_id)
+    assert set(table(other, "int_past_bins").product_id) != set(
+        table(shop, "int_past_bins").product_id
+    )
     for name in ("int_backtest_bins", "int_backtest_future", "fit_backtests"):
         pd.testing.assert_frame_equal(table(other, name), table(shop, name))
 
 
 def test_training_bins_equal_a_build_that_never_had_the_future(tmp_path, sources, shop):
     past = sources["transactions"].query("sold_at < @CUTOFF")
-    earlier = build(tmp_path, "+int_bins", **sources | {"transactions": past}, **SETTINGS)
+    earlier = build(tmp_path, "+int_past_bins", **sources | {"transactions": past}, **SETTINGS)
     training = table(shop, "int_backtest_bins").query("split == 'backtest'").drop(columns="split")
     assert (training.availability < 1).any() and "(other)" in set(training.product_id)
     # A backtest finds its stock-outs from daily totals, and a build from the times of day.
     columns = [*KEYS, "exposure", "sales", "price", "display", "trend", "holiday"]
     pd.testing.assert_frame_equal(
-        training[columns].reset_index(drop=True), table(earlier, "int_bins")[columns]
+        training[columns].reset_index(drop=True), table(earlier, "int_past_bins")[columns]
     )
 
 
 def test_stockouts_inferred_from_held_out_sales_are_not_foreseen(shop):
-    held_out = table(shop, "int_bins").query("bin >= @CUTOFF")
+    held_out = table(shop, "int_past_bins").query("bin >= @CUTOFF")
     assert (held_out.availability < 1).any()
     future = table(shop, "int_backtest_future")
     assert future.available.all() and set(future.availability) == {1}
@@ -90,7 +92,7 @@ def test_the_origins_roll_back_while_half_of_the_history_is_left(shop):
 
 
 def test_scores(shop):
-    outcomes = table(shop, "int_bins").query("available")[[*KEYS, "sales"]]
+    outcomes = table(shop, "int_past_bins").query("available")[[*KEYS, "sales"]]
     rows = table(shop, "fit_backtests").merge(outcomes, on=KEYS)
     scores = shop.frame("from marts.lm_backtest").set_index(["group_id", "model"])
     assert len(scores) == 2 * 10 and set(scores.n_origins) == {2}

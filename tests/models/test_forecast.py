@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmsql.compute.settings import Compute
-from lmsql.plugin.steps import forecast_chunks, forecast_inputs, forecasts
+from lmsql.plugin.steps import forecast_inputs, forecasts
 from lmsql.plugin.storage import chunked_rows
 from tests.models.building import build, day, offers, totals
 
@@ -78,25 +77,33 @@ def test_a_bound_holds_for_its_own_group_and_product(builds):
     assert own.elasticity[~is_bound].tolist() == pytest.approx([-2] * 11, abs=0.4)
 
 
-def test_groups_forecast_in_chunks_get_much_the_same_forecast(builds, tmp_path, monkeypatch):
-    monkeypatch.setattr(forecast_inputs, "NUMBERS_AT_ONCE", 5000)
-    sql = "from marts.lm_forecast where group_id < 'd' order by group_id, product_id, bin"
-    chunked = build_through(tmp_path, 30, forecaster="boosted").frame(sql).expected_sales
-    assert chunked.tolist() == pytest.approx(builds[0].frame(sql).expected_sales.tolist(), rel=0.2)
+def build_families(folder, **more):
+    """Each store sells products of its own, so it is a family by itself."""
+    sales = weekly_sales().assign(product_id=lambda rows: rows.group_id + rows.product_id)
+    shop = build(folder, "+lm_forecast +lm_backtest", transactions=sales, horizon=3, **more)
+    return [
+        shop.frame(f"from {name} order by all")
+        for name in ("fit.fit_backtests", "marts.lm_forecast")
+    ]
 
 
-def test_threads_and_chunks_that_wait_on_disk_change_no_bit(tmp_path, monkeypatch):
-    def results():
-        shop = build_through(tmp_path, 30, forecaster="boosted", backtest_bins="auto")
-        tables = ("fit.fit_backtests", "marts.lm_forecast", "marts.lm_elasticities")
-        return [shop.frame(f"from {table} order by all") for table in tables]
+def test_chunks_change_nothing_and_backtests_rerun_only_on_a_change(tmp_path, monkeypatch):
+    def counted(*given):
+        learnt.append(given[-1])
+        return learn(*given)
 
-    monkeypatch.setattr(forecast_inputs, "NUMBERS_AT_ONCE", 5000)
-    in_turn = results()
+    learn, learnt = forecasts.learn, []
+    monkeypatch.setattr(forecasts, "learn", counted)
+    monkeypatch.setattr(forecast_inputs, "SAMPLE_CELLS", 150)
+    together = build_families(tmp_path, forecaster="boosted")
+    assert learnt == [True] * 3 + [False] and together[0].boosted.notna().any()
+
+    learnt.clear()
+    monkeypatch.setattr(forecast_inputs, "CHUNK_CELLS", 1)
     monkeypatch.setattr(chunked_rows, "MOST_PASSES", 0)
-    monkeypatch.setattr(
-        forecasts, "drafts", lambda splits, _: forecast_chunks.drafts(splits, Compute(workers=3))
-    )
-    assert in_turn[0].split.nunique() == 3 and in_turn[0].boosted.notna().any()
-    for found, expected in zip(results(), in_turn, strict=True):
-        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    apart = build_families(tmp_path, forecaster="boosted")
+    assert learnt == [False]
+    for found, expected in zip(apart, together, strict=True):
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
+
+    assert build_families(tmp_path, forecaster="model")[0].boosted.isna().all()

@@ -9,10 +9,10 @@ from scipy import stats
 from lmsql.decisions.orders import Demand
 from lmsql.decisions.promotions import BAND_CHANCES
 from lmsql.forecast.intervals import total_variance
-from lmsql.forecast.method import method_with
+from lmsql.forecast.learning import learn
+from lmsql.forecast.method import ERRORS
 from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.series import ratio
-from lmsql.forecast.structural.fit import fit_structure
 from tests.shapes.shops import BINS, HORIZON
 
 CHANCES = (0.5, 0.8, 0.95, 0.99)
@@ -54,10 +54,9 @@ def broken_promises(shop):
 
 def plan_of(series):
     """As a build makes it: calibrated on a backtest, where the history allows one."""
-    outlook = Outlook.of(fit_structure(series, {}), None)
-    mean, log_price = outlook.structural, series.log_price[:, series.origin :]
-    calibration = method_with(0.0, "", _backtest(series)).calibration
-    variance = total_variance(*outlook.spread(mean, log_price, calibration))
+    lessons = learn(series, forecaster="model", errors=_backtest(series))
+    mean, *spread = Outlook.of(series, lessons).moments()
+    variance = total_variance(*spread)
     demand = Demand(
         mean.cumsum(axis=1).ravel(),
         variance.ravel(),
@@ -115,16 +114,16 @@ def _with_constants(series):
 def _backtest(series):
     held_out = min(series.origin // 5, HORIZON) * (series.origin >= 20)
     origin, names = series.origin - held_out, ("demand", "sales", "in_stock")
-    columns = "series lead demand structural boosted relative_variance lasting_share"
     if not held_out or not series.sales[:, :origin].any():
-        return pd.DataFrame(columns=columns.split())
+        return None
     earlier = replace(
         series, origin=origin, **{name: getattr(series, name)[:, :origin] for name in names}
     )
-    outlook = Outlook.of(fit_structure(earlier, {}), None)
-    mean = outlook.structural
+    outlook = Outlook.of(earlier, learn(earlier, forecaster="model"))
+    mean = outlook.demand()
     variance, lasting_share = outlook.doubt(mean, series.log_price[:, origin:])
     at = rows, steps = np.nonzero(series.seen[:, origin:] & earlier.sales.any(axis=1)[:, None])
     values = rows, steps + 1, series.demand[:, origin:][at], mean[at], np.nan
     values += ratio(variance, mean**2)[at], lasting_share[at]
-    return pd.DataFrame(dict(zip(columns.split(), values, strict=True)))
+    values += earlier.lot[rows, 0], earlier.is_counted[rows]
+    return pd.DataFrame(dict(zip(ERRORS, values, strict=True)))

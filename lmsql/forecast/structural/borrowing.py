@@ -20,14 +20,18 @@ class Tree:
     parents: list[Array]
     """For each step up from the series, the parent of each node."""
     centre: Array
+    """The whole shop's slopes."""
     centre_variance: Array
-    assumed: Array
-    """(steps, columns): the variance around a parent, before any data."""
     scatter: Array
-    """The same, as learnt so far."""
+    """(steps, columns): the variance around a parent."""
+    is_new: Array | None = None
+    """Where the three above were learnt before: for each category, whether it had no part in it."""
+
+    def __post_init__(self) -> None:
+        self._prior = self.centre, self.centre_variance, self.scatter.copy()
 
     @classmethod
-    def of(cls, codes: list[Array], centre: Array, centre_sd: Array, step_sd: Array) -> "Tree":
+    def of(cls, codes: list[Array], *numbers: Array, is_new: Array | None = None) -> "Tree":
         """`codes` places the series in ever wider sets, each within one of the next."""
         parents, below = [], np.arange(len(codes[0]))
         for above in [*codes, np.zeros_like(below)]:
@@ -35,32 +39,44 @@ class Tree:
             parent[below] = above
             parents.append(parent)
             below = above
-        assumed = np.tile(step_sd**2, (len(parents), 1))
-        return cls(parents, centre, centre_sd**2, assumed, assumed.copy())
+        centre, centre_variance, scatter = numbers
+        return cls(parents, centre, centre_variance, scatter, is_new)
 
     def solve(self, gram: Array, moment: Array) -> tuple[Array, Array]:
-        """Each series' slopes and their variances, from its own X'X and X'y. Refines `scatter`."""
-        steps = []
+        """Each series' slopes and their variances, from its own X'X and X'y.
+
+        While learning, it refines the centre and the scatter. Afterwards they stand, so that no
+        category moves another.
+        """
+        steps, unit = [], np.eye(len(self.centre))
         for parent, scatter in zip(self.parents, self.scatter, strict=True):
-            given_parent = np.linalg.inv(gram + np.diag(1 / scatter))
-            follows = given_parent / scatter  # how a node moves with its parent
+            if self.is_new is not None and parent is self.parents[-1]:
+                # A category that the centre has not heard is not held to it so tightly.
+                scatter = scatter + self.is_new[:, None] * self.centre_variance
+            given_parent = np.linalg.inv(gram + unit / scatter[..., None, :])
+            follows = given_parent / scatter[..., None, :]  # how a node moves with its parent
             steps.append((given_parent, follows, _times(given_parent, moment)))
             upward = follows.transpose(0, 2, 1)
             gram, moment = sum_by(parent, upward @ gram), sum_by(parent, _times(upward, moment))
 
-        covariance = np.linalg.inv(gram + np.diag(1 / self.centre_variance))
-        mean = _times(covariance, moment + self.centre / self.centre_variance)
+        centre, centre_variance, assumed = self._prior
+        mean, covariance = centre[None], np.diag(centre_variance)[None]
+        if self.is_new is None:
+            covariance = np.linalg.inv(gram + np.diag(1 / centre_variance))
+            mean = _times(covariance, moment + centre / centre_variance)
+            self.centre, self.centre_variance = mean[0], _diagonal(covariance)[0]
         for step in reversed(range(len(steps))):
             given_parent, follows, own = steps[step]
             above, doubt_above = mean[self.parents[step]], covariance[self.parents[step]]
             mean = own + _times(follows, above)
             carried = follows @ doubt_above
             covariance = given_parent + carried @ follows.transpose(0, 2, 1)
-            gap_variance = _diagonal(covariance - 2 * carried + doubt_above)
-            # MacKay's update, which needs far fewer rounds than EM.
-            measured = np.maximum(1 - gap_variance / self.scatter[step], 0).sum(axis=0)
-            squares = np.square(mean - above).sum(axis=0) + _PRIOR_NODES * self.assumed[step]
-            self.scatter[step] = squares / (measured + _PRIOR_NODES)
+            if self.is_new is None:
+                gap_variance = _diagonal(covariance - 2 * carried + doubt_above)
+                # MacKay's update, which needs far fewer rounds than EM.
+                measured = np.maximum(1 - gap_variance / self.scatter[step], 0).sum(axis=0)
+                squares = np.square(mean - above).sum(axis=0) + _PRIOR_NODES * assumed[step]
+                self.scatter[step] = squares / (measured + _PRIOR_NODES)
         return mean, _diagonal(covariance)
 
 

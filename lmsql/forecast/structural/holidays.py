@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,7 @@ def region_caveat(calendar: Calendar) -> str | None:
     )
 
 
+@cache
 def _listed(country: str, years: range) -> Any:
     import holidays
 

@@ -1,289 +1,323 @@
-"""The moving level of each series, in logs, by a Kalman filter.
+"""The moving level of each series, by a Kalman filter for counts.
 
-A level is the sum of three parts: one that stays, one that drifts, and one that fades within
-a few bins. A peak that nothing explains goes mostly into the last, and so is soon forgotten.
+In lots, with d the bin's trading time × its known effects:
+
+    sales     y = d × level + noise,   var(noise) = dispersion × (counting × m + shock × m²)
+    level     = staying + drift + passing
+    staying'  = staying + growth + step
+    growth'   = damping × growth + step
+    drift'    = drift_memory × drift + step, and so for passing
+
+m is the mean d × level. The filter is linear in sales, not in their logarithm, so its level is a
+mean however many bins are empty. Steps have variances in proportion to L² + roughness × L, where
+L is the level: the second term lets slow sellers move by more, for their size, than fast ones.
+The covariance is kept in units of a bin's noise, so that it follows the level as a gamma
+posterior's does.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 
 from lmsql.compute.arrays import Array
 from lmsql.compute.compiled import compiled
-from lmsql.forecast.series import Series
+from lmsql.forecast import constants
 
-_CELLS_TO_LEARN_FROM = 20_000
-_LEAST_NOISE = 1e-5
-_ROUNDING = 1 / 6
-"""The variance of a count of evenly spaced sales."""
-_UNREST = ((0.002, 0.0), (0.015, 0.0), (0.1, 0.0), (0.0, 0.15))
-"""The walks and bursts that a series may have beyond the common motion."""
-_PROOF_OF_UNREST = 10.0
-"""In -2 log likelihood."""
+_SIGNAL_MEMORIES = 0.75, 0.95
+"""Of the two tracking signals, which look back some 4 and 20 bins."""
+_NONE = np.empty(0, np.int64)
 
 
-@dataclass(frozen=True)
-class Motion:
-    """How levels move, and how far a bin strays from its level. All are variances of logs."""
+class Motion(NamedTuple):
+    """How levels move, and how far a bin strays from its level. Variances are relative ones."""
 
+    walk: float
+    """The variance of the step that stays."""
     drift: float
-    drift_memory: float
-    """The share of the drift that is left after one bin."""
     passing: float
-    passing_memory: float
+    growth: float
+    """Like the two before it, the variance of this part in the long run."""
     shock: float
+    promoted: float
+    """More shock for each square of the log lift of a promotion, which may work or fail."""
+    roughness: float
     counting: float
-    """Divided by the lots expected: 1 where customers take one lot each."""
-
-    @classmethod
-    def typical(cls, bin_days: float) -> "Motion":
-        memory = 0.5 ** (bin_days / 365), 0.5 ** max(bin_days / 14, 1 / 3)
-        return cls(0.06, memory[0], 0.02, max(memory[1], 0.3), 0.03, 1.2)
+    """The variance of a small count ÷ its mean: 1 where customers take one lot each."""
+    drift_memory: float
+    """The share that is left after one bin."""
+    passing_memory: float
+    damping: float
+    recall: float
+    """How far a level that is below its staying part still moves as if it were there."""
+    jump_stays: float
+    """The share of a jump that stays. The rest is drift."""
+    skew: float
+    """From 0 to 1: how nearly a shock is judged by its logarithm, which tames the large ones."""
 
     @property
-    def memories(self) -> Array:
-        return np.array([1.0, self.drift_memory, self.passing_memory])
+    def steps(self) -> Array:
+        """The variances of one bin's steps: staying, drift, passing and growth."""
+        memories = np.array([0, self.drift_memory, self.passing_memory, self.damping])
+        return np.array([self.walk, self.drift, self.passing, self.growth]) * (1 - memories**2)
 
-    def noise(self, lots: Array, time: Array | float = 1.0) -> Array:
-        """A stub averages over fewer days than a whole bin, so its shock is larger. And however
-        steady demand is, sales come in whole lots."""
-        shock, lots = self.shock / np.sqrt(np.clip(time, 1e-4, 1)), np.maximum(lots, 1e-9)
-        rounding = np.maximum(1 - lots, _ROUNDING / np.maximum(lots, 1))
-        return shock + np.maximum(self.counting, rounding) / lots + _LEAST_NOISE
+    def by_lead(self, most: int) -> Array:
+        """Row h: what each part adds to the level h bins on, and the variance of the steps."""
+        leads = np.arange(most + 1)
+        grown = np.append(0, (self.damping ** leads[:-1]).cumsum())
+        carried = np.column_stack(
+            [leads**0, self.drift_memory**leads, self.passing_memory**leads, grown]
+        )
+        return np.column_stack([carried, np.append(0, (carried[:-1] ** 2 @ self.steps).cumsum())])
 
 
-@dataclass(frozen=True)
-class Temper:
-    """How each series differs from the common motion."""
+class Track(NamedTuple):
+    """What the filter did in each bin, as series × bins. All is in lots."""
 
-    start: Array
-    """The variance of its first level."""
-    scale: Array
-    """How many times the common variances it has."""
-    walk: Array
-    """The variance of a step that stays, in each bin: above zero if its level has jumped."""
-    bursts: Array
-    """More variance for the part that fades."""
+    level: Array
+    """As it was expected before the bin. A last column is for the first bin to come."""
+    variance: Array
+    """Of the bin's sales, at a dispersion of 1."""
+    believed: Array
+    """The sales, without the excess of an outlier."""
+    surprise: Array
+    """Those less their mean, with the skew of shocks taken out."""
+    gain: Array
+    """(series, bins, part)."""
 
-    def spreads(self, motion: Motion) -> Array:
-        moving = self.scale * motion.drift, self.scale * motion.passing + self.bursts
-        return np.column_stack([self.start, *moving])
+
+class Projection(NamedTuple):
+    """A level as it was seen from an earlier origin. All but the first are relative to it."""
+
+    level: Array
+    variance: Array
+    drift: Array
+    passing: Array
+    growth: Array
 
 
 @dataclass(frozen=True)
 class Filter:
-    """What the filter does in each bin, which depends on the noise but not on the values."""
+    """The first five are series × past bins, and the next three have a value for each series."""
 
-    memories: Array
-    gain: Array
-    """(series, bins, part)."""
-    precision: Array
-    """Of each bin's surprise; 0 where nothing was seen."""
-    doubt: Array
-    """(series, bins, part, part): the covariance of the parts after each bin, if it was kept."""
+    lots: Array
+    due: Array
+    """Trading time × known effects."""
+    time: Array
+    lift: Array
+    """The square of what a promotion adds to log demand."""
+    weight: Array
+    """0 where nothing was seen."""
+    start: Array
+    start_variance: Array
+    dispersion: Array
+    motion: Motion
+    follows_jumps: bool = True
 
-    @classmethod
-    def of(cls, motion: Motion, noise: Array, temper: Temper, keep_doubt: bool = False) -> "Filter":
-        """`noise` is infinite where nothing was seen."""
-        return cls(motion.memories, *_gains(noise, *_movement(motion, temper), keep_doubt))
+    def track(self) -> Track:
+        return Track(*self._run(_NONE, _NONE, _NONE, keeps_track=True)[:-1])
 
-    def surprises(self, values: Array) -> Array:
-        """Each of `values` (series, bins, columns) less its forecast, in standard deviations.
+    def project(self, rows: Array, origins: Array, leads: Array) -> Projection:
+        """Each origin is a number of bins of history."""
+        order = np.argsort(rows * (self.lots.shape[1] + 1) + origins, kind="stable")
+        found = np.empty((5, len(rows)))
+        found[:, order] = self._run(rows[order], origins[order], leads[order])[-1]
+        return Projection(*found)
 
-        Bins beyond the filter's are left out.
-        """
-        return _surprises(values, self.gain, self.precision, self.memories)
-
-    def follow(self, values: Array) -> tuple[Array, Array]:
-        """The parts as known after each bin, and each bin's noise in hindsight ÷ its variance."""
-        return _follow(values, self.gain, self.precision, self.memories)
-
-
-def _movement(motion: Motion, temper: Temper) -> tuple[Array, Array, Array, Array]:
-    """Each series' scale, its parts' first variances and steps, and their memories."""
-    spreads, memories = temper.spreads(motion), motion.memories
-    steps = spreads * (1 - memories**2)
-    steps[:, 0] = temper.walk
-    return np.ascontiguousarray(temper.scale), spreads, steps, memories
-
-
-def misfit(motion: Motion, noise: Array, temper: Temper, values: Array) -> Array:
-    """Each series' -2 log likelihood, but for a constant."""
-    return _misfit(noise, *_movement(motion, temper), values)
-
-
-def find_unrest(motion: Motion, noise: Array, temper: Temper, residual: Array) -> Temper:
-    """Lets a series whose level jumped follow it, however calm all the others are."""
-    options = np.array([(0.0, 0.0), *_UNREST])
-    misfits = []
-    for walk, bursts in options:
-        tried = replace(temper, walk=0 * temper.walk + walk, bursts=0 * temper.walk + bursts)
-        misfits.append(misfit(motion, noise, tried, residual))
-    misfits[0] -= _PROOF_OF_UNREST
-    walk, bursts = options[np.argmin(misfits, axis=0)].T
-    return replace(temper, walk=walk, bursts=bursts)
-
-
-def learn_motion(
-    series: Series, residual: Array, lots: Array, temper: Temper, known: Motion
-) -> Motion:
-    """The likeliest motion, on some of the series. With little data it stays near the typical."""
-    step = -(-residual.size // _CELLS_TO_LEARN_FROM)
-    rows = series.by_size(then_by=residual.sum(axis=1))[min(step, len(series)) // 2 :: step]
-    # The search would blow up a difference in the last bit, as from adding in another order.
-    residual, lots, weight = residual[rows].round(4), _coarse(lots[rows]), series.weight[rows]
-    temper = Temper(*(_coarse(values[rows]) for values in vars(temper).values()))
-    time = series.exposure[rows, : series.origin]
-    centre = _packed(Motion.typical(series.calendar.bin_days))
-    cells = max(int((weight > 0).sum()), 1)
-
-    def loss(packed: Array) -> float:
-        motion = _unpacked(packed)
-        with np.errstate(divide="ignore"):
-            total = misfit(motion, motion.noise(lots, time) / weight, temper, residual).sum()
-        return float(total + np.square((packed - centre) / 1.5).sum()) / cells
-
-    limits = np.column_stack([centre - 12, centre + 12])
-    found = minimize(
-        loss, _packed(known), method="L-BFGS-B", bounds=limits,
-        options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-5},
-    )  # fmt: skip
-    return _unpacked(found.x)
-
-
-def _coarse(values: Array) -> Array:
-    """To about four digits."""
-    fraction, exponent = np.frexp(values)
-    return np.ldexp(fraction.round(4), exponent)
-
-
-def _packed(motion: Motion) -> Array:
-    variances = np.log([motion.drift, motion.passing, motion.shock, motion.counting])
-    memories = [motion.drift_memory, motion.passing_memory / motion.drift_memory]
-    return np.concatenate([variances, logit(np.clip(memories, 1e-9, 1 - 1e-12))])
-
-
-def _unpacked(packed: Array) -> Motion:
-    drift, passing, shock, counting = np.exp(packed[:4])
-    memory, shorter = expit(packed[4:])
-    return Motion(drift, memory, passing, memory * shorter, shock, counting)
-
-
-_Doubt = tuple[float, float, float, float, float, float]
-"""The covariance of the three parts: 00, 01, 02, 11, 12 and 22."""
-
-
-@compiled(inline="always", cache=False)
-def _advance(
-    doubt: _Doubt, steps: Array, s: int, slow: float, fast: float, noise: float
-) -> tuple[_Doubt, float, float, float, float]:
-    """Through one bin: the doubt after it, the three gains, and the surprise's precision."""
-    p00, p01, p02, p11, p12, p22 = doubt
-    p00, p01, p02 = p00 + steps[s, 0], p01 * slow, p02 * fast
-    p11, p12, p22 = (
-        p11 * slow * slow + steps[s, 1],
-        p12 * slow * fast,
-        p22 * fast * fast + steps[s, 2],
-    )
-    m0, m1, m2 = p00 + p01 + p02, p01 + p11 + p12, p02 + p12 + p22
-    precision = 1 / (noise + m0 + m1 + m2)
-    k0, k1, k2 = m0 * precision, m1 * precision, m2 * precision
-    doubt = p00 - k0 * m0, p01 - k0 * m1, p02 - k0 * m2, p11 - k1 * m1, p12 - k1 * m2, p22 - k2 * m2
-    return doubt, k0, k1, k2, precision
+    def _run(
+        self, rows: Array, origins: Array, leads: Array, keeps_track: bool = False
+    ) -> tuple[Array, ...]:
+        jump = constants.JUMP_DEVIATIONS if self.follows_jumps else np.inf
+        limits = [jump, constants.OUTLIER_DEVIATIONS, constants.LOWEST_LEVEL]
+        arrays = self.lots, self.due, self.time, self.lift, self.weight
+        arrays += self.start, self.start_variance, self.dispersion
+        return _filter(
+            *(np.ascontiguousarray(each, float) for each in arrays),
+            np.array([*self.motion, *limits]),
+            self.motion.steps,
+            self.motion.by_lead(leads.max(initial=1)),
+            np.array([rows, origins, leads], np.int64),
+            keeps_track,
+        )
 
 
 @compiled
-def _gains(
-    noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, keep_doubt: bool
-) -> tuple[Array, Array, Array]:
-    count, bins = noise.shape
-    gain, precision = np.empty((count, bins, 3)), np.empty((count, bins))
-    doubts = np.empty((count, bins if keep_doubt else 0, 3, 3))
+def _filter(
+    lots: Array,
+    due: Array,
+    time: Array,
+    lift: Array,
+    weight: Array,
+    start: Array,
+    start_variance: Array,
+    dispersion: Array,
+    numbers: Array,
+    steps: Array,
+    by_lead: Array,
+    asked: Array,
+    keeps_track: bool,
+) -> tuple[Array, ...]:
+    """The parts are a (staying), b (drift), c (passing) and g (growth), and `ab` is the covariance
+    of a and b. `asked` has rows, origins and leads, sorted by the first two."""
+    count, bins = lots.shape
+    kept = count if keeps_track else 0
+    levels, variances = np.empty((kept, bins + 1)), np.empty((kept, bins))
+    believed, gains = np.empty((kept, bins)), np.empty((kept, bins, 4))
+    found, place = np.empty((5, asked.shape[1])), 0
+    surprises = np.empty((kept, bins))
+    shock, promoted, roughness, counting = numbers[4], numbers[5], numbers[6], numbers[7]
+    slow, fast, damping, recall = numbers[8], numbers[9], numbers[10], numbers[11]
+    stays, skew = numbers[12], numbers[13]
+    jump_deviations, outlier_deviations, lowest = numbers[14], numbers[15], numbers[16]
+    signals = np.empty((2, 4))  # fading sums of sales, their mean, its variance, and `due`
+
     for s in range(count):
-        doubt = spreads[s, 0], 0.0, 0.0, spreads[s, 1], 0.0, spreads[s, 2]
-        for t in range(bins):
-            doubt, k0, k1, k2, precision[s, t] = _advance(
-                doubt, steps, s, memories[1], memories[2], noise[s, t] * scale[s]
-            )
-            gain[s, t, 0], gain[s, t, 1], gain[s, t, 2] = k0, k1, k2
-            if keep_doubt:
-                doubts[s, t, 0, 0], doubts[s, t, 1, 1], doubts[s, t, 2, 2] = (
-                    doubt[0],
-                    doubt[3],
-                    doubt[5],
-                )
-                doubts[s, t, 0, 1] = doubts[s, t, 1, 0] = doubt[1]
-                doubts[s, t, 0, 2] = doubts[s, t, 2, 0] = doubt[2]
-                doubts[s, t, 1, 2] = doubts[s, t, 2, 1] = doubt[4]
-    return gain, precision, doubts
+        scale, a, b, c, g = dispersion[s], start[s], 0.0, 0.0, 0.0
+        size, noise = a, counting + shock * a
+        moves = (a + roughness) / noise
+        aa = start_variance[s] * a / (scale * noise)
+        bb, cc, gg = numbers[1] * moves, numbers[2] * moves, numbers[3] * moves
+        ab = ac = ag = bc = bg = cg = last_rate = 0.0
+        all_sold, all_due, has_begun = 1.0, 1 / a, False
+        floor = lowest * a
+        signals.fill(0.0)
+
+        for t in range(bins + 1):
+            while place < asked.shape[1] and asked[0, place] == s and asked[1, place] == t:
+                lead = asked[2, place]
+                zb, zc, zg = by_lead[lead, 1], by_lead[lead, 2], by_lead[lead, 3]
+                level = max(a + zb * b + zc * c, floor)
+                # A decline slows as it nears zero.
+                level = level + zg * g if g >= 0 else level * level / (level - zg * g)
+                doubt = aa + zb * (zb * bb + 2 * (ab + zc * bc + zg * bg)) + zg * (zg * gg + 2 * ag)
+                doubt += zc * (zc * cc + 2 * (ac + zg * cg)) + moves * by_lead[lead, 4]
+                found[0, place], found[1, place] = level, scale * doubt * size * noise / level**2
+                found[2, place], found[3, place], found[4, place] = b / level, c / level, g / level
+                place += 1
+
+            is_seen = t < bins and weight[s, t] > 0
+            has_begun |= is_seen
+            if has_begun:
+                a, b, c, g = a + g, b * slow, c * fast, g * damping
+                aa += 2 * ag + gg + moves * steps[0]
+                ab, ac, ag = (ab + bg) * slow, (ac + cg) * fast, (ag + gg) * damping
+                bb, bc, bg = bb * slow**2 + moves * steps[1], bc * slow * fast, bg * slow * damping
+                cc, cg = cc * fast**2 + moves * steps[2], cg * fast * damping
+                gg = gg * damping**2 + moves * steps[3]
+            if a + b + c < floor:
+                a, g = floor - b - c, max(g, 0.0)
+            level, variance, y, miss = a + b + c, 1.0, 0.0, 0.0
+            ka = kb = kc = kg = 0.0
+
+            if is_seen:
+                d, y, w = due[s, t], lots[s, t], weight[s, t]
+                # A stub averages over fewer days than a whole bin, so its shock is larger.
+                own_shock = shock if time[s, t] >= 1 else shock / math.sqrt(time[s, t])
+                own_shock += promoted * lift[s, t]
+                mean, doubt = d * level, aa + bb + cc + 2 * (ab + ac + bc)
+                variance = (counting + own_shock * mean) * mean / w + d * d * doubt * size * noise
+                spread, rate = scale * variance, y / d
+
+                if y > mean + 2:
+                    # A lone outlier is cut down, the more so the further out. A second is believed.
+                    room = outlier_deviations * (math.sqrt(spread) + spread / mean)
+                    room = max(room, 2.0, last_rate * d - mean)
+                    if y > mean + room:
+                        y = mean + room * min(outlier_deviations * room / (y - mean), 1.0)
+                last_rate, jump = rate, 0.0
+                # A Box-Cox transform, as far as shocks make the variance, which keeps the mean.
+                bend = skew * own_shock * mean * mean / variance + 1e-9
+                miss = mean * math.log1p(bend * (y / mean - 1)) / bend
+                usual = bend * (spread / mean - scale * promoted * lift[s, t] * mean / w)
+                miss += usual / (2 + 2 * usual / mean)
+
+                # Surprises that keep to one side mean that the level has jumped.
+                for k in range(2):
+                    memory = _SIGNAL_MEMORIES[k]
+                    sold, hoped = (
+                        signals[k, 0] * memory + mean + miss,
+                        signals[k, 1] * memory + mean,
+                    )
+                    # Whole lots are never exact, however steady the demand.
+                    luck = signals[k, 2] * memory**2 + spread + 0.05
+                    open_for = signals[k, 3] * memory + d
+                    signals[k, 0], signals[k, 1] = sold, hoped
+                    signals[k, 2], signals[k, 3] = luck, open_for
+                    gap, bar = (sold - hoped) ** 2, jump_deviations**2 * luck
+                    if gap > bar:
+                        if sold > hoped:  # counts have a long upper tail
+                            bar *= (1 + math.sqrt((sold + 0.5) / (hoped + 0.5))) ** 2 / 4
+                        jump = max(jump, (gap - bar) / (open_for**2 * scale * size * noise))
+                aa, bb = aa + stays * jump, bb + (1 - stays) * jump
+
+                ma, mb, mc, mg = aa + ab + ac, ab + bb + bc, ac + bc + cc, ag + bg + cg
+                precision = 1 / (ma + mb + mc + (counting / d + own_shock * size) / (w * noise))
+                ka, kb, kc, kg = ma * precision, mb * precision, mc * precision, mg * precision
+                surprise = miss / d
+                a, b, c = a + ka * surprise, b + kb * surprise, c + kc * surprise
+                g += kg * surprise
+                aa, ab, ac, ag = aa - ka * ma, ab - ka * mb, ac - ka * mc, ag - ka * mg
+                bb, bc, bg = bb - kb * mb, bc - kb * mc, bg - kb * mg
+                cc, cg, gg = cc - kc * mc, cg - kc * mg, gg - kg * mg
+                if jump > 0:  # those surprises are now explained
+                    for k in range(2):
+                        signals[k, 1] = signals[k, 0]
+
+                all_sold, all_due = all_sold + y * w, all_due + d * w
+                floor = lowest * all_sold / all_due
+                size = max(a + b + c + recall * max(-b - c, 0.0), floor)
+                noise = counting + shock * size
+                moves = (size + roughness) / noise
+
+            if keeps_track:
+                levels[s, t] = level
+                if t < bins:
+                    variances[s, t], believed[s, t], surprises[s, t] = variance, y, miss
+                    gains[s, t, 0], gains[s, t, 1], gains[s, t, 2], gains[s, t, 3] = ka, kb, kc, kg
+    return levels, variances, believed, surprises, gains, found
 
 
 @compiled
-def _misfit(
-    noise: Array, scale: Array, spreads: Array, steps: Array, memories: Array, values: Array
-) -> Array:
-    misfits = np.empty(len(noise))
-    slow, fast = memories[1], memories[2]
-    for s in range(len(noise)):
-        doubt = spreads[s, 0], 0.0, 0.0, spreads[s, 1], 0.0, spreads[s, 2]
-        staying = drifting = passing = total = 0.0
-        precisions = 1.0  # multiplied up, as a logarithm in every bin would take most of the time
-        for t in range(noise.shape[1]):
-            doubt, k0, k1, k2, precision = _advance(
-                doubt, steps, s, slow, fast, noise[s, t] * scale[s]
-            )
-            surprise = values[s, t] - staying - drifting - passing
-            staying, drifting = staying + k0 * surprise, (drifting + k1 * surprise) * slow
-            passing = (passing + k2 * surprise) * fast
-            total += surprise * surprise * precision
-            precisions *= precision if precision > 0 else 1.0
-            if not 1e-100 < precisions < 1e100:
-                total, precisions = total - math.log(precisions), 1.0
-        misfits[s] = total - math.log(precisions)
-    return misfits
+def normal_equations(
+    own: Array,
+    shared: Array,
+    centres: Array,
+    gain: Array,
+    memories: Array,
+    weight: Array,
+    surprise: Array,
+) -> tuple[Array, Array]:
+    """Each series' X'WX and X'We, where X is what the filter could not foresee of each column.
 
-
-@compiled
-def _surprises(values: Array, gain: Array, precision: Array, memories: Array) -> Array:
-    count, (_, bins), columns = len(values), precision.shape, values.shape[2]
-    surprises, parts = np.empty((count, bins, columns)), np.empty((3, columns))
+    The columns are `own` (columns, series, bins) and `shared` (columns, bins), less `centres`.
+    """
+    (count, bins), first = weight.shape, len(own)
+    columns = first + len(shared)
+    gram, score = np.zeros((count, columns, columns)), np.zeros((count, columns))
+    parts, left = np.empty((4, columns)), np.empty(columns)
     for s in range(count):
-        parts.fill(0)
+        parts.fill(0.0)
         for t in range(bins):
-            root, k0, k1, k2 = (
-                math.sqrt(precision[s, t]),
-                gain[s, t, 0],
-                gain[s, t, 1],
-                gain[s, t, 2],
-            )
+            for k in range(first):
+                left[k] = own[k, s, t]
+            for k in range(first, columns):
+                left[k] = shared[k - first, t]
+            ka, kb, kc, kg = gain[s, t, 0], gain[s, t, 1], gain[s, t, 2], gain[s, t, 3]
             for k in range(columns):
-                surprise = values[s, t, k] - parts[0, k] - parts[1, k] - parts[2, k]
-                surprises[s, t, k] = surprise * root
-                parts[0, k] += k0 * surprise
-                parts[1, k] = (parts[1, k] + k1 * surprise) * memories[1]
-                parts[2, k] = (parts[2, k] + k2 * surprise) * memories[2]
-    return surprises
-
-
-@compiled
-def _follow(values: Array, gain: Array, precision: Array, memories: Array) -> tuple[Array, Array]:
-    count, bins = values.shape
-    parts, hindsight = np.zeros((count, bins, 3)), np.zeros((count, bins))
-    for s in range(count):
-        ahead, back = np.zeros(3), np.zeros(3)
-        for t in range(bins):
-            surprise = values[s, t] - ahead[0] - ahead[1] - ahead[2]
-            hindsight[s, t] = surprise * precision[s, t]
-            for i in range(3):
-                parts[s, t, i] = ahead[i] + gain[s, t, i] * surprise
-                ahead[i] = parts[s, t, i] * memories[i]
-        for t in range(bins - 1, -1, -1):
-            for i in range(3):
-                back[i] *= memories[i]
-                hindsight[s, t] -= gain[s, t, i] * back[i]
-            for i in range(3):
-                back[i] += hindsight[s, t]
-    return parts, hindsight
+                news = left[k] - centres[s, k] - parts[0, k] - parts[1, k] - parts[2, k]
+                growth = parts[3, k] + kg * news
+                parts[0, k] += ka * news + growth
+                parts[1, k] = (parts[1, k] + kb * news) * memories[0]
+                parts[2, k] = (parts[2, k] + kc * news) * memories[1]
+                parts[3, k], left[k] = growth * memories[2], news
+            if weight[s, t] > 0:
+                for k in range(columns):
+                    weighted = weight[s, t] * left[k]
+                    score[s, k] += weighted * surprise[s, t]
+                    for j in range(k + 1):
+                        gram[s, k, j] += weighted * left[j]
+        for k in range(columns):
+            for j in range(k):
+                gram[s, j, k] = gram[s, k, j]
+    return gram, score

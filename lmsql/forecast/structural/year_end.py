@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from lmsql.compute.arrays import Array
+from lmsql.forecast import constants
 from lmsql.forecast.series import Calendar, median
 
 _DAYS_AROUND, _FEWEST_BINS = 91, 6
-_LEAST_EXCESS, _DEVIATIONS = 0.1, 3
-_TRUST = 0.85
+_LEAST_EXCESS = 0.1
 
 
 def year_end_effects(calendar: Calendar, excess: Array, weight: Array) -> Array:
@@ -35,14 +35,14 @@ def year_end_effects(calendar: Calendar, excess: Array, weight: Array) -> Array:
             # January has yet to show how much of this year's rise stays, and other years have.
             alike = [own[:, np.abs(days - day[bins, None]).argmin(axis=1)] for days, own in earlier]
             usual = np.mean(alike, axis=0)
-            effects[:, bins] = usual * (1 - (1 - _TRUST) / len(earlier))
+            effects[:, bins] = usual * (1 - (1 - constants.RUSH_TRUST) / len(earlier))
             if found is not None:
-                most = usual[:, : len(past)] / _TRUST
+                most = usual[:, : len(past)] / constants.RUSH_TRUST
                 effects[:, past] = found.clip(np.minimum(most, 0), np.maximum(most, 0))
         elif found is not None:
-            effects[:, past] = _TRUST * found
+            effects[:, past] = constants.RUSH_TRUST * found
             to_come = bins[(bins >= origin) & (day[bins] < 0)]
-            effects[:, to_come] = _TRUST * _lasting(calendar, found, day[past[-1]])
+            effects[:, to_come] = constants.RUSH_TRUST * _lasting(calendar, found, day[past[-1]])
     return effects
 
 
@@ -72,7 +72,7 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
     noise = 1.05 * median(np.abs(np.diff(half_year)))  # a normal's deviation, whatever the trend
 
     above, week = np.nan_to_num(values[:, bins] - top), calendar.bins_in(7)
-    clear = np.maximum(_DEVIATIONS * noise, _LEAST_EXCESS)
+    clear = np.maximum(constants.RUSH_DEVIATIONS * noise, _LEAST_EXCESS)
     clear_for_a_week = np.maximum(clear / week**0.25, _LEAST_EXCESS)
     is_peak = (above > clear) | ((uniform_filter1d(above, week) > clear_for_a_week) & (above > 0))
     # Summer goods fade in November for good, so only the holidays themselves count as a lull.

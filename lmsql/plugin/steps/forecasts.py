@@ -1,32 +1,53 @@
 """The work of the Python models fit_backtests and fit_forecasts.
 
+Each learns from a sample of the groups, stores that, and applies it to all, a chunk at a time.
 A backtest is the same forecast, made at an earlier origin. Each origin chooses its forecaster and
 calibrates its intervals on the backtests before it, so no score knows its own outcome.
 """
 
-import json
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import count
+from functools import partial
+from typing import TypeVar
 
+import duckdb
 import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
+from lmsql.compute.runner import Runner
+from lmsql.compute.workers.blas import one_blas_thread
 from lmsql.contract import mention_second_opinion, refuse_newer
-from lmsql.forecast.baselines import BASELINES
+from lmsql.forecast import constants
 from lmsql.forecast.elasticities import elasticities, rival_prices
-from lmsql.forecast.method import FEWEST_ROWS_TO_BOOST, Method, choose_share, method_with
-from lmsql.forecast.structural.holidays import public_holidays, region_caveat
+from lmsql.forecast.forecasters import FORECASTERS, PUBLISHED
+from lmsql.forecast.forecasters.boosted import load_libraries
+from lmsql.forecast.learning import Lessons, learn
+from lmsql.forecast.limits import slope_limits
+from lmsql.forecast.method import Method
+from lmsql.forecast.shop import Shop
+from lmsql.forecast.stored import from_table, to_table
+from lmsql.forecast.structural.holidays import region_caveat
 from lmsql.forecast.tables import Forecast
-from lmsql.options.definitions import parse_options
 from lmsql.plugin.config import config_of
-from lmsql.plugin.steps.forecast_chunks import drafts
-from lmsql.plugin.steps.forecast_inputs import StoredSplit, calendars
-from lmsql.plugin.storage.result_tables import This, side_table, warehouse_folder
+from lmsql.plugin.steps.forecast_inputs import (
+    FULL,
+    Chunk,
+    StoredSplit,
+    sampled_among,
+    stored_splits,
+)
+from lmsql.plugin.storage.arrow import Rows, to_frame
+from lmsql.plugin.storage.chunked_rows import of_groups
+from lmsql.plugin.storage.learnt import Learnt, digest_of
+from lmsql.plugin.storage.side_tables import SideTables, This, side_table, warehouse_folder
 from lmsql.plugin.storage.spool import Spool
-from lmsql.quoting import literal
+from lmsql.quoting import identifier
+
+Found = TypeVar("Found")
+BySplit = dict[str, Lessons]
+"""A split whose sample sold nothing is absent."""
 
 _ERRORS_TO_LEARN_FROM = 25_000
 
@@ -42,8 +63,8 @@ _RANGES = """availability expected_sales sales_low sales_high sales_sd lasting_s
 _PRICES = "lowest_price highest_price price_floor"
 _BACKTEST = _schema(
     "split",
-    f"""{_RANGES} structural boosted no_promotions usual_promotions {" ".join(BASELINES)}
-    relative_variance lasting_share""",
+    f"""{_RANGES} {" ".join(each.column for each in FORECASTERS)}
+    relative_variance lasting_share lot""",
     "is_counted",
     by_bin=True,
 )
@@ -57,9 +78,12 @@ _TABLES = {
     ),
     "products": _schema(
         "",
-        f"{_PRICES} dip_elasticity dip_decay price_slips price_switching trusted_attraction",
+        f"""{_PRICES} dip_elasticity dip_decay price_slips price_switching trusted_attraction
+        price_slope last_bin_ratio pack""",
         "was_listed is_counted substitutes",
-    ).append(pa.field("past_lifts", pa.list_(pa.float32()))),
+    )
+    .append(pa.field("past_lifts", pa.list_(pa.float32())))
+    .append(pa.field("feature_slopes", pa.map_(pa.string(), pa.float64()))),
     "rivals": _schema("", _PRICES),
     "elasticities": _schema("price_of_product_id", "elasticity std_error diversion_ratio"),
 }
@@ -67,27 +91,41 @@ _TABLES = {
 
 def backtest(
     session: DuckDBPyConnection,
+    this: This | None = None,
     *,
     history: DuckDBPyRelation,
     future: DuckDBPyRelation,
     contract: int,
+    run: DuckDBPyRelation | None = None,
     **shared: DuckDBPyRelation,
 ) -> DuckDBPyRelation:
-    """One row per split, group, held-out bin and product."""
+    """One row per split, group, held-out bin and product.
+
+    `this` keeps its rows in a refresh, and while nothing that they rest on has changed.
+    """
     refuse_newer(contract)
-    trials = []
-    for stored in _splits(session, history, future, **shared):
-        if stored.name != "full":
-            own = f"split = {literal(stored.name)}"
-            stored = replace(stored, history=history.filter(own), future=future.filter(own))
-            # It makes both forecasts, whichever it uses, so that later origins can compare them.
-            compares = stored.forecaster == "auto" and stored.n_rows >= FEWEST_ROWS_TO_BOOST
-            trials.append((stored, compares or stored.forecaster == "boosted"))
-    spool, position = Spool(_BACKTEST, warehouse_folder(session)), count()
-    for name, made in _forecasts(
-        session, trials, lambda trial: _errors(trial, session.from_arrow(spool))
-    ):
-        spool.add(next(position), made.backtest().assign(split=name))
+    store, spool = Learnt(session, "backtests", run), Spool(_BACKTEST, warehouse_folder(session))
+    if store.run.mode == "refresh":
+        return session.from_arrow(_kept(session, this) or _BACKTEST.empty_table())
+    splits = [own for own in stored_splits(session, history, future, **shared) if own.name != FULL]
+    digest = digest_of(history, future, *shared.values()) if this and store.run.learns else ""
+    if digest and store.is_current(digest) and (kept := _kept(session, this)):
+        return session.from_arrow(kept)
+
+    with Runner(config_of(session).compute) as runner:
+        if store.run.learns:
+            samples, lessons = _learn_backtests(runner, splits)
+        else:
+            samples, lessons = {}, from_table(BySplit, store.load()["lessons"])
+        for position, split in enumerate(own for own in splits if own.name in lessons):
+            if store.run.learns:
+                errors = _errors(split, session.from_arrow(spool))
+                lessons[split.name] = lessons[split.name].chosen_by(errors, split.forecaster)
+            sample = samples.pop(split.name, None)
+            for rows in _applied(runner, split, lessons[split.name], sample, Forecast.backtest):
+                spool.add(position, rows.assign(split=split.name))
+    if store.run.learns:
+        store.save({"lessons": to_table(lessons)}, digest)
     return session.from_arrow(spool.read().read_all())
 
 
@@ -99,90 +137,128 @@ def forecast(
     future: DuckDBPyRelation,
     backtests: DuckDBPyRelation,
     contract: int,
+    run: DuckDBPyRelation | None = None,
     **shared: DuckDBPyRelation,
 ) -> DuckDBPyRelation:
     """Write the tables `<this>__<kind>`, and return one row that says how they were made."""
     refuse_newer(contract)
-    spools = {kind: Spool(schema, warehouse_folder(session)) for kind, schema in _TABLES.items()}
-    wanted, errors, caveat = [], pd.DataFrame(), None
-    for stored in _splits(session, history, future, **shared):
-        if stored.name == "full":
-            errors, caveat = _errors(stored, backtests), region_caveat(stored.calendar)
-            wanted.append((stored, choose_share(stored.forecaster, stored.n_rows, errors)[0] > 0))
-    position, method = count(), None
-    for _, made in _forecasts(session, wanted, lambda _: errors):
-        method = made.method
-        for kind, rows in _rows(made):
-            spools[kind].add(next(position), rows)
-        del made  # makes room for the next chunk
-    for kind, spool in spools.items():
-        session.execute(f"drop table if exists {side_table(this, kind)}")
-        session.from_arrow(spool).create(side_table(this, kind))
-    if caveat:
+    store, tables = Learnt(session, "forecast", run), SideTables(session, this, _TABLES)
+    split = next(
+        (own for own in stored_splits(session, history, future, **shared) if own.name == FULL), None
+    )
+    sample = None
+    if store.run.learns:
+        learnt = None
+        if split:
+            errors = _errors(split, backtests)
+            with one_blas_thread():
+                sample, learnt = _learn(split, split.sample(), errors)
+        store.save({"lessons": to_table({FULL: learnt})})
+    lessons = from_table(BySplit, store.load()["lessons"]).get(FULL)
+
+    if split and lessons:
+        rows_of = partial(_rows, shown_bins=split.shown_bins)
+        with Runner(config_of(session).compute) as runner:
+            for position, found in enumerate(_applied(runner, split, lessons, sample, rows_of)):
+                for kind, rows in found:
+                    tables.add(kind, position, rows)
+    tables.write()
+    if caveat := region_caveat(split.calendar) if split else None:
         logging.getLogger(__name__).warning(caveat)
     rows = session.table(side_table(this, "scenarios")).filter("scenario = 'baseline'")
     [(replaced,)] = rows.aggregate("count(second_opinion)").fetchall()
     mention_second_opinion(contract, replaced, "lm_forecast")
-    return _described(session, method, caveat)
+    return _described(session, lessons.method if lessons else None, caveat)
 
 
-def _splits(
-    session: DuckDBPyConnection,
-    history: DuckDBPyRelation,
-    future: DuckDBPyRelation,
-    *,
-    splits: DuckDBPyRelation,
-    second_choices: DuckDBPyRelation,
-    labels: DuckDBPyRelation,
-    options_json: DuckDBPyRelation,
-) -> Iterator[StoredSplit]:
-    [(text,)] = options_json.fetchall()
-    options = parse_options(json.loads(text))
-    is_asked = "second_opinion" if "second_opinion" in splits.columns else "true"
-    settings = splits.select(f"forecaster, country, {is_asked}").distinct()
-    for forecaster, country, asks in settings.fetchall():
-        if country:
-            public_holidays(country, range(0))  # refuses one that is unknown
-        for name, calendar, origin in calendars(splits, country):
-            pairs = second_choices.filter(f"split = {literal(name)}")
-            tables = history, future, pairs, labels
-            yield StoredSplit(name, forecaster, session, *tables, calendar, origin, options, asks)
+Sample = tuple[Shop, pa.Table]
+"""With its second choices."""
 
 
-def _forecasts(
-    session: DuckDBPyConnection,
-    splits: Sequence[tuple[StoredSplit, bool]],
-    errors_before: Callable[[StoredSplit], pd.DataFrame],
-) -> Iterator[tuple[str, Forecast]]:
-    """Each chunk's, with the name of its split. A split's errors are asked for once all the
-    forecasts before it have been taken."""
-    methods: dict[str, Method] = {}
-    for draft in drafts(splits, config_of(session).compute):
-        if (name := draft.split.name) not in methods:
-            methods[name] = _method(draft.split, draft.is_boosted, errors_before(draft.split))
-        parts = draft.shop, draft.limits, draft.outlook, draft.response
-        yield name, Forecast(*parts, methods[name], draft.split.asks_second_opinion)
-        del draft  # makes room for the next chunk
+def _learn(
+    split: StoredSplit, chunk: Chunk, errors: pd.DataFrame | None = None
+) -> tuple[Sample | None, Lessons | None]:
+    """The sample comes back too if it is all of the split, to be read only once."""
+    shop = split.shop(chunk)
+    if not shop or not shop.series.sales.any():
+        return None, None
+    levels_move, is_backtest = bool(split.options.level_half_life), split.name != FULL
+    lessons = learn(
+        shop.series, slope_limits(shop), split.forecaster, errors, levels_move, is_backtest
+    )
+    lessons = replace(lessons, columns={column.name: column for column in shop.columns})
+    return (shop, chunk.second_choices) if split.is_its_own_sample else None, lessons
 
 
-def _method(stored: StoredSplit, is_boosted: bool, errors: pd.DataFrame) -> Method:
-    share, reason = choose_share(stored.forecaster, stored.n_rows, errors)
-    if share and not is_boosted:
-        share, reason = 0.0, "The history is too short to train the boosted forecaster on."
-    return method_with(share, reason, errors)
+def _learn_backtests(
+    runner: Runner, splits: list[StoredSplit]
+) -> tuple[dict[str, Sample | None], BySplit]:
+    """Side by side, as only their choice of method waits for the backtests before them."""
+    chunks = [(split, split.sample()) for split in splits]
+    if any(
+        split.forecaster == "boosted"
+        or (split.forecaster == "auto" and len(chunk.history) >= constants.FEWEST_ROWS_TO_BOOST)
+        for split, chunk in chunks
+    ):
+        load_libraries()
+    samples, lessons = {}, {}
+    for split, (sample, own) in zip(
+        splits, runner.in_order(lambda each: _learn(*each), chunks), strict=True
+    ):
+        if own:
+            samples[split.name], lessons[split.name] = sample, own
+    return samples, lessons
 
 
-def _rows(made: Forecast) -> Iterator[tuple[str, pd.DataFrame]]:
-    for rows in made.scenarios():
-        yield "scenarios", rows
-    yield "products", made.products()
-    yield "rivals", rival_prices(made.shop)
-    yield "elasticities", elasticities(made.response, made.limits, made.demand)
+def _applied(
+    runner: Runner,
+    split: StoredSplit,
+    lessons: Lessons,
+    sample: Sample | None,
+    rows_of: Callable[[Forecast], Found],
+) -> Iterator[Found]:
+    def of_shop(shop: Shop | None, pairs: pa.Table) -> Found | None:
+        if not shop:
+            return None
+        choices = to_frame(pairs, compact=True)
+        return rows_of(Forecast.of(shop, lessons, choices, split.asks_second_opinion))
+
+    def of_chunk(chunk: Chunk) -> Found | None:
+        return of_shop(split.shop(chunk, list(lessons.columns.values())), chunk.second_choices)
+
+    if sample:
+        found = runner.in_order(lambda own: of_shop(*own), [sample])
+    else:
+        found = runner.in_order(of_chunk, split.chunks())
+    return (rows for rows in found if rows is not None)
 
 
-def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
+def _rows(made: Forecast, shown_bins: int | None) -> list[tuple[str, Rows]]:
+    return [
+        *(("scenarios", rows) for rows in made.scenarios()),
+        ("products", made.products()),
+        ("rivals", rival_prices(made.shop)),
+        ("elasticities", elasticities(made.response, made.limits, made.demand[:, :shown_bins])),
+    ]
+
+
+def _kept(session: DuckDBPyConnection, this: This | None) -> pa.Table | None:
+    """The rows that the last run left."""
+    try:
+        name = this and identifier(this.database, this.schema, this.identifier)
+        return session.sql(f"from {name}").to_arrow_table() if name else None
+    except duckdb.CatalogException:
+        return None
+
+
+def _errors(split: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
     """Earlier forecasts beside the demand that this split knows of, for some whole series."""
-    outcomes = stored.history.filter("expected_availability > 0 and exposure > 0").select(
+    if "lot" not in backtests.columns:  # an earlier release left them
+        backtests = backtests.select("*, 1.0::double as lot")
+    tested = [group for (group,) in backtests.select("group_id").distinct().fetchall()]
+    sampled = sampled_among(split.groups[split.groups.index.isin(tested)])
+    outcomes = of_groups(split.session, split.history, sampled)
+    outcomes = outcomes.filter("expected_availability > 0 and exposure > 0").select(
         "group_id, product_id, bin::timestamp as bin, "
         "coalesce(primary_demand, sales) - bulk_sales as demand"
     )
@@ -192,7 +268,8 @@ def _errors(stored: StoredSplit, backtests: DuckDBPyRelation) -> pd.DataFrame:
         .join(outcomes.set_alias("outcomes"), "group_id, product_id, bin")
         .select(
             "md5(concat_ws(chr(31), split, group_id, product_id)) as series, lead, demand, "
-            "structural, boosted, relative_variance, lasting_share"
+            f"{', '.join(each.column for each in PUBLISHED)}, "
+            "relative_variance, lasting_share, lot, is_counted"
         )
     )
     errors = scored.order("series, lead").limit(_ERRORS_TO_LEARN_FROM).to_arrow_table().to_pandas()

@@ -1,26 +1,76 @@
 """The simple forecasts that a backtest sets beside ours. They know sales, not demand."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from lmsql.compute.arrays import Array, ratio
+from lmsql.forecast.cells import Targets
+from lmsql.forecast.forecasters.interface import Forecaster
 from lmsql.forecast.series import DAYS_A_YEAR, Series, median
 from lmsql.forecast.structural.terms import group_terms
 
-BASELINES = ("product_mean", "log_log", "seasonal_naive", "recent_mean", "recent_median")
+
+class Baseline(Forecaster):
+    """It learns nothing from other series, and forecasts only from the end of the history."""
+
+    knows_demand = False
+
+    def predict(self, targets: Targets) -> Array:
+        return self.of(targets.series).ravel()
+
+    def of(self, series: Series) -> Array:
+        """Series × future bins. Where it has no answer, the recent mean stands in."""
+        rates = ratio(series.sales, series.time * series.in_stock, np.nan)
+        found = self.rate(series, rates)
+        for stand_in in (RecentMean(), ProductMean()):
+            if np.isnan(found).any():
+                found = np.where(np.isnan(found), stand_in.rate(series, rates), found)
+        return found * series.exposure[:, series.origin :]
+
+    @abstractmethod
+    def rate(self, series: Series, rates: Array) -> Array:
+        """From the past `rates` of sales on the shelf, which are NaN where there are none."""
 
 
-def baselines(series: Series) -> dict[str, Array]:
-    """Each as series × future bins, with full shelves."""
-    time = series.exposure[:, : series.origin] * series.in_stock
-    rates = ratio(series.sales, time, np.nan)
-    overall = ratio(series.sales.sum(axis=1), time.sum(axis=1))[:, None]
-    mean, middle = _recent(series, rates)
-    mean = np.where(np.isnan(mean), overall, mean)
-    forecasts = overall, _log_log(series, rates), _seasonal_naive(series, rates), mean, middle
-    return {
-        name: np.where(np.isnan(rate), mean, rate) * series.exposure[:, series.origin :]
-        for name, rate in zip(BASELINES, forecasts, strict=True)
-    }
+class ProductMean(Baseline):
+    name = "product_mean"
+
+    def rate(self, series: Series, rates: Array) -> Array:
+        return ratio(series.sales.sum(axis=1), (series.time * series.in_stock).sum(axis=1))[:, None]
+
+
+class RecentMean(Baseline):
+    name = "recent_mean"
+
+    def rate(self, series: Series, rates: Array) -> Array:
+        return _recent(series, rates)[0]
+
+
+class RecentMedian(Baseline):
+    name = "recent_median"
+
+    def rate(self, series: Series, rates: Array) -> Array:
+        return _recent(series, rates)[1]
+
+
+class SeasonalNaive(Baseline):
+    name = "seasonal_naive"
+
+    def rate(self, series: Series, rates: Array) -> Array:
+        """The same weekday of the last week; with longer bins, a year ago, or else the last bin."""
+        period, year = _week(series), series.calendar.bins_in(DAYS_A_YEAR)
+        if period == 1 and series.origin >= year:
+            period = year
+        bins = series.origin - period + np.arange(series.horizon) % period
+        return np.where(bins >= 0, rates[:, bins.clip(0)], np.nan)
+
+
+class LogLog(Baseline):
+    name = "log_log"
+
+    def rate(self, series: Series, rates: Array) -> Array:
+        return _log_log(series, rates)
 
 
 def _week(series: Series) -> int:
@@ -40,15 +90,6 @@ def _recent(series: Series, rates: Array) -> tuple[Array, Array]:
         medians[:, step] = median(recent)[:, 0]
     steps = np.arange(series.horizon) % week
     return means[:, steps], medians[:, steps]
-
-
-def _seasonal_naive(series: Series, rates: Array) -> Array:
-    """The same weekday of the last week; with longer bins, a year ago, or else the last bin."""
-    period, year = _week(series), series.calendar.bins_in(DAYS_A_YEAR)
-    if period == 1 and series.origin >= year:
-        period = year
-    bins = series.origin - period + np.arange(series.horizon) % period
-    return np.where(bins >= 0, rates[:, bins.clip(0)], np.nan)
 
 
 def _log_log(series: Series, rates: Array) -> Array:

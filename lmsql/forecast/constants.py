@@ -1,0 +1,118 @@
+"""The forecast's hand-set numbers. All else is learnt from the sales.
+
+docs/explanation/forecasting.md has the equations that they enter.
+"""
+
+# How levels move, before any sales are seen. Variances are relative to the level's square.
+
+TYPICAL_WALK = 0.01
+"""The variance that a level's staying part gains in a year."""
+TYPICAL_DRIFT = 0.06
+"""The variance of the part that drifts."""
+TYPICAL_DRIFT_DAYS = 180
+"""Its half-life."""
+TYPICAL_PASSING = 0.02
+"""The variance of the part that soon passes."""
+TYPICAL_PASSING_DAYS = 10
+"""Its half-life."""
+TYPICAL_GROWTH = 0.1
+"""The standard deviation of growth, in a year."""
+TYPICAL_GROWTH_DAYS = 90
+"""The half-life by which growth is damped."""
+TYPICAL_SHOCK = 0.03
+"""The variance of one bin around its level, beyond counting noise."""
+TYPICAL_PROMOTED = 0.05
+"""More of that for each square of a promotion's log lift."""
+TYPICAL_SKEW = 0.95
+"""How nearly a shock is judged by its logarithm, from 0 to 1."""
+MOTION_SD = 1.5
+"""How far the shop's own motion may be from these, in logs or log odds."""
+MOTION_CELLS = 40_000
+"""The series × bins that it is learnt from."""
+MOTION_STEPS = 3
+"""Gauss-Newton steps, each of the two times that it is learnt."""
+
+# The filter.
+
+JUMP_DEVIATIONS = 3.5
+"""A run of surprises beyond so many standard deviations is a jump in the level."""
+OUTLIER_DEVIATIONS = 3.0
+"""A lone bin is believed up to about so many above its mean."""
+GIANT = 4
+"""Times a series' third busiest bin: the most that any bin counts for in its rate and season."""
+LOWEST_LEVEL = 0.02
+"""No level falls below this share of the series' mean so far."""
+DISPERSION_BINS = 10
+"""The shop's dispersion counts for as much as this many of a series' own bins."""
+KIN_VARIANCE = 2.0
+"""Of a log rate around what its kin suggest, until the shop's own series tell."""
+
+# Slopes.
+
+TYPICAL_ELASTICITY = -1.5
+"""Of demand to its own price, before any sales are seen."""
+ELASTICITY_STEP_SD = 0.35
+"""Of an elasticity around that of its peers, until they tell."""
+FEATURE_SD = 0.7
+"""Of the whole shop's slope on a flag, or on two standard deviations of a number."""
+FEATURE_STEP_SD = 0.15
+"""Of such a slope around its peers', for a product's feature. A group's has a third of it."""
+WEEKDAY_SD = 0.3
+"""Of a weekday's effect on the whole shop, in logs."""
+SLOPE_HALF_LIFE_DAYS = 500
+"""A bin this old counts half toward the slopes, since promotions wear out."""
+DIP_HALF_LIFE_DAYS = 7
+"""Of the dip in demand after a price cut."""
+REGULAR_PRICE_DAYS = 91
+"""The regular price is near the highest of so many days."""
+
+# The year.
+
+SEASON_DAYS = (28, 7)
+"""The widths of the season's broad and middling movements. What is left is its sharp ones."""
+TYPICAL_AGREEMENT = 0.15
+"""The correlation between two years' seasons, until a second year tells."""
+FEWEST_LOTS_A_WEEK = 2.0
+"""A product, group or category that sells less has no season of its own, and follows its peers'."""
+HOLIDAY_STANDS_OUT = 6
+"""A holiday's squared effect must be this many times its variance."""
+RUSH_DEVIATIONS = 3
+"""A peak at the end of the year must be this many standard deviations high."""
+RUSH_TRUST = 0.85
+"""The share of a first such peak that is taken to end with the year, and to come back."""
+
+# Corrections and intervals, from rehearsals on the history and from backtests.
+
+REHEARSALS = 20_000
+"""Past bins that are forecast again from an earlier origin."""
+CORRECTION_SD = 0.15
+"""The ridge on each correction's coefficient. It allows for rehearsals that err alike."""
+HALF_CORRECTED = 0.02
+"""A level with this relative variance gets half of the corrections to levels."""
+MOST_DOUBT = 2.0
+"""The highest relative variance of a level."""
+STEADYING_ROWS = 60
+"""Calibration is as if so many more rows had asked for no change."""
+STEADYING_ROWS_A_BAND = 400
+"""And as if so many at each lead, and of each size, had asked for the overall factor."""
+
+# Boosting.
+
+FEWEST_ROWS_TO_BOOST = 10_000
+"""With less history, `auto` uses the structural model alone."""
+CLEAR_GAIN = 0.005
+"""A blend is safer than either part, so a part must beat it by this share of its error."""
+BOOSTED_EXAMPLES = 80_000
+"""The rehearsals that the trees are grown on."""
+TREES = 60
+"""How many are grown."""
+LEAVES = 16
+"""The most in a tree; 32 at most."""
+LEAF_ROWS = 200
+"""The fewest examples in a leaf."""
+LEARNING_RATE = 0.08
+"""The share of each tree's step that is taken."""
+WEIGHT_POWER = 0.8
+"""An example counts by this power of its mean, as in a Tweedie loss of power 1.2."""
+PRICE_EFFECT_LEFT = 0.5
+"""The share of the price effect that is left for the trees to find."""
