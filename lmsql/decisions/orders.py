@@ -39,7 +39,7 @@ class Demand:
         return np.maximum(beyond * scale, 0) @ BAND_CHANCES
 
     def level(self, chance: Array) -> Array:
-        """The stock whose chance of lasting is nearest to `chance`, and at least one unit.
+        """The stock whose chance of lasting is nearest to `chance`. Any demand gets a unit.
 
         Always rounding up would give slow sellers, and so the shop, more service than was asked.
         """
@@ -47,7 +47,8 @@ class Demand:
         exact = held.quantile(chance)
         lower = np.floor(exact - 0.5).clip(min=1)
         is_nearer = chance - held.chance_within(lower) < held.chance_within(lower + 1) - chance
-        return np.where(self.is_counted, lower + ~is_nearer, np.ceil(exact * 100) / 100)
+        level = np.where(self.is_counted, lower + ~is_nearer, np.ceil(exact * 100) / 100)
+        return np.where(self.mean > 0, level, 0)
 
     def quantile(self, chance: Array) -> Array:
         """It lies between those of the mixture's ends, and is found by Newton's method in logs."""
@@ -80,7 +81,7 @@ class Demand:
         mean, variance = self.mean[:, None], self.variance[:, None]
         counting = np.minimum(variance, mean) * self.is_counted[:, None]
         variances = counting * self.lifts + (variance - counting) * self.lifts**2
-        means = mean * self.lifts
+        means = np.maximum(mean * self.lifts, 1e-12)
         shape = gamma_shape(means, variances).clip(max=1e6)
         return shape, means / shape
 

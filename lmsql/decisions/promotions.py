@@ -3,16 +3,12 @@
 import numpy as np
 
 from lmsql.compute.arrays import Array
+from lmsql.decisions.constants import PROMOTION_LIKENESS, UNLIKE_STRETCHES
 from lmsql.decisions.ragged import Ragged
 
 _EDGES = np.array([0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 1])
 """Outcomes are ranked and put in these bands, which are finest where stock runs out."""
 BAND_CHANCES = np.diff(_EDGES)
-
-_LIKENESS = 0.2
-"""Two bins whose log lifts differ by this much are still alike."""
-_UNLIKE_STRETCHES = 2
-"""All past stretches together count for as much as this many that began as today does."""
 
 
 def promotion_lifts(past: Ragged, bins: Array, unplanned_share: Array) -> Array:
@@ -26,10 +22,18 @@ def promotion_lifts(past: Ragged, bins: Array, unplanned_share: Array) -> Array:
     if len(rows):
         table, counts = past.padded()[rows], past.lengths[rows, None]
         stretches = _stretches(table, counts, bins[rows, None])
-        lifts[rows] += unplanned_share[rows, None] * (
-            _bands(stretches, _chances(table, counts)) - 1
-        )
+        chances = Ragged(past.lengths, start_chances(past)).padded()[rows]
+        lifts[rows] += unplanned_share[rows, None] * (_bands(stretches, chances) - 1)
     return lifts
+
+
+def start_chances(past: Ragged) -> Array:
+    """For each past bin, the chance that the days to come are like the stretch that it began."""
+    logs = np.log(np.maximum(past.values, 1e-9))
+    gaps = np.roll(logs, 1) - logs[(past.starts + past.lengths - 1)[past.rows]]
+    likeness = np.exp(-((gaps / PROMOTION_LIKENESS) ** 2) / 2) * (past.places > 0)
+    weights = likeness + UNLIKE_STRETCHES / past.lengths[past.rows]
+    return weights / past.sum(weights)[past.rows]
 
 
 def _stretches(table: Array, counts: Array, bins: Array) -> Array:
@@ -40,14 +44,6 @@ def _stretches(table: Array, counts: Array, bins: Array) -> Array:
     before, within = (np.take_along_axis(values, whole, axis=1) for values in (totals, table))
     sums = laps * totals[:, -1:] + before + (ends - whole) * within - totals[:, :-1]
     return sums / bins * counts / totals[:, -1:]
-
-
-def _chances(table: Array, counts: Array) -> Array:
-    logs = np.log(np.maximum(table, 1e-9))
-    gaps = logs[:, :-1] - np.take_along_axis(logs, counts - 1, axis=1)
-    likeness = np.pad(np.exp(-((gaps / _LIKENESS) ** 2) / 2), [(0, 0), (1, 0)])
-    weights = (likeness + _UNLIKE_STRETCHES / counts) * (np.arange(table.shape[1]) < counts)
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _bands(outcomes: Array, chances: Array) -> Array:

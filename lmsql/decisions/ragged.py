@@ -23,6 +23,11 @@ class Ragged:
     def starts(self) -> Array:
         return np.cumsum(self.lengths) - self.lengths
 
+    @cached_property
+    def places(self) -> Array:
+        """The place of each value in its list."""
+        return np.arange(len(self.values)) - self.starts[self.rows]
+
     def sum(self, values: Array) -> Array:
         """For each row, of `values`, which are laid out as ours are."""
         return np.bincount(self.rows, values, len(self.lengths))
@@ -30,5 +35,5 @@ class Ragged:
     def padded(self) -> Array:
         """Rows × the longest list, with zeros after each list's end."""
         table = np.zeros((len(self.lengths), self.lengths.max(initial=0)))
-        table[self.rows, np.arange(len(self.values)) - self.starts[self.rows]] = self.values
+        table[self.rows, self.places] = self.values
         return table

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lmsql.compute.arrays import Array
+from lmsql.decisions.constants import JUDGED_SERVICE
 from lmsql.decisions.orders import Demand
 from lmsql.forecast.second_opinion import is_too_wide, plain_variance
-
-_HIGH_SERVICE = 0.95
-"""Levels are judged here whatever was asked, so that they still rise with the service level."""
 
 
 def second_opinion(ours: Demand, dispersion: Array, is_asked: Array) -> tuple[Demand, Array]:
@@ -19,7 +17,7 @@ def second_opinion(ours: Demand, dispersion: Array, is_asked: Array) -> tuple[De
     """
     variance = plain_variance(ours.mean, dispersion)
     # Whole units may round down by up to a half.
-    is_short = ~(ours.level(np.full(len(ours.mean), _HIGH_SERVICE)) >= ours.mean - 0.5)
+    is_short = ~(ours.level(np.full(len(ours.mean), JUDGED_SERVICE)) >= ours.mean - 0.5)
     is_plain = is_asked & (is_short | is_too_wide(ours.mean, ours.variance, variance))
     held = replace(
         ours,
@@ -27,3 +25,9 @@ def second_opinion(ours: Demand, dispersion: Array, is_asked: Array) -> tuple[De
         lifts=np.where(is_plain[:, None], 1, ours.lifts),
     )
     return held, is_plain
+
+
+def plain_errors(mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    """The plain variance of single days: the part that passes, and the deviation that lasts."""
+    lasting = plain_variance(mean, 0 * mean)
+    return plain_variance(mean, dispersion) - lasting, np.sqrt(lasting)

@@ -4,28 +4,75 @@ models:
   - name: lm_orders
     description: >
       What to order today, with one row per group and product. Today is where the sales end. An order
-      has to last the lead time and the review period, until the order after it arrives.
+      serves the days from its own delivery until the next.
     columns:
       - &group_id {name: group_id, description: The group of products that substitute for each other.}
       - &product_id {name: product_id, description: The product.}
-      - {name: order_up_to, description: "The stock, on hand and on order, that lasts with the chance service_level. 0 where no demand is expected."}
-      - {name: order_quantity, description: "order_up_to less on_hand and on_order, rounded up to whole packs. Null without a usable count."}
+      - {name: order_up_to, description: "For a product with no count: the stock, on hand and on order, that lasts until next_due_at. 0 where no demand is expected."}
+      - {name: order_quantity, description: "What to order today, in whole packs. 0 if today is not an order day. Null without a usable count."}
       - {name: days_of_cover, description: The days that on_hand lasts at the expected rate of demand.}
-      - {name: on_hand, description: "The last count, less what has sold since. Null without a usable count."}
-      - {name: on_order, description: What is ordered and taken to be still on its way.}
+      - &on_hand {name: on_hand, description: "The last count, with what has come, sold and expired since. Null without a usable count."}
+      - &on_order {name: on_order, description: What is ordered and taken to be still on its way.}
       - {name: counted_at, description: When it was last counted.}
       - {name: pack_size, description: "Units in a pack, from the products source."}
-      - {name: lead_time_days, description: "Days from order to shelf: the product's own, or else the var."}
-      - {name: review_days, description: Days between orders.}
-      - {name: service_level, description: The chance of lasting that was asked for.}
-      - {name: expected_demand, description: "Units wanted in lead_time_days + review_days, with full shelves and with unplanned promotions at their usual rate."}
-      - {name: days_beyond_forecast, description: "Those of the days that lie past the horizon, for which the forecast is repeated or recent demand stands in."}
-      - {name: chance_of_lasting, description: The chance that order_up_to is enough. Whole units make it differ from service_level.}
+      - {name: lead_time_days, description: "Days from order_at to due_at: the product's lead time, or its supplier's, or the var, and then until a day of delivery."}
+      - {name: review_days, description: "Days that the order serves, from due_at to next_due_at."}
+      - {name: service_level, description: The chance of no stock-out in those days that was asked for. Null where it is ordered for profit.}
+      - {name: expected_demand, description: "Units wanted from now until next_due_at, with full shelves and with unplanned promotions at their usual rate."}
+      - {name: days_beyond_forecast, description: "Those of the days that lie past the forecast, whose last week is then repeated."}
+      - {name: chance_of_lasting, description: "The chance of no stock-out in the days served, or without a count, that order_up_to is enough. Whole packs and limits make it differ from service_level."}
       - {name: order_cost, description: order_quantity at the product's cost.}
       - {name: expected_revenue, description: expected_demand at the product's regular price.}
-      - &message {name: message, description: The row as one sentence.}
+      - &message {name: message, description: The row in words.}
       - &caveat {name: caveat, description: "The guesses behind the row, or null if there are none."}
       - {name: second_opinion, description: "Why a plain estimate from recent sales took the model's place. Null where the model's figures stand."}
+      - &store {name: store, description: "The store, or null if the sales name none."}
+      - &supplier_id {name: supplier_id, description: "The supplier, as the products source names it, or null."}
+      - &order_at {name: order_at, description: "When to order: now, or the supplier's next order day."}
+      - {name: due_at, description: When that order is on the shelf.}
+      - {name: next_due_at, description: When the order after it is.}
+      - {name: order_for, description: service or profit.}
+      - {name: planned_quantity, description: "What to order at order_at, as things stand. On an order day it is order_quantity."}
+      - {name: limited_by, description: "What made the quantity differ from the need: pack, min_order_quantity, min_stock, max_stock, override or supplier_minimum. Else null."}
+      - {name: stock_at_delivery, description: The stock expected to be left at due_at.}
+      - {name: demand_after_delivery, description: Units wanted from due_at to next_due_at.}
+      - {name: lost_before_delivery, description: "Units expected to find the shelf empty before due_at, which this order cannot help."}
+      - {name: expected_lost_sales, description: "Units expected to find it empty from due_at to next_due_at, with planned_quantity ordered."}
+      - {name: expected_waste, description: "Units expected to expire unsold, of those on hand, on order and in planned_quantity."}
+
+  - name: lm_purchase_orders
+    description: >
+      The lines of lm_orders added up, with one row per supplier, store and order date. A supplier from
+      which nothing is needed has no row.
+    columns:
+      - *supplier_id
+      - *store
+      - *order_at
+      - {name: due_at, description: When the last of its lines is on the shelf.}
+      - {name: lines, description: Products to order today.}
+      - {name: units, description: Their units.}
+      - {name: value, description: "Their cost, of those that have one."}
+      - *message
+      - {name: supplier_name, description: "The supplier's name, or else its id."}
+      - {name: status, description: "ready, topped_up (to the minimum), waits (for the minimum) or not_due. The last two have no lines."}
+      - {name: min_order_value, description: The least that the supplier lets an order cost.}
+      - {name: min_order_units, description: The fewest units that it lets an order hold.}
+
+  - name: lm_overstock
+    description: One row per group and product with too much stock, the most money first.
+    columns:
+      - *group_id
+      - *product_id
+      - {name: excess_units, description: "Units on hand and on order that will expire, or will not sell within overstock_days even if demand runs high."}
+      - {name: excess_value, description: "Those units at their cost, or at their price if they have no cost."}
+      - *message
+      - *store
+      - {name: kind, description: "dead (no demand is expected), expiring or slow."}
+      - *on_hand
+      - *on_order
+      - {name: days_of_cover, description: The days that on_hand lasts. Null for dead stock.}
+      - {name: short_store, description: "Another store that is about to run out of the product, or to order it. Else null."}
+      - {name: short_group_id, description: The product's group there.}
 
   - name: lm_alerts
     description: What to look at today, with one row per group, product and kind of alert.
@@ -35,11 +82,11 @@ models:
       - name: kind
         description: >
           out_of_stock, phantom_stock (in the books but not selling), running_out (before an order
-          can arrive) or repeated_stockouts.
+          can arrive), overdue_order or repeated_stockouts.
       - {name: revenue_at_risk, description: units_at_risk at the product's price. Null without one.}
       - *message
       - {name: units_at_risk, description: "Units that will be lost if nothing is done, after those who take another product."}
-      - {name: probability, description: "That the shelf is empty, or will be. Null for repeated_stockouts."}
+      - {name: probability, description: "That the shelf is empty, or will be. Null for overdue_order and repeated_stockouts."}
       - {name: rank, description: "1 for the most revenue at risk. Alerts without a price come last, by units."}
 
   - name: lm_range

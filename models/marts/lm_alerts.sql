@@ -33,12 +33,19 @@ select
             pace
         )
         when 'running_out' then format(
-            'Hurry a delivery of {}: with {} {} and {} wanted, it will probably run out within the {} that an order takes.',
+            'Hurry a delivery of {}: with {} {} and {} wanted, it will probably run out before an order can come, on {}.',
             title,
-            {{ lm_say_number('on_hand + on_order') }},
-            if(on_order > 0, 'left or on order', 'left'),
+            {{ lm_say_number('on_hand') }},
+            if(on_order > 0, 'left, ' || {{ lm_say_number('on_order') }} || ' on order', 'left'),
             pace,
-            {{ lm_say_days('lead_time_days') }}
+            {{ lm_say_day('due_at') }}
+        )
+        when 'overdue_order' then format(
+            'Chase the order of {} of {}: it was due on {}, and {}.',
+            {{ lm_say_amount('overdue_units') }},
+            title,
+            {{ lm_say_date('was_due_at') }},
+            if(is_counted_on, 'today''s order still counts on it', 'is no longer counted on, so cancel it or give it a new date')
         )
         else format(
             'Stock more of {}: it has run out {} times since {}, which lost about {}.',

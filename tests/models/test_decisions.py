@@ -120,22 +120,23 @@ def test_demand_is_the_forecast_over_the_days_that_the_order_must_last(built, or
     assert 180 + 1.2 * 180**0.5 < orders.loc["fresh", "order_up_to"] < 180 + 4 * 180**0.5
 
 
-def test_a_lead_time_beyond_the_horizon_repeats_the_forecast_and_says_so(orders):
+def test_a_lead_time_beyond_the_horizon_is_forecast_too(orders):
     late = orders.loc["late"]
-    # 38.5 days: five weeks, Thursday to Saturday, and half of a closed Sunday.
+    # It would arrive on a closed Sunday, so the days are five weeks, and Thursday to Saturday.
     assert late["expected_demand"] == pytest.approx(20 * (5 * 7 + 4), 0.05)
-    assert "stops 6.5 days short" in late["caveat"]
+    assert late["lead_time_days"] == 32 and late["days_beyond_forecast"] == 0
+    assert "its last week is repeated" in orders.loc["top 0", "caveat"]
 
 
-def test_the_order_is_the_level_less_stock_in_whole_packs(orders):
+def test_stock_that_lasts_until_the_delivery_comes_off_the_level_in_whole_packs(orders):
     fresh, packed, weighed = (orders.loc[name] for name in ("fresh", "packed", "weighed"))
-    assert fresh["order_quantity"] == fresh["order_up_to"] - 80 and fresh["caveat"] == ""
-    assert fresh["days_of_cover"] == pytest.approx(2.5, 0.05)
+    assert fresh["order_quantity"] == pytest.approx(fresh["order_up_to"] - 80, abs=3)
+    assert fresh["days_of_cover"] == pytest.approx(2.5, 0.05) and fresh["caveat"] == ""
     assert packed["order_quantity"] % 24 == 0
-    assert 0 <= packed["order_quantity"] - (packed["order_up_to"] - 41) < 24
+    assert abs(packed["order_quantity"] - (packed["order_up_to"] - 41)) < 24
     assert packed["order_cost"] == 1.5 * packed["order_quantity"]
     assert 180 < weighed["order_up_to"] / 0.013 < 270
-    assert weighed["order_quantity"] == pytest.approx(weighed["order_up_to"] - 0.4)
+    assert 140 < weighed["order_quantity"] / 0.013 < 200
     assert orders.loc["fine", "order_quantity"] == 0
 
 
@@ -150,7 +151,7 @@ def test_a_count_is_brought_up_to_date_or_set_aside(orders):
 
 def test_an_empty_shelf_is_ordered_for_and_a_retired_product_is_not(orders):
     assert orders.loc["empty", "expected_demand"] == pytest.approx(180, 0.1)
-    assert orders.loc["empty", "order_quantity"] == orders.loc["empty", "order_up_to"]
+    assert 140 < orders.loc["empty", "order_quantity"] < orders.loc["empty", "order_up_to"] - 30
     assert orders.loc["forgotten", ["order_up_to", "order_quantity"]].tolist() == [0, 0]
     assert orders.loc["retired", "order_up_to"] == 0
 
@@ -164,7 +165,7 @@ def test_rare_products_are_ordered_one_by_one(orders):
     assert "(other)" not in orders.index
     rare = orders.loc[["rare a", "rare b"]]
     assert rare["expected_demand"].tolist() == pytest.approx([54, 18], 0.2)
-    assert rare.loc["rare a", "order_quantity"] == rare.loc["rare a", "order_up_to"] - 3
+    assert 42 < rare.loc["rare a", "order_quantity"] < rare.loc["rare a", "order_up_to"] - 3
 
 
 def test_each_kind_of_alert_is_raised_and_no_other(built):
@@ -251,15 +252,11 @@ def test_every_row_has_its_sentence(built):
 
 
 @pytest.mark.parametrize(
-    ("settings", "caveat"),
-    [
-        ({"bin": "day", "horizon": 8}, "its last weeks are repeated"),
-        ({"bin": "hour", "horizon": 8}, "recent demand stands in"),
-        ({"bin": "month", "horizon": 0}, "recent demand stands in"),
-    ],
+    "settings",
+    [{"bin": "day", "horizon": 8}, {"bin": "hour", "horizon": 8}, {"bin": "month", "horizon": 0}],
     ids=["day", "hour", "month"],
 )
-def test_any_bin_gives_the_same_demand(tmp_path, settings, caveat):
+def test_any_bin_gives_the_same_demand(tmp_path, settings):
     random, days = np.random.default_rng(1), np.arange(75)
     days = days.repeat(random.poisson(40 * WEEK[days % 7]))
     lines = totals("g", "p", days + random.uniform(9, 18, len(days)) / 24, quantity=1)
@@ -275,7 +272,7 @@ def test_any_bin_gives_the_same_demand(tmp_path, settings, caveat):
     [row] = built.frame("from marts.lm_orders").to_dict("records")
     assert row["expected_demand"] == pytest.approx(2 * 7 * 40, 0.07)
     assert row["expected_demand"] < row["order_up_to"] < 1.5 * row["expected_demand"]
-    assert caveat in row["caveat"]
+    assert row["days_beyond_forecast"] == 0
 
 
 @pytest.mark.parametrize(

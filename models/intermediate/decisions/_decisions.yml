@@ -11,20 +11,34 @@ models:
     description: Each product's last count, less what has sold since. on_hand is null where the count is too old to use.
   - name: int_coming_demand
     description: The baseline forecast of demand with full shelves, and its errors.
-  - name: int_recent_demand
-    description: Recent demand, which stands in where the forecast spans less than a week.
-  - name: int_cover_weights
-    description: How much of each forecast bin falls within a lead time, or a lead time and a review period.
-  - name: int_cover_demand
-    description: The mean and variance of demand over those days.
+  - name: int_closed_days
+    description: The days to come on which a group takes no delivery.
+  - name: int_order_terms
+    description: Each product's supplier, order date, delivery dates and limits, with the overrides that hold.
+  - name: int_order_costs
+    description: Whether a product is ordered for service or for profit, and what a unit short, held or wasted costs.
+  - name: int_sale_spans
+    description: The sales with the time that each line covers, to set against counts.
+  - name: int_open_orders
+    description: Open orders in the groups that they hold in, and until when a late one is trusted.
+  - name: int_stock_batches
+    description: Stock on the shelf and on its way, by arrival and expiry. Missing dates are inferred here.
   - name: int_order_inputs
-    description: That demand beside the stock, the service level and past promotions.
+    description: Demand by day, the batches and the terms, as the order rule takes them.
   - name: int_order_levels
-    description: In Python, the stock that lasts those days at the service level, and the chance that today's stock does.
+    description: In Python, each product's own order, the level for those with no count, and the lost sales and waste to expect.
+  - name: int_order_lines
+    description: Each order's stock and caveats.
+  - name: int_short_orders
+    description: The lines of orders that are below their supplier's minimum. From here on, models look across families.
+  - name: int_top_ups
+    description: In Python, those orders topped up on CBC, or put off.
+  - name: int_excess_stock
+    description: Stock that is dead, will expire, or will not sell in good time.
   - name: int_unsold_stock
     description: Stock in the books of rare or long silent products that should have sold by now.
   - name: int_alerts
-    description: Empty shelves, stock that will not last and repeated stock-outs, with the units at risk.
+    description: Empty shelves, stock that will not last, overdue orders and repeated stock-outs, with the units at risk.
   - name: int_horizon_totals
     description: Each choice's demand over the horizon, with its error, price and cost.
   - name: int_drops

@@ -8,32 +8,40 @@ slots as (
 ),
 
 stockouts as (
-    select * from {{ lm_shelf_results('stockouts') }}
+    select * from {{ ref('int_stockouts') }}
 ),
 
 products as (
     select
         items.*,
         on_hand,
-        on_order,
+        coalesce(on_order, 0) as on_order,
         is_old,
         is_oversold,
         is_unbooked,
         was_just_empty,
         was_just_filled,
-        if(daily_sales is null, out_of_stock_probability, 1) as out_of_stock_probability,
+        -- A silence tells nothing while the store's sales are missing.
+        if(group_id in (select group_id from {{ ref('stg_feed_gaps') }}), 0, if(daily_sales is null, out_of_stock_probability, 1))
+            as out_of_stock_probability,
         daily_sales,
-        days as cycle_days,
-        demand / nullif(days, 0) as daily_demand,
+        due_at,
+        {{ lm_days_between('today_at', 'due_at') }} as days_to_delivery,
+        cover_days as cycle_days,
+        demand / nullif(cover_days, 0) as daily_demand,
+        chance_before,
+        lost_before,
         slots.starts_at as last_sold_at,
         history_slots - 1 - last_slot as silent_slots
     from {{ ref('int_stock_items') }} as items
-    inner join (select * from {{ ref('int_cover_demand') }} where cover = 'cycle') using (group_id, product_id)
+    inner join (select group_id, product_id, due_at, cover_days from {{ ref('int_order_terms') }}) using (group_id, product_id)
+    inner join {{ ref('int_order_levels') }} using (group_id, product_id)
+    left join (select group_id, product_id, on_order from {{ ref('int_order_lines') }}) using (group_id, product_id)
     left join {{ ref('int_stock_on_hand') }} using (group_id, product_id)
     left join {{ ref('int_stock_now') }} using (group_id, product_id)
     left join {{ ref('int_unsold_stock') }} using (group_id, product_id)
     left join slots on slots.slot = last_slot
-    cross join (select history_slots from today)
+    cross join (select history_slots, today_at from today)
 ),
 
 logged_out as (
@@ -53,18 +61,34 @@ empty_shelves as (
         end as chance,
         coalesce(daily_sales, daily_demand) as daily_units,
         -- Nobody reorders what the books say is there.
-        chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(lead_time_days, 1)) as units
+        chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(days_to_delivery, 1)) as units
     from products
     left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
     where chance >= 0.5 and daily_units > 0
 ),
 
 running_out as (
-    select group_id, product_id, 'running_out' as kind, 1 - chance_at_stock as chance, shortage as units, daily_demand as daily_units
-    from (select * from {{ ref('int_order_levels') }} where cover = 'lead')
-    inner join products using (group_id, product_id)
+    select group_id, product_id, 'running_out' as kind, 1 - chance_before as chance, lost_before as units, daily_demand as daily_units
+    from products
     anti join empty_shelves using (group_id, product_id)
-    where chance >= 0.5 and not is_old and not is_oversold and not is_unbooked
+    where chance >= 0.5 and on_hand is not null and not is_old and not is_oversold and not is_unbooked
+),
+
+overdue as (
+    select
+        group_id,
+        product_id,
+        'overdue_order' as kind,
+        sum(quantity) as overdue_units,
+        min(was_due_at) as was_due_at,
+        bool_or(batches.kind = 'overdue') as is_counted_on,
+        any_value(daily_demand) as daily_units,
+        -- Without it, the shelf has only what is on hand until an order of today can come.
+        least(overdue_units, greatest(daily_units * any_value(days_to_delivery) - coalesce(any_value(on_hand), 0), 0)) as units
+    from {{ ref('int_stock_batches') }} as batches
+    inner join products using (group_id, product_id)
+    where batches.kind in ('overdue', 'given_up')
+    group by group_id, product_id
 ),
 
 repeats as (
@@ -82,8 +106,8 @@ leaving as (
 ),
 
 alerts as (
-    select group_id, product_id, kind, chance, daily_units, units * coalesce(share, 1) as units_at_risk
-    from (select * from empty_shelves union all by name select * from running_out)
+    select found.* exclude (units), units * coalesce(share, 1) as units_at_risk
+    from (select * from empty_shelves union all by name select * from running_out union all by name select * from overdue) as found
     inner join (select group_id, product_id, counted_as as choice_id from {{ ref('int_product_labels') }}) using (group_id, product_id)
     left join leaving using (group_id, choice_id)
     union all by name
@@ -100,6 +124,6 @@ alerts as (
     where not is_long_tail and not is_being_withdrawn and daily_demand > 0
 )
 
-select alerts.*, title, price, lead_time_days, on_hand, on_order, last_sold_at, silent_slots
+select alerts.*, title, price, due_at, on_hand, on_order, last_sold_at, silent_slots
 from alerts
 inner join products using (group_id, product_id)

@@ -1,8 +1,8 @@
-"""One row per group, product and cover: the stock that would last it, and how today's fares."""
+"""One row per group and product: the order that it needs by itself, and what to expect of it."""
 
-from lmsql.plugin.steps.decisions import order_levels
+from lmsql.plugin.steps.orders import product_orders
 
 
 def model(dbt, session):
     dbt.config(materialized="table")
-    return order_levels(session, dbt.ref("int_order_inputs"), contract=3)
+    return product_orders(session, dbt.ref("int_order_inputs"), contract=3)

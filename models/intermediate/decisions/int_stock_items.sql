@@ -61,11 +61,13 @@ select
     if(products.is_long_tail, mean_price, if(has_price, last_price, null)) as price,
     labels.cost,
     labels.pack_size,
-    least(coalesce(labels.lead_time_days, usual_lead_time_days), {{ lm_longest_days() }}) as lead_time_days
+    groups.store,
+    terms.lead_time_days,
+    days_ahead
 from products
+inner join {{ ref('int_order_terms') }} as terms using (group_id, product_id)
 inner join labels using (group_id, product_id)
 inner join groups using (group_id)
 left join usual using (choice_key)
 left join sold using (group_id, product_id)
 left join {{ ref('int_recent_sales') }} using (group_id, product_id)
-cross join today

@@ -1,10 +1,10 @@
 {# One row per group and product with a stock count: the last count, less what has sold since. #}
 with items as (
-    select * from {{ ref('int_stock_items') }}
+    select * from {{ ref('int_order_terms') }}
 ),
 
 today as (
-    select * from {{ ref('int_today') }}
+    select today_at, slot_days from {{ ref('int_today') }}
 ),
 
 counts as (
@@ -19,7 +19,7 @@ counts as (
         select
             group_id,
             product_id,
-            arg_max(struct_pack(counted_at, on_hand, on_order), (counted_at, not is_closing, on_hand, on_order), 5) as latest
+            arg_max(struct_pack(counted_at, on_hand, on_order, lots), (counted_at, not is_closing, on_hand, on_order), 5) as latest
         from {{ ref('stg_stock') }}
         group by all
     )
@@ -40,14 +40,7 @@ last_counts as (
 ),
 
 sales as not materialized (
-    select
-        group_id,
-        product_id,
-        quantity,
-        if(grain in ('time', 'hour'), sold_at, date_trunc(if(grain = 'month', 'month', 'day'), sold_at)) as starts_at,
-        if(grain = 'month', slot_days, grain_hours / 24) as days
-    from {{ ref('stg_transactions') }}, today, (select grain_hours from {{ ref('int_period') }})
-    where is_sale and sold_at between first_sale_at and last_sale_at
+    select * from {{ ref('int_sale_spans') }}
 ),
 
 -- Of a total whose period holds the count, the part after it is taken in proportion.
@@ -69,6 +62,32 @@ sold_from_nothing as (
     where starts_at >= empty_since
 ),
 
+-- Where a store's latest sales have not arrived, each missing day sold what the same weekday will.
+unreported as (
+    select
+        group_id,
+        product_id,
+        {{ lm_days_between('greatest(counted_at, missing_from)', 'missing_to') }} as days,
+        list_sum([demand[8 - back % 7] * least(days - back + 1, 1) for back in range(1, ceil(days)::integer + 1)]) as unreported_sales
+    from last_counts
+    inner join {{ ref('stg_feed_gaps') }} using (group_id)
+    inner join {{ ref('int_daily_demand') }} using (group_id, product_id)
+),
+
+open_orders as (
+    select
+        group_id,
+        product_id,
+        sum(quantity) filter (is_recorded and is_past and due_at >= counted_at) as delivered,
+        sum(quantity) filter (not is_recorded and is_past and due_at >= counted_at) as late,
+        -- The count's own on_order holds those that were open when it was made.
+        sum(quantity) filter (not is_recorded or due_at >= counted_at) as listed,
+        sum(quantity) filter ((not is_recorded or due_at >= counted_at) and coalesce(ordered_at < counted_at, true)) as listed_before
+    from (select * exclude (is_shared) from {{ ref('int_open_orders') }})
+    inner join last_counts using (group_id, product_id)
+    group by all
+),
+
 aged as (
     select
         last_counts.*,
@@ -76,13 +95,22 @@ aged as (
         {{ lm_days_between('counted_at', 'today_at') }} as age_days,
         age_days > greatest(lead_time_days + review_days, slot_days, 7) as is_old,
         on_hand < 0 or coalesce(has_sold_from_nothing, false) as is_unbooked,
-        -- An order that was open at the count has come by now if its lead time has passed.
-        if(age_days > lead_time_days, greatest(coalesce(on_order, 0), 0), 0) as arrived,
-        greatest(on_hand, 0) + arrived - sold_since as balance
+        if(on_order = listed, 0, greatest(on_order - coalesce(listed_before, 0), 0)) as undated,
+        -- An order without a date has come by now if its lead time has passed.
+        if(age_days > usual_lead_days, undated, 0) as undated_arrived,
+        greatest(on_hand, 0) + undated_arrived + coalesce(delivered, 0) as known_supply,
+        -- One that is still listed as open has come only if sales show it.
+        coalesce(late > 0 and sold_since > known_supply, false) as has_had_late_orders,
+        undated_arrived + coalesce(delivered, 0) + if(has_had_late_orders, late, 0) as arrived,
+        round(greatest(on_hand, 0) + arrived - sold_since, 6) as balance,
+        coalesce(unreported_sales, 0) as unreported_sales,
+        greatest(list_sum([lot.on_hand for lot in lots if lot.expires_at <= today_at]) - sold_since, 0) as expired
     from last_counts
     inner join items using (group_id, product_id)
     left join sold using (group_id, product_id)
     left join sold_from_nothing using (group_id, product_id)
+    left join unreported using (group_id, product_id)
+    left join open_orders using (group_id, product_id)
     cross join today
 )
 
@@ -91,15 +119,23 @@ select
     product_id,
     counted_at,
     age_days,
+    greatest(on_hand, 0) as counted,
+    lots,
     on_hand = 0 and not is_unbooked and arrived = 0 and sold_since = 0 and age_days <= 1 as was_just_empty,
     has_risen and on_hand > 0 and age_days < 1 as was_just_filled,
     arrived,
+    has_had_late_orders,
+    expired,
     is_shared,
     is_old,
     -- It has sold goods that the books never had, so they do not say what is left.
     is_unbooked,
-    balance < -1e-6 as is_oversold,
-    if(is_old and balance < 1e-6 and sold_since > 0, null, greatest(round(balance, 6), 0)) as on_hand,
+    balance < 0 as is_oversold,
+    if(
+        is_old and balance <= 0 and sold_since > 0,
+        null,
+        greatest(round(balance - expired - round(unreported_sales, if(balance % 1 = 0, 0, 2)), 6), 0)
+    ) as on_hand,
     -- Sales beyond the count came out of what was on order, which so must have arrived.
-    greatest(greatest(coalesce(on_order, 0), 0) - arrived + least(round(balance, 6), 0), 0) as on_order
+    greatest(undated - undated_arrived + least(balance, 0), 0) as undated_on_order
 from aged
