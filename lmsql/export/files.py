@@ -33,6 +33,11 @@ def write_files(
             )
 
 
+def as_text(value: object) -> object:
+    """With an apostrophe before it, if a spreadsheet would run it."""
+    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
+
+
 def columns_with_formulas(
     connection: duckdb.DuckDBPyConnection, marts: Sequence[Mart]
 ) -> list[str]:
@@ -60,7 +65,7 @@ def _looks_like_formula(column: Column) -> str:
 
 def _escaped(column: Column) -> str:
     name = identifier(column.name)
-    header = identifier(f"'{column.name}") if re.match(_FORMULA, column.name) else name
+    header = identifier(str(as_text(column.name)))
     if not _is_text(column):
         return f"{name} as {header}"
     return f"if({_looks_like_formula(column)}, '''' || {name}, {name}::varchar) as {header}"

@@ -49,6 +49,17 @@ def write_workbook(
             raise ExportError(f"Cannot write {path}: {error}") from None
 
 
+def write_sheet(
+    path: Path, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """A small workbook of one sheet."""
+    try:
+        with Workbook(path, {"in_memory": True}) as workbook:
+            _Sheets(workbook).add(name, header, rows)
+    except XlsxFileError as error:
+        raise ExportError(f"Cannot write {path}: {error}") from None
+
+
 def _rows(connection: duckdb.DuckDBPyConnection, mart: Mart) -> Iterator[tuple[Any, ...]]:
     result = connection.execute(f"select * from {mart.relation}")
     while rows := result.fetchmany(10_000):

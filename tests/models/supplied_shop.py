@@ -97,7 +97,7 @@ def sources():
     }
 
 
-def build_shop(folder, select="+lm_purchase_orders +lm_alerts +lm_overstock"):
+def build_shop(folder, select="+lm_purchase_orders +lm_alerts +lm_overstock +lm_products"):
     """The vars go in the project's file too, for the commands."""
     given = write_project(folder, **sources(), backtest_bins=0, max_products=40, currency="USD")
     given["transactions"] = {"path": given["transactions"], "group_by": ["store", "category"]}

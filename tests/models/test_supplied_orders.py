@@ -1,10 +1,16 @@
 """Orders under suppliers' terms, open orders and shelf life, in one build."""
 
+import shutil
+
+import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
-from tests.models.building import day
-from tests.models.supplied_shop import DAYS, ODD_SUPPLIER, TODAY, build_shop
+from lmsql.cli.main import main
+from lmsql.testing import build_warehouse
+from tests.models.building import Warehouse, day
+from tests.models.supplied_shop import DAYS, ODD, ODD_SUPPLIER, TODAY, build_shop
 
 
 @pytest.fixture(scope="module")
@@ -127,3 +133,46 @@ def test_too_much_stock_is_valued_and_another_store_named(built):
     assert rows["kind"].drop("cream", errors="ignore").to_dict() == kinds
     assert 750 < rows.loc["heap", "excess_value"] < 1000 - 2 * 80
     assert rows.loc["heap", "short_store"] == "South" and rows.loc["gone", "excess_units"] == 40
+
+
+def send(project, *flags):
+    return CliRunner().invoke(main, ["orders", "--project-dir", str(project), *map(str, flags)])
+
+
+def test_each_order_is_a_file_with_a_safe_name_and_text_as_text(built, sent, tmp_path):
+    project = built.path.parents[1]
+    assert "Wait until" in send(project, "--output", tmp_path / "csv").output
+    files = {path.name: pd.read_csv(path, dtype=str) for path in (tmp_path / "csv").iterdir()}
+    assert len(files) == (sent["lines"] > 0).sum() + 1
+    near = files["2024-05-15_near_North.csv"]
+    assert near["quantity"].astype(int).sum() == sent.loc["near", "units"]
+    [odd] = files["2024-05-15_A-S-Ødd_North.csv"].itertuples()
+    assert (odd.product_id, odd.name, odd.due_date) == ("007", f"'{ODD}", "2024-05-17")
+
+    send(project, "--output", tmp_path / "xlsx", "--format", "xlsx", "--supplier", ODD_SUPPLIER)
+    [path] = (tmp_path / "xlsx").iterdir()
+    cells = openpyxl.load_workbook(path).active[2][:2]
+    assert [(cell.value, cell.data_type) for cell in cells] == [("007", "s"), (ODD, "s")]
+    assert "Did you mean 'near'" in send(project, "--supplier", "naer").output
+
+
+def test_what_is_recorded_is_recorded_once_and_not_ordered_again(built, orders, tmp_path):
+    project = shutil.copytree(built.path.parents[1], tmp_path / "shop")
+    record = project / "placed_orders.csv"
+    record.write_text(
+        "group_id,product_id,quantity,ordered_at,due_at,supplier_id\n"
+        "North / all week,plain,500,2024-05-06,2024-05-08,\n"
+    )
+    send(project, "--record")
+    once = record.read_text()
+    assert send(project, "--record").exit_code == 0 and record.read_text() == once
+    record.write_text(once.replace("2024-05-08", "8 May"))
+    assert "placed_orders.csv, line 2" in send(project, "--record").output
+    record.write_text(once)
+
+    later = Warehouse(build_warehouse(project, select="source_files stg_open_orders+"))
+    assert later.value("select sum(order_quantity) from marts.lm_orders") == 0
+    # Last week's order is in today's count, and nobody has to strike it off.
+    plain = later.frame("from marts.lm_orders where product_id = 'plain' and store = 'North'")
+    assert plain.loc[0, ["on_hand", "on_order"]].tolist() == [60, orders.order_quantity["plain"]]
+    assert later.value("select count(*) from marts.lm_alerts where kind = 'overdue_order'") == 2
