@@ -37,14 +37,16 @@ def data_blocks(marts: Marts, groups: Sequence[Row], currency: str | None) -> It
     yield "groups", _table(groups)
     yield "items", _table(marts.items())
     yield "quality", _table(marts.data_quality())
-    for name in ("orders", "alerts", "range", "prices"):
+    for name in ("orders", "alerts", "overstock", "range", "prices"):
         yield name, _table(marts.advice(name))
+    yield "purchase-orders", _table(marts.purchase_orders())
     yield "alert-messages", _table(marts.alert_messages())
     yield "losses", _list(marts.losses())
     yield "outlook", _list(marts.outlook())
     yield from _split("groups", marts.group_details(), GROUPS_PER_BLOCK)
     yield from _split("items", marts.item_details(), ITEMS_PER_BLOCK)
     yield from _split("advice", marts.item_advice(), ITEMS_PER_BLOCK)
+    yield from _split("orders", marts.order_details(), ITEMS_PER_BLOCK)
 
 
 def _split(name: str, documents: Iterator[str], size: int) -> Iterator[Block]:

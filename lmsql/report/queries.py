@@ -21,7 +21,8 @@ MOST_POINTS = 800
 PRODUCT_POINTS = 750_000
 """The costliest products get a calendar and charts, until those hold this many points."""
 
-_ESTIMATES = ("expected_", "lost_", "units_at_risk", "days_of_cover")
+_ESTIMATES = ("expected_", "lost_", "units_at_risk", "days_of_cover", "stock_at", "demand_after")
+_MOST_ORDER_DAYS = 120
 
 
 @dataclass(frozen=True)
@@ -68,18 +69,32 @@ class Marts:
         )
 
     def advice(self, name: str) -> list[Row]:
-        """The figures of orders, alerts, range or prices, with `item` in place of their ids."""
-        columns = ", ".join(
+        """The figures of a mart of advice, with `item` in place of their ids.
+
+        The longer lists leave their sentences to blocks that are unpacked later.
+        """
+        columns = [
             f"report_round(advice.{column}) as {column}"
             if column.startswith(_ESTIMATES)
             else f"advice.{column}"
             for column in read_columns(name)
-            if column != "message"
-        )
+            if column not in ("message", "next_due_at") or name == "overstock"
+        ] + ["products.cost"] * (name == "orders")
         return self._rows(
-            f"select item_number as item, {columns} from source_{name} as advice "
-            "join report_items using (group_id, product_id) order by all"
+            f"select item_number as item, {', '.join(columns)} from source_{name} as advice "
+            "join report_items using (group_id, product_id) "
+            "left join source_products as products using (group_id, product_id) order by all"
         )
+
+    def purchase_orders(self) -> list[Row]:
+        """Those to send come first, the dearest at the top."""
+        return self._rows(
+            f"select {', '.join(read_columns('purchase_orders'))} from source_purchase_orders "
+            "order by lines = 0, order_at, value desc, supplier_id, store"
+        )
+
+    def order_details(self) -> Iterator[str]:
+        return self._documents("order_details", top=self._top, most_days=_MOST_ORDER_DAYS)
 
     def alert_messages(self) -> list[Row]:
         """In the order of `advice("alerts")`."""

@@ -30,7 +30,7 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
     "market": ("marts.lm_market", {}),
     "demand": ("marts.lm_demand", _of(_NUMBER, "revenue")),
     "groups": ("marts.lm_groups", _GROUP | _of(_TEXT, "name store store_name category")),
-    "products": ("marts.lm_products", _ITEM | _of(_TEXT, "name category")),
+    "products": ("marts.lm_products", _ITEM | _of(_TEXT, "name category") | _of(_NUMBER, "cost")),
     "stockouts": (
         "marts.lm_stockouts",
         _ITEM
@@ -77,7 +77,30 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
         _ITEM
         | _of(_NUMBER, "order_up_to order_quantity days_of_cover on_hand on_order order_cost")
         | _of(_NUMBER, "lead_time_days review_days service_level expected_demand expected_revenue")
-        | _of(_TEXT, "message caveat"),
+        | _of(_NUMBER, "pack_size planned_quantity stock_at_delivery demand_after_delivery")
+        | _of(_NUMBER, "chance_of_lasting expected_lost_sales expected_waste")
+        | _of(_TIME, "order_at due_at next_due_at")
+        | _of(_TEXT, "supplier_id order_for limited_by message caveat"),
+    ),
+    "purchase_orders": (
+        "marts.lm_purchase_orders",
+        _of(_TEXT, "supplier_id supplier_name store status message")
+        | _of(_TIME, "order_at")
+        | _of(_NUMBER, "lines value min_order_value min_order_units"),
+    ),
+    "days": (
+        "intermediate.int_daily_demand",
+        _ITEM | _of("date", "first_day") | _of("float[]", "demand passing_variance lasting_sd"),
+    ),
+    "batches": (
+        "intermediate.int_stock_batches",
+        _ITEM | _of(_TEXT, "kind") | _of(_TIME, "arrives_at expires_at") | _of(_NUMBER, "quantity"),
+    ),
+    "terms": ("intermediate.int_order_terms", _ITEM | _of(_NUMBER, "shelf_life_days")),
+    "levels": ("intermediate.int_order_levels", _ITEM | _of(_NUMBER, "promotion_sd")),
+    "overstock": (
+        "marts.lm_overstock",
+        _ITEM | _of(_NUMBER, "excess_units excess_value") | _of(_TEXT, "kind short_store message"),
     ),
     "alerts": (
         "marts.lm_alerts",

@@ -78,6 +78,7 @@ def _orders(given: Columns) -> Columns:
     return {
         **level_columns(orders.cover, orders.level_chance),
         "is_plain": orders.is_plain,
+        "promotion_sd": np.sqrt((orders.cover.lifts - 1) ** 2 @ BAND_CHANCES),
         "demand": orders.cover.mean,
         "served_demand": orders.served_demand,
         **{name: facts[name] for name in ("needed", "lost_before", "chance_before", "left_before")},

@@ -7,6 +7,7 @@ function tabs() {
     { view: "overview", label: "Overview", draw: overview, isDated: true },
     has("alerts") && { view: "alerts", label: "Alerts", draw: alertsView },
     has("orders") && { view: "orders", label: "Orders", draw: ordersView },
+    has("overstock") && { view: "overstock", label: "Overstock", draw: overstockView },
     shop.hasStores && { view: "stores", label: "Stores", draw: placesView("store"), isDated: true },
     shop.categories.size > 1 && { view: "categories", label: shop.words[1], draw: placesView("category"), isDated: true },
     { view: "products", label: "Products", draw: productsView, isDated: true },

@@ -1,4 +1,4 @@
-// Charts, drawn by uPlot. A series is {name, colour, x, y}: a line, bars with `bars`, or with `base`
+// Charts, drawn by uPlot. A series is {name, colour, x, y}: a line, `bars`, `dots`, or with `base`
 // the area between base and y. `shown(index)` is what the tooltip says in place of y.
 
 const added = (lower, upper) => lower.map((value, at) => (upper[at] == null ? null : value + upper[at]));
@@ -32,6 +32,8 @@ function plotted(allSeries, xs) {
     const dot = { points: { show: one.x.length === 1, size: 7, fill: colour, stroke: colour } };
     if (one.bars) {
       add(one, one.y, { fill: colour, paths: uPlot.paths.bars({ size: [0.8, 40, 1] }) });
+    } else if (one.dots) {
+      add(one, one.y, { stroke: colour, points: { ...dot.points, show: true, size: 9 } });
     } else if (one.base) {
       add(one, one.y, { stroke: colour, ...dot });
       add(one, one.base, { stroke: colour });
@@ -44,8 +46,8 @@ function plotted(allSeries, xs) {
 }
 
 function legend(allSeries) {
-  const swatch = ({ base, bars, colour, dashed, opacity = 1 }) => html("i", {
-    style: base || bars
+  const swatch = ({ base, bars, dots, colour, dashed, opacity = 1 }) => html("i", {
+    style: dots ? `width:9px;height:9px;border-radius:50%;background:var(--${colour})` : base || bars
       ? `height:10px;background:var(--${colour});opacity:${opacity}`
       : `border-top:2px ${dashed ? "dashed" : "solid"} var(--${colour})`,
   });

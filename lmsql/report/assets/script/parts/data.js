@@ -33,6 +33,7 @@ const detail = async (name, at, size) => (await block(`${name}-${Math.floor(at /
 const groupDetail = (group) => detail("groups", group.group_number, shop.groups_per_block);
 const itemDetail = (item) => (item.detail == null ? null : detail("items", item.detail, shop.items_per_block));
 const itemAdvice = (item) => detail("advice", item.number, shop.items_per_block);
+const orderDetail = (item) => detail("orders", item.number, shop.items_per_block);
 
 // The first screen does without the alerts' sentences, which are most of their size.
 async function withMessages(alerts) {
@@ -98,7 +99,7 @@ async function openShop() {
   const [orders, alerts] = await Promise.all(["orders", "alerts"].map(adviceRows));
   for (const order of orders) order.item.order = order;
   shop.alerts = alerts.sort((a, b) => a.rank - b.rank);
-  shop.orders = orders.filter((order) => order.order_up_to > 0).sort(descending(
+  shop.orders = orders.filter((order) => order.order_up_to > 0 || order.order_quantity > 0).sort(descending(
     (order) => order.expected_revenue ?? order.expected_demand,
   )).sort((a, b) => (b.order_quantity > 0) - (a.order_quantity > 0));
 }

@@ -30,6 +30,20 @@ function tableRow(columns, one) {
   )));
 }
 
+// The row, with a button that opens `why(one)` under it.
+function openingRow(columns, one, why) {
+  const [line, cell] = [tableRow(columns, one), html("td", { colspan: columns.length + 1 })];
+  const below = html("tr", { class: "why" }, cell);
+  async function click({ target }) {
+    target.ariaExpanded = String(!below.isConnected);
+    if (below.isConnected) return below.remove();
+    line.after(below);
+    refill(cell, await why(one));
+  }
+  line.append(html("td", { class: "number" }, html("button", { class: "opener", "aria-expanded": "false", click }, "Why")));
+  return line;
+}
+
 function sorted(rows, column, sign) {
   const compare = (a, b) => (typeof a === "string" ? collator.compare(a, b) : a - b);
   return rows.map((one) => [column.value(one), one])
@@ -47,8 +61,9 @@ function matching(rows, columns, query) {
 }
 
 // Only one page of rows is ever in the document. With `first`, only that many rows are shown, and
-// `rest` leads to the others. The download has every row that matches the search.
-function table(name, allColumns, rows, { first, rest, pageRows = PAGE_ROWS } = {}) {
+// `rest` leads to the others. The download has every row that matches the search, unless
+// there is a `save` to make it.
+function table(name, allColumns, rows, { first, rest, why, save, pageRows = PAGE_ROWS } = {}) {
   const columns = present(allColumns);
   const shown = columns.filter(({ only }) => only !== "csv");
   const size = first ?? pageRows;
@@ -63,7 +78,7 @@ function table(name, allColumns, rows, { first, rest, pageRows = PAGE_ROWS } = {
 
   function draw(from, count = size) {
     const page = listed.slice((start = from), from + count);
-    refill(body, page.map((one) => tableRow(shown, one)));
+    refill(body, page.map((one) => (why ? openingRow(shown, one, why) : tableRow(shown, one))));
     place.textContent = page.length
       ? `${number(from + 1)}–${number(from + page.length)} of ${number(listed.length)}` : "Nothing matches";
     [back.disabled, next.disabled] = [from === 0, from + count >= listed.length];
@@ -90,13 +105,13 @@ function table(name, allColumns, rows, { first, rest, pageRows = PAGE_ROWS } = {
 
   draw(0);
   const download = html("button", {
-    class: "download", "aria-label": `Download ${name} as CSV`, click: () => downloadCsv(name, columns, listed),
+    class: "download", "aria-label": `Download ${name} as CSV`, click: save ?? (() => downloadCsv(name, columns, listed)),
   }, "Download CSV");
   return html("div",
     { class: "table", unfold: () => isPaged && draw(0, MOST_PRINTED_ROWS), fold: () => draw(0) },
     isPaged && search,
     html("div", { class: "scroll" },
-      html("table", { "aria-label": name }, html("thead", {}, html("tr", {}, shown.map(heading))), body)),
+      html("table", { "aria-label": name }, html("thead", {}, html("tr", {}, shown.map(heading), why && html("td"))), body)),
     html("div", { class: "tools" }, rest, isPaged && html("span", { class: "pager" }, back, place, next), download));
 }
 

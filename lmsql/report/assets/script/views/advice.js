@@ -1,9 +1,10 @@
-// What to check, order, drop and charge. These speak of today, so the date filter does not apply.
+// What to check, clear, drop and charge. These speak of today, so the date filter does not apply.
 
 const ALERT_KINDS = {
   out_of_stock: ["Out now", "bad"],
   phantom_stock: ["Check the shelf", "bad"],
   running_out: ["Running out", "rough"],
+  overdue_order: ["Order overdue", "rough"],
   repeated_stockouts: ["Keeps selling out", "plain"],
 };
 const PRICE_ADVICE = { raise: "Raise", lower: "Lower", keep: "Keep", none: "No advice" };
@@ -67,60 +68,22 @@ async function alertsView(chosen) {
   };
 }
 
-// Without a stock count only the level is known.
-function orderText(order, marksCaveat) {
-  if (!(order?.order_up_to > 0)) return html("span", { class: "quiet" }, order?.order_up_to === 0 ? "No order" : NOTHING);
-  const mark = marksCaveat && order.caveat != null && html("abbr", { title: order.caveat }, "*");
-  if (order.order_quantity == null) return ["Stock up to ", html("b", {}, number(order.order_up_to)), mark];
-  return order.order_quantity > 0 ? ["Order ", html("b", {}, number(order.order_quantity)), mark] : ["Enough in stock", mark];
-}
+const OVERSTOCK_KINDS = { dead: ["Not selling", "bad"], expiring: ["Will expire", "bad"], slow: ["Too much", "rough"] };
 
-// For rows that have `item`.
-function orderColumns(marksCaveats = true) {
-  const hasCounts = shop.orders.some((order) => order.order_quantity != null);
-  const [quantity, level] = [["Order quantity", "order_quantity"], ["Order up to", "order_up_to"]]
-    .map(([label, name]) => ({ label, value: ({ item }) => item.order?.[name], format: number, only: "csv" }));
-  const [shown, other] = hasCounts ? [quantity, level] : [level, quantity];
-  return [
-    { ...shown, short: "What to order", only: null, show: ({ item }) => orderText(item.order, marksCaveats) }, other,
-    { label: "Caveat", value: ({ item }) => item.order?.caveat, only: "csv" },
-  ];
-}
-
-function orderTerms(orders) {
-  const shared = (value) => (new Set(orders.map(value)).size === 1 ? value(orders[0]) : null);
-  const level = shared((order) => order.service_level);
-  const days = shared((order) => order.lead_time_days + order.review_days);
-  return `Enough to last ${days ? `the ${counted(days, "day")} ` : ""}until the delivery after this one${
-    level ? `, ${percent(level)} of the time` : ""}.`;
-}
-
-function ordersView(chosen) {
-  const orders = inScope(shop.orders, chosen);
-  const due = orders.filter((order) => order.order_quantity > 0);
-  const hasCounts = orders.some((order) => order.order_quantity != null);
-  const hasCosts = due.some((order) => order.order_cost != null);
-  const { above, inRow } = caveats(orders);
-  const ifCounted = hasCounts ? "wide" : "csv";
-  const cost = hasCosts ? `, ${due.every((order) => order.order_cost != null) ? "" : "at least "}${
-    money(sum(due, (order) => order.order_cost))} at cost` : "";
-  const title = !hasCounts ? "Bring stock up to these levels"
-    : `${counted(due.length, "order")} to place: ${units(sum(due, (order) => order.order_quantity))}${cost}`;
+async function overstockView(chosen) {
+  const rows = inScope(await adviceRows("overstock"), chosen).sort(descending((one) => one.excess_value));
+  const value = sum(rows, (one) => one.excess_value);
   return {
-    heading: "Orders", when: today(),
-    content: !orders.length ? card("orders", "Nothing to order", absent("No product here has a forecast of demand.")) : card(
-      "orders", title,
-      note(orderTerms(orders)),
-      above,
-      table("Orders", [
-        itemColumns(inRow),
-        field("In stock", "on_hand", number, ifCounted),
-        field("On order", "on_order", number, orders.some((order) => order.on_order > 0) ? "wide" : "csv"),
-        field("Days of cover", "days_of_cover", number, ifCounted),
-        field("Expected demand", "expected_demand", number, "wide"),
-        orderColumns(false),
-        field("Cost", "order_cost", money, hasCosts ? "wide" : "csv"),
-      ], orders)),
+    heading: "Overstock", when: today(),
+    content: card("overstock", value > 0 ? `${money(value)} of stock will not sell in good time` : "Stock that will not sell in good time",
+      !rows.length ? absent("No counted product has too much.") : table("Overstock", [
+        itemColumns((one) => aside(one.message)),
+        { label: "What", text: true, only: "wide", value: ({ kind }) => kind, show: ({ kind }) => badge(...OVERSTOCK_KINDS[kind]) },
+        field("Units too many", "excess_units", number, value > 0 ? "wide" : null),
+        field("Worth", "excess_value", money, value > 0 ? null : "csv"),
+        csvOnly("Short of it", "short_store"),
+        csvOnly("Message", "message"),
+      ], rows)),
   };
 }
 
