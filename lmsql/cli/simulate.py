@@ -44,6 +44,9 @@ _MOST_CHOICES = 30_000_000
     "chance does. By default demand, unless the shop is very large.",
 )
 @click.option("--rival/--no-rival", default=True, help="A rival in the first group.")
+@click.option(
+    "--suppliers", is_flag=True, help="Add suppliers, open orders and a category that spoils."
+)
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv")
 @click.option("--force", is_flag=True, help="Overwrite files that are there.")
 def simulate(
@@ -51,10 +54,14 @@ def simulate(
 ) -> None:
     """Write a simulated shop's sources into FOLDER, with the truth that they hide."""
     from lmsql.simulate.shop import Shop
-    from lmsql.simulate.shop_files import FILES, SELLING_OUT_FILES, write_shop
+    from lmsql.simulate.shop_files import FILES, SELLING_OUT_FILES, SUPPLIER_FILES, write_shop
 
     shop = Shop(**design)
     choices = 7 * shop.weeks * shop.arrivals * max(shop.products, 4)
+    if shop.suppliers:
+        if sells_out is False:
+            raise LmsqlError("--suppliers needs stock counts, which --by-chance does not make.")
+        sells_out = True
     if sells_out and choices > _MOST_CHOICES:
         raise LmsqlError(
             "That is too many shoppers to draw one by one. Lower --arrivals, or use --by-chance."
@@ -68,9 +75,8 @@ def simulate(
         raise LmsqlError(
             "That is too many till lines for one group. Lower --arrivals, or use --grain day."
         )
-    for path in (
-        folder / f"{name}.{file_format}" for name in (*FILES, *SELLING_OUT_FILES * sells_out)
-    ):
+    names = *FILES, *SELLING_OUT_FILES * sells_out, *SUPPLIER_FILES * shop.suppliers
+    for path in (folder / f"{name}.{file_format}" for name in names):
         if path.exists() and not force:
             raise LmsqlError(f"{path} exists. Choose another folder, or overwrite it with --force.")
     try:

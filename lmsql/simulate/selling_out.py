@@ -20,6 +20,7 @@ from lmsql.simulate.shop import (
     days_from_start,
     season,
 )
+from lmsql.simulate.shop_suppliers import stocked_fresh
 from lmsql.simulate.shoppers import shocks
 
 _BRANDS = ("Own label", "Fairfield")
@@ -49,9 +50,10 @@ def door_counts(shop: Shop, days: int) -> Array:
     return np.bincount(_visits(shop, 0) // DAY, minlength=days)
 
 
-def sell_out(shop: Shop, index: int, group: Group) -> SoldOut:
+def sell_out(shop: Shop, index: int, group: Group, is_fresh: bool = False) -> SoldOut:
     """`group` gives the products and prices. Its sales and shelves are drawn anew."""
-    random, store = np.random.default_rng([shop.seed, index, 2]), index // CATEGORIES
+    random = np.random.default_rng([shop.seed, index, 4 if is_fresh else 2])
+    store = index // CATEGORIES
     prices, slope = group.prices[:: shop.steps_per_day], group.price_coefficient
     door = _visits(shop, store)
     interest = random.uniform(0.8, 1.2) * season(index, door // DAY) / VISITORS_PER_ARRIVAL
@@ -87,7 +89,10 @@ def sell_out(shop: Shop, index: int, group: Group) -> SoldOut:
         "lead_time_days": np.array([2, 4])[brands],
     }
     offered = Range(group.name, group.products, FIRST_DAY, prices, dict(attributes))
-    history = _stocked(offered, wants, shop.stockouts, int(random.integers(2**32)))
+    if is_fresh:
+        history = stocked_fresh(offered, wants)
+    else:
+        history = _stocked(offered, wants, shop.stockouts, int(random.integers(2**32)))
     left = np.ones(len(people), bool)
     left[keen] = history.served.units == 0
     return SoldOut(history, len(people), int((left & (rival > nothing)).sum()))

@@ -47,6 +47,8 @@ class Shop:
     """Whether a rival sells in the first group."""
     sells_out: bool = False
     """Whether demand empties the shelves, shopper by shopper, or chance does."""
+    suppliers: bool = False
+    """Whether a shop that sells out also has suppliers, open orders and a fresh category."""
 
     @property
     def steps_per_day(self) -> int:

@@ -27,6 +27,7 @@ from lmsql.simulate.shop import (
 
 FILES = ("transactions", "offers", "calendar", "competitors", "scenarios", "truth")
 SELLING_OUT_FILES = ("stock", "products")
+SUPPLIER_FILES = ("suppliers", "open_orders")
 
 _FUTURE_WEEKS = 13
 _ROWS_PER_WRITE = 500_000
@@ -75,6 +76,11 @@ def _tables(shop: Shop) -> Iterator[tuple[str, pa.Table]]:
             yield "calendar", _calendar(shop)
             yield "competitors", _rival_offers(shop, group)
             yield "scenarios", _scenarios(shop, group)
+    if shop.sells_out and shop.suppliers:
+        from lmsql.simulate.shop_suppliers import FRESH_LIKE, SUPPLIERS, fresh_group
+
+        yield "suppliers", _table(SUPPLIERS)
+        yield from _selling_out(shop, FRESH_LIKE, fresh_group(shop), is_fresh=True)
 
 
 def _by_chance(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa.Table]]:
@@ -85,10 +91,13 @@ def _by_chance(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa.T
     yield "truth", _truth(group)
 
 
-def _selling_out(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa.Table]]:
+def _selling_out(
+    shop: Shop, index: int, group: Group, is_fresh: bool = False
+) -> Iterator[tuple[str, pa.Table]]:
     from lmsql.simulate.selling_out import sell_out  # numba is slow to import
+    from lmsql.simulate.shop_suppliers import open_orders, with_suppliers
 
-    sold_out = sell_out(shop, index, group)
+    sold_out = sell_out(shop, index, group, is_fresh)
     history = sold_out.history
     sales, counts = (
         history.transactions(shop.grain),
@@ -101,7 +110,10 @@ def _selling_out(shop: Shop, index: int, group: Group) -> Iterator[tuple[str, pa
     yield "offers", _table(history.offers())
     yield "stock", _table(counts.rename(columns={"on_hand": "closing_stock"}), dates="counted_at")
     if index < CATEGORIES:  # further stores sell the same products
-        yield "products", _table(history.products())
+        products = history.products()
+        yield "products", _table(with_suppliers(products, group) if shop.suppliers else products)
+    if shop.suppliers and not is_fresh:
+        yield "open_orders", _table(open_orders(shop, group, index), dates="due_at")
     known = replace(
         group,
         expected_arrivals=float(sold_out.arrivals),

@@ -37,7 +37,7 @@ def test_nothing_sells_off_the_shelf_or_at_another_price(tmp_path, grain):
 
 
 def test_the_sample_is_what_the_command_writes(tmp_path):
-    assert simulate(tmp_path, "--arrivals", 40).exit_code == 0
+    assert simulate(tmp_path, "--arrivals", 40, "--suppliers").exit_code == 0
     for shipped in (ROOT / "warehouse/sample").glob("*.csv"):
         assert (tmp_path / shipped.name).read_bytes() == shipped.read_bytes()
 
@@ -47,7 +47,8 @@ def test_the_samples_shelves_are_emptied_by_its_sales():
         pd.read_csv(ROOT / f"warehouse/sample/{name}.csv") for name in ("transactions", "stock")
     )
     assert sales.groupby("basket_id")["sold_at"].nunique().max() == 1
-    assert sales.groupby("basket_id")["group_id"].nunique().max() == 3
+    assert sales.groupby("basket_id")["group_id"].nunique().max() == 4
+    sales, stock = (rows.query("group_id != 'Salads'") for rows in (sales, stock))
     sold = sales.groupby(["product_id", sales["sold_at"].str[:10]]).size()
     counts = stock.set_index(["product_id", "counted_at"])["closing_stock"].sort_index()
     sold, change = sold.reindex(counts.index, fill_value=0), counts.groupby("product_id").diff()
