@@ -29,7 +29,7 @@ ordered_today as (
 ),
 
 promotions as not materialized (
-    select group_id, product_id, past_lifts from {{ lm_forecast_results('products') }}
+    select group_id, product_id, past_lifts, pack as lot from {{ lm_forecast_results('products') }}
 )
 
 select
@@ -41,7 +41,7 @@ select
     unplanned,
     today_share as first_day,
     is_counted,
-    1.0::double as lot,
+    greatest(lot, 1)::double as lot,
     past_lifts,
     {{ lm_bin().hours / 24 }}::double as bin_days,
     if(second_opinion, dispersion, null) as dispersion,
