@@ -61,7 +61,7 @@ class StoredSplit:
     @cached_property
     def groups(self) -> pd.DataFrame:
         """Indexed by group_id, with category, family, n_products and cells."""
-        if "family" in self.labels.columns:
+        if self._has_families:
             groups = self.labels.select(
                 "group_id, category::varchar as category, family, n_products"
             )
@@ -114,12 +114,17 @@ class StoredSplit:
         if past["is_competitor"].all() and ahead["is_competitor"].all():
             return None
         labels = self.groups[["category", "block"]].rename(columns={"block": "family"})
-        if "family" not in self.labels.columns:
+        if not self._has_families:
             labels = labels.assign(family=None)
         if self.options.pool_by:
             pools = past.astype({"group_id": str, "pool": "string"}).groupby("group_id")["pool"]
             labels["category"] = pools.min().reindex(labels.index).fillna(labels["category"])
         return Shop(past, ahead, labels, self.calendar, self.origin, self.options, columns)
+
+    @cached_property
+    def _has_families(self) -> bool:
+        """Kept, since even a relation's columns may be asked for on one thread only."""
+        return "family" in self.labels.columns
 
     def _tables(self) -> tuple[DuckDBPyRelation, ...]:
         features = "".join(f", {identifier(name)}" for name in feature_names(self.options))
