@@ -47,7 +47,8 @@ def _hotel(data: Path) -> Table:
     )
 
 
-def _tuna(data: Path) -> Table:
+def tuna_bins(data: Path) -> tuple[pd.DataFrame, float]:
+    """With the lost share that the chain's count of visits gives."""
     weeks = pd.read_csv(data / "dominicks_tuna.csv")
     bins = pd.concat(
         pd.DataFrame(
@@ -62,7 +63,11 @@ def _tuna(data: Path) -> Table:
         )
         for brand in range(1, 8)
     )
-    counted = 1 - bins["sales"].sum() / weeks["FULLCUST"].sum()
+    return bins, 1 - bins["sales"].sum() / weeks["FULLCUST"].sum()
+
+
+def _tuna(data: Path) -> Table:
+    bins, counted = tuna_bins(data)
     rows = []
     for features in (["log_price", "display"], ["price", "display"]):
         for estimator in ("lm", "poisson"):
@@ -78,9 +83,10 @@ def _tuna(data: Path) -> Table:
             )
     return Table(
         "Dominick's canned tuna",
-        f"Seven products over {len(weeks)} weeks (Kilts Center, by way of the R package bayesm). "
-        f"The chain counted its visits: one less units per visit is **{counted:.3f}**. The fits "
-        "never see the visits. Arrivals are those who consider tuna, so the count is a ceiling "
+        f"Seven products over {bins['bin'].nunique()} weeks (Kilts Center, by way of the R package "
+        "bayesm). The chain counted its visits: one less units per visit is "
+        f"**{counted:.3f}**. The fits never see the visits. Arrivals are those who consider tuna, "
+        "so the count is a ceiling "
         "on the lost share rather than its true value. There is no target.",
         ["Features", "Estimator", "Lost share", "95% interval", "Verdict", "Holds the count"],
         rows,

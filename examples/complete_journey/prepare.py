@@ -17,7 +17,8 @@ select
     product_id::varchar as product_id,
     -- The pumps count thousandths of a gallon, which would swamp every total of units.
     if(product_type like 'GASOLINE%' and quantity > 100, quantity / 1000, quantity) as quantity,
-    sales_value as revenue
+    sales_value as revenue,
+    basket_id::varchar as basket_id
 from read_parquet($transactions) as transactions
 left join read_parquet($products) as products using (product_id)
 where len($categories::varchar[]) = 0 or list_contains($categories::varchar[], group_id)

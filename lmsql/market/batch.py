@@ -68,23 +68,24 @@ def fit_batch(
     models: dict[str, GroupModel | None] = {}
     if rows.size and may_compile():
         load_kernels()
-    exempt = {*options.group_options, *(overrides or ()), *ahead_of}
+    overrides = overrides or {}
     stacked: dict[str, pd.DataFrame] = {}
     done: set[str] = set()
-    if may_compile() and "evidence" not in tables and (not keep_models or defer_models):
-        stacked, done = fit_stacks(rows, options, tables, exempt)
+    if may_compile() and (not keep_models or defer_models):
+        known = {group for group, own in overrides.items() if own.keys() - {"pool"}}
+        pools = {g: PoolPrior(**own["pool"]) for g, own in overrides.items() if own.get("pool")}
+        exempt = {*options.group_options, *known, *ahead_of}
+        stacked, done = fit_stacks(rows, _for_tables(options, tables), tables, exempt, pools)
     for group_id, members in rows.by_group() if len(done) < len(rows.group_ids) else ():
-        if group_id in done:
+        is_no_witness = "evidence" in tables and not options.for_group(group_id).takes_priors
+        if group_id in done or is_no_witness:
             continue
         started, model = time.monotonic(), None
         try:
             # Trial points overflow now and then; a result that is not finite is caught below.
             with np.errstate(all="ignore"):
-                own = (overrides or {}).get(group_id, {})
-                chosen = options.for_group(group_id)
-                if parts.keys() == {"evidence"}:  # nobody sees the bound of a pool's first pass
-                    chosen = replace(chosen, solver="search")
-                group = _prepare(History(rows, members), chosen, own)
+                chosen = _for_tables(options.for_group(group_id), tables)
+                group = _prepare(History(rows, members), chosen, overrides.get(group_id, {}))
                 fitted = fit_group(group, started + (group.options.time_limit or np.inf))
                 if not np.isfinite(fitted.prediction.sales).all():
                     raise ArithmeticError("the estimate is not finite")
@@ -119,6 +120,12 @@ def fit_batch(
     return Batch({table: frames[table] for table in tables}, models)
 
 
+def _for_tables(options: Options, tables: Collection[str]) -> Options:
+    """Nobody sees the bound of a pool's first pass."""
+    is_first_pass = set(tables) == {"evidence"} and options.takes_priors
+    return replace(options, solver="search") if is_first_pass else options
+
+
 def _prepare(history: History, options: Options, overrides: Mapping[str, Any]) -> Group:
     if periods := overrides.get("lost_share_periods"):
         try:
@@ -126,7 +133,7 @@ def _prepare(history: History, options: Options, overrides: Mapping[str, Any]) -
         except ValueError as error:
             raise NoFitError(str(error)) from None
         options = replace(options, lost_share_periods=options.lost_share_periods + added)
-    pool = overrides.get("pool")
+    pool = overrides.get("pool") if options.takes_priors else None
     return Group.prepare(history, options, PoolPrior(**pool) if pool else None)
 
 

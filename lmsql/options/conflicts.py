@@ -11,7 +11,7 @@ Changed = Mapping[str, Any]
 _PROOF = ("gap", "knots", "knot_spacing")
 _LM = ("solver", "loss", "zero_sales", "reweight", *_PROOF)
 _KNOWLEDGE = ("lost_share", "lost_share_periods", "win_loss", "arrivals_ceiling")
-_SELECTION = ("priors", "l1_penalty", "l2_penalty", "max_features", "pool_by")
+_SELECTION = ("priors", "l1_penalty", "l2_penalty", "max_features")
 _FEATURES = ("features", "product_features", "arrival_features")
 _RESERVED = ("intercept", "sales", "bin", "group_id", "product_id", "available", "is_competitor")
 
@@ -32,7 +32,7 @@ _RULES: dict[tuple[str, Any], list[tuple[tuple[str, ...], str]]] = {
     ("solver", "search"): [(_PROOF, "the search proves nothing and has no knots")],
     ("solver", "ah"): [
         (_PROOF, "the alternating heuristic reports the gap it reaches and has its own knots"),
-        ((*_KNOWLEDGE, "pool_by"), "the alternating heuristic takes no partial information"),
+        (_KNOWLEDGE, "the alternating heuristic takes no partial information"),
         (("substitution",), "a size profile is convex and needs no heuristic"),
     ],
     ("market_size", "free"): [
@@ -48,7 +48,7 @@ _RULES: dict[tuple[str, Any], list[tuple[tuple[str, ...], str]]] = {
             "a size profile is a fixed share per product; set features: [], and make a price that "
             "all sizes share an arrival feature",
         ),
-        ((*_KNOWLEDGE, "pool_by", "epsilon"), "in a size profile the stock-outs fix what is lost"),
+        ((*_KNOWLEDGE, "epsilon"), "in a size profile the stock-outs fix what is lost"),
     ],
 }
 

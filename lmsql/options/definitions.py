@@ -76,6 +76,11 @@ class Options:
         )
         return tuple(dict.fromkeys(column for column in named if column))
 
+    @property
+    def takes_priors(self) -> bool:
+        """Whether a pool can be used. `init` sets pool_by unasked, so if not, that is no error."""
+        return self.substitution and self.estimator != "em" and self.solver != "ah"
+
     def changed(self, *names: str) -> list[str]:
         """Those of `names` that are not at their default."""
         return [name for name in names if getattr(self, name) != getattr(_DEFAULTS, name)]

@@ -18,4 +18,5 @@ def model(dbt, session):
         labels=dbt.ref("int_group_labels"),
         run=dbt.ref("int_run"),
         all_groups=dbt.ref("stg_groups"),
+        most_arrivals=dbt.ref("int_most_arrivals"),
     )

@@ -3,15 +3,8 @@ version: 2
 models:
   - name: lm_fits
     description: One row per group, fitted or not, with how far its figures can be believed.
-    data_tests:
-      # Add gap_within_tolerance here to insist on proofs (docs/reference/marts.md).
-      - unidentified_share_under:
-          description: >-
-            In most groups the sales cannot tell how many people came, so arrivals and lost sales are
-            null there. Stock-out losses and forecasts do not depend on that. A market_share source
-            would help, and so would prices that vary more.
-          arguments: {max_share: 0.5}
-          config: {severity: warn}
+    # Add the test gap_within_tolerance to insist on proofs, or unidentified_share_under to insist
+    # on lost shares (docs/how-to/ci.md).
     columns:
       - &group_id
         name: group_id

@@ -8,5 +8,7 @@ select
     {%- endfor %}
     stockout_lost_sales,
     identification,
+    arrivals_low,
+    arrivals_high,
     {{ lm_learnt_until() }} as as_of
 from {{ lm_results('market') }}

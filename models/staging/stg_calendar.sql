@@ -9,6 +9,8 @@ select
     {%- else %}
     {{ 'is_open <> 0' if open_type else 'null::boolean' }} as is_open,
     {%- endif %}
+    {%- set visitors = 'try_cast(door_count as double)' if 'door_count' in lm_column_types('calendar') else 'null::double' %}
+    case when {{ visitors }} >= 0 and isfinite({{ visitors }}) then {{ visitors }} end as door_count,
     {{- lm_staged_features('calendar', 'calendar') }},
     case
         {{ lm_unread('_error') }}

@@ -132,3 +132,14 @@ def test_mistakes_are_refused(bins, options, complaint):
 def test_unusable_bins_are_refused(bins, spoil, complaint):
     with pytest.raises(lmsql.DataError, match=complaint):
         lmsql.fit(spoil(bins), **QUICK)
+
+
+def test_a_group_that_takes_no_priors_is_left_out_of_its_pool():
+    bins = simulate_bins(6, n_bins=16)
+    sizes = {"g01": {"substitution": False, "features": []}}
+    fits = lmsql.fit(bins, **QUICK, pool_by="category", group_options=sizes).fits
+    messages = fits.set_index("group_id")["message"]
+    assert "It was not pooled" in messages["g01"]
+    assert "Pooled among 2 groups" in messages["g03"]
+    fits = lmsql.fit(bins, features=["price"], estimator="em", pool_by="category").fits
+    assert fits["message"].str.contains("It was not pooled").all()

@@ -139,11 +139,12 @@ def test_a_refresh_keeps_the_tables_and_a_build_renews_them(warehouse, fitted):
 def test_expected_sales_alone_are_those_of_the_whole_demand(warehouse, monkeypatch, few_groups):
     monkeypatch.setattr(task, "FEW_GROUPS", few_groups)
     warehouse.connection.execute("alter table bins add stockout_lost_sales double default 0")
-    warehouse.build(tables=["market", "demand"], contract=3)
+    warehouse.build(tables=["fits", "market", "demand"], contract=3)
     demand = warehouse.rows("select group_id, bin, product_id, expected_sales from results__demand")
     warehouse.build(tables=["market", "expected"], contract=3)
-    assert warehouse.rows("from results__expected") == demand
-    assert not warehouse.rows("from duckdb_tables() where table_name = 'results__demand'")
+    expected = warehouse.rows("from results__expected")
+    assert expected == [(*ids, pytest.approx(sales, abs=1e-6)) for *ids, sales in demand]
+    assert not warehouse.rows("from duckdb_tables() where table_name = 'results__fits'")
 
 
 def test_no_bins_give_empty_tables(warehouse):

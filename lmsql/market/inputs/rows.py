@@ -1,6 +1,7 @@
 """A DataFrame of bins as plain arrays, read once for all of its groups."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ from lmsql.market.estimate.model.design import Array
 from lmsql.market.inputs.shelf_columns import GROUP_COLUMNS, ROW_COLUMNS
 
 ONLY_GROUP = "all"
+COUNTED = "most_arrivals"
+"""The column in which bins may carry a count that arrivals cannot pass, such as of all baskets."""
 _OPTIONAL_NUMBERS = ("sales", "exposure", "weight", "availability", "listed_share", "price")
 _ADJUSTED = ("adjusted_sales", "adjusted_weight")
-_PASSED_ON = ("revenue", "log_price", "bulk_sales", "sold_while_out", *ROW_COLUMNS)
+_PASSED_ON = ("revenue", "log_price", "bulk_sales", "sold_while_out", COUNTED, *ROW_COLUMNS)
 _WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "1": 1, "false": 0, "no": 0, "f": 0, "n": 0, "0": 0}
 
 
@@ -65,6 +68,10 @@ class Rows:
         place = {name: index for index, name in enumerate(dtypes)}  # quicker than pandas's lookup
         numbers = frame.take([place[name] for name in names], axis=1)
         self.values: Array = numbers.to_numpy(dtype=float, na_value=np.nan)
+
+    @cached_property
+    def bin_names(self) -> Array:
+        return np.array(self.bin_values.astype(str), dtype=object)
 
     def _ids(self, frame: pd.DataFrame, name: str, default: str | None) -> tuple[Array, Array]:
         """Codes into the sorted ids as text. A null is the default, or else −1."""

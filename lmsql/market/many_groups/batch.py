@@ -1,9 +1,10 @@
 """Picks out the ordinary groups of a table of bins, and fits them a stack at a time."""
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ from lmsql.market.many_groups.layout import Layout, Places
 from lmsql.market.many_groups.stack import Stack
 from lmsql.market.many_groups.steps import Fits, first_choices
 from lmsql.market.many_groups.tables import Tables
+from lmsql.market.one_group.pooling import PoolPrior
 from lmsql.options.definitions import OPTION_NAMES, Options
 
 # The options that a stack follows, or that have no bearing on its fits. A new one is neither.
-_FOLLOWED = {"features", "arrival_features", "bounds", "estimator", "solver", "epsilon"}
+_FOLLOWED = {"features", "arrival_features", "bounds", "estimator", "solver", "epsilon", "pool_by"}
 _BESIDE_THE_POINT = {"gap", "knots", "knot_spacing", "level_half_life", "group_options"}
 _UNUSUAL = [name for name in OPTION_NAMES if name not in _FOLLOWED | _BESIDE_THE_POINT]
 
@@ -31,7 +33,7 @@ def suits(options: Options, rows: Rows) -> bool:
     return (
         not options.changed(*_UNUSUAL)
         and (options.estimator, options.solver == "search") != ("lm", False)
-        and options.estimator != "em"
+        and options.takes_priors
         and all(name in rows.column_of for name in named)
         and all(
             name in options.features and low < high for name, (low, high) in options.bounds.items()
@@ -40,7 +42,11 @@ def suits(options: Options, rows: Rows) -> bool:
 
 
 def fit_stacks(
-    rows: Rows, options: Options, wanted: Collection[str], exempt: Collection[str]
+    rows: Rows,
+    options: Options,
+    wanted: Collection[str],
+    exempt: Collection[str],
+    pools: Mapping[str, PoolPrior] | None = None,
 ) -> tuple[dict[str, pd.DataFrame], set[str]]:
     """The `wanted` tables that have rows, and the groups that they are of.
 
@@ -57,15 +63,18 @@ def fit_stacks(
         is_wanted = _ordinary(layout, options, features)
         is_wanted &= [group_id not in exempt for group_id in rows.group_ids]
         tables, zero_sales = Tables(layout, options, wanted), _ZeroSales(layout)
-        for places in layout.stacks(is_wanted):
+        priors = np.array([(pools or {}).get(group_id) for group_id in rows.group_ids], object)
+        is_pooled = priors.astype(bool)
+        for places in chain(*(layout.stacks(is_wanted & kind) for kind in (is_pooled, ~is_pooled))):
             stack = Stack.of(layout, places, options, features)
             is_kept = stack.is_estimable
             if options.solver != "search":
                 is_kept = is_kept & ~first_choices(stack, options)[0]
             if len(kept := np.flatnonzero(is_kept)):
                 adjusted = zero_sales.of(places, stack, kept)
+                own = list(filter(None, priors[places.groups[kept]]))
                 with suppress(np.linalg.LinAlgError, OverflowError):  # the plain code tells why
-                    tables.add(Fits(stack.take(kept), options, adjusted), places, kept)
+                    tables.add(Fits(stack.take(kept), options, adjusted, own), places, kept)
         fitted = set(rows.group_ids[tables.is_fitted])
         return tables.frames((time.monotonic() - started) / max(len(fitted), 1)), fitted
 

@@ -12,6 +12,7 @@ from lmsql.market.estimate.lm import search
 from lmsql.market.estimate.model.constraints import TOLERANCE
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
+from lmsql.market.many_groups.priors import Priors
 from lmsql.market.many_groups.stack import Predictions, Stack, dot
 
 
@@ -25,6 +26,7 @@ class Loss:
     weight: Array
     constant: Array
     limit: float
+    priors: Priors
 
     def descend(
         self,
@@ -59,10 +61,10 @@ class Loss:
             self.limit,
             plain(stack.lower),
             plain(stack.upper),
-            np.zeros(size),
-            np.zeros(size),
-            0.0,
-            0.0,
+            plain(self.priors.ridge),
+            plain(self.priors.centre),
+            plain(self.priors.level),
+            plain(self.priors.strength),
             plain(groups, np.int64),
             plain(np.column_stack(np.broadcast_arrays(*known, *limits, *stops))),
             coefficients,
@@ -73,20 +75,15 @@ class Loss:
         return many.values
 
 
-def poisson_loss(stack: Stack, limit: float) -> Loss:
+def poisson_loss(stack: Stack, limit: float, priors: Priors) -> Loss:
     saturated = dot(stack.sales, np.log(stack.sales + TINY) - 1)
-    return Loss(stack, "poisson", stack.sales, np.ones(stack.sales.shape), saturated, limit)
+    return Loss(stack, "poisson", stack.sales, np.ones(stack.sales.shape), saturated, limit, priors)
 
 
 def fit_poisson(loss: Loss) -> tuple[Array, Array]:
-    """Each group's coefficients and loss, from a start at which half of the arrivals buy."""
+    """Each group's coefficients and loss."""
     stack = loss.stack
-    rate = stack.total_sales / stack.exposure.sum(axis=1)
-    rates = stack.sales.sum(axis=2) / (stack.availability * stack.exposure[:, None]).sum(axis=2)
-    start = np.zeros(stack.scale.shape)
-    start[:, stack.n_features : stack.n_choice] = np.log(rates / rate[:, None] + 1e-12)
-    start[:, stack.n_choice] = np.log(2 * rate)
-    coefficients = stack.clipped(start)
+    coefficients = stack.flat_start()
     stops = TOLERANCE_PER_SALE * stack.total_sales / stack.n_rows, 0.0, 1e-6
     values = loss.descend(
         np.arange(len(stack)), coefficients, 0 * stack.exposure, (-loss.limit, loss.limit), stops
@@ -140,19 +137,22 @@ class Lm:
             dot(self.weight, shares**2) + dot(self.size_weight, sizes**2),
         )
 
-    def search(self, pilot: Predictions) -> Array:
+    def search(self, start: Predictions, priors: Priors) -> Array:
         """As `search.search`: to the L2 optimum, then the L1. NaN for a group that fails."""
         target = np.concatenate([self.log_share, self.log_total[:, None]], axis=1)
         weight = np.concatenate([self.weight, self.size_weight[:, None]], axis=1)
         groups, free = np.arange(len(weight)), (-math.inf, math.inf)
+        softened = priors._replace(ridge=priors.ridge * search.SOFTENING)
         l2, l1 = (
-            Loss(self.stack, name, target, weight, 0.0 * groups, self.limit)
-            for name in ("l2", "l1")
+            Loss(self.stack, name, target, weight, 0.0 * groups, self.limit, pull)
+            for name, pull in (("l2", softened), ("l1", priors))
         )
-        coefficients = pilot.coefficients.copy()
-        log_odds, _, _, squares = self._squares(pilot)
+        coefficients = start.coefficients.copy()
+        log_odds, _, _, squares = self._squares(start)
         stops = search.ROUGH_SQUARES * squares / weight[0].size, 0.0, 1e-3
         squares = l2.descend(groups, coefficients, log_odds, free, stops)
+        if priors.strength.any():
+            squares -= softened.penalty(Predictions(self.stack, coefficients))
         count = weight.sum(axis=(1, 2))
         typical = np.maximum(np.sqrt(squares / count), 1e-6)
         last_width = search.USUAL * typical
@@ -176,6 +176,11 @@ class Lm:
         log_odds = out[0, : groups * bins].reshape(groups, bins)
         shares, sizes = self._residuals(at, log_odds)
         return dot(self.weight, np.abs(shares)) + dot(self.size_weight, np.abs(sizes)), log_odds
+
+    def noise(self, at: Predictions) -> Array:
+        """The loss that is worth one unit of log-likelihood."""
+        free = (self.weight > 0).sum(axis=(1, 2)) - at.coefficients.shape[1]
+        return np.asarray(self.exact(at)[0] / np.maximum(free, 1))
 
     def linearised(self, at: Predictions) -> tuple[Array, Array, Array, Array]:
         """Of the L2 loss: each bin's score, the curvature, its total weight, and the loss."""

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from lmsql.market.estimate.likelihood.covariance import (
+    L1_RIDGE,
     LEAST_FOR_COUNTS,
     WIDEST_SPREAD,
     has_runs,
@@ -25,6 +26,7 @@ from lmsql.market.estimate.likelihood.profile import (
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
 from lmsql.market.many_groups.descents import Lm, Loss
+from lmsql.market.many_groups.priors import Priors
 from lmsql.market.many_groups.stack import Predictions, Stack, dot, gram, times
 
 
@@ -35,7 +37,7 @@ def _small_sample(stack: Stack) -> Array:
 def _inverse(matrices: Array, diagonal: Array) -> Array:
     """NaN for a group whose matrix is not finite."""
     eye = np.eye(matrices.shape[1])
-    matrices = matrices + diagonal[:, None, None] * eye
+    matrices = matrices + diagonal[:, None] * eye
     is_finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
     return np.where(is_finite, np.linalg.inv(np.where(is_finite, matrices, eye)), np.nan)
 
@@ -43,7 +45,7 @@ def _inverse(matrices: Array, diagonal: Array) -> Array:
 class Covariances:
     """At the likelihood's optimum."""
 
-    def __init__(self, optimum: Predictions) -> None:
+    def __init__(self, optimum: Predictions, priors: Priors) -> None:
         self.optimum, stack, expected = optimum, optimum.stack, optimum.sales
         self._total = total = expected.sum(axis=1) + 1e-100
         split = stack.sales - expected * (stack.bin_sales / total)[:, None]
@@ -65,7 +67,9 @@ class Covariances:
         self._directions = stack.by_bin(level, np.ones(total.shape)) * np.sqrt(total)[:, None]
         self._in_totals = gram(self._directions)
         vague = np.maximum(self.between, self.within) / WIDEST_SPREAD**2 + 1e-13 * total.sum(axis=1)
-        self.inverse = _inverse(stack.within_bins(expected, total) + self._in_totals, vague)
+        curvature = stack.within_bins(expected, total) + self._in_totals
+        inverse = _inverse(curvature, 2 * priors.ridge + vague[:, None])
+        self.inverse = priors.given_level(inverse, optimum)
 
     @cached_property
     def matrix(self) -> Array:
@@ -94,14 +98,15 @@ class Covariances:
         return variance / nominal, variance
 
 
-def lm_covariances(lm: Lm, at: Predictions) -> Array:
+def lm_covariances(lm: Lm, at: Predictions, priors: Priors) -> Array:
     """As `Covariance.lm_root`, times its transpose."""
     scores, curvature, total, squares = lm.linearised(at)
     small_sample = _small_sample(lm.stack)
     noise = squares / lm.weight.sum(axis=(1, 2)) * small_sample
     vague = 2 * noise / WIDEST_SPREAD**2 + 1e-13 * total
-    inverse = _inverse(curvature, vague)
-    meat = gram(scores) + (2 * noise * vague)[:, None, None] * np.eye(scores.shape[1])
+    diagonal = 2 * priors.ridge * (L1_RIDGE * np.sqrt(noise))[:, None] + vague[:, None]
+    inverse = priors.given_level(_inverse(curvature, diagonal), at)
+    meat = gram(scores) + (2 * noise[:, None] * diagonal)[:, None] * np.eye(scores.shape[1])
     return inverse @ meat @ inverse * (small_sample * np.pi / 2)[:, None, None]
 
 
@@ -111,12 +116,11 @@ class Profiler:
     def __init__(self, covariances: Covariances, loss: Loss, least: Array) -> None:
         self._optimum = optimum = covariances.optimum
         self._loss, self._least = loss, least
-        lost = optimum.stack.by_bin(optimum.through_shares(-optimum.sales), optimum.lost_sales)
-        gradient = lost.sum(axis=2) / (optimum.lost_sales.sum(axis=1, keepdims=True) + TINY)
+        gradient, self._is_alone = optimum.log_odds_gradient, loss.priors.strength == 0
         dispersion, variance = covariances.level_dispersion(gradient)
         stretch = stretch_for(covariances.degrees_of_freedom)
-        self._dispersion, self._spread = dispersion * stretch**2, np.sqrt(variance) * stretch
-        self._is_quadratic = NORMAL_95 * self._spread < NARROW
+        self.dispersion, self._spread = dispersion * stretch**2, np.sqrt(variance) * stretch
+        self._is_quadratic = (NORMAL_95 * self._spread < NARROW) & self._is_alone
         matrices = np.where(
             self._is_quadratic[:, None, None], covariances.matrix, covariances.inverse
         )
@@ -128,7 +132,7 @@ class Profiler:
         """By place in the stack. A group for which a descent fails is left out."""
         optimum, limits = self._optimum, (-self._loss.limit, self._loss.limit)
         known = zip(
-            optimum.log_odds.tolist(), self._spread.tolist(), self._dispersion.tolist(), strict=True
+            optimum.log_odds.tolist(), self._spread.tolist(), self.dispersion.tolist(), strict=True
         )
         walkers = {
             g: walk(
@@ -166,14 +170,14 @@ class Profiler:
                 np.array([starts[i].coefficients for i in hard]),
             )
             is_first = (origins == self._optimum.coefficients[own]).all(axis=1)
-            is_first &= np.abs(step[hard]).max(axis=1) < 1
+            is_first &= (np.abs(step[hard]).max(axis=1) < 1) & self._is_alone[own]
             moved = np.where(is_first[:, None], self._first_step(stack, own, step[hard]), origins)
-            stops = PINNED_TOLERANCE * self._dispersion[own], 0.0, 1e-6
+            stops = PINNED_TOLERANCE * self.dispersion[own], 0.0, 1e-6
             values = self._loss.descend(
                 own, moved, 0 * stack.exposure, (pinned, pinned), stops, PINNED_SLACK, PINNED_STEPS
             )
             ended = Predictions(stack, moved).log_odds
-            root = np.sqrt(2 * np.maximum(values - self._least[own], 0) / self._dispersion[own])
+            root = np.sqrt(2 * np.maximum(values - self._least[own], 0) / self.dispersion[own])
             # One that cannot be pinned is left to the plain code.
             distance[hard] = np.where(np.abs(ended - pinned) <= 0.05, root, np.nan)
             reached[hard] = np.where(np.abs(pinned) == self._loss.limit, pinned, ended)

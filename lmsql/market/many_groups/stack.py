@@ -109,6 +109,15 @@ class Stack:
     def clipped(self, coefficients: Array) -> Array:
         return np.minimum(np.maximum(coefficients, self.lower), self.upper)
 
+    def flat_start(self) -> Array:
+        """Coefficients at which half of the arrivals buy."""
+        rate = self.total_sales / self.exposure.sum(axis=1)
+        rates = self.sales.sum(axis=2) / (self.availability * self.exposure[:, None]).sum(axis=2)
+        start = np.zeros(self.scale.shape)
+        start[:, self.n_features : self.n_choice] = np.log(rates / rate[:, None] + 1e-12)
+        start[:, self.n_choice] = np.log(2 * rate)
+        return self.clipped(start)
+
     def indices(self, coefficients: Array) -> tuple[Array, Array]:
         """The panels β·x, and γ·y by bin."""
         index = coefficients[:, self.n_features : self.n_choice, None] + 0 * self.exposure[:, None]
@@ -202,6 +211,11 @@ class Predictions:
     def log_odds(self) -> Array:
         """Of the overall lost share."""
         return np.log(self.lost_sales.sum(axis=1) / self.stack.total_sales + TINY)
+
+    @cached_property
+    def log_odds_gradient(self) -> Array:
+        lost = self.stack.by_bin(self.through_shares(-self.sales), self.lost_sales)
+        return lost.sum(axis=2) / (self.lost_sales.sum(axis=1, keepdims=True) + TINY)
 
     def through_shares(self, by_log_share: Array) -> Array:
         """Turn derivatives by the log shares into derivatives by β·x."""

@@ -1,4 +1,4 @@
-"""The rows of stacks in each result table, as `results.parts` gives them for one group."""
+"""The rows of stacks in each result table, as `tables.parts` gives them for one group."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -11,12 +11,15 @@ from lmsql.market.estimate.likelihood.covariance import WIDEST_SPREAD
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
 from lmsql.market.estimate.model.shares import price_responses
+from lmsql.market.inputs.rows import COUNTED
 from lmsql.market.inputs.shelf_columns import GROUP_COLUMNS
 from lmsql.market.many_groups.layout import Layout, Places
 from lmsql.market.many_groups.stack import times
 from lmsql.market.many_groups.steps import Fits, zero_shares
 from lmsql.market.one_group.features import INTERCEPT
-from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK
+from lmsql.market.one_group.pooling import evidence_of
+from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict
+from lmsql.market.tables.arrival_range import arrival_range, counted_share
 from lmsql.market.tables.assembly import Coded, typed_frame
 from lmsql.options.definitions import Options
 
@@ -36,6 +39,8 @@ class Tables:
         self._floor = np.bincount(layout.period, self._stockout_loss)
         self._expected_sales = np.zeros(len(layout.order))
         self._arrivals, self._lost = np.zeros((2, len(layout.period_starts)))
+        self._counted = np.fmax.reduceat(layout.number(COUNTED), layout.period_starts)
+        self._factors = np.zeros((2, len(self.is_fitted)))
         self._parts: dict[str, list[Columns]] = defaultdict(list)
 
     def add(self, fits: Fits, places: Places, kept: Array) -> None:
@@ -51,7 +56,10 @@ class Tables:
         self._expected_sales[places.rows] = expected.reshape(-1)[places.cells]
         self._arrivals[periods], self._lost[periods] = fits.prediction.arrivals, lost
 
-        verdicts, outcomes = fits.verdicts(lost_share), fits.outcomes.values()
+        counted = counted_share(stack.bin_sales, self._counted[periods])
+        verdicts, outcomes = fits.verdicts(lost_share, counted), fits.outcomes.values()
+        factors = map(Verdict.factors, verdicts, lost_share[good])
+        self._factors[:, groups[good]] = np.transpose(list(factors))
         self.is_fitted[groups[good]] = True
         self._verdict[groups[good]] = [_VERDICTS.index(v.identification) for v in verdicts]
         messages = (
@@ -73,7 +81,10 @@ class Tables:
             }
         )
         products = self._layout.series_product[series]
-        self._add_rows("parameters", groups, good, self._parameters(fits, products))
+        parameters = self._parameters(fits, products)
+        if "evidence" in self._wanted:
+            self._add_evidence(fits, groups, periods, parameters)
+        self._add_rows("parameters", groups, good, parameters)
         if "elasticities" in self._wanted:
             listed = places.panels(np.ones(len(self._layout.order)))[kept].mean(axis=2)
             self._add_rows("elasticities", groups, good, self._elasticities(fits, products, listed))
@@ -86,6 +97,18 @@ class Tables:
                     "deviance": np.concatenate(deviances),
                 }
             )
+
+    def _add_evidence(self, fits: Fits, groups: Array, periods: Array, parameters: Columns) -> None:
+        layout, expected = self._layout, fits.prediction.sales.sum(axis=1)
+        bins = layout.rows.bin_names[layout.bin[layout.period_starts[periods]]]
+        for g, outcome in fits.outcomes.items():
+            found = zip(parameters["estimate"][g], parameters["std_error"][g], strict=True)
+            named = zip(self._options.features, found, strict=False)
+            slopes = {name: slope for name, slope in named if np.isfinite(slope[1])}
+            rows = evidence_of(
+                outcome.profile, fits.stack.bin_sales[g], expected[g], bins[g], slopes
+            )
+            self._parts["evidence"].append(rows | {"group_id": groups[g].repeat(len(rows["term"]))})
 
     def _add_rows(self, table: str, groups: Array, good: Array, columns: Columns) -> None:
         """Each column broadcasts to groups × rows."""
@@ -188,7 +211,13 @@ class Tables:
         periods = np.flatnonzero(self.is_fitted[layout.period_group])
         groups, lost = layout.period_group[periods], self._lost[periods]
         sales = np.bincount(layout.period, layout.all_sales)[periods]
-        return {
+        is_believed = self._verdict[groups] != _VERDICTS.index(UNIDENTIFIED)
+        floor, most, factors = (
+            self._floor[periods],
+            self._counted[periods],
+            self._factors[:, groups],
+        )
+        return arrival_range(sales, lost, floor, most, factors, is_believed) | {
             "group_id": groups,
             "bin": layout.bin[layout.period_starts[periods]],
             "sales": sales,
@@ -198,7 +227,7 @@ class Tables:
             "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
             "lost_to_no_purchase": lost,
             "lost_to_competitors": 0.0,
-            "stockout_lost_sales": self._floor[periods],
+            "stockout_lost_sales": floor,
             "identification": Coded(self._verdict[groups], _VERDICTS),
         }
 
@@ -232,7 +261,7 @@ class Tables:
 
 
 def _at_least(lost_sales: Array, floor: Array) -> Array:
-    """As `results.stockouts.at_least`, with one period for each group."""
+    """As `tables.stockouts.at_least`, with one period for each group."""
     spare = np.maximum(lost_sales - floor, 0)
     kept = (lost_sales - floor).sum(axis=1).clip(0) / (spare.sum(axis=1) + TINY)
     is_short = (lost_sales < floor).any(axis=1, keepdims=True)

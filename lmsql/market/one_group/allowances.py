@@ -29,8 +29,8 @@ _OTHER_FORMS = 0.5
 """How far off a shift that the totals show may be, as a part of it: real tastes bend otherwise."""
 _SELL_OUT_CORRELATION = 0.3
 """The prior standard deviation of the correlation of a bin's shock with its unmet demand."""
-_MOST_STOCKING_UP = 0.5
-"""The largest φ that is allowed for. More than that shows as a symptom."""
+_MOST_STOCKING_UP = 0.6
+"""The largest φ that is allowed for: about that of buyers who take two, at a quarter off."""
 _VAGUE = 10.0
 """The prior standard deviation of L itself, which keeps the regression solvable."""
 _ONE_SIDED_95 = 1.645
@@ -85,9 +85,8 @@ def allowed_shares(optimum: Optimum, profiles: list[Profile]) -> Array:
     low, high = np.array([profile.shares for profile in profiles]).T
     moments = _moments(optimum) / np.array([p.dispersion for p in profiles])[:, None, None]
     moments[:, _LEVEL, _LEVEL] += _VAGUE**-2
-    bias_of_stocking_up = moments[:, _LEVEL, _STOCKED_UP] / moments[:, _LEVEL, _LEVEL]
-    below = np.hypot(best - low, _stocking_up(optimum) * np.maximum(bias_of_stocking_up, 0))
-    return np.stack([best - below, np.maximum(high, _highest(optimum, moments, best, high))], 1)
+    top = np.maximum(high, _highest(optimum, moments, best, high))
+    return np.stack([_lowest(optimum, moments, best, low), top], axis=1)
 
 
 def _moments(optimum: Optimum) -> Array:
@@ -143,13 +142,48 @@ def _highest(optimum: Optimum, moments: Array, best: Array, high: Array) -> Arra
     return (best + noise) * np.exp(np.minimum(beyond / (best + noise), 30))
 
 
-def _stocking_up(optimum: Optimum) -> Array:
-    """The largest φ that the noise allows: e extra units a purchase add 2e to the dispersion.
+def _lowest(optimum: Optimum, moments: Array, best: Array, low: Array) -> Array:
+    """The lower end, given as much stocking up as the noise allows."""
+    # What is read from shelves that empty, and not from offers, is not biased.
+    bias = moments[:, _LEVEL, _STOCKED_UP] / moments[:, _LEVEL, _LEVEL]
+    from_offers = np.clip(bias / (1 - best + _SMALL), 0, 1)
 
-    The bend of the totals is no evidence here, since stocking up can take any shape.
+    def without(part: Array, share: Array) -> Array:
+        part = from_offers * np.clip(part, 0, _MOST_STOCKING_UP)
+        return (share - part) / (1 - part)
+
+    part, error = _stocking_up(optimum)
+    centre, most = without(part, best), part.clip(0) + _ONE_SIDED_95 * error
+    return centre - np.hypot(centre - without(part, low), centre - without(most, best))
+
+
+def _stocking_up(optimum: Optimum) -> tuple[Array, Array]:
+    """φ and its standard error, from how a product's sales get noisier on offer.
+
+    With a lift of x a purchase has about φx extra units, which add 2φx to the dispersion. Noise
+    from other causes counts too. Busy bins add none to the split between products, but few products
+    leave little of a split: so both are read, and the one that allows less is taken. The bend of
+    the totals is no evidence here, since stocking up can take any shape.
     """
-    n_rows, n_bins = (optimum.expected > 0).sum(axis=(1, 2)), (optimum.total > _SMALL).sum(axis=1)
-    error = np.sqrt(2 / np.maximum(n_rows - n_bins, n_bins))
-    extra_units = np.hypot(np.maximum(optimum.within - 1, 0), _ONE_SIDED_95 * error) / 2
-    mean_lift = (optimum.expected * optimum.lift).sum(axis=(1, 2)) / optimum.total.sum(axis=1)
-    return np.minimum(extra_units / (mean_lift + _SMALL), _MOST_STOCKING_UP)
+    shares = optimum.expected / optimum.total[:, None]
+    due = shares * optimum.sales.sum(axis=1, keepdims=True)
+    readings = np.array([_read(optimum, optimum.expected, 1.0), _read(optimum, due, 1 - shares)])
+    sharper = (readings[:, 0].clip(0) + _ONE_SIDED_95 * readings[:, 1]).argmin(axis=0)
+    part, error = readings[sharper, :, np.arange(len(sharper))].T
+    return part, error
+
+
+def _read(optimum: Optimum, due: Array, free: Array | float) -> tuple[Array, Array]:
+    """`free` is the part of a product's own noise that is left in its miss of what was `due`."""
+    # Weighed goods are not counts: their dispersion says how many purchases a unit is worth.
+    variance = due * free * np.minimum(optimum.within, 1)[:, None, None]
+    noise = (optimum.sales - due) ** 2 / (variance + _SMALL)
+    seen = 2 * optimum.lift * free * (variance > _SMALL)
+    information = (seen**2).sum(axis=(1, 2)) + _SMALL
+    part = (seen * (noise - 1)).sum(axis=(1, 2)) / information
+    error = 0 * part
+    for _ in range(2):  # as it would be at the upper limit, where sales are noisier
+        most = np.minimum(part.clip(0) + _ONE_SIDED_95 * error, _MOST_STOCKING_UP)
+        spread = seen * (1 + seen * most[:, None, None])
+        error = np.sqrt(2 * (spread**2).sum(axis=(1, 2)) + _SMALL) / information
+    return part, error

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
+from lmsql.market.estimate.likelihood.profile import Profile
 from lmsql.market.estimate.model.design import Array
+from lmsql.market.estimate.model.market import TINY
 
 LOG_ODDS = np.linspace(-7, 7, 57)
 """Where each group reports its profile of the lost share."""
 LOST_SHARE = "lost share"
 RESIDUAL = "residual of "
 """Followed by a bin: the term under which a group reports how its total sales missed the fit."""
+RESIDUALS_REPORTED = 60
 _EDGE = 4.6
 """The log-odds of 99%."""
 _SPREADS = np.array([0.25, 0.4, 0.6, 0.9, 1.3])
@@ -32,6 +35,33 @@ class PoolPrior:
     log_odds: tuple[float, float]
     at_edge: bool
     """Taken at their word, the groups together put the lost share under 1% or over 99%."""
+
+
+def pool_note(pool: PoolPrior | None) -> str:
+    if pool is None:
+        return "No other fitted group shares its pool, so it was not pooled."
+    return f"Pooled among {pool.n_groups:,} groups of {pool.name!r}."
+
+
+def evidence_of(
+    profile: Profile,
+    sales: Array,
+    expected: Array,
+    bins: Array,
+    slopes: Mapping[str, tuple[float, float]],
+) -> dict[str, Array]:
+    """A group's rows of `evidence`, from its totals by bin and each slope with its error."""
+    recent = np.flatnonzero(expected > 0)[-RESIDUALS_REPORTED:]
+    missed = (sales - expected)[recent] / np.sqrt(expected[recent])
+    missed -= missed.mean()
+    terms = [LOST_SHARE] * len(LOG_ODDS) + [RESIDUAL + name for name in bins[recent]]
+    estimates, errors = np.array(list(slopes.values())).reshape(-1, 2).T
+    return {
+        "term": np.array([*terms, *slopes], dtype=object),
+        "lost_share": np.append(expit(LOG_ODDS), np.full(len(recent) + len(slopes), np.nan)),
+        "estimate": np.hstack([profile.curve(LOG_ODDS), missed / (missed.std() + TINY), estimates]),
+        "std_error": np.append(np.full(len(terms), np.nan), errors),
+    }
 
 
 def pool_priors(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, PoolPrior]:

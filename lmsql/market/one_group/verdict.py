@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from lmsql.market.estimate.likelihood.profile import Profile
 from lmsql.market.estimate.model.design import Array
+from lmsql.market.estimate.model.market import TINY
 from lmsql.market.one_group.allowances import Optimum, allowed_shares
 from lmsql.market.one_group.boundary import Edge, is_held_down, is_known, known_shares
 from lmsql.market.one_group.pooling import PoolPrior
@@ -27,7 +28,8 @@ _FEWEST_SALES, _SALES_PER_COEFFICIENT = 200, 10
 _WRONG_MODEL = 1.2
 """In log-odds: how far off the lost share is in simulated shops that break the model visibly."""
 _NEVER_VARY = "prices and assortment never vary, so any number of arrivals explains the sales"
-_REMEDY = "Set lost_share or pool_by, or add history in which prices or stock vary more."
+_TOO_MANY = "the fit finds more arrivals than the store had visits"
+_REMEDY = "Set lost_share{}, or add history in which prices or stock vary more."
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,17 @@ class Verdict:
     high: float
     at_boundary: bool
     reason: str = ""
+    has_top: bool = True
+    """Whether `high` says something of the group, and is not just where the search ended."""
+
+    @property
+    def is_believed(self) -> bool:
+        return self.identification != UNIDENTIFIED
+
+    def factors(self, lost_share: float) -> Array:
+        """What the lost sales are multiplied by at each end. NaN if there is no top."""
+        ends = np.array([self.low, self.high if self.has_top else np.nan])
+        return ends / (1 - ends) * (1 - lost_share) / (lost_share + TINY)
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,8 @@ class Case:
     """The ends of the interval with the allowances for habits that need not show, if any apply."""
     known: tuple[float, float] = (0.0, 1.0)
     """The lost shares that the user's own figures leave open."""
+    counted: float = 1.0
+    """The highest lost share that counts of baskets or visitors allow, unseen by the fit."""
     set_aside: float | None = None
     """The lost share of an LM fit that gave way to the likelihood's."""
     substitution: bool = True
@@ -67,7 +82,9 @@ class Case:
     """For a pooled group, the profile of its own sales."""
 
 
-def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
+def judge(
+    fitted: Fitted, lost_share: float, log_odds: Array | None, counted: float = 1.0
+) -> Verdict:
     """`log_odds` are LM's, one for each bin that it used."""
     problem, market, doubt = fitted.group.problem, fitted.prediction.market, fitted.doubt
     if not market.substitution and lost_share < 1e-9:
@@ -89,6 +106,7 @@ def judge(fitted: Fitted, lost_share: float, log_odds: Array | None) -> Verdict:
         symptom=symptom(doubt.at_optimum),
         allowed=allowed,
         known=known,
+        counted=counted,
         set_aside=fitted.set_aside,
         substitution=market.substitution,
         has_lasso=fitted.estimate.problem.has_lasso,
@@ -111,11 +129,19 @@ def verdict_on(case: Case, lost_share: float, log_odds: Array | None) -> Verdict
     at_boundary = case.edge.is_reached(lost_share, log_odds)
     disagreement = _disagreement(case, lost_share, is_lm=log_odds is not None)
     identification, reason = _by_width(case, lost_share, low, high)
-    remedy = _REMEDY
-    if cause := _unknowable(case):
+    remedy = _REMEDY.format("" if case.pool else " or pool_by")
+    counted = 1.0 if case.is_known else case.counted
+    is_doubtful = _unknowable(case) or at_boundary or _groundless(case) or _rests_on_pool(case)
+    has_top = not (is_doubtful or _is_open(case, low, high) or lost_share > counted)
+    if low > counted:  # so the model is wrong, and its floor with it
+        low = min(case.epsilon, lost_share)
+        identification, reason = UNIDENTIFIED, f"{_TOO_MANY}, even at the low end of its interval"
+    elif cause := _unknowable(case):
         identification, reason = UNIDENTIFIED, cause
     elif at_boundary:
         identification, reason = UNIDENTIFIED, "the estimate ran to the edge of the epsilon range"
+    elif identification != UNIDENTIFIED and lost_share > counted:
+        identification, reason = UNIDENTIFIED, _TOO_MANY
     elif identification != UNIDENTIFIED and (cause := _groundless(case)):
         identification, reason = UNIDENTIFIED, cause
     elif case.symptom and case.profile.complete:
@@ -135,9 +161,8 @@ def verdict_on(case: Case, lost_share: float, log_odds: Array | None) -> Verdict
         # Small slopes with a large lost share fit about as well as large ones with a small share.
         reason, remedy = "l1_penalty pulls it up as it shrinks the slopes", "Set refit: true."
     state = "unidentified" if identification == UNIDENTIFIED else "only weakly identified"
-    return Verdict(
-        identification, low, high, at_boundary, f"The lost share is {state}: {reason}. {remedy}"
-    )
+    reason = f"The lost share is {state}: {reason}. {remedy}"
+    return Verdict(identification, low, high, at_boundary, reason, has_top)
 
 
 def _interval(case: Case, lost_share: float) -> tuple[float, float]:

@@ -1,28 +1,29 @@
 """A fitted group's rows in each result table. Each method is named for its table."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from lmsql.market.estimate.likelihood.covariance import WIDEST_SPREAD
 from lmsql.market.estimate.model.constraints import LostShareRange
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
-from lmsql.market.one_group import pooling
+from lmsql.market.inputs.rows import COUNTED
 from lmsql.market.one_group.estimators import zero_share
 from lmsql.market.one_group.knowledge import door_counts
+from lmsql.market.one_group.pooling import evidence_of, pool_note
 from lmsql.market.one_group.restrictions import label
 from lmsql.market.one_group.steps import Fitted
 from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict, judge
+from lmsql.market.tables.arrival_range import arrival_range, counted_share
 from lmsql.market.tables.elasticities import elasticities
 from lmsql.market.tables.stockouts import ShelfFigures, at_least
 
 Part = dict[str, Any]
 """Columns as arrays, or as one value for all rows. `bin` holds codes."""
 
-_RESIDUALS_REPORTED = 60
 _RIVAL_SPREADS = 0.35, 1.5
 """Standard errors of a rival's log attraction past which its part is weak, then unidentified."""
 
@@ -72,7 +73,14 @@ class Results:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return judge(self._fitted, self._lost_share, self._lm_log_odds)
+        counted = counted_share(self._market.bin_sales, self._counted[self._group.bins])
+        return judge(self._fitted, self._lost_share, self._lm_log_odds, float(counted))
+
+    @cached_property
+    def _counted(self) -> Array:
+        """None with rivals, whose buyers need not have come to the store at all."""
+        counts = np.fmax.reduce(self._history.number(COUNTED), axis=0)
+        return np.where(self._market.has_rivals, np.nan, counts)
 
     @cached_property
     def _root(self) -> Array:
@@ -112,10 +120,10 @@ class Results:
                 f"The split of lost sales between competitors and no purchase is "
                 f"{self._rival_verdict}: it needs more change in their prices or availability."
             )
-        if group.pool:
-            notes.append(f"Pooled among {group.pool.n_groups:,} groups of {group.pool.name!r}.")
-        elif group.options.pool_by:
-            notes.append("No other fitted group shares its pool, so it was not pooled.")
+        if group.options.pool_by and not group.options.takes_priors:
+            notes.append("It was not pooled: size profiles, em and ah take no priors.")
+        elif group.pool or group.options.pool_by:
+            notes.append(pool_note(group.pool))
         return " ".join(notes)
 
     def fits(self) -> Part:
@@ -164,15 +172,25 @@ class Results:
         lost, to_rivals = padded(self._lost_sales), padded(self._rival_sales.sum(axis=0))
         if self._rival_verdict == UNIDENTIFIED != self._verdict.identification:
             to_rivals = to_rivals * np.nan
-        return known | {
-            "expected_arrivals": padded(self._prediction.arrivals),
-            "arrivals": sales + lost,
-            "lost_sales": lost,
-            "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
-            "lost_to_no_purchase": lost - to_rivals,
-            "lost_to_competitors": to_rivals,
-            "identification": self._verdict.identification,
-        }
+        verdict, bulk = self._verdict, self._history.bulk_sales.sum(axis=0)
+        most = np.fmin(self._counted, door_counts(self._history, self._group.options) + bulk)
+        if self._group.options.arrivals_ceiling and verdict.identification != IDENTIFIED:
+            verdict = replace(verdict, has_top=False)  # its interval stops short of the counts
+        factors, is_believed = verdict.factors(self._lost_share), verdict.is_believed
+        ends = arrival_range(sales, lost, known["stockout_lost_sales"], most, factors, is_believed)
+        return (
+            known
+            | ends
+            | {
+                "expected_arrivals": padded(self._prediction.arrivals),
+                "arrivals": sales + lost,
+                "lost_sales": lost,
+                "lost_share": lost / np.where(sales + lost > 0, sales + lost, np.nan),
+                "lost_to_no_purchase": lost - to_rivals,
+                "lost_to_competitors": to_rivals,
+                "identification": self._verdict.identification,
+            }
+        )
 
     def demand(self) -> Part:
         return self._stockouts.demand(self._group.padded(self._prediction.sales))
@@ -216,24 +234,16 @@ class Results:
     def evidence(self) -> Part:
         group, encoding, parameters = self._group, self._group.encoding, self.parameters()
         slopes = encoding.is_slope & ~encoding.in_arrivals & np.isfinite(parameters["std_error"])
-        expected = self._prediction.sales.sum(axis=0)
-        recent = np.flatnonzero(expected > 0)[-_RESIDUALS_REPORTED:]
-        missed = (self._market.bin_sales - expected)[recent] / np.sqrt(expected[recent])
-        missed -= missed.mean()
-        bins = self._history.rows.bin_values[self._history.bin_codes[group.bins[recent]]]
-        terms = [pooling.LOST_SHARE] * len(pooling.LOG_ODDS)
-        terms += [pooling.RESIDUAL + name for name in bins.astype(str)]
-        errors = np.append(np.full(len(terms), np.nan), parameters["std_error"][slopes])
-        terms += [label(encoding, position) for position in np.flatnonzero(slopes).tolist()]
-        deviances = self._fitted.doubt.profile.curve(pooling.LOG_ODDS)
-        estimates = [deviances, missed / (missed.std() + TINY), parameters["estimate"][slopes]]
-        blank = np.full(len(terms) - len(deviances), np.nan)
-        return {
-            "term": np.array(terms, dtype=object),
-            "lost_share": np.append(expit(pooling.LOG_ODDS), blank),
-            "estimate": np.concatenate(estimates),
-            "std_error": errors,
-        }
+        return evidence_of(
+            self._fitted.doubt.profile,
+            self._market.bin_sales,
+            self._prediction.sales.sum(axis=0),
+            self._history.rows.bin_names[self._history.bin_codes[group.bins]],
+            {
+                label(encoding, k): (parameters["estimate"][k], parameters["std_error"][k])
+                for k in np.flatnonzero(slopes).tolist()
+            },
+        )
 
 
 def _gap(objective: float, bound: float) -> float:

@@ -58,6 +58,8 @@ COLUMNS: dict[str, dict[str, str]] = {
         "lost_to_competitors": NUMBER,
         "stockout_lost_sales": NUMBER,
         "identification": TEXT,
+        "arrivals_low": NUMBER,
+        "arrivals_high": NUMBER,
     },
     "demand": {
         "group_id": TEXT,

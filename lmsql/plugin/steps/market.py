@@ -60,6 +60,7 @@ def fit_groups(
     labels: DuckDBPyRelation | None = None,
     run: DuckDBPyRelation | None = None,
     all_groups: DuckDBPyRelation | None = None,
+    most_arrivals: DuckDBPyRelation | None = None,
 ) -> DuckDBPyRelation:
     """Write the tables `<this>__<kind>`, and return one row about this run.
 
@@ -85,6 +86,8 @@ def fit_groups(
             bins = cleanup.enter_context(shelved)
         elif "market" in kinds:
             bins = _without_unread(bins, options, kinds)
+        if most_arrivals is not None:
+            bins = bins.set_alias("bins").join(most_arrivals, "group_id, bin", how="left")
         stored = StoredBins(session, bins, future, warehouse_folder(session))
         if check_names and store.run.learns:
             known = stored.groups if all_groups is None else _ids(all_groups)

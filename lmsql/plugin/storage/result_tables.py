@@ -42,7 +42,11 @@ class ResultTables(SideTables):
 
     def add_batch(self, position: int, tables: Mapping[str, pd.DataFrame]) -> None:
         for kind, frame in tables.items():
-            self.add(kind, position, frame.assign(fingerprint=None) if kind == "fits" else frame)
+            if kind == "fits":
+                frame = frame.assign(fingerprint=None)
+            elif kind == "expected":  # the largest table, which this makes far smaller on disk
+                frame = frame.assign(expected_sales=frame["expected_sales"].round(6))
+            self.add(kind, position, frame)
         if (fits := tables.get("fits")) is not None:
             failed = fits[fits["status"] == "failed"]
             self.failures |= zip(failed["group_id"], failed["message"], strict=True)

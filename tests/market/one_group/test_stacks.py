@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import lmsql
+from lmsql.market.across import with_pooling
 from lmsql.market.batch import fit_batch
 from lmsql.market.inputs.rows import Rows
 from lmsql.market.inputs.zero_sales import adjust_frame
 from lmsql.market.many_groups import batch as stacks
+from lmsql.market.one_group.pooling import PoolPrior
 from lmsql.options.definitions import parse_options
 
 MODEL = {"features": ["price", "display"], "arrival_features": ["season"], "solver": "search"}
@@ -37,6 +39,7 @@ def group(seed):
         "availability": part,
         "sales": sales * random.choice([1, 1, 0.35]),
         "bulk_sales": sales * (random.random(shape) < 0.02) * 0.2,
+        "most_arrivals": 0 * part + arrivals * (np.nan, 0.3, 1.2, 9)[seed % 4],
         "stockout_lost_sales": (1 - part) * random.choice([0, 0.1]) * arrivals,
     }
     ids = {"group_id": f"g{seed:03}", "bin": week + seed % 3, "product_id": product.astype(str)}
@@ -77,6 +80,28 @@ def assert_as_plain(bins, monkeypatch, rtol=5e-4, **options):
 def test_every_table_is_the_plain_code_s(options, monkeypatch):
     assert len(stacked_groups(BINS, **options)) > 50
     assert_as_plain(BINS, monkeypatch, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "lm", "bounds": {"price": [None, 0]}}])
+def test_pooled_groups_get_the_plain_code_s_evidence_and_tables(options, monkeypatch):
+    bins = BINS[BINS.group_id < "g030"].assign(pool="")
+    chosen = parse_options(MODEL | options | {"pool_by": "pool"})
+    pools = {f"g{seed:03}": str(seed % 3) for seed in range(27)}
+
+    def fitted(overrides=None):
+        evidence = fit_batch(bins, chosen, tables=["evidence"]).tables
+        overrides = overrides or with_pooling({}, evidence["evidence"], pools)
+        found = fit_batch(bins, chosen, overrides=overrides).tables
+        return overrides, evidence | found | {"fits": found["fits"].drop(columns="seconds")}
+
+    overrides, ours = fitted()
+    priors = {group: PoolPrior(**own["pool"]) for group, own in overrides.items()}
+    assert (
+        len(stacks.fit_stacks(Rows(bins, chosen.columns()), chosen, ["fits"], (), priors)[1]) > 25
+    )
+    monkeypatch.setattr(stacks, "suits", lambda *_: False)
+    for name, plain in fitted(overrides)[1].items():
+        pd.testing.assert_frame_equal(ours[name], plain, rtol=5e-4, atol=5e-6, obj=name)
 
 
 def test_bins_that_bring_their_own_zero_sales_rule(monkeypatch):

@@ -66,8 +66,8 @@ class Many(NamedTuple):
     upper: Array
     ridge: Array
     centre: Array
-    prior: float
-    strength: float
+    prior: Array
+    strength: Array
     groups: Array
     """Places in the stack. The arrays that follow have a row for each of these."""
     numbers: Array
@@ -624,14 +624,14 @@ def descend(many: Many, slack: float, most_steps: int, space: Workspace) -> None
             many.limit,
             many.lower[g],
             many.upper[g],
-            many.ridge,
-            many.centre,
+            many.ridge[g],
+            many.centre[g],
             numbers[0],
             numbers[1],
             numbers[2],
             numbers[3],
-            many.prior,
-            many.strength,
+            many.prior[g],
+            many.strength[g],
         )
         coefficients, log_odds = many.coefficients[place], many.log_odds[place]
         many.values[place] = _descend(

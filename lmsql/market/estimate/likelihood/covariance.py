@@ -15,6 +15,8 @@ from lmsql.market.estimate.model.problem import Problem
 
 WIDEST_SPREAD = 30.0
 """The standard error given to a standardised coefficient of which the data says nothing."""
+L1_RIDGE = 2.5
+"""√(2π): times the residuals' spread, it takes a penalty beside an L1 loss to one beside L2."""
 LARGEST_DENSE = 1200
 LEAST_FOR_COUNTS = 0.25
 """Whole numbers that vary much less than Poisson counts are standing orders, not choices."""
@@ -124,8 +126,7 @@ class Covariance:
         _, curvature = objective.linearise(point, 0.0)
         design = curvature.design
         noise = objective.value(point, 0.0) / lm.weight.sum() * self._small_sample
-        # A penalty beside absolute residuals counts as much as this one beside their squares.
-        ridge = lm.problem.ridge * (2.5 * np.sqrt(noise) if lm.loss == "l1" else 1)
+        ridge = lm.problem.ridge * (L1_RIDGE * np.sqrt(noise) if lm.loss == "l1" else 1)
         vague = 2 * noise / WIDEST_SPREAD**2 + 1e-13 * curvature.total.sum()
         solve = _given_knowledge(curvature.solver(2 * ridge + vague), lm.problem, self.prediction)
         scores = _bin_scores(design, objective.by_index, objective.by_arrival)

@@ -22,6 +22,8 @@ FINE, USUAL, COARSE = 1e-6, 1e-3, 3e-3
 FIRST_WIDTH = 0.5
 ROUGH_SQUARES = 1e-2
 """The tolerance, in mean squared residuals, of the L2 descent that comes before an L1."""
+SOFTENING = 0.2
+"""An L1 loss pulls 1 ÷ |residual| times as hard as L2, so the same penalty would swamp L2."""
 LARGE_DESIGN = 200_000
 """With more numbers in its design, a group gets the coarse width."""
 
@@ -69,8 +71,7 @@ def _descend(
 ) -> Stationary:
     """Reach the L2 optimum from each start, then the loss asked from each distinct one."""
     squares = LmObjective(lm, "l2")
-    # An L1 loss pulls 1 ÷ |residual| times as hard as L2, so the same penalty would swamp L2.
-    relaxed = lm.problem if lm.loss == "l2" else _softened(lm.problem, 0.2)
+    relaxed = lm.problem if lm.loss == "l2" else _softened(lm.problem, SOFTENING)
     descents = []
     for start in starts:
         point = squares.point(start)
