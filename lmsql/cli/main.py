@@ -26,6 +26,7 @@ _COMMANDS = {
     "query": "query",
     "diff": "diff",
     "export": "export",
+    "orders": "orders",
     "report": "report",
     "simulate": "simulate",
     "tune-bins": "tune_bins",
