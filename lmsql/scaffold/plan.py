@@ -22,7 +22,7 @@ from lmsql.scaffold import summary
 from lmsql.scaffold.flags import ALL_SOURCES, parse_maps, source_settings, split_list
 from lmsql.scaffold.survey import Columns, Survey
 
-_OPEN_FLAG = "is_open"  # the models read it from the calendar without being asked
+_UNASKED = ("is_open", "door_count")  # the models read these from the calendar by themselves
 _MOST_GROUPS_TO_PROVE = 1_000
 _BIN = re.compile(
     r"([1-9]\d{0,2})? *(hour|day|week|month)s?|hourly|daily|weekly|monthly|quarter(ly)?"
@@ -64,7 +64,7 @@ def plan_project(request: Request, folder: Path) -> Plan:
     if about_files and "transactions" not in sources:
         raise OptionError("Those flags are about your own files: give --transactions too.")
     given |= source_settings(request.paths, request.settings)
-    project = {**given, "feature_columns": [*features, _OPEN_FLAG]}
+    project = {**given, "feature_columns": [*features, *_UNASKED]}
     parse_spec("transactions", None, project)  # checks the time zone for the sample too
     if not sources:
         return Plan(given)
@@ -136,6 +136,7 @@ def _read_rows(survey: Survey, plan: Plan) -> None:
         plan.warnings += summary.bad_rows(survey.loaded, not survey.spec("transactions").quarantine)
         plan.warnings += large_changes(survey.loaded)
         _choose_solver(survey)
+        _pool_stores(survey)
 
 
 def _choose_solver(survey: Survey) -> None:
@@ -148,6 +149,20 @@ def _choose_solver(survey: Survey) -> None:
         survey.notes.append(
             f"There are {groups:,} groups, so the var solver is search: it finds each fit without "
             "proving it the best, in a fraction of the time. Set it to auto for the proofs."
+        )
+
+
+def _pool_stores(survey: Survey) -> None:
+    """Where groups are a chain's stores × categories."""
+    [(is_chain,)] = survey.loaded.connection.execute(
+        f"""select count(*) > count(distinct category) from {survey.loaded.table("groups")}
+            where store is not null and category is not null"""
+    ).fetchall()
+    if is_chain:
+        survey.vars["pool_by"] = "category"
+        survey.notes.append(
+            "Several stores sell the same categories, so the var pool_by is category: they share "
+            "what they learn of prices and of how many walk away."
         )
 
 

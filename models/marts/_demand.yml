@@ -23,6 +23,8 @@ models:
       - &identification
         name: identification
         description: As in lm_fits.
+      - {name: arrivals_low, description: "The fewest arrivals that the sales allow. Given for every fitted group, and meant to hold for its sum over the bins."}
+      - {name: arrivals_high, description: "The most that the store's baskets, its door counts or the sales allow. Null if no upper end is known."}
       - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}
 
   - name: lm_demand

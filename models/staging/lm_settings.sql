@@ -10,7 +10,7 @@ select
         'timezone': lm_var('timezone'),
         'date_format': lm_var('date_format'),
         'bad_rows': lm_choice('bad_rows', ['stop', 'quarantine']),
-        'feature_columns': (lm_feature_columns() + ['is_open']) | unique | list,
+        'feature_columns': (lm_feature_columns() + ['is_open', 'door_count']) | unique | list,
         'pool_by': var('pool_by', none),
         'reads_placed_orders': target.name != 'ci',
     }) }} as project
