@@ -6,11 +6,11 @@
 {# The first branches of a `case` that says why a source row is set aside. #}
 {% macro lm_unread(error) -%}
     when starts_with({{ error }}, 'skipped: ') then 'not_data'
+        when starts_with({{ error }}, 'repeated: in the newer file ') then 'replaced'
+        when {{ error }} = 'filtered: dated in the future' then 'future_date'
         when starts_with({{ error }}, 'repeated: ') then 'repeated_id'
         when starts_with({{ error }}, 'filtered: ') then 'filtered'
         when starts_with({{ error }}, 'reversed: ') then 'reversed'
-        when starts_with({{ error }}, 'replaced: ') then 'replaced'
-        when starts_with({{ error }}, 'future: ') then 'future_date'
         when {{ error }} is not null then 'quarantined'
 {%- endmacro %}
 

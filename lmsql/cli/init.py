@@ -27,6 +27,7 @@ _READER_SETTINGS = {
     "fill_down": "Headers that are filled only on an order's first line: Date,Order.",
     "reversals": "net, all or keep: sales that a later line takes back.",
     "spellings": "merge or keep: ids that differ only in case or spaces.",
+    "overlaps": "replace, add or auto: files that hold the same days.",
     "group_by": "Form groups with columns of --products or --stores: store,category.",
 }
 _ROW_SETTINGS = {

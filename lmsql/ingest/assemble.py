@@ -9,11 +9,13 @@ import duckdb
 
 from lmsql.errors import OptionError
 from lmsql.ingest import groups
+from lmsql.ingest.audit.notes import Note
 from lmsql.ingest.load import Look, Reading, load_source
 from lmsql.ingest.loaded.attributes import keep_last_of_each
+from lmsql.ingest.loaded.in_place import make_table
 from lmsql.ingest.loaded.regroup import MOVES, regroup
-from lmsql.ingest.loaded.span import span_of
 from lmsql.ingest.loaded.spellings import Spellings
+from lmsql.ingest.loaded.strangers import respell_strangers
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import identifier
@@ -34,8 +36,14 @@ class Loaded:
     regrouped: dict[str, float] = field(default_factory=dict)
     """Units that are not in the group, or under the id, that their row gave, by what was done."""
 
+    notes: list[Note] = field(default_factory=list)
+    """What was mended to make the sources agree."""
+
     def table(self, source: str) -> str:
         return identifier(*self.schema, f"loaded_{source}")
+
+    def make_table(self, source: str) -> None:
+        make_table(self.connection, (*self.schema, f"loaded_{source}"))
 
     def load(self, spec: Spec, root: Path, look: Look | None = None) -> None:
         self.specs[spec.name] = spec
@@ -77,6 +85,8 @@ def join_up(loaded: Loaded) -> None:
     if spec.spellings == "merge":
         _merge_spellings(loaded, "product_id", list(loaded.specs))
         _merge_spellings(loaded, "group_id", ["transactions", *grouped])
+    elif spec.spellings != "keep" and loaded.readings["transactions"]:
+        _respell_strangers(loaded, grouped)
     waiting = _align(loaded, waiting)
     if spec.group_by and loaded.readings["transactions"]:
         lists = [each for name in ("products", "stores") for each in loaded.readings[name]]
@@ -90,48 +100,37 @@ def join_up(loaded: Loaded) -> None:
             loaded.regrouped[f"have no {part}, and are grouped under (no {part})"] = units
         for name in grouped:
             if name not in waiting or not _is_within(waiting[name], spec.group_by):
+                loaded.make_table(name)
                 groups.move_rows(loaded.connection, name, loaded.table(name), MOVES)
         loaded.group_headers = spec.group_by
         if spec.spellings != "keep":
             _merge_spellings(loaded, "group_id", ["transactions", *_tables(loaded, grouped)])
         _align(loaded, waiting)
-    for name in grouped:
+    for name in grouped if not has_lists else ():
         groups.warn_if_none_match(loaded.connection, name, loaded.table(name), sales)
     if has_lists:
         groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
-        _warn_of_strangers(loaded)
-        _date_counts(loaded)
 
 
-def _date_counts(loaded: Loaded) -> None:
-    if all("counted_at" in reading.headers for reading in loaded.readings["stock"]):
-        return
-    if span := span_of(loaded.connection, loaded.table("transactions")):
-        loaded.connection.execute(
-            f"""update {loaded.table("stock")} set counted_at = ?, is_closing = false
-                where counted_at is null and _error is null""",
-            [span.ends_at],
-        )
-
-
-def _warn_of_strangers(loaded: Loaded) -> None:
-    """As when one file has lost the leading zeros of its ids."""
-    sold = loaded.table("transactions"), "product_id"
-    keys = {"products": sold, "stock": sold, "stores": (loaded.table("groups"), "store")}
-    for name, (table, column) in keys.items():
-        if not loaded.readings[name]:
-            continue
-        key = "store_id" if name == "stores" else column
-        [(own, other, is_shared)] = loaded.connection.execute(
-            f"""select (select min({key}) from {loaded.table(name)}), min({column}),
-                       bool_or({column} in (select {key} from {loaded.table(name)}))
-                from (select distinct {column} from {table})"""
-        ).fetchall()
-        if own and other and not is_shared:
-            log.warning(
-                f"No {key} in {name} (such as {own!r}) is one of the transactions' (such as "
-                f"{other!r}). Check `columns: {{{key}: ...}}` in the var {name}."
-            )
+def _respell_strangers(loaded: Loaded, grouped: Sequence[str]) -> None:
+    others = [name for name, some in loaded.readings.items() if some and name != "transactions"]
+    of_products = [n for n in others if CATALOG[n].is_of_own_products or n == "products"]
+    columns = {
+        "product_id": dict.fromkeys(of_products, "product_id"),
+        "group_id": dict.fromkeys(grouped, "group_id"),
+    }
+    if "stores" in others:
+        columns["group_id"]["stores"] = "store_id"
+    for theirs, own in columns.items():
+        targets = {
+            name: ((*loaded.schema, f"loaded_{name}"), column, loaded.specs[name].time_field)
+            for name, column in own.items()
+            if loaded.specs[name].audit
+        }
+        sales = loaded.table("transactions")
+        for name, old, new in respell_strangers(loaded.connection, sales, theirs, targets):
+            said = f"{old!r} is read as {new!r}, which is how the sales spell it."
+            loaded.notes.append(Note("spelling", name, said))
 
 
 def _is_within(own: Sequence[str], whole: Sequence[str]) -> bool:
@@ -150,6 +149,7 @@ def _align(loaded: Loaded, sources: Mapping[str, Sequence[str]]) -> dict[str, Se
         if places is None:
             left[name] = own
         elif places != list(range(len(whole))):
+            loaded.make_table(name)
             products = loaded.table("products") if "products" in loaded.specs else None
             groups.spread(
                 loaded.connection, name, loaded.table(name), sales, products, places, whole

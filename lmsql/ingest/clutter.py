@@ -78,7 +78,7 @@ def skip_dated_totals(connection: duckdb.DuckDBPyConnection, table: str) -> None
                 from {table} where _error is null"""
         ).fetchall()
         if 0 < n_totals < n_rest and math.isclose(totals, rest, rel_tol=1e-9):
-            others = [name for name in connection.sql(f"from {table}").columns if name != "_error"]
+            others = connection.sql(f"select * exclude (_error, _file) from {table}").columns
             connection.execute(
                 f"""update {table}
                     set {", ".join(f"{identifier(name)} = null" for name in others)},

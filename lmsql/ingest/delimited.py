@@ -1,18 +1,31 @@
 """CSV and its relatives."""
 
 import csv
+import os
 import re
 from collections import deque
 from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from lmsql.ingest.grid import MAX_TITLE_ROWS, Broken, Grid, Row, find_header
 from lmsql.ingest.spec import Spec
-from lmsql.text import MAX_LINE_LENGTH, read_lines
+from lmsql.text import MAX_LINE_LENGTH, compression, read_lines
 
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n?', re.IGNORECASE)
+
+SMALL_BYTES = 1_000_000
+
+
+def small_content(path: Path) -> bytes | None:
+    try:
+        with open(path, "rb", buffering=0) as stream:
+            return stream.readall() if os.fstat(stream.fileno()).st_size <= SMALL_BYTES else None
+    except OSError:
+        return None  # opening it in the usual way says why
 
 
 class DelimitedFile(Grid):
@@ -34,6 +47,29 @@ class DelimitedFile(Grid):
     def rows(self) -> Iterator[Row]:
         return (row for row in self._records(self.delimiter) if row[0] > self.layout.line)
 
+    def twin(self, path: Path, name: str) -> "DelimitedFile | None":
+        """A small file that begins with the same header, for which nothing need be worked out."""
+        if not self._header_bytes or not (content := small_content(path)):
+            return None
+        if not content.startswith(self._header_bytes) or b"\0" in content:
+            return None
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            return None
+        twin = copy(self)
+        twin.path, twin.name = path, name
+        return twin
+
+    @cached_property
+    def _header_bytes(self) -> bytes | None:
+        if self.encoding != "utf-8" or self.layout.line != 1 or not self.line_end:
+            return None
+        header = re.match(rb"[^\r\n]+\r?\n", small_content(self.path) or b"")
+        is_text = header and compression(self.path) == "none"
+        return header[0] if header and is_text else None
+
+    @cached_property
     def line_end(self) -> str | None:
         """How lines end down to the first row of data, if they all end alike."""
         lines = islice(self._lines(), self.layout.line + 1)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from lmsql.errors import DataError
@@ -63,6 +64,8 @@ class Grid(ABC):
     """Made for people to read, so it may have titles and totals."""
     usual_decimal: str | None = None
     """How to read 1.234 when no other value tells."""
+    origin: Path | None = None
+    """The file on disk that it came from, for when that was saved."""
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:

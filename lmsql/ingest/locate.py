@@ -5,7 +5,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
@@ -26,6 +26,8 @@ from lmsql.text import detect_encoding, open_bytes, read_lines
 log = logging.getLogger(__name__)
 
 _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Excel's lock files, and the markers that Spark leaves beside its output.
+_NO_DATA = ("~$", "_SUCCESS")
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|([^.]+)')
 
 
@@ -53,19 +55,28 @@ def open_source(
 def _open_files(
     connection: duckdb.DuckDBPyConnection, spec: Spec, root: Path, unpacked: ExitStack
 ) -> list[Grid]:
-    files: dict[tuple[Path, str | None], tuple[Path, str, bool]] = {}
+    files: dict[object, tuple[Path, str, str | None, bool]] = {}
     for whole in spec.paths:
         pattern, member = split_member(whole, root)
         for path, name in expand(pattern, root, spec.name):
-            files[path.resolve(), member] = path, name, name != pattern
-    grids = []
-    for (_, member), (path, name, matched) in files.items():
-        if is_archive(path):
+            status = path.stat()  # one file may be matched twice, under two names
+            identity = (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+            files[identity, member] = path, name, member, name != pattern
+    grids: list[Grid] = []
+    last: DelimitedFile | ParquetFile | None = None
+    for path, name, member, matched in files.values():
+        if last and (twin := last.twin(path, name)):
+            opened = [reshaped(twin, spec, name)]
+        elif is_archive(path):
             folder = Path(unpacked.enter_context(TemporaryDirectory(prefix="lmsql-")))
-            grids += _open_members(connection, unpack(path, name, member, folder), spec)
+            opened = _open_members(connection, unpack(path, name, member, folder), spec)
         else:
-            opened = _open_file(connection, path, name, matched, spec)
-            grids += [reshaped(grid, spec, name) for grid in opened]
+            plain = _open_file(connection, path, name, matched, spec)
+            last = plain[0] if isinstance(plain[0], DelimitedFile | ParquetFile) else None
+            opened = [reshaped(grid, spec, name) for grid in plain]
+        for grid in opened:
+            grid.origin = path
+        grids += opened
     return grids
 
 
@@ -108,17 +119,25 @@ def expand(pattern: str, root: Path, source: str) -> list[tuple[Path, str]]:
     path = root / pattern
     if os.path.isfile(path):
         return [(path, pattern)]
-    search = os.path.join(glob.escape(pattern), "**") if os.path.isdir(path) else pattern
-    names = [
-        name
-        for name in sorted(glob.glob(search, root_dir=root, recursive=True))
-        # Excel's lock files, and the markers that Spark leaves beside its output.
-        if (root / name).is_file() and not Path(name).name.startswith(("~$", "_SUCCESS"))
-    ]
+    if os.path.isdir(path):
+        found = list(_files_under(pattern, root))
+    else:
+        found = glob.glob(pattern, root_dir=root, recursive=True)
+        found = [name for name in found if os.path.isfile(os.path.join(root, name))]
+    names = [name for name in sorted(found) if not os.path.basename(name).startswith(_NO_DATA)]
     if not names:
         hint = did_you_mean(path.name, glob.glob("*", root_dir=path.parent))
         raise DataError(f"{source}: no file matches {os.path.abspath(path)}.{hint}")
     return [(root / name, name) for name in names]
+
+
+def _files_under(folder: str, root: Path) -> Iterator[str]:
+    with suppress(OSError), os.scandir(root / folder) as entries:
+        for entry in (entry for entry in entries if not entry.name.startswith(".")):
+            if entry.is_dir():
+                yield from _files_under(os.path.join(folder, entry.name), root)
+            elif entry.is_file():
+                yield os.path.join(folder, entry.name)
 
 
 def _open_file(

@@ -8,22 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import pyarrow
 
 from lmsql.contract import FIRST_RELEASE, mention_upgrade, sources_for
 from lmsql.errors import OptionError
 from lmsql.ingest.assemble import load_all
-from lmsql.ingest.audit.notes import write_notes
+from lmsql.ingest.audit.feeds import audit_feeds, refuse_stale, warnings_of
 from lmsql.ingest.load import Reading
 from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.placed import add_placed_orders
 from lmsql.ingest.sources import SOURCES
 from lmsql.ingest.spec import Spec, parse_spec
-from lmsql.quoting import literal
 from lmsql.variables import project_vars
 
 log = logging.getLogger(__name__)
-
-_READING_COLUMNS = "source, file, form, columns, method, n_rows"
 
 
 def load_sources(
@@ -42,17 +40,23 @@ def load_sources(
     mention_upgrade(contract)
     _mention_unusable(session, specs)
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
-    review = Review(specs, project_vars(session, ["bin", "max_products"]))
+    given = project_vars(session, ["bin", "max_products", "max_days_behind"])
+    review = Review(specs, given)
+    [(project,)] = settings.select("project").fetchall()
+    is_live = json.loads(project).get("is_live")
     # A cursor has its own transactions: a failed statement would abort the model's.
     with session.cursor() as connection:
         loaded = load_all(connection, specs, schema, _project_folder(), review.look_at_files)
-        if json.loads(settings.select("project").fetchall()[0][0]).get("reads_placed_orders"):
+        if is_live:
             add_placed_orders(loaded, _project_folder())
-        write_notes(connection, schema)
+        notes = audit_feeds(loaded)
+        if is_live and "max_days_behind" in given:
+            refuse_stale(loaded, notes, given["max_days_behind"])
         review.look_at_rows(loaded)
-    for warning in [*review.doubts, *review.amounts]:
+    for warning in [*warnings_of(notes), *review.doubts, *review.amounts]:
         log.warning(warning)
-    return session.sql(_as_query([each for some in loaded.readings.values() for each in some]))
+    readings = [each for some in loaded.readings.values() for each in some]
+    return session.from_arrow(_as_table(readings))
 
 
 def _specs(
@@ -96,13 +100,13 @@ def _project_folder() -> Path:
     return Path()
 
 
-def _as_query(readings: list[Reading]) -> str:
-    rows = ["'', '', '', '', '', 0::bigint"]  # gives the types, even if no file has rows
-    for reading in readings:
-        texts = (reading.source, reading.file, reading.form, reading.columns, reading.method)
-        rows.append(", ".join([*(literal(_storable(text)) for text in texts), str(reading.rows)]))
-    values = ", ".join(f"({row})" for row in rows)
-    return f"select * from (values {values}) as readings({_READING_COLUMNS}) where source <> ''"
+def _as_table(readings: list[Reading]) -> pyarrow.Table:
+    texts = {
+        name: pyarrow.array([_storable(getattr(each, name)) for each in readings], "string")
+        for name in ("source", "file", "form", "columns", "method")
+    }
+    rows = pyarrow.array([each.rows for each in readings], "int64")
+    return pyarrow.table({**texts, "n_rows": rows})
 
 
 def _storable(text: str) -> str:

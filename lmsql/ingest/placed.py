@@ -27,7 +27,7 @@ def add_placed_orders(loaded: Loaded, root: Path) -> None:
                     and (own.ordered_at::date = placed.ordered_at::date
                         or own.due_at::date = placed.due_at::date
                         or own.ordered_at is null and own.quantity = placed.quantity)
-            ), 'replaced: the source open_orders has this order too', null)) as _error)
+            ), 'repeated: the source open_orders has this order too', null)) as _error)
             from {identifier(*target)} as placed;
             drop table {identifier(*target)}"""
     )

@@ -127,7 +127,7 @@ def _has_broken_lines(file: DelimitedFile) -> bool:
     """Quotes or mixed line ends above the data make DuckDB skip too many lines, silently."""
     titles = (cell for _, cells in file.layout.titles for cell in cells)
     cells = [*file.layout.header.names, *titles]
-    return not file.line_end() or any(re.search('[\r\n"]', cell) for cell in cells)
+    return not file.line_end or any(re.search('[\r\n"]', cell) for cell in cells)
 
 
 def _column(place: int) -> str:

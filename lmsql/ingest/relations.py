@@ -1,10 +1,13 @@
 """Sources that have column types already: Parquet files and DuckDB tables."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import pyarrow
 
 from lmsql.errors import DataError
 from lmsql.ingest import casts
@@ -95,6 +98,36 @@ class ParquetFile(Relation):
         self.partitioned = many and "=" in path.parent.name
         super().__init__(connection, parquet_scan([path], self.partitioned), name, spec)
         self.form = "Parquet"
+
+    def twin(self, path: Path, name: str) -> "ParquetFile | None":
+        """A file with the same columns, for which nothing need be worked out."""
+        if _folder_keys(path) != _folder_keys(self.path):
+            return None
+        if not self._schema or not self._schema.equals(_schema_of(path) or pyarrow.schema([])):
+            return None
+        twin = copy(self)
+        twin.path, twin.name = path, name
+        twin.lasting_scan = parquet_scan([path], self.partitioned)
+        twin.scan = twin.filled(twin.lasting_scan)
+        return twin
+
+    @cached_property
+    def _schema(self) -> pyarrow.Schema | None:
+        return _schema_of(self.path)
+
+
+def _folder_keys(path: Path) -> list[str]:
+    return [folder.partition("=")[0] for folder in path.parts[:-1] if "=" in folder]
+
+
+def _schema_of(path: Path) -> pyarrow.Schema | None:
+    from pyarrow import parquet
+
+    try:
+        with open(path, "rb") as stream:
+            return parquet.read_schema(stream)
+    except (OSError, pyarrow.ArrowException):
+        return None
 
 
 def parquet_scan(paths: Sequence[Path], partitioned: bool) -> str:

@@ -71,6 +71,7 @@ class Filled(_View):
     def __init__(self, inner: Grid, spec: Spec, constants: dict[str, str]) -> None:
         super().__init__(inner, [*inner.layout.header.names, *constants], spec)
         header = self.layout.header
+        self.constants = constants
         self._constants = list(constants.values())
         self._sets = [
             [place for name in names for place in header.named(name)] for names in spec.fill_down

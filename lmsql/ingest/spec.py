@@ -17,7 +17,7 @@ _SETTINGS = (
     *("database", "columns", "categorical", "encoding", "delimiter", "quote", "decimal"),
     *("date_format", "timezone", "sheet", "counted", "keep", "drop", "negate", "fill_down"),
     *("if_empty", "wide", "folder_columns", "period_ending", "end_inclusive", "reversals"),
-    *("spellings", "group_by", "quantity_from"),
+    *("spellings", "group_by", "quantity_from", "overlaps", "audit"),
 )
 
 _MOST_HEADERS = {Kind.ID: 100, Kind.TEXT: 100, Kind.TIME: 5}
@@ -77,6 +77,9 @@ class Spec:
     spellings: str | None = None
     group_by: tuple[str, ...] = ()
     quantity_from: str | None = None
+    overlaps: str | None = None
+    audit: bool = True
+    """Whether faults in the feed are looked for, and mended."""
 
     @property
     def time_field(self) -> str:
@@ -176,6 +179,8 @@ def parse_spec(
             spellings=settings.choice("spellings", given.get("spellings"), ("merge", "keep")),
             group_by=settings.texts("group_by", given.get("group_by")),
             quantity_from=settings.choice("quantity_from", given.get("quantity_from"), ["revenue"]),
+            overlaps=settings.choice("overlaps", given.get("overlaps"), ("auto", "replace", "add")),
+            audit=settings.switch("audit", given.get("audit")) is not False,
         )
     except OptionError as error:
         raise OptionError(f"In the var {name}: {error}") from None

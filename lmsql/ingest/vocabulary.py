@@ -245,6 +245,11 @@ BASKET = Role(
     "ticketnumber ticket billno checkid saleid salesorder bon bonnummer bonnr belegnummer beleg "
     "bestellnummer rechnungsnummer commande numerodecommande facture pedido factura scontrino vbeln"
 )
+TILL = Role(
+    "pos posid posname till tillid tillno tillnumber register registerid registerno registername "
+    "terminal terminalid lane device devicename checkout kasse kassennr caisse caja cassa kassa "
+    "channel saleschannel bin binlocation storagelocation lagerort area zone"
+)
 STOCK = Role(
     f"onhand {_STOCK}",
     "hand stock inventory bestand existencias giacenza estoque voorraad остаток 库存 在庫",

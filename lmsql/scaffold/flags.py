@@ -11,7 +11,8 @@ from lmsql.ingest.sources import SOURCES
 ALL_SOURCES = ""
 # These are about one file, so a bare value is for the sales.
 _OF_THE_SALES = (
-    "table sheet keep drop negate fill_down wide period_ending reversals spellings group_by"
+    "table sheet keep drop negate fill_down wide period_ending reversals spellings group_by "
+    "overlaps"
 )
 _ITEM = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?=,|$)|([^,]+)')
 

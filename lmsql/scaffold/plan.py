@@ -13,6 +13,7 @@ from typing import Any
 import duckdb
 
 from lmsql.errors import DataError, OptionError, did_you_mean
+from lmsql.ingest.audit.feeds import warnings_of
 from lmsql.ingest.headers import Header
 from lmsql.ingest.locate import split_member
 from lmsql.ingest.meaning.review import large_changes
@@ -127,13 +128,17 @@ def _add_maps(
 
 def _read_rows(survey: Survey, plan: Plan) -> None:
     try:
-        survey.settle_rows()
+        notes = survey.settle_rows()
     except DataError as error:  # the var that it asks for can also be given to the build
         plan.warnings.append(f"The build will stop until this is settled. {error}")
         return
     if survey.loaded.readings["transactions"]:
         plan.totals += summary.totals(survey.loaded)
         plan.warnings += summary.bad_rows(survey.loaded, not survey.spec("transactions").quarantine)
+        survey.notes += [
+            f"{n.source}: {n.message}" for n in notes if n.kind in ("replaced", "added")
+        ]
+        plan.warnings += warnings_of(notes)
         plan.warnings += large_changes(survey.loaded)
         _choose_solver(survey)
         _pool_stores(survey)

@@ -1,5 +1,6 @@
 """Looking into the user's files, and settling each source's var by what they hold."""
 
+import os
 import shlex
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -11,11 +12,14 @@ import duckdb
 
 from lmsql.errors import LmsqlError
 from lmsql.ingest.assemble import Loaded, join_up
+from lmsql.ingest.audit.feeds import audit_feeds
+from lmsql.ingest.audit.notes import Note
+from lmsql.ingest.audit.overlaps import OVERLAPPING, UnclearOverlap
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.load import checked
 from lmsql.ingest.locate import open_source
 from lmsql.ingest.meaning import amounts, calendar, extras, ids, rows, sales, shape, shelf, when
-from lmsql.ingest.meaning.findings import Finding, Vars, merged
+from lmsql.ingest.meaning.findings import Finding, Vars, Way, merged
 from lmsql.ingest.meaning.sample import Sample
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import Spec, parse_spec
@@ -72,11 +76,11 @@ class Survey:
                 self._take(extras.currency(sample))
         return {name: self._write_columns(name) for name in CATALOG if self.vars.get(name)}
 
-    def settle_rows(self) -> None:
+    def settle_rows(self) -> list[Note]:
         """Loads every source as a build would, but goes on past bad rows."""
         self._load()
         if not self.loaded.readings["transactions"]:
-            return
+            return []
         own = self.vars["transactions"]
         has_groups = "group_by" in own or "group_id" in self._given["transactions"]["columns"]
         self._take(sales.sign(self.loaded))
@@ -90,6 +94,7 @@ class Survey:
         self._load()
         self._take(calendar.bin_length(self.loaded, self.vars.get("bin")))
         join_up(self.loaded)
+        return audit_feeds(self.loaded)
 
     def _steps(self, source: str) -> list[Step]:
         time = [when.time_columns, when.period_labels]
@@ -171,14 +176,15 @@ class Survey:
 
     def _question(self, source: str, finding: Finding) -> str:
         ways = [way for way in (finding.way, finding.other) if way]
-        lines = [f"  {way.meaning}\n    {shlex.join(as_flags(way.vars))}" for way in ways]
-        name = self.samples[source].grids[0].name
-        return "\n".join([f"{name}: {finding.seen} Run init again, and add one of:", *lines])
+        return _question(f"{self.samples[source].grids[0].name}: {finding.seen}", ways)
 
     def _write_columns(self, source: str) -> Columns:
         """Checks the columns, and writes them all into the var so that later builds keep them."""
         spec = self.spec(source)
         files = ", ".join(spec.paths or [spec.database or ""])
+        may_grow = len(spec.paths) > 1 or not all(map(os.path.isfile, spec.paths))
+        if source in OVERLAPPING and may_grow:
+            self.vars[source] = {**self.vars[source], "overlaps": spec.overlaps or "auto"}
         if not (grids := checked(self.open(source), spec)):
             return Columns(files, {}, [])
         layout = grids[0].layout
@@ -215,7 +221,18 @@ class Survey:
         for source in CATALOG:
             spec = replace(self.spec(source), quarantine=True, spellings=merges)
             if self.loaded.specs.get(source) != spec:
-                self.loaded.load(spec, Path())
+                try:
+                    self.loaded.load(spec, Path())
+                except UnclearOverlap as doubt:
+                    ways = [
+                        Way(text, {source: {"overlaps": way}}) for way, text in doubt.ways.items()
+                    ]
+                    raise LmsqlError(_question(doubt.seen, ways)) from None
+
+
+def _question(seen: str, ways: Iterable[Way]) -> str:
+    lines = [f"  {way.meaning}\n    {shlex.join(as_flags(way.vars))}" for way in ways]
+    return "\n".join([f"{seen} Run init again, and add one of:", *lines])
 
 
 def _headers(grid: Grid, name: str) -> list[str]:

@@ -18,3 +18,14 @@ models:
     columns:
       - {name: source, description: The source.}
       - {name: error, description: "The file, line, column and value, and what is wrong."}
+
+  - name: lm_feeds
+    description: How fresh each source is in each store, and what the audits found in it.
+    columns:
+      - {name: source, description: The source.}
+      - {name: store, description: "The store, or null for rows that name none."}
+      - {name: last_at, description: "The time of its last row. Null for a list."}
+      - {name: complete_until, description: "For sales and stock, the instant that the data reaches. A total reaches the end of its period."}
+      - {name: days_behind, description: "For sales and stock, the days from there to the newest sale or count of any store."}
+      - {name: is_warning, description: Whether the build warned of it.}
+      - {name: message, description: "What was found, and what was done about it."}

@@ -12,5 +12,5 @@ select
         'bad_rows': lm_choice('bad_rows', ['stop', 'quarantine']),
         'feature_columns': (lm_feature_columns() + ['is_open', 'door_count']) | unique | list,
         'pool_by': var('pool_by', none),
-        'reads_placed_orders': target.name != 'ci',
+        'is_live': target.name != 'ci',
     }) }} as project

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from lmsql.cli.main import main
 from lmsql.ingest.assemble import load_all
+from lmsql.ingest.audit.feeds import audit_feeds, warnings_of
 from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import parse_spec
@@ -24,11 +25,13 @@ class Reading:
     def __init__(self, project_vars, root=Path(), said=""):
         self.vars, self.said = project_vars, said
         self.connection = duckdb.connect(config={"threads": 1})
-        specs = [parse_spec(name, project_vars.get(name), project_vars) for name in CATALOG]
+        project = {"feature_columns": ["is_open"], **project_vars}
+        specs = [parse_spec(name, project_vars.get(name), project) for name in CATALOG]
         review = Review(specs, project_vars)
         loaded = load_all(self.connection, specs, ("memory", "main"), root, review.look_at_files)
+        self.notes = audit_feeds(loaded)
         review.look_at_rows(loaded)
-        self.warnings = review.doubts
+        self.warnings = [*warnings_of(self.notes), *review.doubts]
         self.sales = self.connection.execute(_SALES).df()
 
     def rows(self, query):

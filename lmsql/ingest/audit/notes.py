@@ -1,15 +1,35 @@
-"""What the audits found, as the table `loaded_feed_notes`."""
+"""What an audit finds."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
 
-import duckdb
+from lmsql.ingest.row_filter import FILTERED
 
-from lmsql.quoting import identifier
+# Older projects' SQL knows these two by their first word.
+REPLACED = "repeated: in the newer file "
+FUTURE = f"{FILTERED}dated in the future"
 
 
-def write_notes(connection: duckdb.DuckDBPyConnection, schema: Sequence[str]) -> None:
-    connection.execute(
-        f"""create or replace table {identifier(*schema, "loaded_feed_notes")} (
-                kind varchar, group_id varchar, product_id varchar, from_at timestamp,
-                to_at timestamp, caveat varchar)"""
-    )
+@dataclass(frozen=True)
+class Note:
+    kind: str
+    source: str
+    message: str
+    stores: tuple[str, ...] = ()
+    """With none, it holds for all."""
+    products: tuple[str, ...] = ()
+    """Likewise."""
+    from_at: datetime | None = None
+    to_at: datetime | None = None
+    caveat: str | None = None
+    """For the orders of those stores and products."""
+    is_warning: bool = True
+
+
+def say(day: date) -> str:
+    """As a search of the files would find it."""
+    return f"{day:%Y-%m-%d}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

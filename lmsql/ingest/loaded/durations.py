@@ -17,11 +17,10 @@ _UNIT_COLUMN = ("unit", "units", "uom", "einheit", "unite", "unidad")
 
 
 def convert_to_days(
-    connection: duckdb.DuckDBPyConnection, table: str, field: Field, grid: Grid, rows_before: int
+    connection: duckdb.DuckDBPyConnection, table: str, field: Field, grid: Grid, own: str
 ) -> None:
-    """For the rows of `grid`, which are the table's last. Each file may have its own unit."""
+    """For the rows of `grid`, which meet the condition `own`. Each file may have its own unit."""
     [header] = grid.layout.headers(field.name)
-    own = f"rowid in (select rowid from {table} order by rowid offset {rows_before})"
     days, value = days_in(header), identifier(field.name)
 
     def multiply(factor: str, *parameters: object) -> None:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Collection, Iterator, Mapping
+from datetime import date, timedelta
 from functools import partial
 from textwrap import fill
 
@@ -30,7 +31,7 @@ def answer(project: Project, results: Collection[Result]) -> list[str]:
     built = {
         result.node.name: result.node.relation for result in results if result.status == "success"
     }
-    has_answer = any(needs and built.keys() >= set(needs) for needs, _ in _SECTIONS)
+    has_answer = any(needs and built.keys() >= set(needs) for needs, _ in _SECTIONS[1:])
     if not has_answer and built.keys().isdisjoint(_HELD_TO_RECENT_SALES):
         return []
     currency = str(project.vars.get("currency") or "").strip()
@@ -65,12 +66,35 @@ def _with_labels(connection: Connection, built: Mapping[str, Relation]) -> dict[
     return marts
 
 
+def _date(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
+    [(until,)] = connection.execute(
+        f"select max(complete_until) from {marts['lm_feeds']} where source = 'transactions'"
+    ).fetchall()
+    if until:
+        last = until - timedelta(microseconds=1)
+        today = last + timedelta(days=1)
+        yield f"For {today:%A} {_day(today)}, from sales up to {_day(last)}."
+    faults = connection.execute(
+        f"""select source || ': ' || message, count(*) over () from {marts["lm_feeds"]}
+            where is_warning group by source, message
+            order by source <> 'transactions', max(days_behind) desc, source, message limit ?""",
+        [_SHOWN],
+    ).fetchall()
+    if faults:
+        yield f"{_count(faults[0][1], 'fault')} in the data, in marts.lm_feeds:"
+        yield from (_wrapped(message, "  - ", "    ") for message, _ in faults)
+
+
+def _day(moment: date) -> str:
+    return f"{moment.day} {moment:%B %Y}"
+
+
 def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) -> Iterator[str]:
     if (losses := read_losses(connection, marts)) is None:
         yield "No group has a figure for stock-outs. marts.lm_fits and lm_data_quality say why."
         return
     amount = partial(_amount, currency=currency if losses.is_money else "")
-    since = f"{losses.since.day} {losses.since:%B %Y}"
+    since = _day(losses.since)
     if losses.units < 0.5:
         yield f"No sales lost to stock-outs were found since {since}."
         if losses.high >= 0.5:
@@ -117,7 +141,9 @@ def _alerts(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         [_SHOWN],
     ).fetchall()
     if not alerts:
-        yield "Nothing needs a look today."
+        faults = f"from {marts.get('lm_feeds')} where is_warning"
+        has_faults = "lm_feeds" in marts and connection.execute(faults).fetchall()
+        yield "No product needs a look today." if has_faults else "Nothing needs a look today."
         return
     yield f"{_count(alerts[0][1], 'thing')} to look at today, in marts.lm_alerts:"
     yield from (_wrapped(str(message), "  - ", "    ") for message, _ in alerts)
@@ -172,6 +198,7 @@ _HELD_TO_RECENT_SALES = {
     "lm_prices": "true",
 }
 _SECTIONS = (
+    (("lm_feeds",), _date),
     (("lm_demand", "lm_fits"), _stockouts),
     (("lm_alerts",), _alerts),
     (("lm_orders",), _orders),

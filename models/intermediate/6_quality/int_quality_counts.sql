@@ -94,7 +94,18 @@ source_rows as (
     select 'calendar', outcome, count(*), null from calendar group by all
     {%- for source in lm_source_names() if source not in ['transactions', 'offers', 'competitors', 'scenarios', 'calendar'] %}
     union all
-    select '{{ source }}', case {{ lm_unread('_error') }} else 'used' end, count(*), null
+    select
+        '{{ source }}',
+        case
+            {{ lm_unread('_error') }}
+            {%- if source in ['stock', 'open_orders', 'overrides'] %}
+            when product_id not in (select product_id from products union select product_id from {{ ref('stg_products') }}) then 'unknown_product'
+            when group_id not in (select group_id from {{ ref('stg_groups') }}) then 'unknown_group'
+            {%- endif %}
+            else 'used'
+        end,
+        count(*),
+        null
     from {{ ref('source_' ~ source) }}
     group by all
     {%- endfor %}

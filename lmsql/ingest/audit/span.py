@@ -1,11 +1,12 @@
 """The time that the loaded sales cover."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from itertools import pairwise
 
-import duckdb
+from lmsql.ingest.audit.constants import STRAY_DAYS
 
 
 @dataclass(frozen=True)
@@ -44,20 +45,27 @@ class Span:
         )
 
     @property
+    def last_day(self) -> date:
+        """The last that the sales cover."""
+        return self.days[-1] if self.step else (self.ends_at - timedelta(days=1)).date()
+
+    @cached_property
+    def day_set(self) -> set[date]:
+        return set(self.days)
+
+    @property
     def ends_at(self) -> datetime:
         if self.step:
             return self.last_at + self.step
         return self.last_start + timedelta(days=self.period_days)
 
 
-def span_of(connection: duckdb.DuckDBPyConnection, sales: str) -> Span | None:
-    rows = connection.execute(
-        f"""select sold_at::date, min(sold_at), max(sold_at) from {sales}
-            where _error is null and quantity > 0 and year(sold_at) between 1000 and 9000
-            group by all order by all"""
-    ).fetchall()
-    if not rows:
-        return None
+def span_of(rows: Sequence[tuple[date, datetime, datetime]]) -> Span:
+    """From each day with a sale, and its first and last time. Stray dates are left out."""
+    starts = [n for n in range(1, len(rows)) if (rows[n][0] - rows[n - 1][0]).days > STRAY_DAYS]
+    eras = [rows[start:end] for start, end in pairwise([0, *starts, len(rows)])]
+    real = [era for era in eras if len(era) > 2] or [max(eras, key=len)]
+    rows = [row for era in real for row in era]
     days, firsts, lasts = map(list, zip(*rows, strict=True))
     step = None
     # Totals come once a day, at a time that only daylight saving moves.
