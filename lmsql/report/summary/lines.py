@@ -31,7 +31,7 @@ def answer(project: Project, results: Collection[Result]) -> list[str]:
     built = {
         result.node.name: result.node.relation for result in results if result.status == "success"
     }
-    has_answer = any(needs and built.keys() >= set(needs) for needs, _ in _SECTIONS[1:])
+    has_answer = any(needs and built.keys() >= set(needs) for needs, _ in _SECTIONS[2:])
     if not has_answer and built.keys().isdisjoint(_HELD_TO_RECENT_SALES):
         return []
     currency = str(project.vars.get("currency") or "").strip()
@@ -67,13 +67,13 @@ def _with_labels(connection: Connection, built: Mapping[str, Relation]) -> dict[
 
 
 def _date(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
-    [(until,)] = connection.execute(
-        f"select max(complete_until) from {marts['lm_feeds']} where source = 'transactions'"
-    ).fetchall()
-    if until:
-        last = until - timedelta(microseconds=1)
-        today = last + timedelta(days=1)
-        yield f"For {today:%A} {_day(today)}, from sales up to {_day(last)}."
+    for (today,) in connection.execute(f"select today_at from {marts['int_today']}").fetchall():
+        last = _day(today - timedelta(microseconds=1))
+        clock = f", {today:%H:%M}".removesuffix(", 00:00")
+        yield f"For {today:%A} {_day(today)}, from sales up to {last}{clock}."
+
+
+def _feeds(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator[str]:
     faults = connection.execute(
         f"""select source || ': ' || message, count(*) over () from {marts["lm_feeds"]}
             where is_warning group by source, message
@@ -198,7 +198,8 @@ _HELD_TO_RECENT_SALES = {
     "lm_prices": "true",
 }
 _SECTIONS = (
-    (("lm_feeds",), _date),
+    (("int_today",), _date),
+    (("lm_feeds",), _feeds),
     (("lm_demand", "lm_fits"), _stockouts),
     (("lm_alerts",), _alerts),
     (("lm_orders",), _orders),
