@@ -32,11 +32,14 @@ class Cases:
     """By group_id: kind, sales, the people who `left` with nothing, and their `lost_share`."""
 
 
-def draw_cases(kinds: Iterable[str], seeds: Iterable[int], stores: int = 1) -> Cases:
+def draw_cases(
+    kinds: Iterable[str], seeds: Iterable[int], stores: int = 1, traffic: float = 1, weeks: int = 52
+) -> Cases:
     bins, truths = [], []
     for kind, seed, store in ((k, s, n) for s in seeds for k in kinds for n in range(stores)):
         # Each kind has shops of its own, or all would share their luck.
-        crowd = draw_crowd(KINDS[kind], seed * len(KINDS) + list(KINDS).index(kind), store, kind)
+        market = replace(KINDS[kind], shoppers=traffic * KINDS[kind].shoppers, weeks=weeks)
+        crowd = draw_crowd(market, seed * len(KINDS) + list(KINDS).index(kind), store, kind)
         history = crowd.shop(_wide_prices(crowd) if "wide prices" in kind else None)
         group, share = history.range.group_id, crowd.lost_share(history)
         sales, prices = (

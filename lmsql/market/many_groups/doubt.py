@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from lmsql.market.constants import LEAST_FOR_COUNTS, WIDEST_SPREAD
 from lmsql.market.estimate.likelihood.covariance import (
     L1_RIDGE,
-    LEAST_FOR_COUNTS,
-    WIDEST_SPREAD,
     has_runs,
     persistence,
 )

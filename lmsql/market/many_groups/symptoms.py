@@ -1,12 +1,13 @@
-"""The signs of a wrong model that `fitting.symptoms` looks for, in each group of a stack."""
+"""The signs of a wrong model that `one_group.symptoms` looks for, in each group of a stack."""
 
 import numpy as np
 
+from lmsql.market.constants import FEWEST_BINS, SPARSE_SALES
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
 from lmsql.market.many_groups.doubt import Covariances
 from lmsql.market.many_groups.stack import dot, gram, times
-from lmsql.market.one_group.symptoms import FEWEST_BINS, LUMPY, OUT_OF_STEP, SPARSE, enough
+from lmsql.market.one_group.symptoms import LUMPY, OUT_OF_STEP, enough
 
 
 def symptoms(covariances: Covariances) -> list[str]:
@@ -27,7 +28,7 @@ def _lumpiness(covariances: Covariances, lift: Array) -> Array:
     shares = optimum.share / (optimum.won_share[:, None] + TINY)
     due = stack.bin_sales[:, None] * shares
     variance, lift = (due * (1 - shares)).reshape(len(stack), -1), lift.reshape(len(stack), -1)
-    used = variance > SPARSE * np.minimum(covariances.within, 1)[:, None]
+    used = variance > SPARSE_SALES * np.minimum(covariances.within, 1)[:, None]
     count, root = used.sum(axis=1, keepdims=True), np.sqrt(variance * used)
     misses = (stack.sales - due).reshape(used.shape) * used / (root + TINY)
     centred = (lift - (lift * used).sum(axis=1, keepdims=True) / np.maximum(count, 1)) * used

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmsql.market.estimate.likelihood.covariance import WIDEST_SPREAD
+from lmsql.market.constants import WIDEST_SPREAD
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
 from lmsql.market.estimate.model.shares import price_responses

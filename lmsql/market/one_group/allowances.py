@@ -19,18 +19,16 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
+from lmsql.market.constants import (
+    MOST_STOCKING_UP,
+    NESTING_SPREAD,
+    OTHER_FORMS,
+    SELL_OUT_CORRELATION,
+)
 from lmsql.market.estimate.likelihood.covariance import Covariance
 from lmsql.market.estimate.likelihood.profile import NORMAL_95, Profile
 from lmsql.market.estimate.model.design import Array
 
-_NESTING = 0.2
-"""The prior standard deviation of ln λ: at 95%, half as many again walk away as the fit finds."""
-_OTHER_FORMS = 0.5
-"""How far off a shift that the totals show may be, as a part of it: real tastes bend otherwise."""
-_SELL_OUT_CORRELATION = 0.3
-"""The prior standard deviation of the correlation of a bin's shock with its unmet demand."""
-_MOST_STOCKING_UP = 0.6
-"""The largest φ that is allowed for: about that of buyers who take two, at a quarter off."""
 _VAGUE = 10.0
 """The prior standard deviation of L itself, which keeps the regression solvable."""
 _ONE_SIDED_95 = 1.645
@@ -124,8 +122,8 @@ def _highest(optimum: Optimum, moments: Array, best: Array, high: Array) -> Arra
     priors = (
         np.ones(len(best)),
         # λ scales whatever share the noise allows, even where the best fit is none at all.
-        _NESTING * np.hypot(best, high - best) / best,
-        _SELL_OUT_CORRELATION * np.sqrt(shocks / (moments[:, _SOLD_OUT, _SOLD_OUT] + _SMALL)),
+        NESTING_SPREAD * np.hypot(best, high - best) / best,
+        SELL_OUT_CORRELATION * np.sqrt(shocks / (moments[:, _SOLD_OUT, _SOLD_OUT] + _SMALL)),
     )
     spreads, terms = np.stack(priors, axis=1), slice(_LEVEL, _STOCKED_UP)
     precision = moments[:, terms, terms] * spreads[:, None] * spreads[:, :, None]
@@ -134,7 +132,7 @@ def _highest(optimum: Optimum, moments: Array, best: Array, high: Array) -> Arra
     shift = (covariance * moments[:, terms, _MISSED] * spreads).sum(axis=1)
     shift -= moments[:, _LEVEL, _MISSED] * plain_variance
     added = NORMAL_95 * np.sqrt(np.maximum(covariance[:, _LEVEL] - plain_variance, 0))
-    added = np.hypot(added, _OTHER_FORMS * shift)
+    added = np.hypot(added, OTHER_FORMS * shift)
     # A pool or a known range can leave less noise than the totals alone do.
     noise = np.minimum(high - best, NORMAL_95 * np.sqrt(plain_variance))
     beyond = shift + np.hypot(noise, added) - noise
@@ -149,7 +147,7 @@ def _lowest(optimum: Optimum, moments: Array, best: Array, low: Array) -> Array:
     from_offers = np.clip(bias / (1 - best + _SMALL), 0, 1)
 
     def without(part: Array, share: Array) -> Array:
-        part = from_offers * np.clip(part, 0, _MOST_STOCKING_UP)
+        part = from_offers * np.clip(part, 0, MOST_STOCKING_UP)
         return (share - part) / (1 - part)
 
     part, error = _stocking_up(optimum)
@@ -183,7 +181,7 @@ def _read(optimum: Optimum, due: Array, free: Array | float) -> tuple[Array, Arr
     part = (seen * (noise - 1)).sum(axis=(1, 2)) / information
     error = 0 * part
     for _ in range(2):  # as it would be at the upper limit, where sales are noisier
-        most = np.minimum(part.clip(0) + _ONE_SIDED_95 * error, _MOST_STOCKING_UP)
+        most = np.minimum(part.clip(0) + _ONE_SIDED_95 * error, MOST_STOCKING_UP)
         spread = seen * (1 + seen * most[:, None, None])
         error = np.sqrt(2 * (spread**2).sum(axis=(1, 2)) + _SMALL) / information
     return part, error

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmsql.market.constants import FEW_SALES, MANY_ZEROS, SOME_ZEROS
 from lmsql.market.estimate.likelihood.em import fit_em
 from lmsql.market.estimate.likelihood.poisson import PoissonObjective, fit_poisson
 from lmsql.market.estimate.lm.loss import LmProblem, Solution
@@ -16,12 +17,6 @@ from lmsql.market.inputs.zero_sales import adjusted_sales
 from lmsql.market.one_group.group import Group
 from lmsql.options.definitions import Options
 
-MANY_ZEROS, SOME_ZEROS, FEW_SALES = 0.15, 0.005, 20
-"""LM's arrivals go astray with many zero rows. Some suffice where the mean row sells few units, or
-where rivals leave the market size looser still.
-
-docs/benchmarks.md has the measurement.
-"""
 DEFAULT_PROOF_SECONDS = 10.0
 
 

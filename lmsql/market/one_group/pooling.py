@@ -7,6 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp
 
+from lmsql.market.constants import (
+    COMPARED_BINS,
+    MOST_DEVIANCE,
+    POOL_EDGE,
+    POOL_PRIOR_SPREAD,
+    POOL_SPREADS,
+)
 from lmsql.market.estimate.likelihood.profile import Profile
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
@@ -16,13 +23,6 @@ LOG_ODDS = np.linspace(-7, 7, 57)
 LOST_SHARE = "lost share"
 RESIDUAL = "residual of "
 """Followed by a bin: the term under which a group reports how its total sales missed the fit."""
-RESIDUALS_REPORTED = 60
-_EDGE = 4.6
-"""The log-odds of 99%."""
-_SPREADS = np.array([0.25, 0.4, 0.6, 0.9, 1.3])
-"""How far the groups of one pool may plausibly differ in the log-odds of their lost share."""
-_VAGUE = 2.0
-"""The spread of the prior on a pool's mean log-odds: 95% of it lies between 2% and 98% lost."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def evidence_of(
     slopes: Mapping[str, tuple[float, float]],
 ) -> dict[str, Array]:
     """A group's rows of `evidence`, from its totals by bin and each slope with its error."""
-    recent = np.flatnonzero(expected > 0)[-RESIDUALS_REPORTED:]
+    recent = np.flatnonzero(expected > 0)[-COMPARED_BINS:]
     missed = (sales - expected)[recent] / np.sqrt(expected[recent])
     missed -= missed.mean()
     terms = [LOST_SHARE] * len(LOG_ODDS) + [RESIDUAL + name for name in bins[recent]]
@@ -82,7 +82,7 @@ def pool_priors(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, P
             for term, same in rows[~is_profile & ~is_residual].groupby("term")
             if len(same) > 1
         }
-        at_edge = abs(_pooled_log_odds(deviances, 1)[0]) > _EDGE
+        at_edge = abs(_pooled_log_odds(deviances, 1)[0]) > POOL_EDGE
         log_odds = _pooled_log_odds(deviances, repeats)
         priors[str(name)] = PoolPrior(str(name), len(members), slopes, log_odds, at_edge)
     return priors
@@ -111,13 +111,13 @@ def _correlation(residuals: pd.DataFrame) -> float:
 
 def _pooled_log_odds(deviances: Array, repeats: float) -> tuple[float, float]:
     """Whole profiles are combined, since an estimate at a boundary has no standard error."""
-    # The cap keeps one group that is confidently wrong from moving the pool.
-    likelihood = np.exp(-0.5 * np.minimum(deviances - deviances.min(axis=1, keepdims=True), 16))
-    kernels = np.exp(-0.5 * ((LOG_ODDS[:, None] - LOG_ODDS) / _SPREADS[:, None, None]) ** 2)
+    deviances = np.minimum(deviances - deviances.min(axis=1, keepdims=True), MOST_DEVIANCE)
+    likelihood, spreads = np.exp(-0.5 * deviances), np.array(POOL_SPREADS)
+    kernels = np.exp(-0.5 * ((LOG_ODDS[:, None] - LOG_ODDS) / spreads[:, None, None]) ** 2)
     kernels /= kernels.sum(axis=1, keepdims=True)
     log_posterior = np.log(likelihood @ kernels).sum(axis=1) / repeats
-    log_posterior -= 0.5 * (LOG_ODDS / _VAGUE) ** 2
+    log_posterior -= 0.5 * (LOG_ODDS / POOL_PRIOR_SPREAD) ** 2
     posterior = np.exp(log_posterior - logsumexp(log_posterior))
     mean = posterior.sum(axis=0) @ LOG_ODDS
-    variance = (posterior * (_SPREADS[:, None] ** 2 + (LOG_ODDS - mean) ** 2)).sum()
+    variance = (posterior * (spreads[:, None] ** 2 + (LOG_ODDS - mean) ** 2)).sum()
     return float(mean), float(np.sqrt(variance))

@@ -7,22 +7,17 @@ around the wrong answer.
 
 import numpy as np
 
+from lmsql.market.constants import FEWEST_BINS, SIGN_DISPERSIONS, SIGN_ERRORS, SPARSE_SALES
 from lmsql.market.estimate.likelihood.covariance import Covariance
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
 
-_DISPERSIONS, _ENOUGH = (1.1, 1.4), (3.2, 2.0)
-"""The standard errors that make a sign: fewer, the more the split between products varies beyond
-what single purchases would. A right model shows one in about 1% of groups."""
-FEWEST_BINS = 12
-SPARSE = 3.0
-"""Expected sales below which a residual is too coarse to compare."""
 LUMPY = "sales are most erratic on offer, as when buyers stock up or displays go unrecorded"
 OUT_OF_STEP = "offers move a product's own sales out of step with what they do to the others"
 
 
 def enough(dispersion: Array | float) -> Array:
-    return np.asarray(np.interp(dispersion, _DISPERSIONS, _ENOUGH))
+    return np.asarray(np.interp(dispersion, SIGN_DISPERSIONS, SIGN_ERRORS))
 
 
 def symptom(covariance: Covariance) -> str:
@@ -49,7 +44,7 @@ def _lumpiness(covariance: Covariance, lift: Array) -> float:
     prediction = covariance.prediction
     market, shares = prediction.market, prediction.own_share / (prediction.won_share + TINY)
     variance = market.bin_sales * shares * (1 - shares)
-    used = variance > SPARSE * min(covariance.within, 1)
+    used = variance > SPARSE_SALES * min(covariance.within, 1)
     if used.sum() < 2 * FEWEST_BINS:
         return 0.0
     misses = (market.sales - market.bin_sales * shares)[used] / np.sqrt(variance[used])

@@ -3,16 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from lmsql.market.estimate.likelihood.profile import Profile
+from lmsql.market.constants import CLOSE_ERRORS, IMMATERIAL_ARRIVALS
+from lmsql.market.estimate.likelihood.profile import NORMAL_95, Profile
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.one_group.boundary import Edge
 from lmsql.options.definitions import Options
-
-_CLOSE = 0.75 / 1.96
-"""As a share of the way to the end of the 95% interval. The likelihood is the more efficient, so
-an answer d standard errors from it can expect √(1 + d²) times its error: 1.25 at d = 0.75."""
-_IMMATERIAL = 0.02
-"""Inside the interval, a difference in arrivals this small is no reason to give up a proof."""
 
 
 def is_on_trial(options: Options) -> bool:
@@ -39,7 +34,7 @@ def objection(options: Options, edge: Edge, ours: float, by_bin: Array, profile:
     if distance > reach:
         return f"LM put the lost share at {share:.1%}, outside the likelihood's own interval"
     change = abs(np.logaddexp(0, ours) - np.logaddexp(0, best))
-    close = distance <= _CLOSE * reach or change <= _IMMATERIAL
+    close = distance <= CLOSE_ERRORS / NORMAL_95 * reach or change <= IMMATERIAL_ARRIVALS
     if close or _asks_for_proof(options) or edge.is_reached(expit(best)):
         return ""
     return (

@@ -7,6 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from lmsql.market.constants import (
+    FEWEST_SALES,
+    IDENTIFIED_RATIO,
+    IDENTIFIED_REACH,
+    SALES_PER_COEFFICIENT,
+    UNIDENTIFIED_WIDTH,
+    WRONG_MODEL,
+)
 from lmsql.market.estimate.likelihood.profile import Profile
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
@@ -17,16 +25,6 @@ from lmsql.market.one_group.steps import Fitted
 from lmsql.market.one_group.symptoms import symptom
 
 IDENTIFIED, WEAK, UNIDENTIFIED = "identified", "weak", "unidentified"
-_NEAR = 0.12
-"""A 95% interval that reaches this far from the estimate is ten points out one time in ten."""
-_WIDE = 0.6
-"""The width of an interval that says next to nothing."""
-_NARROW_RATIO = 2.0
-"""The most arrivals that the interval allows ÷ the fewest."""
-_FEWEST_SALES, _SALES_PER_COEFFICIENT = 200, 10
-"""With fewer, the likelihood's interval is narrow by chance too often."""
-_WRONG_MODEL = 1.2
-"""In log-odds: how far off the lost share is in simulated shops that break the model visibly."""
 _NEVER_VARY = "prices and assortment never vary, so any number of arrivals explains the sales"
 _TOO_MANY = "the fit finds more arrivals than the store had visits"
 _REMEDY = "Set lost_share{}, or add history in which prices or stock vary more."
@@ -187,7 +185,7 @@ def _interval(case: Case, lost_share: float) -> tuple[float, float]:
 def _widened(lost_share: float, low: float, high: float) -> tuple[float, float]:
     """With the allowance for a visibly wrong model, which no amount of data shrinks."""
     centre = logit(lost_share)
-    below, above = (math.hypot(logit(end) - centre, _WRONG_MODEL) for end in (low, high))
+    below, above = (math.hypot(logit(end) - centre, WRONG_MODEL) for end in (low, high))
     return expit(centre - below), expit(centre + above)
 
 
@@ -210,7 +208,7 @@ def _by_width(case: Case, lost_share: float, low: float, high: float) -> tuple[s
 
 def _is_narrow(lost_share: float, low: float, high: float) -> bool:
     reach = max(lost_share - low, high - lost_share)
-    return reach <= _NEAR and (1 - low) <= _NARROW_RATIO * (1 - high)
+    return reach <= IDENTIFIED_REACH and (1 - low) <= IDENTIFIED_RATIO * (1 - high)
 
 
 def _is_open(case: Case, low: float, high: float) -> bool:
@@ -218,7 +216,7 @@ def _is_open(case: Case, low: float, high: float) -> bool:
 
 
 def _says_little(case: Case, low: float, high: float) -> bool:
-    return _is_open(case, low, high) or high - low > _WIDE
+    return _is_open(case, low, high) or high - low > UNIDENTIFIED_WIDTH
 
 
 def _disagreement(case: Case, lost_share: float, is_lm: bool) -> str:
@@ -250,7 +248,7 @@ def _groundless(case: Case) -> str:
         return "its whole pool runs to the edge of the range" if case.pool.at_edge else ""
     # Weighed goods are not counts: their dispersion says how many sales one unit is worth.
     counted = case.sales / min(case.dispersion, 1)
-    if counted < max(_FEWEST_SALES, _SALES_PER_COEFFICIENT * case.n_estimated):
+    if counted < max(FEWEST_SALES, SALES_PER_COEFFICIENT * case.n_estimated):
         return "its sales are too few to tell"
     return ""
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lmsql.market.constants import GUESSWORK, MOST_GROWTH, STARTLING_GROWTH, UNHEARD_OF_ATTRACTION
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY, Market, Prediction
 from lmsql.market.estimate.model.problem import NoFitError
@@ -12,17 +13,9 @@ from lmsql.market.inputs.panel import Panel
 from lmsql.market.one_group.encoding import Encoding
 from lmsql.market.one_group.steps import Fitted
 from lmsql.market.predict.price_terms import PriceTerms
-from lmsql.market.predict.spread import GUESSWORK, Spread, log_sales_variance, recent_levels
+from lmsql.market.predict.spread import Spread, log_sales_variance, recent_levels
 
-_MOST_GROWTH = 3
-"""Arrivals are forecast up to this many times the busiest fitted bin's. A season fitted on a few
-weeks of the year would otherwise reach absurd heights in the rest. So would the sales of a product
-whose slope was fitted on a narrow range of prices, and they have the same limit."""
-_STARTLING = 10
 _RANGE_TOLERANCE = 0.005
-_UNHEARD_OF = 20
-"""An offer this many times as attractive as any fitted one is beyond what the model was tried on,
-however sure its coefficients are."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +68,7 @@ class GroupModel:
             levels,
             last_bin,
             float(rates[informed].max()),
-            _UNHEARD_OF * highest_attraction[:, None],
+            UNHEARD_OF_ATTRACTION * highest_attraction[:, None],
             free_rates,
             PriceTerms.of(history, group.choices, group.encoding.columns),
         )
@@ -138,7 +131,7 @@ class GroupModel:
             "attraction": by_row(prediction.attraction),
             "recent_level": by_row(levels, 1.0),
             "trusted_attraction": by_row(np.broadcast_to(self.trusted_attraction, levels.shape)),
-            "trusted_sales": by_row(_STARTLING * best * levels),
+            "trusted_sales": by_row(STARTLING_GROWTH * best * levels),
         }
 
     def _levels_in(self, prediction: Prediction) -> Array:
@@ -160,26 +153,26 @@ class GroupModel:
     ) -> tuple[Prediction, Array]:
         """Without growth that the history cannot support, and a panel of the rows to distrust."""
         market, ids = prediction.market, self.encoding.ids
-        ceiling = _MOST_GROWTH * self.highest_rate * market.exposure
+        ceiling = MOST_GROWTH * self.highest_rate * market.exposure
         if (crowded := prediction.arrivals > ceiling).any():
             cautions.append(
-                f"its arrival features point beyond {_MOST_GROWTH} times the busiest fitted bin, "
+                f"its arrival features point beyond {MOST_GROWTH:g} times the busiest fitted bin, "
                 "and arrivals were held there"
             )
             prediction.arrivals = np.minimum(prediction.arrivals, ceiling)
         # Such an offer takes sales from all the others, so its whole bin is in doubt.
         unheard_of = (prediction.offered > self.trusted_attraction).any(axis=0)
         loose = doubt > GUESSWORK
-        most = np.where(loose, _MOST_GROWTH * best, np.inf)
+        most = np.where(loose, MOST_GROWTH * best, np.inf)
         if (held := prediction.sales > most).any():
             cautions.append(
                 f"{ids[held.any(axis=1)][0]!r} has an offer too far from its history to tell the "
-                f"effect, and was held at {_MOST_GROWTH} times its best bin so far"
+                f"effect, and was held at {MOST_GROWTH:g} times its best bin so far"
             )
             prediction = _held_under(prediction, most)
-        if (startling := prediction.sales > _STARTLING * best).any():
+        if (startling := prediction.sales > STARTLING_GROWTH * best).any():
             cautions.append(
-                f"{ids[startling.any(axis=1)][0]!r} is forecast at over {_STARTLING} "
+                f"{ids[startling.any(axis=1)][0]!r} is forecast at over {STARTLING_GROWTH:g} "
                 "times its best bin so far: check its features before you rely on that"
             )
         guessed = loose & (prediction.sales > market.exposure)  # the held rows are among these

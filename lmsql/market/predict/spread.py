@@ -5,15 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, gammaincinv, ndtri
 
+from lmsql.market.constants import GUESSWORK, STEADYING_BINS
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY, Prediction
 
 _TAIL = 0.1
 """On each side: the intervals hold 80%."""
-GUESSWORK = 1.0
-"""The variance of a log forecast past which the coefficients say little about an offer."""
-_STEADYING_BINS = 3
-"""A product's recent level is steadied with this many bins of sales just as expected."""
 
 
 @dataclass(frozen=True)
@@ -74,5 +71,5 @@ def recent_levels(prediction: Prediction, spread: Spread, half_life: float) -> A
     n_products = int((~market.rival).sum())
     if scores.sum() < chdtri(n_products, 0.05):
         return np.ones(len(expected))
-    steadying = _STEADYING_BINS * expected.sum(axis=1) / np.maximum(market.observed.sum(axis=1), 1)
+    steadying = STEADYING_BINS * expected.sum(axis=1) / np.maximum(market.observed.sum(axis=1), 1)
     return 1 + surplus / (expected @ recency + steadying + TINY)

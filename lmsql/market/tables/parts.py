@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lmsql.market.estimate.likelihood.covariance import WIDEST_SPREAD
+from lmsql.market.constants import RIVAL_ERRORS, WIDEST_SPREAD
 from lmsql.market.estimate.model.constraints import LostShareRange
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import TINY
@@ -23,9 +23,6 @@ from lmsql.market.tables.stockouts import ShelfFigures, at_least
 
 Part = dict[str, Any]
 """Columns as arrays, or as one value for all rows. `bin` holds codes."""
-
-_RIVAL_SPREADS = 0.35, 1.5
-"""Standard errors of a rival's log attraction past which its part is weak, then unidentified."""
 
 
 class Results:
@@ -100,7 +97,7 @@ class Results:
         spread = np.linalg.norm(self._root[market.design.intercepts[market.rival]], axis=1).max()
         verdicts = [IDENTIFIED, WEAK, UNIDENTIFIED]
         overall = verdicts.index(self._verdict.identification)
-        return verdicts[max(overall, int(np.searchsorted(_RIVAL_SPREADS, spread)))]
+        return verdicts[max(overall, int(np.searchsorted(RIVAL_ERRORS, spread)))]
 
     @cached_property
     def _rival_sales(self) -> Array:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lmsql.market.constants import LEAST_FOR_COUNTS, WIDEST_SPREAD
 from lmsql.market.estimate.descent.curvature import Solver
 from lmsql.market.estimate.descent.step import Limits
 from lmsql.market.estimate.likelihood.poisson import PoissonObjective, PoissonPoint
@@ -13,13 +14,9 @@ from lmsql.market.estimate.model.design import Array, Design
 from lmsql.market.estimate.model.market import TINY, Prediction
 from lmsql.market.estimate.model.problem import Problem
 
-WIDEST_SPREAD = 30.0
-"""The standard error given to a standardised coefficient of which the data says nothing."""
 L1_RIDGE = 2.5
 """√(2π): times the residuals' spread, it takes a penalty beside an L1 loss to one beside L2."""
 LARGEST_DENSE = 1200
-LEAST_FOR_COUNTS = 0.25
-"""Whole numbers that vary much less than Poisson counts are standing orders, not choices."""
 
 
 class Covariance:
