@@ -75,6 +75,17 @@ class Products:
     out_now: Floats
     """The probability that the shelf is empty at the end of the last period."""
     units_per_purchase: Floats
+    last_sale_at: Floats
+    """The end of the last step with a sale. NaN if it never sold."""
+    listed_from: Floats
+    """Since when it has been in the range without a break. Infinite if it is not in it now."""
+    days_listed: Floats
+    usual_rate: Floats
+    """Units wanted on a day in the range."""
+    recent_rate: Floats
+    """The same in the last weeks."""
+    is_logged: Flags
+    """A log that shows stock-outs covers the last period."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,9 @@ class Groups:
     """
     inferred_share: Floats
     """The share of the loss that rests on inferred stock-outs."""
+    unjudged_share: Floats
+    """The share of the units sold on which no stock-out could have been seen: nothing records
+    their shelves, and their silences are not read."""
     confidence: NDArray[np.object_]
     """`firm`, `rough` or `guess`."""
     reason: NDArray[np.object_]

@@ -1,11 +1,11 @@
 """Which products made the recaptured sales, by the second choices that were learnt."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lmsql.shelves.findings import Findings
+from lmsql.shelves.findings import Cells, Findings
 from lmsql.shelves.records import Floats, Integers
 from lmsql.shelves.substitution import NOTHING, SecondChoices
 
@@ -15,29 +15,24 @@ _TINY = 1e-300
 def with_second_choices(findings: Findings, choices: SecondChoices) -> Findings:
     """Each period keeps its losses and its total of recaptured sales; only who gained changes."""
     cells = findings.cells
-    recaptured = regained(vars(cells), choices)
+    recaptured = _regained(cells, choices)
     primary_demand = cells.primary_demand + cells.recaptured - recaptured
     return replace(
         findings, cells=replace(cells, recaptured=recaptured, primary_demand=primary_demand)
     )
 
 
-def regained(cells: Mapping[str, np.ndarray], choices: SecondChoices) -> Floats:
-    """The new `recaptured`, from columns of `Cells`. Rows that hold only zeros may be left out."""
-    recaptured = cells["recaptured"].astype(float)
-    moved = cells["turned_away"] - cells["lost"]
-    columns = moved, cells["recaptured"], cells["sales"], cells["availability"]
-    groups = np.unique(cells["group"][recaptured != 0])
-    for own, pairs in zip(_rows(cells["group"], groups), _rows(choices.group, groups), strict=True):
-        weight = np.where(choices.to_product[pairs] == NOTHING, 0, choices.weight[pairs])
-        count = round(len(weight) ** 0.5)
-        product = choices.product[pairs][::count].searchsorted(cells["product"][own])
-        starts = np.unique(cells["starts_at"][own])
-        place = product * len(starts) + starts.searchsorted(cells["starts_at"][own])
-        panels = np.zeros((len(columns), count, len(starts)))
-        for panel, column in zip(panels, columns, strict=True):
-            panel.ravel()[place] = column[own]
-        recaptured[own] = _split(weight.reshape(count, count), *panels).ravel()[place]
+def _regained(cells: Cells, choices: SecondChoices) -> Floats:
+    recaptured = cells.recaptured.astype(float)
+    columns = cells.turned_away - cells.lost, cells.recaptured, cells.sales, cells.availability
+    groups = np.unique(cells.group[recaptured != 0])
+    for own, pairs in zip(_rows(cells.group, groups), _rows(choices.group, groups), strict=True):
+        is_nothing = choices.to_product[pairs] == NOTHING
+        count = int(is_nothing.sum())
+        if count**2 == len(is_nothing):  # in a larger group the few pairs stand for many others
+            weight = np.where(is_nothing, 0, choices.weight[pairs]).reshape(count, count)
+            panels = (column[own].reshape(count, -1) for column in columns)
+            recaptured[own] = _split(weight, *panels).ravel()
     return recaptured
 
 
@@ -49,8 +44,7 @@ def _split(
     weight: Floats, moved: Floats, recaptured: Floats, sales: Floats, availability: Floats
 ) -> Floats:
     """`weight` is wanted × taken products; the others are products × periods."""
-    # Added up in turn, so that periods with nothing in them cannot change the last bit.
-    usual_sales = sales.cumsum(axis=1)[:, -1] / (availability.cumsum(axis=1)[:, -1] + _TINY)
+    usual_sales = sales.sum(axis=1) / (availability.sum(axis=1) + _TINY)
     # The proportional split has the shelves and the sales of each period in it already.
     affinity = weight / np.where(usual_sales > 0, usual_sales, np.inf)
     reach = affinity @ recaptured

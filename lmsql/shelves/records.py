@@ -19,6 +19,7 @@ Flags = NDArray[np.bool_]
 Grain = Literal["lines", "hours", "totals"]
 
 STATES = IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED, ASSUMED = 0, 1, 2, 3, 4
+AWAITED = 5
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Prices:
 
 @dataclass(frozen=True)
 class Spells:
-    """What a log says of a product between two times. A product's spells must not overlap.
+    """What a log says of a product between two times. A product's spells must not overlap,
+    but for those that are NOT_LISTED or AWAITED, which lie on top of the others.
 
     Time that no spell covers is inferred, unless `Records.log_is_complete`. So is time in stock
     where no shelf of the group is ever refilled, and the time after a log has stopped being kept.
@@ -80,8 +82,8 @@ class Spells:
     ends_at: Floats
     """May be infinite."""
     state: Integers
-    """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED (in the range, with its stock to be inferred) or
-    ASSUMED (to be taken as in stock, though nothing says so)."""
+    """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED (offered, with its stock to be inferred), ASSUMED
+    (to be taken as in stock, though nothing says so) or AWAITED (on order, so not withdrawn)."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,26 @@ class Traffic:
 
 
 @dataclass(frozen=True)
+class LastBuild:
+    """What the whole history showed of each product, for records that hold only its last weeks.
+
+    These must reach back to the end of that history. The columns are those of `Products`.
+    """
+
+    group: Integers
+    product: Integers
+    last_sale_at: Floats
+    listed_from: Floats
+    days_listed: Floats
+    usual_rate: Floats
+    recent_rate: Floats
+    units_per_purchase: Floats
+    is_logged: Flags
+
+
+@dataclass(frozen=True)
 class Records:
-    """All that is known of some groups. A group's products are those in sales, spells or shares."""
+    """All that is known of some groups. Prices and counts add no products to a group."""
 
     grain: Grain
     """`lines` have times, `hours` are totals by clock hour, `totals` cover whole periods."""
@@ -135,9 +155,10 @@ class Records:
     traffic: Traffic | None = None
     log_is_complete: bool = False
     """Every stock-out is in `spells` or `shares`, so other time is in stock."""
+    last_build: LastBuild | None = None
 
     def products(self) -> Integers:
-        named = (self.sales, self.spells, self.shares)
+        named = (self.sales, self.spells, self.shares, self.last_build)
         keys = np.concatenate([table.product for table in named if table is not None])
         if len(keys) and np.ptp(keys) < 4 * len(keys):  # counting is quicker than sorting
             return np.flatnonzero(np.bincount(keys - keys.min())) + keys.min()
@@ -151,7 +172,8 @@ class Settings:
     max_stockout_days: float = 90
     """A longer silence is time out of the range, as for seasonal goods."""
     withdrawn_after_days: float = 28
-    """A silence that is still running after this long means that the product was delisted."""
+    """A silence that is still running after this long means that the product was delisted,
+    unless it is still counted at zero or on order."""
     substitution: bool = True
     """False is a size profile: the recapture rate is 0, and products keep their shares."""
 

@@ -6,32 +6,41 @@
 Under a logit, those turned away spread over the other products in proportion to their sales. A
 pair's *gain* is how far it departs from that: the second choice's sales rise by the gain times the
 share of demand that is missing. How many switch at all is the group's switching rate, given here.
+
+    share(j → k) ∝ usual share_k × (1 + gain_jk ÷ switching rate)
+
+In a large group, each product is paired only with the best sellers and the best of its own nests.
+These stand for all the others, so that the shares still add up.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from lmsql.shelves.constants import (
+    BEST_SELLERS,
+    KEPT_BY_SUBSTITUTES,
+    LEAST_AFFINITY,
+    MOST_ALIKE,
+    MOST_LISTED,
+    MOST_PAIRED,
+    MOST_SWITCHING,
+    PAIR_VARIANCE,
+)
 from lmsql.shelves.findings import Cells
 from lmsql.shelves.records import Flags, Floats, Integers, Prices
-from lmsql.shelves.substitution_pooling import pooled_gains, sums
-from lmsql.shelves.substitution_regression import regress
+from lmsql.shelves.substitution_pooling import PairPriors, PairRows, pooled_gains, sums
+from lmsql.shelves.substitution_regression import regress, usual_shares
+from lmsql.shelves.tables import concatenate, ranges, take
 
 NOTHING = -1
-
-_LEAST_AFFINITY = 0.05
-"""Of a proportional share. No pair is ruled out altogether."""
-_KEPT_BY_SUBSTITUTES = 0.25
-"""A close substitute may keep buyers who would have left, or only take them from other products.
-Shares cannot tell which. This much of the first did best over simulations of either."""
-_MOST_SWITCHING = 0.98
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """One row per group, product and product, itself included. Chunks join by concatenation."""
+    """One row per group and product with itself, in order, and per pair that has any evidence."""
 
     group: Integers
     product: Integers
@@ -58,6 +67,10 @@ class Catalogue:
     nests: Mapping[str, Integers] = field(default_factory=dict)
     """Codes of each attribute, such as `brand`. Negative where it is not known."""
 
+    def rows(self, rows: Integers) -> "Catalogue":
+        nests = {name: codes[rows] for name, codes in self.nests.items()}
+        return Catalogue(self.group[rows], self.product[rows], self.item[rows], nests)
+
 
 @dataclass(frozen=True)
 class SecondChoices:
@@ -74,72 +87,150 @@ class SecondChoices:
     """From 0 to 1: how far the pair's own sales decide it, rather than nests and the logit."""
 
 
-def gather_pairs(cells: Cells, prices: Prices | None = None) -> Pairs:
-    """What each group's own sales say. A group's rows are the same whichever chunk it is in."""
+def gather_pairs(cells: Cells, prices: Prices | None = None, earlier: Pairs | None = None) -> Pairs:
+    """What each group's own sales say. A group's rows are the same whichever chunk it is in.
+
+    Cells of only the last weeks add their new products and today's range to the `earlier` pairs.
+    """
     firsts = np.flatnonzero(_starts(cells.group, cells.product))
     lasts = np.append(firsts, len(cells.group))[1:] - 1
     leaders = np.flatnonzero(_starts(cells.group[firsts]))
-    counts = np.diff(leaders, append=len(firsts))
-    columns = np.maximum(cells.sales, 0), cells.availability, _log_prices(cells, firsts, prices)
-    found = [np.zeros((4, 0))]
-    for leader, count in zip(leaders, counts, strict=True):
+    columns = [np.maximum(cells.sales, 0), cells.availability]
+    columns += [] if earlier else [_log_prices(cells, firsts, prices)]
+    places, numbers = [np.zeros((2, 0), np.int64)], [np.zeros((4, 0))]
+    for leader, count in zip(leaders, np.diff(leaders, append=len(firsts)), strict=True):
         own = slice(firsts[leader], lasts[leader + count - 1] + 1)
-        found.append(
-            regress(*(column[own].reshape(count, -1) for column in columns)).reshape(4, -1)
-        )
-    gain, precision, missing_share, usual_share = np.hstack(found)
-    widths = counts.repeat(counts)
-    source = np.arange(len(firsts)).repeat(widths)
-    place = np.arange(len(source)) - (widths.cumsum() - widths)[source]
-    target = leaders.repeat(counts)[source] + place
-    return Pairs(
-        cells.group[firsts][source],
-        cells.product[firsts][source],
-        cells.product[firsts][target],
-        gain,
-        precision,
-        missing_share,
-        usual_share,
-        cells.listed[lasts][target] > 0,
+        panels = [column[own].reshape(count, -1) for column in columns]
+        ends, found = _untested(usual_shares(*panels)) if earlier else _tested(*panels)
+        places.append(leader + ends)
+        numbers.append(found)
+    source, target = np.hstack(places)
+    group, product, is_current = cells.group[firsts], cells.product[firsts], cells.listed[lasts] > 0
+    pairs = Pairs(
+        group[source], product[source], product[target], *np.hstack(numbers), is_current[target]
     )
+    if earlier is None:
+        return pairs
+    is_self = earlier.product == earlier.to_product
+    row = _rows_among(group, product, earlier.group[is_self], earlier.product[is_self])
+    usual = np.where(row < 0, pairs.usual_share, np.append(earlier.usual_share[is_self], 0)[row])
+    return concatenate([replace(pairs, usual_share=usual), take(earlier, ~is_self)])
+
+
+def _untested(usual: Floats) -> tuple[Integers, Floats]:
+    """Each product with itself: the two ends of the rows, and the four numbers of `regress`."""
+    return np.tile(np.arange(len(usual)), (2, 1)), np.vstack((np.zeros((3, len(usual))), usual))
+
+
+def _tested(sales: Floats, availability: Floats, log_price: Floats) -> tuple[Integers, Floats]:
+    """The same, with the pairs of which the sales say anything."""
+    if len(sales) <= MOST_PAIRED:
+        found = regress(sales, availability, log_price)
+        ends = np.nonzero((found[1] > 0) | (found[2] > 0) | np.eye(len(sales), dtype=bool))
+        return np.array(ends), found[:, ends[0], ends[1]]
+    usual = usual_shares(sales, availability)
+    best, rest = np.split(np.argsort(-sales.sum(axis=1), kind="stable"), [BEST_SELLERS])
+    weights = usual[rest] / (usual[rest].sum() + 1e-300)
+    found = regress(
+        np.vstack((sales[best], sales[rest].sum(axis=0))),
+        *(np.vstack((each[best], weights @ each[rest])) for each in (availability, log_price)),
+    )[:, :-1, :-1]
+    source, target = np.nonzero((found[1] > 0) & ~np.eye(len(best), dtype=bool))
+    selves, numbers = _untested(usual)
+    ends = np.hstack((selves, best[np.array([source, target])]))
+    return ends, np.hstack((numbers, found[:, source, target]))
+
+
+def learn_pairs(pairs: Pairs, catalogue: Catalogue | None = None) -> PairPriors:
+    """From a sample of families, for `second_choices` to take to any other."""
+    if not len(pairs.group):
+        return PairPriors(PAIR_VARIANCE, {})
+    return pooled_gains(_to_estimate(pairs, catalogue))[2]
 
 
 def second_choices(
-    pairs: Pairs, group: Integers, switching_rate: Floats, catalogue: Catalogue | None = None
+    pairs: Pairs,
+    group: Integers,
+    switching_rate: Floats,
+    catalogue: Catalogue | None = None,
+    priors: PairPriors | None = None,
 ) -> SecondChoices:
     """Pool the pairs of all groups, and make each `group`'s agree with its `switching_rate`."""
-    source = _starts(pairs.group, pairs.product).cumsum() - 1
-    is_self = pairs.product == pairs.to_product
-    selves = np.flatnonzero(is_self)
-    target = source + np.arange(len(source)) - selves[source]
-    owner = _starts(pairs.group[selves]).cumsum() - 1
-    usual = np.maximum(pairs.usual_share[selves], 1e-9)
-    items, nests = _described(pairs.group[selves], pairs.product[selves], catalogue)
-    gain, learnt = pooled_gains(
-        pairs.gain, pairs.precision, source, target, owner, usual, items, nests
-    )
+    if not len(pairs.group):
+        return SecondChoices(pairs.group, pairs.group, pairs.group, *[pairs.gain] * 3)
+    selves, rows = take(pairs, pairs.product == pairs.to_product), _to_estimate(pairs, catalogue)
+    source, target, owner, usual = rows.source, rows.target, rows.owner, rows.usual
+    is_self = source == target
+    gain, learnt, _ = pooled_gains(rows, priors)
 
     # Gains were measured against sales that already held the usual gains.
-    unaided = np.clip(1 - sums(target, gain * pairs.missing_share), 0.3, 2)
+    unaided = np.clip(1 - sums(target, gain * rows.missing_share), 0.3, 2)
     gain, usual = gain / unaided[target], usual * unaided
     usual /= sums(owner, usual)[owner]
-    others = np.where(is_self, 0, usual[target])
+    others = np.where(is_self, 0, usual[target] * rows.stands_for)
     for_all = sums(source, others * gain) / (sums(source, others) + 1e-12)
     unusual = for_all - sums(owner, usual * for_all)[owner]
-    gain -= (for_all - _KEPT_BY_SUBSTITUTES * unusual)[source]
+    gain -= (for_all - KEPT_BY_SUBSTITUTES * unusual)[source]
 
-    rate = np.nan_to_num(switching_rate)[pd.Index(group).get_indexer(pairs.group[selves])]
-    rate = np.clip(rate, 0, _MOST_SWITCHING)
-    affinity = np.maximum(1 + gain / np.maximum(rate, 0.1)[source], _LEAST_AFFINITY)
-    pull = np.where(is_self, 0, affinity * usual[target])
+    rate = np.nan_to_num(switching_rate)[pd.Index(group).get_indexer(selves.group)]
+    rate = np.clip(rate, 0, MOST_SWITCHING)
+    affinity = np.maximum(1 + gain / np.maximum(rate, 0.1)[source], LEAST_AFFINITY)
+    pull = affinity * others
     pull *= _odds_that_give(rate, sums(source, pull), usual, owner)[source]
 
     def shares(pull: Floats) -> Floats:
         return np.where(is_self, 1, pull) / (1 + sums(source, pull))[source]
 
-    to_product = np.where(is_self, NOTHING, pairs.to_product)
-    today = shares(pull * pairs.is_current)
-    return SecondChoices(pairs.group, pairs.product, to_product, today, shares(pull), learnt)
+    return SecondChoices(
+        selves.group[source],
+        selves.product[source],
+        np.where(is_self, NOTHING, selves.product[target]),
+        shares(pull * selves.is_current[target]),
+        shares(pull),
+        learnt,
+    )
+
+
+def _to_estimate(pairs: Pairs, catalogue: Catalogue | None) -> PairRows:
+    is_self = pairs.product == pairs.to_product
+    selves, tested = take(pairs, is_self), take(pairs, ~is_self)
+    count, owner = len(selves.group), _starts(selves.group).cumsum() - 1
+    usual = np.maximum(selves.usual_share, 1e-9)
+    items, nests = _described(selves.group, selves.product, catalogue)
+    wanted, taken = (
+        _rows_among(tested.group, end, selves.group, selves.product)
+        for end in (tested.product, tested.to_product)
+    )
+    is_there = (wanted >= 0) & (taken >= 0)
+    with_evidence, tested = (wanted * count + taken)[is_there], take(tested, is_there)
+
+    is_large = np.bincount(owner)[owner] > MOST_PAIRED
+    rank = usual + selves.is_current
+    keys = [with_evidence, np.arange(count) * (count + 1)]
+    keys.append(_with_best(owner, rank, np.where(is_large, MOST_LISTED, MOST_PAIRED)))
+    for codes in nests.values() if is_large.any() else ():
+        nest = np.where(codes < 0, -1, owner * (codes.max() + 1) + codes)
+        keys.append(_with_best(nest, rank, MOST_ALIKE * (is_large & (codes >= 0))))
+    key = np.unique(np.concatenate(keys))
+    source, target = np.divmod(key, count)
+    evidence = np.zeros((3, len(key)))
+    evidence[:, key.searchsorted(with_evidence)] = (
+        tested.gain,
+        tested.precision,
+        tested.missing_share,
+    )
+    paired = sums(source, usual[target] * (source != target)) + 1e-300
+    stands_for = np.where(is_large, (sums(owner, usual)[owner] - usual) / paired, 1)[source]
+    stands_for[source == target] = 1
+    return PairRows(source, target, stands_for, *evidence, owner, usual, items, nests)
+
+
+def _with_best(label: Integers, rank: Floats, most: Integers) -> Integers:
+    """Each product with the `most` of its label that rank highest, as source × all + target."""
+    order = np.lexsort((-rank, label))
+    firsts = label[order].searchsorted(label)
+    lengths = np.minimum(label[order].searchsorted(label, "right") - firsts, most)
+    return np.arange(len(label)).repeat(lengths) * len(label) + order[ranges(firsts, lengths)]
 
 
 def _odds_that_give(rate: Floats, pull: Floats, usual: Floats, owner: Integers) -> Floats:

@@ -15,16 +15,18 @@ from itertools import product
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
+from lmsql.shelves.constants import (
+    CROSS_PRICE_VARIANCE,
+    GAIN_VARIANCE,
+    LEAST_EVIDENCE,
+    MOST_PAIRED,
+    MOST_PRICED,
+    OWN_PRICE_VARIANCE,
+)
 from lmsql.shelves.records import Floats, Integers
 
 _LEVELS = ((1e-3, 0.0), (1.0, 0.0), (10.0, 0.0), *product((0.3, 1.5, 8.0), (0.7, 0.97)))
 """A level's variance ÷ the noise of a mean period, and its memory. The likeliest wins."""
-_GAIN_VARIANCE = 0.1
-"""Over the geometric mean of a pair's shares. It only keeps apart pairs that go out together."""
-_OWN_PRICE_VARIANCE, _CROSS_PRICE_VARIANCE = 4.0, 0.1
-_MOST_MISSED, _MOST_PRICED = 80, 8
-_LEAST_EVIDENCE = 0.3
-"""Σ sales × (missing share − its mean)². With less, it would take 300 stores to learn a pair."""
 _NUMBERS_AT_ONCE = 2_000_000
 _TINY = 1e-9
 
@@ -37,10 +39,10 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
     usual[:], shares, expected = _proportional(sales, availability, log_price)
     missing, totals = shares * (1 - availability), sales.sum(axis=0)
     evidence = missing**2 @ totals - (missing @ totals) ** 2 / (totals.sum() + _TINY)
-    missed = _largest(evidence * (evidence > _LEAST_EVIDENCE * _unit(sales)), _MOST_MISSED)
+    missed = _largest(evidence * (evidence > LEAST_EVIDENCE * _unit(sales)), MOST_PAIRED)
     if count < 3 or length < 2 or not len(missed):  # of two products, each has one place to go
         return found
-    priced = _largest(usual[0] * (np.ptp(log_price, axis=1) > 1e-6), _MOST_PRICED)
+    priced = _largest(usual[0] * (np.ptp(log_price, axis=1) > 1e-6), MOST_PRICED)
     excess = np.where(expected > _TINY, sales / (expected + _TINY) - 1, 0)
     relative = expected / expected[expected > _TINY].mean()
     variance, memory, dispersion = _likeliest_noise(excess, relative)
@@ -60,8 +62,8 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
 
         prior = np.ones((len(gainers), size))
         pair_size = np.sqrt(np.outer(usual[0, gainers], usual[0, missed]))
-        prior[:, :first_price] = _GAIN_VARIANCE / np.maximum(pair_size, 0.01)
-        prior[:, first_price:-2], prior[:, -2] = _CROSS_PRICE_VARIANCE, _OWN_PRICE_VARIANCE
+        prior[:, :first_price] = GAIN_VARIANCE / np.maximum(pair_size, 0.01)
+        prior[:, first_price:-2], prior[:, -2] = CROSS_PRICE_VARIANCE, OWN_PRICE_VARIANCE
         covariance = np.linalg.inv(moments[:, :-1, :-1] + np.eye(size) / prior[:, None])
         means = (covariance @ moments[:, :-1, -1:])[:, :first_price, 0]
         variances, prior = covariance.diagonal(0, 1, 2)[:, :first_price], prior[:, :first_price]
@@ -72,6 +74,13 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
         precision[cells] = np.where(learnt > 1e-6, learnt / variances, 0).T
         mean_missing[cells] = (columns[:first_price] * weight).sum(2) / (weight.sum(1) + _TINY)
     return found
+
+
+def usual_shares(sales: Floats, availability: Floats) -> Floats:
+    """Roughly, for products that are in no regression."""
+    rates = sales.sum(axis=1) / (availability.sum(axis=1) + _TINY)
+    shares: Floats = rates / (rates.sum() + _TINY)
+    return shares
 
 
 def _unit(sales: Floats) -> float:

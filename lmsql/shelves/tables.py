@@ -9,7 +9,13 @@ import numpy as np
 from lmsql.shelves.records import Integers, Prices, Records, Sales, Traffic
 
 Table = TypeVar("Table")
-_TYPES = {"group": np.int64, "product": np.int64, "state": np.int64, "is_closing": np.bool_}
+_TYPES = {
+    "group": np.int64,
+    "product": np.int64,
+    "state": np.int64,
+    "is_closing": np.bool_,
+    "is_logged": np.bool_,
+}
 
 
 def concatenate(tables: Sequence[Table]) -> Table:
@@ -29,6 +35,36 @@ def take(table: Table, rows: Any) -> Table:
     return type(table)(
         *(None if column is None else column[rows] for column in vars(table).values())
     )
+
+
+def of_groups(table: Table, groups: Integers) -> Table:
+    """The rows of these groups, in a long table or in each of those that it holds."""
+    whole: Any = table
+    if hasattr(whole, "group"):
+        rows = np.isin(whole.group, groups)
+        return table if rows.all() else take(table, np.flatnonzero(rows))
+    inner = {name: part for name, part in vars(whole).items() if is_dataclass(part)}
+    kept: Table = replace(whole, **{name: of_groups(inner[name], groups) for name in inner})
+    return kept
+
+
+def rows_of(keys: Integers, groups: Integers) -> Integers:
+    """Where these groups are among sorted `keys`, at a cost that does not grow with the others."""
+    starts = keys.searchsorted(groups)
+    return ranges(starts, keys.searchsorted(groups, "right") - starts)
+
+
+def ranges(starts: Integers, lengths: Integers) -> Integers:
+    """Runs of numbers, end to end.
+
+    >>> ranges(np.array([7, 2]), np.array([3, 2])).tolist()
+    [7, 8, 9, 2, 3]
+    """
+    return np.arange(lengths.sum()) + (starts + lengths - lengths.cumsum()).repeat(lengths)
+
+
+def in_order_of_groups(table: Table) -> Table:
+    return take(table, np.argsort(vars(table)["group"], kind="stable"))
 
 
 def renumber(table: Table, products: Integers) -> Table:

@@ -5,8 +5,7 @@ from itertools import product as every
 import numpy as np
 from scipy import stats
 
-from lmsql.shelves.kernels.levels import WEEK_MEMORY
-from lmsql.shelves.kernels.recapture import LAST_SCRAP
+from lmsql.shelves.constants import LAST_SCRAP, WEEK_MEMORY
 
 
 def level_covariance(levels, series):
@@ -14,13 +13,13 @@ def level_covariance(levels, series):
     walk, fading, week, period, promoted_week, promoted_period = (
         levels.variances * levels.scales[series]
     )
-    promoted, swell = levels.promoted[series], levels.swell[series]
+    promoted, t_scale = levels.promoted[series], levels.t_scale[series]
     time = np.arange(len(promoted))
-    covariance = levels.first_variance + walk * (1 + np.minimum.outer(time, time))
+    covariance = levels.first_variance[series] + walk * (1 + np.minimum.outer(time, time))
     covariance = covariance + fading * levels.memory ** np.abs(time[:, None] - time)
-    covariance += np.diag((period + promoted_period * promoted) * swell[:, 1])
+    covariance += np.diag((period + promoted_period * promoted) * t_scale[:, 1])
     number = np.cumsum(levels.starts_week)
-    shocks = (1 - WEEK_MEMORY**2) * ((week + promoted_week * promoted) * swell[:, 0])[
+    shocks = (1 - WEEK_MEMORY**2) * ((week + promoted_week * promoted) * t_scale[:, 0])[
         levels.starts_week
     ]
     for start, variance in enumerate([week, *shocks]):

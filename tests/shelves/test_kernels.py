@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from lmsql.shelves.constants import SPARE
 from lmsql.shelves.kernels import chain, hazards, levels, readings, recapture, runs
 from tests.shelves import reference
 
@@ -16,14 +17,14 @@ def some_levels(random, series=3, periods=30, width=2):
         promoted=random.random(shape),
         starts_week=np.arange(periods) % 7 == 3,
         memory=0.8,
-        first_variance=4.0,
+        first_variance=np.full(series, 4.0),
         usual_variances=np.full(6, 0.01),
         usual_effects=np.zeros(width),
         effect_precisions=np.full((2, width), 3.0),
         variances=random.uniform(0.01, 0.2, 6),
         last_ratios=np.ones(6),
         scales=random.uniform(0.5, 2, series),
-        swell=random.uniform(0.5, 2, (*shape, 2)),
+        t_scale=random.uniform(0.5, 2, (*shape, 2)),
         effects=random.normal(size=width),
         own_effects=np.zeros((series, width)),
         mean=np.zeros(shape),
@@ -60,7 +61,7 @@ def test_the_smoother_predicts_as_the_dense_covariance_does(seed):
 def test_the_smoother_learns_the_effects_and_spread_that_made_the_data():
     random = np.random.default_rng(0)
     own = some_levels(random, series=10, periods=150)
-    own.promoted[:], own.scales[:], own.swell[:] = 0, 1, 1
+    own.promoted[:], own.scales[:], own.t_scale[:] = 0, 1, 1
     seen = own.drivers @ [-2, 0.5] + random.normal(0, 0.5, own.mean.shape)
     for _ in range(20):
         levels.smooth(own, seen, np.full(seen.shape, 0.05), np.zeros((*seen.shape, 2)))
@@ -90,7 +91,7 @@ def test_a_rate_is_read_as_quadrature_reads_it(purchases, usual, is_censored):
     given = {"purchases": purchases * 1.0, "may_sell_out": is_censored, "rate": usual * 1.0}
     cells = {name: cell(given.get(name, 0.0)) for name in readings.Readings._fields}
     read = readings.Readings(
-        **cells | {"usual": np.array([usual * 1.0]), "jitter": np.zeros((1, 1, 2))}
+        **cells | {"usual": np.array([usual * 1.0]), "correction": np.zeros((1, 1, 2))}
     )
     for _ in range(2):
         readings.read(read, *map(cell, (1.0, 1.0, 0.0, 0.0, 0.0, 0.2)))
@@ -170,19 +171,19 @@ def test_the_chain_adds_up_every_path(seed):
         by_product=np.ones(1),
         by_weekday=np.ones(7),
         empty=0 * ones,
-        unsure=np.zeros((1, 2)),
-        unsure_alone=np.zeros((1, 2)),
+        exposure_covariance=np.zeros((1, 2)),
+        exposure_variance=np.zeros((1, 2)),
     )
     tally = hazards.Tally(*(np.zeros((3, n)) for n in (hazards.REFILL_KINDS, hazards.CAUSES, 1, 7)))
     days = np.ones((1, 2))
-    demand = chain.Demand(8 * days, 1e-9 * days, days, np.array([8.0]), days, 0.5)
+    demand = chain.DemandRates(8 * days, 1e-9 * days, days, np.array([8.0]), days, 0.5)
     log_odds = chain.follow_shelves(state, tally, shelf, demand, 1.0)
     empty, exact, covariance = reference.chance_of_empty(
         shelf.purchases[0],
         8 * shelf.weight,
         state.after_last[0],
         is_opening,
-        8 / 0.6 + chain.SPARE,  # a delivery comes on 60% of days
+        8 / 0.6 + SPARE,  # a delivery comes on 60% of days
         0.8,
         (0.6, 0.05),
         (0.1, 0.02),
@@ -190,8 +191,8 @@ def test_the_chain_adds_up_every_path(seed):
     assert state.empty[0] == approx(empty, abs=1e-3)
     assert log_odds == approx(exact, abs=1e-3)
     by_day = covariance.reshape(2, 5, 2, 5).sum(axis=(1, 3))
-    assert state.unsure[0] == approx(by_day.sum(axis=1), abs=0.01)
-    assert state.unsure_alone[0] == approx(by_day.diagonal(), abs=0.01)
+    assert state.exposure_covariance[0] == approx(by_day.sum(axis=1), abs=0.01)
+    assert state.exposure_variance[0] == approx(by_day.diagonal(), abs=0.01)
 
 
 def test_variances_of_sums_are_those_of_their_covariance_matrices():

@@ -67,7 +67,7 @@ def test_any_records_give_findings_that_reconcile():
         cells, groups = found.cells, found.groups
         for table in (cells, found.products, groups):
             for name, column in vars(table).items():
-                if column.dtype == float:
+                if column.dtype == float and name not in ("last_sale_at", "listed_from"):
                     assert (np.isfinite(column) & (column >= 0)).all(), (seed, name)
         assert (cells.availability <= cells.listed).all() and cells.listed.max() <= 1, seed
         assert (cells.availability[cells.sales > 0] > 0).all(), seed

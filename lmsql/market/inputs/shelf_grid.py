@@ -29,12 +29,9 @@ _HOUR = 1 / 24
 
 
 @dataclass(frozen=True)
-class Places:
+class CellPlaces:
     """Where the rows of a frame lie among the step's cells."""
 
-    first_key: int
-    last_key: int
-    """Of the frame's groups."""
     of_group: dict[int, tuple[Integers, Integers]]
     """A group's rows, and the place of each among that group's cells."""
 
@@ -49,11 +46,11 @@ class Places:
         return rows, cells, groups
 
 
-class Grid:
+class BinGrid:
     """A frame's groups, numbered from `first_key`, but for those that the fit will refuse."""
 
     def __init__(self, rows: Rows, first_key: int, options: Options, has_log: bool) -> None:
-        self.places = Places(first_key, first_key + len(rows.group_ids) - 1, {})
+        self.places = CellPlaces({})
         self.listing: list[tuple[Integers, Integers, np.ndarray]] = []
         """For each group, the group, code and id of its products."""
         self._starts, self._is_dated = _days(rows.bin_values)

@@ -3,13 +3,15 @@
 It adds the columns that the SQL models give to int_bins, so the fit reads both alike.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lmsql.compute.runner import Runner
+from lmsql.compute.chunks import chunks_of
+from lmsql.compute.runner import BATCH_ROWS, Runner
 from lmsql.compute.stash import Stash
 from lmsql.market.inputs.rows import Rows
 from lmsql.market.inputs.shelf_columns import (
@@ -18,14 +20,22 @@ from lmsql.market.inputs.shelf_columns import (
     ROW_COLUMNS,
     availability_to_fit,
 )
-from lmsql.market.inputs.shelf_grid import Grid, Places
+from lmsql.market.inputs.shelf_grid import BinGrid, CellPlaces
 from lmsql.options.definitions import Options
 from lmsql.shelves import Findings, Records, Settings, concatenate
 from lmsql.shelves.driver.marks import in_inferred_stockout
-from lmsql.shelves.driver.passes import item_codes, shelve
-from lmsql.shelves.driver.task import between
+from lmsql.shelves.driver.passes import (
+    ShelfJob,
+    item_codes,
+    linked_families,
+    sample_of,
+    warn_of,
+    within_families,
+)
+from lmsql.shelves.driver.task import Failures
 from lmsql.shelves.records import Integers
 from lmsql.shelves.substitution import Catalogue
+from lmsql.shelves.tables import Table, in_order_of_groups, of_groups
 
 
 def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
@@ -55,21 +65,6 @@ def is_shelved(bins: pd.DataFrame, options: Options) -> bool:
     return True
 
 
-class _Stashed:
-    """Chunks of records, waiting for the passes."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self.groups: list[Integers] = []
-        self._stash: Stash[Records] = Stash(folder)
-
-    def add(self, records: Records) -> None:
-        self._stash.add(len(self.groups), records)
-        self.groups.append(np.unique(records.periods.group))
-
-    def records(self, chunk: int) -> Records:
-        return next(self._stash.at(chunk))
-
-
 def with_shelves(
     chunks: Callable[[], Iterable[pd.DataFrame]],
     options: Options,
@@ -78,39 +73,76 @@ def with_shelves(
     folder: Path | None = None,
 ) -> Iterator[pd.DataFrame]:
     """Each frame with the step's columns. The frames hold whole groups, in order of id."""
-    layouts: Stash[Places] = Stash(folder)
-    records = _Stashed(folder)
-    listing, unsubstituted, first_key = [], [], 0
+    layouts: Stash[CellPlaces] = Stash(folder)
+    records: Stash[Records] = Stash(folder)
+    listing, unsubstituted, frame_of, sizes, first_key = [], set(), {}, {}, 0
     for position, frame in enumerate(chunks()):
         rows = Rows(frame, options.columns())
-        grid = Grid(rows, first_key, options, "available" in frame or "availability" in frame)
+        grid = BinGrid(rows, first_key, options, "available" in frame or "availability" in frame)
         layouts.add(position, grid.places)
         if grid.listing:
-            records.add(grid.records())
+            records.add(position, grid.records())
+        for key, (members, _) in grid.places.of_group.items():
+            frame_of[key], sizes[key] = position, len(members)
         listing += grid.listing
         for key, group_id in enumerate(rows.group_ids, first_key):
             if not options.for_group(group_id).substitution:
-                unsubstituted.append(key)
+                unsubstituted.add(key)
         first_key += len(rows.group_ids)
 
-    parts: Iterator[Findings] = iter(())
+    found: Stash[Findings] = Stash(folder)
     if listing:
         group, product, ids = map(np.concatenate, zip(*listing, strict=True))
         catalogue = Catalogue(group, product, item_codes(ids, group))
-        label = f"{label}, shelves"
-        shelved = shelve(records, catalogue, Settings(), unsubstituted, runner, label, folder)
-        shelved.warn_of_failures()
-        parts = shelved.findings()
+        job = _job(records, catalogue, sizes, unsubstituted, f"{label}, shelves", folder)
+        lessons = job.learn(sample_of(catalogue, job.families), runner)
+        failures: Failures = {}
+        for results, failed in job.apply(lessons, runner):
+            failures |= failed
+            for findings in (estimated.findings for estimated in results):
+                _deal(findings, findings.groups.group, frame_of, found)
+        warn_of(failures)
 
-    read: list[Findings] = []
-    for frame, places in zip(chunks(), layouts, strict=True):
-        while not read or read[-1].groups.group[-1] < places.last_key:
-            if (part := next(parts, None)) is None:
-                break
-            read.append(part)
-        own = between(concatenate(read), places.first_key, places.last_key) if read else None
-        read = read[-1:]  # it may reach into the next frame
-        yield frame.assign(**(_columns(frame, places, own) if own else _unknown(frame)))
+    for position, (frame, places) in enumerate(zip(chunks(), layouts, strict=True)):
+        if parts := list(found.at(position)):
+            own = Findings(*map(in_order_of_groups, vars(concatenate(parts)).values()))
+            yield frame.assign(**_columns(frame, places, own))
+        else:
+            yield frame.assign(**_unknown(frame))
+
+
+def _job(
+    by_frame: Stash[Records],
+    catalogue: Catalogue,
+    sizes: Mapping[int, int],
+    unsubstituted: Collection[int],
+    label: str,
+    folder: Path | None,
+) -> ShelfJob:
+    """A family's groups may lie in many frames, so their records are dealt out again."""
+    families = linked_families(catalogue)
+    chunks = chunks_of(sizes, BATCH_ROWS, families)
+    chunk_of = {group: chunk for chunk, groups in enumerate(chunks) for group in groups}
+    by_chunk: Stash[Records] = Stash(folder)
+    for records in by_frame:
+        _deal(records, np.unique(records.periods.group), chunk_of, by_chunk)
+
+    def read(chunk: int) -> Records:
+        parts = list(by_chunk.at(chunk))
+        names = [name for name, table in vars(parts[0]).items() if is_dataclass(table)]
+        joined = {name: concatenate([vars(part)[name] for part in parts]) for name in names}
+        return replace(parts[0], **joined)
+
+    catalogue = within_families(catalogue, families)
+    return ShelfJob(catalogue, families, chunks, read, Settings(), unsubstituted, label)
+
+
+def _deal(
+    tables: Table, groups: Integers, place_of: Mapping[int, int], stash: Stash[Table]
+) -> None:
+    places = np.array([place_of[group] for group in groups.tolist()])
+    for place in np.unique(places).tolist():
+        stash.add(place, of_groups(tables, groups[places == place]))
 
 
 def _unknown(frame: pd.DataFrame) -> dict[str, object]:
@@ -118,7 +150,7 @@ def _unknown(frame: pd.DataFrame) -> dict[str, object]:
     return {name: None for name in (*names, "sold_while_out") if name not in frame}
 
 
-def _columns(frame: pd.DataFrame, places: Places, findings: Findings) -> dict[str, object]:
+def _columns(frame: pd.DataFrame, places: CellPlaces, findings: Findings) -> dict[str, object]:
     """Null in the rows of rivals, and of groups that cannot be read."""
     rows, cells, groups = places.in_findings(findings)
 

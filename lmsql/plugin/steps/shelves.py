@@ -1,33 +1,47 @@
 """The work of the Python model int_shelf_step."""
 
-import hashlib
 from collections.abc import Mapping
-from itertools import chain
+from functools import partial
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.compute.runner import Runner
-from lmsql.compute.version import estimator_version
+from lmsql.compute.sampling import families_of, sampled_groups
 from lmsql.contract import refuse_newer
 from lmsql.options.definitions import OPTION_NAMES
 from lmsql.options.project import substitutes
 from lmsql.plugin.config import config_of
-from lmsql.plugin.steps.shelf_memory import Memory
+from lmsql.plugin.steps.shelf_lessons import (
+    STATE,
+    Ids,
+    LeftByBuild,
+    lesson_tables,
+    lessons_of,
+    state_rows,
+)
 from lmsql.plugin.steps.shelf_records import StoredRecords
-from lmsql.plugin.steps.shelf_tables import GROUPS_OWN, TABLES, table_rows
-from lmsql.plugin.storage.result_tables import EveryGroupFailed, This, side_table, warehouse_folder
-from lmsql.plugin.storage.spool import Spool
-from lmsql.quoting import identifier
+from lmsql.plugin.steps.shelf_tables import TABLES, failure_rows, table_rows
+from lmsql.plugin.storage.learnt import Learnt
+from lmsql.plugin.storage.result_tables import EveryGroupFailed
+from lmsql.plugin.storage.side_tables import SideTables, This, side_table
 from lmsql.shelves import Settings
-from lmsql.shelves.driver.passes import Shelved, item_codes, shelve
+from lmsql.shelves.driver.passes import (
+    ShelfJob,
+    item_codes,
+    linked_families,
+    sample_of,
+    warn_of,
+    within_families,
+)
+from lmsql.shelves.driver.task import Failures, Lessons
 from lmsql.shelves.substitution import Catalogue
 from lmsql.variables import project_vars
 
-_NO_NESTS = ("product_id", "name")
+_NO_NESTS = ("product_id", "name", "status", "replaces")
+_FULL = "full"
 
 
 def estimate_shelves(
@@ -39,79 +53,121 @@ def estimate_shelves(
     choices: DuckDBPyRelation,
     attributes: DuckDBPyRelation,
     contract: int,
+    labels: DuckDBPyRelation | None = None,
+    run: DuckDBPyRelation | None = None,
     **inputs: DuckDBPyRelation,
 ) -> DuckDBPyRelation:
-    """Bring the tables `<this>__<kind>` up to date, and return one row about this run.
+    """Replace the tables `<this>__<kind>`, and return one row about this run.
 
-    A group is estimated again if its records have changed, or what it learns from the others. Each
-    split is estimated apart, so that a backtest learns nothing from the bins that it holds out.
+    Each split learns apart, so that a backtest learns nothing from the bins that it holds out.
     """
     refuse_newer(contract)
-    folder = warehouse_folder(session)
-    splits = settings.order("split desc").to_arrow_table().to_pylist()
-    listing = choices.order("choice_key").df()
+    store, listing = Learnt(session, "shelves", run), choices.order("choice_key").df()
+    ids, left = Ids(listing[listing["split"] == _FULL]), None
+    if store.run.mode == "refresh":
+        left = LeftByBuild(session, this, choices, ids)
+        since = f"timestamp '{store.run.context_from}' - interval 1 day"
+        inputs |= {
+            "history": left.history,
+            "counts": inputs["counts"].filter(f"counted_at >= {since}"),
+        }
+    jobs = _jobs(session, listing, settings, attributes, labels, inputs)
+    kinds = TABLES if left else TABLES | STATE
+    tables = SideTables(session, this, {kind: pa.schema(each) for kind, each in kinds.items()})
+    with Runner(config_of(session).compute) as runner:
+        for split, (job, sample) in jobs.items():
+            if split == _FULL:
+                learnt = store.get(partial(_learnt, job, sample, runner, ids))
+                lessons = left.lessons(lessons_of(learnt, ids)) if left else lessons_of(learnt, ids)
+                failures = _apply(job, lessons, runner, tables, left, None if left else ids)
+                if store.run.mode != "apply":
+                    _refuse_if_all_failed(failures, job)
+                warn_of(failures)
+            else:
+                _apply(job, job.learn(sample, runner), runner, tables)
+    tables.write()
+    session.execute(f"drop table if exists {side_table(this, 'evidence')}")  # of 0.2.0
+    columns = "? as model, null::varchar as fingerprint, true as was_estimated"
+    return session.sql(f"select {columns}", params=[this.identifier])
+
+
+def _learnt(job: ShelfJob, sample: list[int], runner: Runner, ids: Ids) -> dict[str, pa.Table]:
+    return lesson_tables(job.learn(sample, runner), ids)
+
+
+def _apply(
+    job: ShelfJob,
+    lessons: Lessons,
+    runner: Runner,
+    tables: SideTables,
+    left: LeftByBuild | None = None,
+    ids: Ids | None = None,
+) -> Failures:
+    """With `ids`, the state that a refresh needs is written too."""
+    failures: Failures = {}
+    for results, failed in job.apply(lessons, runner):
+        failures |= failed
+        for estimated in results:
+            position = int(estimated.findings.groups.group[0])
+            rows = [*table_rows(left.with_verdicts(estimated) if left else estimated)]
+            for kind, columns in rows + ([*state_rows(estimated, ids)] if ids else []):
+                tables.add(kind, position, columns)
+    tables.add("groups", min(failures, default=0), failure_rows(failures))
+    return failures
+
+
+def _jobs(
+    session: DuckDBPyConnection,
+    listing: pd.DataFrame,
+    settings: DuckDBPyRelation,
+    attributes: DuckDBPyRelation,
+    labels: DuckDBPyRelation | None,
+    inputs: Mapping[str, DuckDBPyRelation],
+) -> dict[str, tuple[ShelfJob, list[int]]]:
+    """Each split's job, with the groups that it learns from."""
+    splits = {
+        row.pop("split"): row for row in settings.order("split desc").to_arrow_table().to_pylist()
+    }
     nests = _nests(attributes, listing["product_id"])
-    stored = StoredRecords(listing, inputs, folder)
+    named = None if labels is None else labels.to_arrow_table()
     options = project_vars(session, OPTION_NAMES)
     groups = listing[["group_key", "group_id"]].drop_duplicates().itertuples(index=False)
-    unsubstituted = [key for key, name in groups if not substitutes(options, name)]
-
-    context = estimator_version(), duckdb.__version__, splits, [r.columns for r in inputs.values()]
-    fingerprints = stored.digests ^ np.uint64(int(_digest(context)[:16], 16))
-    fingerprints[unsubstituted] += np.uint64(1)
-    described = pd.util.hash_pandas_object(listing.join(pd.DataFrame(nests))).sum()
-    fingerprint = _digest((fingerprints.tobytes(), int(described)))
-    memory = Memory(session, this, fingerprints)
-    remembers = is_incremental and memory.is_whole()
-    run = "select ? as model, ? as fingerprint, ? as was_estimated"
-    # A group that failed is tried again: that may have been the machine's fault.
-    if remembers and _last_fingerprint(session, this) == fingerprint and not memory.has_failures():
-        return session.sql(run, params=[this.identifier, fingerprint, False])
-
-    spools = {kind: Spool(pa.schema(columns), folder) for kind, columns in TABLES.items()}
-    kept = np.zeros(0, np.int64)
-    with Runner(config_of(session).compute) as runner:
-        for given in splits:
-            split, grain = given.pop("split"), given.pop("grain")
-            catalogue = _catalogue(listing[listing["split"] == split], nests)
-            shelved = shelve(
-                stored.of_split(split, grain),
-                catalogue,
-                Settings.from_vars(**given),
-                unsubstituted,
-                runner,
-                "shelves" if split == "full" else f"shelves, {split}",
-                folder,
-                memory.earlier(np.unique(catalogue.group)) if remembers else None,
-            )
-            if split == "full":
-                _refuse_if_all_failed(shelved)
-                shelved.warn_of_failures()
-            rows = [table_rows(shelved), memory.evidence_rows(shelved)]
-            if len(shelved.kept) and shelved.choices:
-                rows.append(memory.kept_slots(shelved.kept, shelved.choices))
-                kept = np.append(kept, shelved.kept)
-            for kind, frame in chain(*rows):
-                if len(frame):
-                    spools[kind].add(int(frame["group_key"].iloc[0]), frame)
-    for kind, spool in spools.items():
-        if len(kept) and kind in GROUPS_OWN:
-            memory.forget_all_but(kind, kept)
-            session.from_arrow(spool).insert_into(side_table(this, kind))
+    unsubstituted = {key for key, name in groups if not substitutes(options, name)}
+    planned = {}
+    for split in splits:
+        own = listing[listing["split"] == split]
+        catalogue = _catalogue(own, nests)
+        if named is None or "family" not in named.column_names:
+            families = linked_families(catalogue)
+            sample = sample_of(catalogue, families)
         else:
-            session.execute(f"drop table if exists {side_table(this, kind)}")
-            session.from_arrow(spool).create(side_table(this, kind))
-    return session.sql(run, params=[this.identifier, fingerprint, True])
+            families, sample = _labelled(own, named, split == _FULL)
+        planned[split] = within_families(catalogue, families), families, sample
+    every = {key: family for _, families, _ in planned.values() for key, family in families.items()}
+    stored = StoredRecords(session, listing, every, inputs)
+    jobs = {}
+    for split, (catalogue, families, sample) in planned.items():
+        records = partial(stored.records, splits[split].pop("grain"))
+        given = Settings.from_vars(**splits[split])
+        label = "shelves" if split == _FULL else f"shelves, {split}"
+        job = ShelfJob(catalogue, families, stored.chunks, records, given, unsubstituted, label)
+        jobs[split] = job, sample
+    return jobs
 
 
-def _digest(known: object) -> str:
-    return hashlib.blake2b(repr(known).encode(), digest_size=16).hexdigest()
-
-
-def _last_fingerprint(session: DuckDBPyConnection, this: This) -> str | None:
-    own = ".".join(map(identifier, (this.database, this.schema, this.identifier)))
-    [(last,)] = session.sql(f"select any_value(fingerprint) from {own}").fetchall()
-    return None if last is None else str(last)
+def _labelled(
+    listing: pd.DataFrame, labels: pa.Table, is_whole: bool
+) -> tuple[dict[int, int], list[int]]:
+    """Each group's family, known by its first group, and the sample."""
+    groups = listing.drop_duplicates("group_key")
+    keys = dict(zip(groups["group_id"].tolist(), groups["group_key"].tolist(), strict=True))
+    if not is_whole:  # a backtest has only some of the groups
+        labels = labels.filter(
+            pa.array([name in keys for name in labels["group_id"].to_pylist()], pa.bool_())
+        )
+    names, firsts = families_of(labels), dict[str, int]()
+    families = {key: firsts.setdefault(names.get(name, name), key) for name, key in keys.items()}
+    return families, [keys[name] for name in sampled_groups(labels) if name in keys]
 
 
 def _catalogue(listing: pd.DataFrame, nests: Mapping[str, np.ndarray]) -> Catalogue:
@@ -134,9 +190,9 @@ def _nests(attributes: DuckDBPyRelation, product_ids: pd.Series) -> dict[str, np
     }
 
 
-def _refuse_if_all_failed(shelved: Shelved) -> None:
-    if shelved.failures and shelved.choices is None:
+def _refuse_if_all_failed(failures: Failures, job: ShelfJob) -> None:
+    if failures and failures.keys() >= job.families.keys():
         raise EveryGroupFailed(
             "The shelves step failed in every group, so the last results stay as they were. "
-            f"The first failed with {min(shelved.failures.items())[1]}"
+            f"The first failed with {min(failures.items())[1]}"
         )

@@ -1,1 +1,1 @@
-"""The shelves step over any number of groups: in chunks, on the workers, pooled across stores."""
+"""The shelves step over any number of groups: learnt from a sample, applied family by family."""

@@ -1,168 +1,137 @@
-"""The passes over all groups: hear each, pool what they say, then estimate each."""
+"""Learn from a sample of the families, then apply that to each family in one pass."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Protocol
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import pandas as pd
 
-from lmsql import shelves
 from lmsql.compute.runner import Runner
-from lmsql.compute.stash import Stash
-from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings
-from lmsql.shelves.driver.task import Found, ShelfTask, Table, only
-from lmsql.shelves.gainers import with_second_choices
-from lmsql.shelves.records import Floats, Integers
-from lmsql.shelves.substitution import Catalogue, Pairs, SecondChoices, second_choices
-from lmsql.shelves.tables import take
+from lmsql.compute.sampling import sampled_families
+from lmsql.shelves import pooling
+from lmsql.shelves.driver.task import Estimated, Failures, FamilyTask, HearingTask, Lessons
+from lmsql.shelves.findings import Findings
+from lmsql.shelves.records import Integers, Records, Settings
+from lmsql.shelves.substitution import Catalogue, gather_pairs, learn_pairs
+from lmsql.shelves.substitution_pooling import linked
+from lmsql.shelves.tables import concatenate, in_order_of_groups
 
 LONG_TAIL = "(other)"
-_SECONDS_PER_GROUP = 0.005  # a guess, until the first piece is timed
+_SECONDS_PER_SERIES = 0.0005  # a guess, until the first piece is timed
+_FAMILY_SERIES, _FAMILY_GROUPS = 2_000, 4
 
 _log = logging.getLogger(__name__)
 
 
-class Chunks(Protocol):
-    """The records of all groups, a few groups at a time and in order."""
+@dataclass(frozen=True)
+class ShelfJob:
+    """The groups to estimate."""
+
+    catalogue: Catalogue
+    """In order of group, with the `item_codes` of these families."""
+    families: Mapping[int, int]
+    """Of each group."""
+    chunks: Sequence[Collection[int]]
+    """Each holds whole families, and may hold groups of other jobs too."""
+    records: Callable[[int], Records]
+    """Of a chunk."""
+    settings: Settings
+    unsubstituted: Collection[int]
+    label: str
+
+    def learn(self, sample: Collection[int], runner: Runner) -> Lessons:
+        """A group that fails here is tried again when its family is."""
+        wanted = self.families.keys() & set(sample)
+        sets = [[np.array([g]) for g in sorted(wanted.intersection(own))] for own in self.chunks]
+        tasks = (
+            HearingTask(own, self.records(chunk), self.settings, self.unsubstituted).only(own)
+            for chunk, own in enumerate(sets)
+            if own
+        )
+        seconds = self._seconds / max(len(self.families), 1)
+        outcomes = runner.run_any(tasks, sum(map(len, sets)), seconds, f"{self.label}, learning")
+        heard = [one for _, (results, _) in outcomes for one in results]
+        heard.sort(key=lambda one: int(one.evidence.group[0]))
+        evidence = concatenate([pooling.as_evidence({}), *(one.evidence for one in heard)])
+        pairs = concatenate([gather_pairs(Findings.empty().cells), *(one.pairs for one in heard)])
+        families = np.array([self.families[group] for group in evidence.group.tolist()])
+        beliefs, pooled = pooling.pool_and_sum_up(evidence, families)
+        return Lessons(pooled, learn_pairs(in_order_of_groups(pairs), self.catalogue), beliefs)
+
+    def apply(self, lessons: Lessons, runner: Runner) -> Iterator[tuple[list[Estimated], Failures]]:
+        """Some families at a time, in any order."""
+        sets = [self._families_in(own) for own in self.chunks]
+        tasks = (
+            FamilyTask(
+                own,
+                self.records(chunk),
+                self.settings,
+                self.unsubstituted,
+                catalogue=self.catalogue,
+                lessons=lessons,
+            ).only(own)
+            for chunk, own in enumerate(sets)
+            if own
+        )
+        count = sum(map(len, sets))
+        outcomes = runner.run_any(tasks, count, self._seconds / max(count, 1), self.label)
+        return (outcome for _, outcome in outcomes)
 
     @property
-    def groups(self) -> Sequence[Integers]:
-        """Those of each chunk that have any periods."""
+    def _seconds(self) -> float:
+        return _SECONDS_PER_SERIES * max(len(self.catalogue.group), 1)
 
-    def records(self, chunk: int) -> Records: ...
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What second choices are learnt from."""
-
-    group: Integers
-    switching_rate: Floats
-    pairs: Pairs
+    def _families_in(self, groups: Collection[int]) -> list[Integers]:
+        own = sorted((self.families[group], group) for group in groups if group in self.families)
+        return [np.array([g for _, g in rows]) for _, rows in groupby(own, lambda row: row[0])]
 
 
-@dataclass(frozen=True)
-class Earlier:
-    """What the last run found of the groups whose records are still the same, in order."""
-
-    evidence: Evidence
-    beliefs: Beliefs
-    summary: Callable[[Integers], Summary]
-
-
-@dataclass(frozen=True)
-class Shelved:
-    """What the step found. A group is in `parts`, in `kept` or in `failures`."""
-
-    parts: Stash[Findings]
-    failures: dict[int, str]
-    evidence: Evidence | None = None
-    beliefs: Beliefs | None = None
-    kept: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
-    """Groups whose earlier findings stand: neither their records nor their beliefs changed."""
-    pairs: Pairs | None = None
-    choices: SecondChoices | None = None
-
-    def findings(self) -> Iterator[Findings]:
-        """A few groups at a time, in order, with recaptured sales split by the second choices."""
-        if self.choices:
-            yield from (with_second_choices(part, self.choices) for part in self.parts)
-
-    def warn_of_failures(self) -> None:
-        if self.failures:
-            _log.warning(
-                f"Stock-out losses could not be worked out for {len(self.failures):,} of the "
-                f"groups, and are null. The first failed with {min(self.failures.items())[1]}"
-            )
-
-
-def shelve(
-    chunks: Chunks,
-    catalogue: Catalogue,
-    settings: Settings,
-    unsubstituted: Collection[int],
-    runner: Runner,
-    label: str,
-    folder: Path | None,
-    earlier: Earlier | None = None,
-) -> Shelved:
-    """`chunks` hold the catalogue's groups. What waits on disk does so in `folder`."""
-    panels: Stash[object] = Stash(folder)
-
-    def run(skipped: Integers, beliefs: Beliefs | None, label: str) -> Iterator[tuple[int, Found]]:
-        wanted = [groups[~np.isin(groups, skipped)] for groups in chunks.groups]
-        tasks = (
-            ShelfTask(
-                groups,
-                only(chunks.records(chunk), groups),
-                settings,
-                ~np.isin(groups, list(unsubstituted)),
-                beliefs and take(beliefs, _rows_of(beliefs.group, groups)),
-                {group: packed for group in groups.tolist() for packed in panels.packed_at(group)},
-            )
-            for chunk, groups in enumerate(wanted)
-            if len(groups)
+def warn_of(failures: Failures) -> None:
+    if failures:
+        _log.warning(
+            f"Stock-out losses could not be worked out for {len(failures):,} of the "
+            f"groups, and are null. The first failed with {min(failures.items())[1]}"
         )
-        return runner.run_any(tasks, sum(map(len, wanted)), _SECONDS_PER_GROUP, label)
-
-    unchanged = earlier.evidence.group if earlier else np.zeros(0, np.int64)
-    parts: Stash[Findings] = Stash(folder)
-    failures: dict[int, str] = {}
-    said = [earlier.evidence] if earlier else []
-    for _, found in run(unchanged, None, f"{label}, first pass"):
-        failures |= found.failures
-        said += found.evidence
-        for group, packed in found.panels.items():
-            panels.add_packed(group, packed)
-    if not said:
-        return Shelved(parts, failures)
-    evidence = _in_order(shelves.concatenate(said))
-    beliefs = shelves.pool(evidence, _families(catalogue, evidence.group))
-
-    kept, summaries = unchanged, []
-    if earlier:
-        kept = unchanged[(only(beliefs, unchanged).values == earlier.beliefs.values).all(axis=1)]
-        summaries.append(earlier.summary(kept))
-    # A group that failed has no beliefs, and so fails again. Its first message is the true one.
-    for position, found in run(kept, beliefs, label):
-        failures = found.failures | failures
-        if found.findings:
-            findings = shelves.concatenate(found.findings)
-            parts.add(position, findings)
-            totals, pairs = findings.groups, shelves.concatenate(found.pairs)
-            summaries.append(Summary(totals.group, totals.switching_rate, pairs))
-    if not any(len(summary.group) for summary in summaries):
-        return Shelved(parts, failures)
-    whole = shelves.concatenate(summaries)
-    pairs = _in_order(whole.pairs)
-    choices = second_choices(pairs, whole.group, whole.switching_rate, catalogue)
-    return Shelved(parts, failures, evidence, beliefs, kept, pairs, choices)
-
-
-def _rows_of(keys: Integers, groups: Integers) -> slice:
-    """Of the sorted `keys` from the first of `groups` to the last."""
-    return slice(keys.searchsorted(groups[0]), keys.searchsorted(groups[-1], "right"))
-
-
-def _in_order(table: Table) -> Table:
-    return take(table, np.argsort(vars(table)["group"], kind="stable"))
 
 
 def item_codes(product_ids: np.ndarray, groups: Integers) -> Integers:
     """One code for a product in all stores. A long tail is a different thing in each group."""
-    ids, codes = np.unique(product_ids, return_inverse=True)
+    codes, ids = pd.factorize(product_ids)
     items: Integers = np.where(product_ids == LONG_TAIL, len(ids) + groups, codes)
     return items
 
 
-def _families(catalogue: Catalogue, groups: Integers) -> Integers:
-    """Groups that sell the same products are one category in several stores."""
-    first_item = int(catalogue.group.max()) + 1
-    size = first_item + int(catalogue.item.max()) + 1
-    links = np.ones(len(catalogue.group)), (catalogue.group, first_item + catalogue.item)
-    labels: Integers = connected_components(coo_array(links, (size, size)), directed=False)[1]
-    return labels[groups].astype(np.int64)
+def within_families(catalogue: Catalogue, families: Mapping[int, int]) -> Catalogue:
+    """The same product becomes two items in two families, so that neither affects the other."""
+    family = np.array([families[group] for group in catalogue.group.tolist()], np.int64)
+    keys = family * (catalogue.item.max(initial=0) + 1) + catalogue.item
+    return replace(catalogue, item=pd.factorize(keys)[0])
+
+
+def linked_families(catalogue: Catalogue) -> dict[int, int]:
+    """Where nothing names them: groups that sell the same products, in blocks of bounded size.
+
+    A family is known by its first group.
+    """
+    if not len(catalogue.group):
+        return {}
+    groups, firsts, sizes = np.unique(catalogue.group, return_index=True, return_counts=True)
+    labels = linked(catalogue.group, catalogue.item)[firsts]
+    families: dict[int, int] = {}
+    blocks: dict[int, tuple[int, int, int]] = {}
+    for group, label, size in zip(groups.tolist(), labels.tolist(), sizes.tolist(), strict=True):
+        first, count, series = blocks.get(label, (group, 0, 0))
+        if count >= _FAMILY_GROUPS and series >= _FAMILY_SERIES:
+            first, count, series = group, 0, 0
+        families[group], blocks[label] = first, (first, count + 1, series + size)
+    return families
+
+
+def sample_of(catalogue: Catalogue, families: Mapping[int, int]) -> list[int]:
+    """The groups to learn from, where no labels say."""
+    sizes = Counter(str(families[group]) for group in catalogue.group.tolist())
+    chosen = set(sampled_families(sizes))
+    return [group for group, family in families.items() if str(family) in chosen]

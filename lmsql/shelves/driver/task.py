@@ -1,118 +1,198 @@
-"""A unit of the shelves step: one pass over some groups."""
+"""What a worker does: hear some groups of the sample, or estimate some whole families."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, is_dataclass, replace
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from lmsql import shelves
-from lmsql.compute.stash import pack, unpack
 from lmsql.compute.workers.blas import one_blas_thread
-from lmsql.shelves import Beliefs, Evidence, Findings, Records, Settings, substitution
-from lmsql.shelves.packing.panel import Panel
-from lmsql.shelves.records import Flags, Integers
-from lmsql.shelves.tables import take
+from lmsql.shelves import pooling
+from lmsql.shelves.constants import PILOTS
+from lmsql.shelves.evidence import FirstFit, fit_first
+from lmsql.shelves.findings import Beliefs, Evidence, Findings
+from lmsql.shelves.gainers import with_second_choices
+from lmsql.shelves.records import Floats, Integers, Records, Settings
+from lmsql.shelves.second_fit import fit_second
+from lmsql.shelves.substitution import Catalogue, Pairs, SecondChoices, gather_pairs, second_choices
+from lmsql.shelves.substitution_pooling import PairPriors
+from lmsql.shelves.tables import concatenate, each_group, of_groups, rows_of, take
 
-Table = TypeVar("Table")
+Result = TypeVar("Result")
+Failures = dict[int, str]
 
 
-class Found(NamedTuple):
-    """What a pass found, in as many parts as it took."""
+@dataclass(frozen=True)
+class Lessons:
+    """What was learnt: all that a family needs besides its own records."""
 
-    evidence: list[Evidence]
-    findings: list[Findings]
-    pairs: list[substitution.Pairs]
-    failures: dict[int, str]
-    panels: dict[int, bytes]
-    """What the first pass has laid out for the second, packed."""
+    recapture: pooling.Pooled
+    pair_priors: PairPriors
+    beliefs: Beliefs
+    """Of the groups that have had their first fit, in order: the sample, or in a refresh all."""
+    pairs: Pairs | None = None
+    """In a refresh, the last build's, in order of group."""
+
+    def of(self, groups: Integers) -> "Lessons":
+        """`groups` are in order."""
+        return replace(
+            self,
+            beliefs=take(self.beliefs, rows_of(self.beliefs.group, groups)),
+            pairs=self.pairs and take(self.pairs, rows_of(self.pairs.group, groups)),
+        )
+
+
+class Heard(NamedTuple):
+    evidence: Evidence
+    pairs: Pairs
+
+
+class Estimated(NamedTuple):
+    """In order of group."""
+
+    findings: Findings
+    second_choices: SecondChoices
+    beliefs: Beliefs
+    pairs: Pairs
 
 
 @dataclass(frozen=True, eq=False)
-class ShelfTask:
-    """The first pass without `beliefs`, and the second with them."""
-
-    groups: Integers
-    """In order."""
+class _ShelfTask(Generic[Result]):
+    groups: Sequence[Integers]
+    """Sets of groups that must stay together, which the runner counts as one each."""
     records: Records
     settings: Settings
-    substitutes: Flags
-    """For each group, whether anybody takes a second choice."""
-    beliefs: Beliefs | None = None
-    panels: Mapping[int, bytes] = field(default_factory=dict)
+    unsubstituted: Collection[int]
+    """The groups in which nobody takes a second choice."""
 
     @property
     def n_rows(self) -> int:
         return len(self.records.sales.group)
 
-    def run(self) -> tuple[Found, float]:
-        started, found = time.perf_counter(), Found([], [], [], {}, {})
+    def run(self) -> tuple[tuple[list[Result], Failures], float]:
+        started = time.perf_counter()
         with one_blas_thread():
-            for task in self._alike():
-                task._add_to(found)
-        return found, time.perf_counter() - started
+            outcome = self._guarded()
+        return outcome, time.perf_counter() - started
 
-    def failed(self, message: str) -> Found:
-        return Found([], [], [], dict.fromkeys(self.groups.tolist(), message), {})
+    def failed(self, message: str) -> tuple[list[Result], Failures]:
+        return [], dict.fromkeys(np.concatenate(self.groups).tolist(), message)
 
-    def part(self, start: int, stop: int) -> "ShelfTask":
+    def part(self, start: int, stop: int) -> Self:
         """The task of `groups[start:stop]`, holding nothing of the other groups."""
-        groups = self.groups[start:stop]
-        if len(groups) == len(self.groups):
-            return self
-        return replace(
-            self,
-            groups=groups,
-            substitutes=self.substitutes[start:stop],
-            records=between(self.records, groups[0], groups[-1]),
-            beliefs=self.beliefs and between(self.beliefs, groups[0], groups[-1]),
-            panels={group: self.panels[group] for group in groups.tolist() if group in self.panels},
-        )
+        sets = self.groups[start:stop]
+        return self if len(sets) == len(self.groups) else self.only(sets)
 
-    def _alike(self) -> Iterator["ShelfTask"]:
-        """Runs of groups with the same settings."""
-        edges = [0, *np.flatnonzero(np.diff(self.substitutes)) + 1, len(self.groups)]
-        for start, stop in pairwise(edges):
-            settings = replace(self.settings, substitution=bool(self.substitutes[start]))
-            yield replace(self.part(start, stop), settings=settings)
+    def only(self, sets: Sequence[Integers]) -> Self:
+        keys = np.concatenate(sets)
+        unsubstituted = {key for key in keys.tolist() if key in self.unsubstituted}
+        records = of_groups(self.records, keys)
+        return replace(self, groups=sets, records=records, unsubstituted=unsubstituted)
 
-    def _add_to(self, found: Found) -> None:
+    def _guarded(self) -> tuple[list[Result], Failures]:
+        failures: Failures = {}
         try:
-            if self.beliefs is None:
-                panels: dict[int, Panel] = {}
-                found.evidence.append(shelves.gather_evidence(self.records, self.settings, panels))
-                found.panels.update({group: pack(panel) for group, panel in panels.items()})
-                return
-            panels = {group: unpack(packed) for group, packed in self.panels.items()}
-            findings = shelves.estimate(self.records, self.settings, self.beliefs, panels)
-            found.pairs.append(substitution.gather_pairs(findings.cells, self.records.prices))
-            found.findings.append(findings)
-        except Exception as error:  # our fault, but one group must not cost the user the rest
+            return self._work(failures), failures
+        except Exception as error:  # in what is done for all the sets at once
             if len(self.groups) == 1:
-                found.failures[int(self.groups[0])] = f"{type(error).__name__}: {error}"
-                return
-            for index in range(len(self.groups)):
-                self.part(index, index + 1)._add_to(found)
+                return self.failed(_described(error))
+        each = [self.part(index, index + 1)._guarded() for index in range(len(self.groups))]
+        failures = {group: why for _, failed in each for group, why in failed.items()}
+        return [result for results, _ in each for result in results], failures
+
+    def _work(self, failures: Failures) -> list[Result]:
+        raise NotImplementedError
+
+    def _settings_of(self, group: int) -> Settings:
+        if group in self.unsubstituted:
+            return replace(self.settings, substitution=False)
+        return self.settings
 
 
-def between(table: Table, first: int, last: int) -> Table:
-    """The rows of the groups `first` to `last`, in a long table or in each of those it holds."""
-    return _where(table, lambda group: (group >= first) & (group <= last))
+class HearingTask(_ShelfTask[Heard]):
+    """The first fit of each group."""
+
+    def _work(self, failures: Failures) -> list[Heard]:
+        rows, cells = {}, []
+        for group, own in each_group(self.records):
+            with _noted(failures, group):
+                first = fit_first(own, self._settings_of(group))
+                cells.append(first.cells(group))
+                rows[group] = first.evidence
+        if not rows:
+            return []
+        pairs = gather_pairs(concatenate(cells), self.records.prices)
+        return [Heard(pooling.as_evidence(rows), pairs)]
 
 
-def only(table: Table, groups: Integers) -> Table:
-    """The same for any groups."""
-    return _where(table, lambda group: np.isin(group, groups))
+@dataclass(frozen=True, eq=False)
+class FamilyTask(_ShelfTask[Estimated]):
+    """From the records of whole families to their findings, which depend on no other family."""
+
+    catalogue: Catalogue = field(kw_only=True)
+    """In order of group."""
+    lessons: Lessons = field(kw_only=True)
+
+    def only(self, sets: Sequence[Integers]) -> Self:
+        keys = np.sort(np.concatenate(sets))
+        catalogue = self.catalogue.rows(rows_of(self.catalogue.group, keys))
+        return replace(super().only(sets), catalogue=catalogue, lessons=self.lessons.of(keys))
+
+    def _work(self, failures: Failures) -> list[Estimated]:
+        records, found = dict(each_group(self.records)), {}
+        known = self.lessons.beliefs
+        beliefs = dict(zip(known.group.tolist(), known.values, strict=True))
+        for family in self.groups:
+            members = {group: records[group] for group in family.tolist() if group in records}
+            new = {group: own for group, own in members.items() if group not in beliefs}
+            firsts = self._first_fits(new, failures)
+            if firsts:
+                beliefs |= zip(sorted(firsts), self._pooled(firsts), strict=True)
+            for group in members.keys() & beliefs.keys():
+                with _noted(failures, group):
+                    settings, first = self._settings_of(group), firsts.pop(group, None)
+                    found[group] = fit_second(
+                        group, members[group], settings, beliefs[group], first
+                    )
+        if not (groups := sorted(found)):
+            return []
+        findings = concatenate([found[group] for group in groups])
+        pairs = gather_pairs(findings.cells, self.records.prices, self.lessons.pairs)
+        rates = findings.groups.group, findings.groups.switching_rate
+        choices = second_choices(pairs, *rates, self.catalogue, self.lessons.pair_priors)
+        believed = Beliefs(rates[0], np.array([beliefs[group] for group in groups]))
+        return [Estimated(with_second_choices(findings, choices), choices, believed, pairs)]
+
+    def _first_fits(self, family: Mapping[int, Records], failures: Failures) -> dict[int, FirstFit]:
+        """The first few groups of logged totals are the pilots, from which the others start."""
+        firsts: dict[int, FirstFit] = {}
+        pilots: dict[int, FirstFit] = {}
+        start = None
+        for group, own in family.items():
+            with _noted(failures, group):
+                settings = self._settings_of(group)
+                first = fit_first(own, settings, start)
+                firsts[group] = first.to_keep()
+                if start is None and first.is_of_logged_totals and settings.substitution:
+                    pilots[group] = firsts[group]
+                    if len(pilots) == PILOTS:
+                        start = np.median(self._pooled(pilots), axis=0)
+        return firsts
+
+    def _pooled(self, firsts: Mapping[int, FirstFit]) -> Floats:
+        evidence = pooling.as_evidence({group: first.evidence for group, first in firsts.items()})
+        return pooling.pool(evidence, earlier=self.lessons.recapture).values
 
 
-def _where(table: Table, is_wanted: Callable[[Integers], Flags]) -> Table:
-    whole: Any = table
-    if hasattr(whole, "group"):
-        return (
-            table if (rows := is_wanted(whole.group)).all() else take(table, np.flatnonzero(rows))
-        )
-    inner = {name: part for name, part in vars(whole).items() if is_dataclass(part)}
-    kept: Table = replace(whole, **{name: _where(inner[name], is_wanted) for name in inner})
-    return kept
+@contextmanager
+def _noted(failures: Failures, group: int) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # our fault, but one group must not cost the user the rest
+        failures[group] = _described(error)
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -2,6 +2,13 @@
 
 A shelf empties with a sale, more readily the more has sold since the last likely delivery, or by
 itself (goods spoil, or are moved). It is refilled at rates that depend on the weekday and hour.
+
+With λ the purchases due in a step and v the relative variance of that rate, a silent step has the
+likelihood 1 if the shelf is empty, and if it is stocked
+
+    ((1 + v × due so far in the silence) ÷ (1 + v × (due so far + λ))) ^ (1 ÷ v)
+
+which is exp(−λ) for v = 0. The forward and backward passes are Baum and Welch's.
 """
 
 import math
@@ -10,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmsql.shelves.books import DELIVERED, EMPTY, IN_BOOKS, RAN_DOWN, UNCOUNTED
+from lmsql.shelves.constants import SPARE, WRONG_COUNT
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.kernels.hazards import (
     BOOKS_RAN_DOWN,
@@ -29,17 +37,13 @@ from lmsql.shelves.kernels.hazards import (
 from lmsql.shelves.kernels.recapture import Shelf
 from lmsql.shelves.records import Floats, Integers
 
-WRONG_COUNT = 1e-7
-# Purchases that a shop stocks beyond what it expects.
-SPARE = 1.0
 
-
-class Demand(NamedTuple):
+class DemandRates(NamedTuple):
     """Products × periods."""
 
     rate: Floats
-    # The rate's relative variance, for which a silence surprises less the longer it has lasted.
-    doubt: Floats
+    # Of the rate. Because of it, a silence surprises less the longer it has lasted.
+    relative_variance: Floats
     planned: Floats  # the factor by which the shop would order more than usual
     usual: Floats  # by product
     sell_out_odds: Floats
@@ -55,7 +59,9 @@ def _exp(x: float) -> float:
 
 
 @compiled
-def follow_shelves(chain: Chain, tally: Tally, shelf: Shelf, demand: Demand, scale: float) -> float:
+def follow_shelves(
+    chain: Chain, tally: Tally, shelf: Shelf, demand: DemandRates, scale: float
+) -> float:
     """Update `chain.empty`, `shelf.out` and the tally. Returns the log odds against no stock-outs.
 
     `scale` multiplies every chance of emptying that the books do not call for.
@@ -77,20 +83,20 @@ def follow_shelves(chain: Chain, tally: Tally, shelf: Shelf, demand: Demand, sca
         _without_own_silence(chain, shelf, demand, j, expected, due)
         evidence += _forward(chain, shelf, demand, j, scale, work, codes)
         _backward(chain, tally, shelf, j, work, codes)
-        _measure_doubt(chain, shelf, j, work)
+        _exposure_moments(chain, shelf, j, work)
     return evidence
 
 
 @compiled
 def _without_own_silence(
-    chain: Chain, shelf: Shelf, demand: Demand, j: int, expected: Floats, due: Floats
+    chain: Chain, shelf: Shelf, demand: DemandRates, j: int, expected: Floats, due: Floats
 ) -> None:
     """A silence has already pulled down the rate by which it is to be judged. Undo that."""
     purchases, out, period = shelf.purchases[j], shelf.out[j], shelf.period
     known, kind, doubt, persistence = (
         chain.known[j],
         chain.kind,
-        demand.doubt[j],
+        demand.relative_variance[j],
         demand.persistence,
     )
     heard = 0.0
@@ -107,10 +113,20 @@ def _without_own_silence(
 
 @compiled
 def _forward(
-    chain: Chain, shelf: Shelf, demand: Demand, j: int, scale: float, work: Floats, codes: Integers
+    chain: Chain,
+    shelf: Shelf,
+    demand: DemandRates,
+    j: int,
+    scale: float,
+    work: Floats,
+    codes: Integers,
 ) -> float:
     """The chance of an empty shelf given the past, with the chances that each step offered."""
-    rate, doubt, sell_out_odds = demand.rate[j], demand.doubt[j], demand.sell_out_odds[j]
+    rate, doubt, sell_out_odds = (
+        demand.rate[j],
+        demand.relative_variance[j],
+        demand.sell_out_odds[j],
+    )
     usual, persistence = demand.usual[j], demand.persistence
     due, filtered, refills, idles, hazards = work[1], work[2], work[3], work[4], work[5]
     refill_kinds, idle_causes, sale_causes = codes[0], codes[1], codes[2]
@@ -248,16 +264,16 @@ def _backward(
 
 
 @compiled
-def _measure_doubt(chain: Chain, shelf: Shelf, j: int, work: Floats) -> None:
-    """Fill `chain.unsure` and `chain.unsure_alone`.
+def _exposure_moments(chain: Chain, shelf: Shelf, j: int, work: Floats) -> None:
+    """Fill `chain.exposure_covariance` and `chain.exposure_variance`.
 
     Two states covary by the later one's variance, times the slopes of all the steps between.
     """
     purchases, period, known = shelf.purchases[j], shelf.period, chain.known[j]
     empty, after_last = chain.empty[j], chain.after_last[j]
-    unsure, alone = chain.unsure[j], chain.unsure_alone[j]
+    exposure_covariance, alone = chain.exposure_covariance[j], chain.exposure_variance[j]
     expected, at_stake, slopes = work[0], work[1], work[6]
-    unsure.fill(0)
+    exposure_covariance.fill(0)
     alone.fill(0)
     earlier = today = 0.0
     for s in range(len(expected)):
@@ -266,10 +282,10 @@ def _measure_doubt(chain: Chain, shelf: Shelf, j: int, work: Floats) -> None:
         earlier *= slopes[s]
         today *= slopes[s] * (period[s] == period[s - 1])
         spread = due * empty[s] * (1 - empty[s])
-        unsure[period[s]] += spread * (due + earlier)
+        exposure_covariance[period[s]] += spread * (due + earlier)
         alone[period[s]] += spread * (due + 2 * today)
         earlier, today = earlier + due, today + due
     later = 0.0
     for s in range(len(expected) - 1, -1, -1):
-        unsure[period[s]] += at_stake[s] * later
+        exposure_covariance[period[s]] += at_stake[s] * later
         later = slopes[s] * (later + at_stake[s] * empty[s] * (1 - empty[s]))

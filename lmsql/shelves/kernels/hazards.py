@@ -6,28 +6,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lmsql.shelves.constants import (
+    DELIVERY_PRECISION,
+    FALLING,
+    HAZARD_DAMPING,
+    HAZARD_PRECISION,
+    HAZARD_STIFFNESS,
+    LONGEST_HAZARD_STEP,
+    MOST_BY_DAY,
+    MOST_SELL_OUTS,
+    REFILL_BY_DAY,
+    REFILL_IN_BOOKS,
+    RISING,
+)
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.records import Flags, Floats, Integers
 
 # Kinds of step for refilling: an opening on each weekday, each later hour, and stock in the books.
 OPENINGS, PHANTOM, PHANTOM_BY_DAY, NO_REFILL, REFILL_KINDS = 7, 31, 32, 33, 34
-USUAL_AT_OPENING, USUAL_BY_DAY, USUAL_IN_BOOKS = 0.5, 0.01, 0.15
-MOST_BY_DAY = 0.5
 # A pressure is what has sold since the last delivery ÷ what a delivery should have to cover.
 # Ways to empty: by a sale at each pressure, by itself at and after opening, and as the books say.
 PRESSURES = 14
 OVERNIGHT, BY_DAY, SOLD_IN_BOOKS, GONE_IN_BOOKS, BOOKS_RAN_DOWN, NEVER, CAUSES = range(14, 21)
 PRESSURE_EDGES = tuple(0.3 * 1.22**step for step in range(PRESSURES - 1))
-# The stock is never known, so no pressure makes a sell-out certain. Demand that is steadier than
-# chance would otherwise pass for a shelf that runs out at the same count every day.
-MOST_SELL_OUTS = 2.0
-# Precisions of the priors: on a weekday's log odds of a refill about the week's, on a log hazard
-# about the usual one, and on how that distance changes from one pressure to the next.
-DELIVERY_PRECISION, LEVEL_PRECISION, STIFFNESS = 0.4, 0.02, 3.0
-# Rates that explain the same silences move at once, so each takes only part of its Newton step.
-DAMPING, LONGEST_STEP = 0.8, 1.2
-# Baum and Welch's own steps are short, and are raised to these powers.
-RISING, FALLING = 1.4, 2.0
 
 
 class Chain(NamedTuple):
@@ -49,8 +50,8 @@ class Chain(NamedTuple):
     empty: Floats  # the probability of an empty shelf at the end of the step
     # Products × periods. How the purchases due while in stock covary with those of all periods,
     # and their variance in the period alone.
-    unsure: Floats
-    unsure_alone: Floats
+    exposure_covariance: Floats
+    exposure_variance: Floats
 
 
 class Tally(NamedTuple):
@@ -74,7 +75,7 @@ def _rescale(factors: Floats, tally: Floats, overall: float, prior: float) -> No
 
 @compiled
 def _damped(step: float) -> float:
-    return min(max(DAMPING * step, -LONGEST_STEP), LONGEST_STEP)
+    return min(max(HAZARD_DAMPING * step, -LONGEST_HAZARD_STEP), LONGEST_HAZARD_STEP)
 
 
 @compiled
@@ -96,20 +97,20 @@ def _learn_sell_outs(hazard: Floats, usual: Floats, tally: Floats) -> None:
     distance, score, curvature = np.empty(PRESSURES), np.empty(PRESSURES), np.empty(PRESSURES)
     for i in range(PRESSURES):
         distance[i] = math.log(hazard[i] / usual[i])
-        score[i] = tally[0, i] - tally[1, i] - LEVEL_PRECISION * distance[i]
-        curvature[i] = tally[2, i] + LEVEL_PRECISION
+        score[i] = tally[0, i] - tally[1, i] - HAZARD_PRECISION * distance[i]
+        curvature[i] = tally[2, i] + HAZARD_PRECISION
     for i in range(1, PRESSURES):
-        pull = STIFFNESS * (distance[i] - distance[i - 1])
+        pull = HAZARD_STIFFNESS * (distance[i] - distance[i - 1])
         score[i - 1] += pull
         score[i] -= pull
-        curvature[i - 1] += STIFFNESS
-        curvature[i] += STIFFNESS
+        curvature[i - 1] += HAZARD_STIFFNESS
+        curvature[i] += HAZARD_STIFFNESS
     for i in range(1, PRESSURES):  # the system is tridiagonal
-        score[i] += STIFFNESS * score[i - 1] / curvature[i - 1]
-        curvature[i] -= STIFFNESS * STIFFNESS / curvature[i - 1]
+        score[i] += HAZARD_STIFFNESS * score[i - 1] / curvature[i - 1]
+        curvature[i] -= HAZARD_STIFFNESS * HAZARD_STIFFNESS / curvature[i - 1]
     step = 0.0
     for i in range(PRESSURES - 1, -1, -1):
-        step = (score[i] + STIFFNESS * step) / curvature[i]
+        step = (score[i] + HAZARD_STIFFNESS * step) / curvature[i]
         hazard[i] = min(hazard[i] * math.exp(_damped(step)), MOST_SELL_OUTS)
 
 
@@ -118,8 +119,8 @@ def learn_rates(chain: Chain, tally: Tally) -> None:
     """One step toward the likeliest rates, with each shrunk toward its kin."""
     _learn_deliveries(chain.refill, tally.refills)
     for first, last, usual in (
-        (OPENINGS, PHANTOM, USUAL_BY_DAY),
-        (PHANTOM, PHANTOM + 1, USUAL_IN_BOOKS),
+        (OPENINGS, PHANTOM, REFILL_BY_DAY),
+        (PHANTOM, PHANTOM + 1, REFILL_IN_BOOKS),
     ):
         events, chances = usual, 1.0
         for kind in range(first, last):

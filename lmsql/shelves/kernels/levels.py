@@ -1,24 +1,28 @@
 """Demand levels that move: a Kalman smoother for each product, and one for their group.
 
-A log rate is the product's level plus the group's. Each level is a regression, plus a random walk,
-a shock that fades, a shock that lasts the week and one that lasts the period. Products and group
-trade Gaussian messages, so the work grows only linearly with products and with time.
+    log λ_jt = level_jt + level_t, the product's and the group's
+    level_t = x_t·β + walk_t + fading_t + week_t + period_t
+
+The walk is a random walk, the fading shock an AR(1), and the last two are Student's t shocks that
+last the week and the period. Products and group trade Gaussian messages (expectation propagation),
+so the work grows only linearly with products and with time.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from lmsql.shelves.constants import (
+    SCALE_PRIOR,
+    SHOCK_DEGREES,
+    VARIANCE_PRIOR,
+    WEEK_CORRECTION,
+    WEEK_MEMORY,
+)
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.records import Flags, Floats
 
 WALK, FADING, WEEK, PERIOD, PROMOTED_WEEK, PROMOTED_PERIOD = range(6)
-WEEK_MEMORY = 0.4
-# The weight of the priors, in observations: on each variance, and on a product's own scale.
-VARIANCE_PRIOR, SCALE_PRIOR = 0.2, 10.0
-# Noise that cancels between neighbouring periods looks this much like a week's shock.
-WEEK_JITTER = 0.1
-TAILS = 4.0  # degrees of freedom
 
 
 class Levels(NamedTuple):
@@ -28,14 +32,14 @@ class Levels(NamedTuple):
     promoted: Floats  # series × periods, from 0 to 1: promotions are less predictable
     starts_week: Flags
     memory: float  # of the fading shock, from one period to the next
-    first_variance: float  # of the walk: it stands in for an intercept
+    first_variance: Floats  # by series, of the walk: it stands in for an intercept
     usual_variances: Floats
     usual_effects: Floats
     effect_precisions: Floats  # 2 × drivers: of the shared effect, and of a series' about it
     variances: Floats
     last_ratios: Floats  # of each variance's last step: 1 at first, and −1 once it has overshot
     scales: Floats
-    swell: Floats  # series × periods × 2: how unusual the week's shock is, and the period's
+    t_scale: Floats  # series × periods × 2: latent scales of the week's shock and the period's
     effects: Floats
     own_effects: Floats  # series × drivers
     mean: Floats  # series × periods: what all the other periods say of this one
@@ -60,23 +64,25 @@ def _invert(matrix: Floats) -> None:
 
 
 @compiled
-def _swell(swell: float, variance: float, score: float, weight: float) -> float:
+def _t_scale(t_scale: float, variance: float, score: float, weight: float) -> float:
     """Shocks follow Student's t: one that looks large is given a larger variance."""
-    return (TAILS + swell * (1 + variance * (score * score - weight))) / (TAILS + 1)
+    return (SHOCK_DEGREES + t_scale * (1 + variance * (score * score - weight))) / (
+        SHOCK_DEGREES + 1
+    )
 
 
 @compiled
-def smooth(levels: Levels, seen: Floats, noise: Floats, jitter: Floats) -> None:
+def smooth(levels: Levels, seen: Floats, noise: Floats, correction: Floats) -> None:
     """Predict each value of `seen` from the others, then take one step toward the best variances.
 
-    The step is Fellner and Schall's fixed point for the marginal likelihood. `jitter` says how
+    The step is Fellner and Schall's fixed point for the marginal likelihood. `correction` says how
     `noise` misleads it: see `Readings`.
     """
     series, periods, width = levels.drivers.shape
     drivers, promoted, starts_week = levels.drivers, levels.promoted, levels.starts_week
     fade, theta, effects = levels.memory, levels.variances, levels.effects
     shared_precision, own_precision = levels.effect_precisions[0], levels.effect_precisions[1]
-    swell, mean, variance = levels.swell, levels.mean, levels.variance
+    t_scale, mean, variance = levels.t_scale, levels.mean, levels.variance
     gains, surprises = np.empty((periods, 4)), np.empty((periods, width + 1))
     states, products = np.empty((width + 1, 3)), np.empty((width + 1, width + 1))
     covariance = np.empty((width, width))
@@ -87,18 +93,18 @@ def smooth(levels: Levels, seen: Floats, noise: Floats, jitter: Floats) -> None:
         scale, own = levels.scales[j], levels.own_effects[j]
         states.fill(0)
         products.fill(0)
-        p00, p11, p22 = levels.first_variance, scale * theta[FADING], scale * theta[WEEK]
+        p00, p11, p22 = levels.first_variance[j], scale * theta[FADING], scale * theta[WEEK]
         p01 = p02 = p12 = 0.0
         for t in range(periods):
             keep = WEEK_MEMORY if starts_week[t] else 1.0
-            week = (theta[WEEK] + theta[PROMOTED_WEEK] * promoted[j, t]) * swell[j, t, 0]
+            week = (theta[WEEK] + theta[PROMOTED_WEEK] * promoted[j, t]) * t_scale[j, t, 0]
             p00 += scale * theta[WALK]
             p11 = fade * fade * p11 + (1 - fade * fade) * scale * theta[FADING]
             p22 = keep * keep * p22 + (1 - keep * keep) * scale * week
             p01, p02, p12 = fade * p01, keep * p02, fade * keep * p12
             m0, m1, m2 = p00 + p01 + p02, p01 + p11 + p12, p02 + p12 + p22
             passing = scale * (theta[PERIOD] + theta[PROMOTED_PERIOD] * promoted[j, t])
-            precision = 1 / (m0 + m1 + m2 + passing * swell[j, t, 1] + noise[j, t])
+            precision = 1 / (m0 + m1 + m2 + passing * t_scale[j, t, 1] + noise[j, t])
             k0, k1, k2 = m0 * precision, m1 * precision, m2 * precision
             p00, p01, p02 = p00 - k0 * m0, p01 - k0 * m1, p02 - k0 * m2
             p11, p12, p22 = p11 - k1 * m1, p12 - k1 * m2, p22 - k2 * m2
@@ -144,27 +150,30 @@ def smooth(levels: Levels, seen: Floats, noise: Floats, jitter: Floats) -> None:
             n00, n11, n22 = n00 + weight - 2 * m0, n11 + weight - 2 * m1, n22 + weight - 2 * m2
             n01, n02, n12 = n01 + weight - m0 - m1, n02 + weight - m0 - m2, n12 + weight - m1 - m2
             keep = WEEK_MEMORY if starts_week[t] else 1.0
-            fresh, on_offer = (1 - keep * keep) * swell[j, t, 0], promoted[j, t]
-            passing = swell[j, t, 1]
+            fresh, on_offer = (1 - keep * keep) * t_scale[j, t, 0], promoted[j, t]
+            passing = t_scale[j, t, 1]
             # What doubtful shelves add to the squared scores, and what they hide.
-            false, hidden = weight * weight * jitter[j, t, 0], weight * weight * jitter[j, t, 1]
+            false, hidden = (
+                weight * weight * correction[j, t, 0],
+                weight * weight * correction[j, t, 1],
+            )
             observed[j, WALK] += r0 * r0
             expected[j, WALK] += n00
             observed[j, FADING] += (1 - fade * fade) * r1 * r1 + hidden
             expected[j, FADING] += (1 - fade * fade) * n11 + (1 - fade) * false
             observed[j, WEEK] += fresh * r2 * r2 + hidden
-            expected[j, WEEK] += fresh * n22 + WEEK_JITTER * false
+            expected[j, WEEK] += fresh * n22 + WEEK_CORRECTION * false
             observed[j, PERIOD] += passing * (score * score + hidden)
             expected[j, PERIOD] += passing * (weight + false)
             observed[j, PROMOTED_WEEK] += on_offer * (fresh * r2 * r2 + hidden)
-            expected[j, PROMOTED_WEEK] += on_offer * (fresh * n22 + WEEK_JITTER * false)
+            expected[j, PROMOTED_WEEK] += on_offer * (fresh * n22 + WEEK_CORRECTION * false)
             observed[j, PROMOTED_PERIOD] += on_offer * passing * (score * score + hidden)
             expected[j, PROMOTED_PERIOD] += on_offer * passing * (weight + false)
             if starts_week[t]:
                 shock = scale * fresh * (theta[WEEK] + theta[PROMOTED_WEEK] * on_offer)
-                swell[j, t, 0] = _swell(swell[j, t, 0], shock, r2, n22)
+                t_scale[j, t, 0] = _t_scale(t_scale[j, t, 0], shock, r2, n22)
             shock = scale * passing * (theta[PERIOD] + theta[PROMOTED_PERIOD] * on_offer)
-            swell[j, t, 1] = _swell(passing, shock, score / np.sqrt(1 + false / weight), weight)
+            t_scale[j, t, 1] = _t_scale(passing, shock, score / np.sqrt(1 + false / weight), weight)
             r1, r2 = fade * r1, keep * r2
             n01, n02, n12 = fade * n01, keep * n02, fade * keep * n12
             n11, n22 = fade * fade * n11, keep * keep * n22
@@ -212,7 +221,7 @@ def smooth_both(
     group: Levels,
     seen: Floats,
     noise: Floats,
-    jitter: Floats,
+    correction: Floats,
     pooled_noise: Floats,
     mean: Floats,
     variance: Floats,
@@ -221,17 +230,20 @@ def smooth_both(
     products, periods = seen.shape
     own_mean, own_variance = own.mean, own.variance
     # What the products' own levels leave unexplained is pooled into one reading of the group's.
-    pooled, pooled_jitter = np.empty((1, periods)), np.empty((1, periods, 2))
+    pooled, pooled_correction = np.empty((1, periods)), np.empty((1, periods, 2))
     for t in range(periods):
         total = precision = false = hidden = 0.0
         for j in range(products):
             weight = 1 / (noise[j, t] + own_variance[j, t])
             total, precision = total + weight * (seen[j, t] - own_mean[j, t]), precision + weight
-            false += weight * weight * jitter[j, t, 0]
-            hidden += weight * weight * jitter[j, t, 1]
-        pooled_jitter[0, t, 0], pooled_jitter[0, t, 1] = false / precision**2, hidden / precision**2
+            false += weight * weight * correction[j, t, 0]
+            hidden += weight * weight * correction[j, t, 1]
+        pooled_correction[0, t, 0], pooled_correction[0, t, 1] = (
+            false / precision**2,
+            hidden / precision**2,
+        )
         pooled[0, t], pooled_noise[0, t] = total / precision, 1 / precision
-    smooth(group, pooled, pooled_noise, pooled_jitter)
+    smooth(group, pooled, pooled_noise, pooled_correction)
 
     # Each product is told the group's level as all the others see it.
     rest, rest_noise = np.empty((products, periods)), np.empty((products, periods))
@@ -243,7 +255,7 @@ def smooth_both(
             variance[j, t] = 1 / (other_times + max(now - weight, 0))
             mean[j, t] = variance[j, t] * (total - weight * (seen[j, t] - own_mean[j, t]))
             rest[j, t], rest_noise[j, t] = seen[j, t] - mean[j, t], noise[j, t] + variance[j, t]
-    smooth(own, rest, rest_noise, jitter)
+    smooth(own, rest, rest_noise, correction)
     for j in range(products):
         for t in range(periods):
             mean[j, t] += own_mean[j, t]

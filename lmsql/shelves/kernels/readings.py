@@ -7,16 +7,11 @@ only that demand was at least that much.
 import math
 from typing import NamedTuple
 
+from lmsql.shelves.constants import BEYOND_BUSIEST, MOST_LIFT, RECAPTURE_ERROR
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.records import Flags, Floats
 
 FAINTEST = 1e-6
-# A level about which nothing is known must not lift its own mean without bound.
-MOST_LIFT = 0.5
-# No period is expected to sell more than this many times what the product's busiest did.
-BEYOND_BUSIEST = 2.0
-# The relative variance of the number who switch to one product: some are closer than others.
-GUESTS_ERROR = 0.1
 
 
 class Readings(NamedTuple):
@@ -25,17 +20,17 @@ class Readings(NamedTuple):
     usual: Floats
     purchases: Floats
     may_sell_out: Flags
-    guests: Floats  # the share of the sales that is owed to other products being out
+    recaptured: Floats  # the share of the sales that is owed to other products being out
     rate: Floats  # the posterior mean, in purchases
-    own_rate: Floats  # the same, without what may be an error in the number of guests
+    own_rate: Floats  # the same, without what may be an error in that share
     log_rate: Floats
-    doubt: Floats  # the posterior variance of the log rate
-    seen: Floats
-    noise: Floats
+    posterior_variance: Floats  # of the log rate
+    seen: Floats  # the Gaussian pseudo-observation of the log rate
+    noise: Floats  # its variance
     # … × 2, where shelves are in doubt. First, further noise that cancels between the periods of
     # one silence. Second, by how much `seen` varies less than it should, as its precision has a
     # floor. Uncorrected, they make shocks that last a week look like shocks of a day.
-    jitter: Floats
+    correction: Floats
     sell_out_odds: Floats  # P(demand ≥ sales) ÷ P(demand = sales)
     missed: Floats  # the expected share of the period that came after a sell-out
 
@@ -76,8 +71,8 @@ def read(
     readings: Readings,
     exposure: Floats,
     sold_out: Floats,
-    unsure: Floats,
-    unsure_alone: Floats,
+    exposure_covariance: Floats,
+    exposure_variance: Floats,
     means: Floats,
     variances: Floats,
 ) -> None:
@@ -92,7 +87,7 @@ def read(
         highest = math.log(BEYOND_BUSIEST * max(busiest / usual, 1))
         for t in range(exposure.shape[1]):
             mean, variance = min(means[j, t], highest), variances[j, t]
-            blur = readings.guests[j, t] ** 2 * (GUESTS_ERROR + variance)
+            blur = readings.recaptured[j, t] ** 2 * (RECAPTURE_ERROR + variance)
             variance += blur
             purchases, time = readings.purchases[j, t], exposure[j, t]
             log_rate, rate = readings.log_rate[j, t], readings.rate[j, t]
@@ -108,11 +103,13 @@ def read(
             # Time that is only probably in stock tells less than time that surely is.
             # But a reading far above its rate must keep its precision, or it could run away.
             least = min(max(0.25 * time * rate, (purchases - time * rate) / 3), time * rate)
-            precision = max(time * rate - unsure[j, t], least, FAINTEST)
+            precision = max(time * rate - exposure_covariance[j, t], least, FAINTEST)
             scale = (precision > FAINTEST) / precision**2
-            readings.jitter[j, t, 0] = scale * max(unsure[j, t] - unsure_alone[j, t], 0)
-            surplus = precision - (time * rate - unsure[j, t])
-            readings.jitter[j, t, 1] = scale * surplus / (1 + 2 * surplus * variance)
+            readings.correction[j, t, 0] = scale * max(
+                exposure_covariance[j, t] - exposure_variance[j, t], 0
+            )
+            surplus = precision - (time * rate - exposure_covariance[j, t])
+            readings.correction[j, t, 1] = scale * surplus / (1 + 2 * surplus * variance)
             doubt = variance / (1 + variance * precision)
             centre = log_rate - min(doubt / 2, MOST_LIFT)
             seen = centre + (purchases - time * rate) / precision
@@ -132,7 +129,7 @@ def read(
                 readings.sell_out_odds[j, t] = odds
                 readings.missed[j, t] = chance * max(demand - met, 0) / (rate * time)
 
-            readings.log_rate[j, t], readings.rate[j, t], readings.doubt[j, t] = (
+            readings.log_rate[j, t], readings.rate[j, t], readings.posterior_variance[j, t] = (
                 log_rate,
                 rate,
                 doubt,

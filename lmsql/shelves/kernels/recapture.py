@@ -2,18 +2,19 @@
 
 Of those turned away, a share takes another product. It is `first` when nearly everything else is
 on the shelf, and moves toward `last` as less is left. A logit has `last` = 0; shoppers who switch
-however little is left have `last` = `first`. Sales are linear in both.
+however little is left have `last` = `first`. Sales are linear in both: with r
+the share of demand still on the shelf,
+
+    share who switch = (2 r × first + (1 − r) × last) ÷ (1 + r)
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from lmsql.shelves.constants import LAST_SCRAP
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.records import Floats, Integers
-
-# With less than this share of demand left on the shelf, switching dies away.
-LAST_SCRAP = 0.02
 
 
 class Shelf(NamedTuple):
@@ -91,26 +92,26 @@ def _lifts(shelf: Shelf, rate: Floats, firsts: Floats, lasts: Floats) -> None:
 
 @compiled
 def spread_demand(
-    shelf: Shelf, rate: Floats, first: float, last: float, exposure: Floats, guests: Floats
+    shelf: Shelf, rate: Floats, first: float, last: float, exposure: Floats, recaptured: Floats
 ) -> None:
     """Update the boosts, and the time in stock of each product and period weighed by them.
 
-    `guests` becomes the share of each period's expected sales that is owed to the boosts.
+    `recaptured` becomes the share of each period's expected sales that is owed to the boosts.
     """
     period, weight, listed, out = shelf.period, shelf.weight, shelf.listed, shelf.out
     firsts, lasts, boosts = shelf.by_first, shelf.by_last, shelf.boost
     products, steps = out.shape
     _lifts(shelf, rate, firsts, lasts)
     exposure.fill(0)
-    guests.fill(0)
+    recaptured.fill(0)
     for j in range(products):
         for s in range(steps):
             boost = boosts[j, s] = max(1 + first * firsts[j, s] + last * lasts[j, s], 0.3)
             in_stock = listed[j, s] - out[j, s]
             exposure[j, period[s]] += weight[s] * in_stock * boost
-            guests[j, period[s]] += weight[s] * in_stock * (boost - 1)
+            recaptured[j, period[s]] += weight[s] * in_stock * (boost - 1)
         for t in range(exposure.shape[1]):
-            guests[j, t] /= exposure[j, t] + 1e-300
+            recaptured[j, t] /= exposure[j, t] + 1e-300
 
 
 @compiled
@@ -170,6 +171,7 @@ def weigh_recapture(
     sums, cells, pooled = np.zeros(8), np.empty((periods, 3)), np.zeros((periods, 3))
     for j in range(products):
         cells.fill(0)
+        due = surplus = lift0 = lift1 = 0.0
         for t in range(periods):
             total = own_variance[j, t] + noise[j, t] + group_variance[0, t]
             heed[t] = own_variance[j, t] / (total * exposure[j, t] + 1e-300)
@@ -177,24 +179,30 @@ def weigh_recapture(
             t, in_stock = period[s], listed[j, s] - out[j, s]
             expected = rate[j, t] * weight[s] * in_stock * boosts[j, s]
             cells[t, 0] += expected
+            due, surplus = due + expected, surplus + purchases[j, s] - expected
             if firsts[j, s] > 1e-9 and expected > 0:
                 x0 = firsts[j, s] * (trust[s] / boosts[j, s])
                 x1 = lasts[j, s] * (trust[s] / boosts[j, s])
                 # Good sales raise a product's own rate, and so shrink the share that seems to be
                 # missing. Uncorrected, that reads as less recapture.
-                echo = heed[t] * expected * in_stock / whole[s]
+                feedback = heed[t] * expected * in_stock / whole[s]
                 surprise = purchases[j, s] - expected
-                sums[0] += trust[s] * x0 * (surprise + echo)
+                sums[0] += trust[s] * x0 * (surprise + feedback)
                 sums[1] += (
                     trust[s]
                     * x1
-                    * (surprise + echo * (1 + whole[s] / (left[s] + LAST_SCRAP * whole[s])))
+                    * (surprise + feedback * (1 + whole[s] / (left[s] + LAST_SCRAP * whole[s])))
                 )
                 sums[2] += expected * x0 * x0
                 sums[3] += expected * x0 * x1
                 sums[4] += expected * x1 * x1
                 cells[t, 1] += expected * x0
                 cells[t, 2] += expected * x1
+                lift0, lift1 = lift0 + trust[s] * expected * x0, lift1 + trust[s] * expected * x1
+        # What a product sold beyond its due throughout is for its level to explain. Where some
+        # shelf is always empty, the least error in the levels would else pass for recapture.
+        sums[0] -= surplus * lift0 / (due + 1e-300)
+        sums[1] -= surplus * lift1 / (due + 1e-300)
         for t in range(periods):
             if cells[t, 0] > 0:
                 x0, x1 = cells[t, 1] / cells[t, 0], cells[t, 2] / cells[t, 0]

@@ -2,35 +2,31 @@
 
 import numpy as np
 
+from lmsql.shelves.constants import (
+    AS_GAMMA,
+    BEYOND_DOUBT,
+    BY_CHANCE,
+    BY_CHANCE_IN_TOTALS,
+    EACH_SELL_OUT,
+    FOR_THE_FIT,
+    FORESEEN,
+    NO_CASE,
+    NULL_SWEEPS,
+)
 from lmsql.shelves.kernels import chain, hazards, readings, recapture
 from lmsql.shelves.model.emptying import first_chain
 from lmsql.shelves.model.hours import DayPattern
 from lmsql.shelves.model.levels import MovingLevels
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Floats
 
-# The chain takes a rate to be gamma. With this share of the variance, its zeros are a lognormal's.
-AS_GAMMA = 0.6
-SCEPTIC_SWEEPS = 3
-# Shops order more for a promotion, but seldom by all that it brings.
-FORESEEN = 0.6
-# Log odds that no second opinion could overturn.
-NO_CASE, BEYOND_DOUBT = -4, 300
-# Half would be right if the rarer causes had fallen as far as the data ask, which they seldom have.
-FOR_THE_FIT = 0.56
-# The log odds that a chain gains on full shelves by being fitted to them, and to the lulls that
-# real demand has.
-BY_CHANCE, BY_CHANCE_IN_TOTALS = 14.0, 5.0
-# The odds of a sell-out in a small total are approximate, and their errors add up.
-EACH_SELL_OUT = 0.2
 
-
-class Fit:
+class ShelfModel:
     """Rates are purchases in a usual period, with every listed product on the shelf."""
 
     def __init__(
         self,
-        panel: Panel,
+        panel: ShelfPanel,
         switching: Floats,
         reads_silence: bool = True,
         is_size_profile: bool = False,
@@ -51,18 +47,19 @@ class Fit:
         )
         self.exposure = grid.by_period(panel.weight * (panel.listed - panel.out))
         usual = (panel.period_purchases.sum(axis=1) + 1e-6) / (self.exposure.sum(axis=1) + 1e-3)
+        usual = np.where(np.isnan(panel.known_rate), usual, panel.known_rate)
         self.readings = readings.Readings(
             usual=usual,
             purchases=panel.period_purchases,
             may_sell_out=panel.may_sell_out if grid.is_totals else np.zeros(cells, bool),
-            guests=np.zeros(cells),
+            recaptured=np.zeros(cells),
             rate=np.full(cells, usual[:, None]),
             own_rate=np.full(cells, usual[:, None]),
             log_rate=np.zeros(cells),
-            doubt=np.full(cells, 0.3),
+            posterior_variance=np.full(cells, 0.3),
             seen=np.zeros(cells),
             noise=np.ones(cells),
-            jitter=np.zeros((*cells, 2)),
+            correction=np.zeros((*cells, 2)),
             sell_out_odds=np.ones(cells),
             missed=np.zeros(cells),
         )
@@ -87,7 +84,7 @@ class Fit:
         # Demand is spread by the latest levels. By those of a sweep ago, a promoted product's rate
         # and what the others gain from it would swing to and fro, and a fit end in mid-swing.
         self.reread()
-        recapture.spread_demand(shelf, read.own_rate, first, last, self.exposure, read.guests)
+        recapture.spread_demand(shelf, self._buyers(), first, last, self.exposure, read.recaptured)
         if self.is_censored:  # how much of such a period was in stock is what is to be found
             whole = shelf.weight * shelf.listed * shelf.boost
             np.copyto(self.exposure, whole, where=read.may_sell_out)
@@ -96,21 +93,25 @@ class Fit:
     def reread(self) -> None:
         """The same, when only the levels have changed."""
         read, levels = self.readings, self.levels
-        shelves = self.chain.empty, self.chain.unsure, self.chain.unsure_alone
+        shelves = self.chain.empty, self.chain.exposure_covariance, self.chain.exposure_variance
         readings.read(read, self.exposure, *shelves, levels.mean, levels.variance)
         if self.is_censored:
             np.copyto(self.shelf.out, read.missed * self.shelf.listed, where=read.may_sell_out)
 
     def turned_away(self) -> Floats:
-        return recapture.turn_away(self.shelf, self.readings.own_rate)
+        """As `recapture.turn_away`, in buyers: see `ShelfPanel.lumps`."""
+        return recapture.turn_away(self.shelf, self._buyers())
 
-    def habits(self) -> Floats:
+    def _buyers(self) -> Floats:
+        return self.readings.own_rate * self.panel.lumps[:, None]
+
+    def hyperparameters(self) -> Floats:
         """What is slow to learn and short to keep, so that a later fit can start from it."""
-        return np.concatenate(self._habits())
+        return np.concatenate(self._hyperparameters())
 
     def resume(self, habits: Floats, proneness: float) -> None:
         """`proneness` is the probability that the group has unrecorded stock-outs at all."""
-        for array in self._habits():
+        for array in self._hyperparameters():
             array[:], habits = habits[: len(array)], habits[len(array) :]
         if self._pattern is not None:
             self.shelf.weight[:] = self._pattern.resume()
@@ -129,17 +130,20 @@ class Fit:
             by_chance = BY_CHANCE_IN_TOTALS + EACH_SELL_OUT * float(sell_outs)
         if not NO_CASE < self._log_odds - by_chance < BEYOND_DOUBT:
             return self._log_odds - by_chance
-        sceptic = Fit(self.panel, self.switching)
-        for _ in range(SCEPTIC_SWEEPS):
-            sceptic._fit_rates()
-        sceptic.reread()
-        found = {name: getattr(sceptic.chain, name) for name in ("empty", "unsure", "unsure_alone")}
-        sceptic.chain = self.chain._replace(**found)
-        sceptic._follow_shelves()
-        verdict = sceptic._log_odds + FOR_THE_FIT * (self._log_odds - sceptic._log_odds)
+        null = ShelfModel(self.panel, self.switching)
+        for _ in range(NULL_SWEEPS):
+            null._fit_rates()
+        null.reread()
+        found = {
+            name: getattr(null.chain, name)
+            for name in ("empty", "exposure_covariance", "exposure_variance")
+        }
+        null.chain = self.chain._replace(**found)
+        null._follow_shelves()
+        verdict = null._log_odds + FOR_THE_FIT * (self._log_odds - null._log_odds)
         return verdict - by_chance
 
-    def _habits(self) -> tuple[Floats, ...]:
+    def _hyperparameters(self) -> tuple[Floats, ...]:
         variances = self.levels.own.variances, self.levels.group.variances
         by_hour = np.ones(24) if self._pattern is None else self._pattern.by_hour
         return *variances, by_hour, self.chain.hazard, self.chain.refill, self.chain.by_weekday
@@ -149,10 +153,10 @@ class Fit:
         if self.panel.grid.is_totals:  # a zero is judged by the other periods alone
             rate = read.usual[:, None] * np.exp(levels.mean + np.minimum(levels.variance, 1) / 2)
             doubt, planned = np.minimum(levels.variance, 2), self._as_usual
-        else:  # not `read.doubt`, which grows with the very doubt about the shelf that is at issue
+        else:  # not the posterior variance, which grows with the very doubt that is at issue
             rate, doubt = read.rate, 1 / (1 / levels.variance + read.rate * self.exposure)
             planned = np.exp(levels.own.drivers @ (FORESEEN * levels.own.effects))
-        demand = chain.Demand(
+        demand = chain.DemandRates(
             rate, AS_GAMMA * doubt, planned, read.usual, read.sell_out_odds, levels.persistence
         )
         self._log_odds = chain.follow_shelves(
@@ -164,4 +168,4 @@ class Fit:
         if self._pattern is not None:
             expected = recapture.expected_purchases(self.shelf, self.readings.rate)
             self.shelf.weight[:] = self._pattern.reweigh(expected)
-        self.levels.update(self.readings.seen, self.readings.noise, self.readings.jitter)
+        self.levels.update(self.readings.seen, self.readings.noise, self.readings.correction)

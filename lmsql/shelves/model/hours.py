@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.constants import CLOSED_HOUR, HOURS_PRIOR
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Floats
-
-# Purchases' worth of belief that a weekday's hours are like the other days'.
-ALIKE = 60
-# An hour of a weekday in which this many purchases were due, and none came, is closed.
-CLOSED = 7
 
 
 class DayPattern:
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: ShelfPanel) -> None:
         grid = panel.grid
         self._first_weight = panel.weight
         self._phase = grid.weekday * 24 + grid.hour
@@ -37,7 +33,9 @@ class DayPattern:
         due *= by_hour
         # The weekday itself belongs to the group's level: only its shape is learnt here.
         due *= ((sold.sum(axis=1) + 1) / (due.sum(axis=1) + 1))[:, None]
-        by_both = np.where((sold == 0) & (due > CLOSED), 1e-3, (sold + ALIKE) / (due + ALIKE))
+        by_both = np.where(
+            (sold == 0) & (due > CLOSED_HOUR), 1e-3, (sold + HOURS_PRIOR) / (due + HOURS_PRIOR)
+        )
         self.by_hour[:] = by_hour[self._first_hour]
         self._factors = by_hour * by_both
         return self._first_weight * self._factors.ravel()[self._phase]

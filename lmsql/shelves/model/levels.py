@@ -2,6 +2,16 @@
 
 import numpy as np
 
+from lmsql.shelves.constants import (
+    FADING_BY_DAY,
+    FADING_BY_WEEK,
+    GROUP_SHARE,
+    KNOWN_LEVEL,
+    OWN_SHARE_OF_SIZES,
+    UNKNOWN_LEVEL,
+    USUAL_VARIANCES,
+    WEEKDAY,
+)
 from lmsql.shelves.kernels.levels import (
     FADING,
     PERIOD,
@@ -11,26 +21,17 @@ from lmsql.shelves.kernels.levels import (
     Levels,
     smooth_both,
 )
-from lmsql.shelves.model.appeal import Appeal
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.model.appeal import InclusiveValue
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Floats
-
-# The usual variance of each part of a log rate, in the order of `kernels.levels`: the walk's is by
-# the day. A fit starts from twice these, and they count for little once there are data.
-USUAL_VARIANCES = np.array([5e-5, 0.01, 0.01, 0.01, 0.02, 0.02])
-GROUP_SHARE = np.array([1, 1, 0.5, 0.5, 0, 0])
-WEEKDAY = (0.0, 0.316)  # the usual effect, and its spread between groups
-# Sizes keep their shares, so what moves is the group's level. Were it put down to each size, one
-# that sold out early would not follow the season down.
-OWN_SHARE_OF_SIZES = 0.01
 
 
 class MovingLevels:
-    def __init__(self, panel: Panel, is_size_profile: bool = False) -> None:
+    def __init__(self, panel: ShelfPanel, is_size_profile: bool = False) -> None:
         grid, drivers = panel.grid, panel.drivers
         products, periods = shape = drivers.promoted.shape
         has_weeks = grid.is_daily
-        usual = USUAL_VARIANCES * [
+        usual = np.array(USUAL_VARIANCES) * [
             min(max(grid.period_days, 0.1), 30),
             1,
             has_weeks,
@@ -39,44 +40,48 @@ class MovingLevels:
             1,
         ]
         own_usual = usual * OWN_SHARE_OF_SIZES if is_size_profile else usual
-        memory = 0.8 if grid.period_days <= 1 else 0.6
+        memory = FADING_BY_DAY if grid.period_days <= 1 else FADING_BY_WEEK
         effects = drivers.priors[:, 0].copy()
         self.own = Levels(
             drivers=drivers.values,
             promoted=drivers.promoted,
             starts_week=drivers.starts_week,
             memory=memory,
-            first_variance=4.0,
+            first_variance=np.where(np.isnan(panel.known_rate), UNKNOWN_LEVEL, KNOWN_LEVEL),
             usual_variances=own_usual,
             usual_effects=effects,
             effect_precisions=np.ascontiguousarray(drivers.priors.T[1:] ** -2),
             variances=2 * own_usual,
             last_ratios=np.ones(len(usual)),
             scales=np.ones(products),
-            swell=np.ones((*shape, 2)),
+            t_scale=np.ones((*shape, 2)),
             effects=effects.copy(),
             own_effects=np.tile(effects, (products, 1)),
             mean=drivers.values @ effects,
             variance=np.full(shape, 0.1),
         )
-        # The group's drivers are the weekdays and its appeal. With one series there is nothing to
-        # share, so the shared effects are held at their usual values.
-        self._appeal = Appeal(panel)
+        # The group's drivers are the weekdays and its inclusive value. With one series there is
+        # nothing to share, so the shared effects are held at their usual values.
+        self._inclusive_value = InclusiveValue(panel)
         weekdays = (grid.weekday[grid.opens_period, None] == np.arange(7 * has_weeks)) - 1 / 7
-        group_effects, spreads = np.vstack((*[WEEKDAY] * (7 * has_weeks), self._appeal.priors)).T
+        group_effects, spreads = np.vstack(
+            (*[WEEKDAY] * (7 * has_weeks), self._inclusive_value.priors)
+        ).T
         self.group = Levels(
-            drivers=np.hstack((weekdays, np.zeros((periods, len(self._appeal.priors)))))[None],
+            drivers=np.hstack((weekdays, np.zeros((periods, len(self._inclusive_value.priors)))))[
+                None
+            ],
             promoted=np.zeros((1, periods)),
             starts_week=drivers.starts_week,
             memory=memory,
-            first_variance=0.01,
+            first_variance=np.full(1, 0.01),
             usual_variances=usual * GROUP_SHARE,
             usual_effects=group_effects.copy(),
             effect_precisions=np.stack((np.full(len(spreads), 1e6), spreads**-2)),
             variances=2 * usual * GROUP_SHARE,
             last_ratios=np.ones(len(usual)),
             scales=np.ones(1),
-            swell=np.ones((1, periods, 2)),
+            t_scale=np.ones((1, periods, 2)),
             effects=group_effects.copy(),
             own_effects=group_effects[None].copy(),
             mean=np.zeros((1, periods)),
@@ -88,15 +93,22 @@ class MovingLevels:
         self.pooled_noise = np.ones((1, periods))
         """The variance of what the products together say of the group's level."""
 
-    def update(self, seen: Floats, noise: Floats, jitter: Floats) -> None:
-        if width := len(self._appeal.priors):
-            self.group.drivers[0, :, -width:] = self._appeal.drivers(self.own.own_effects)
+    def update(self, seen: Floats, noise: Floats, correction: Floats) -> None:
+        if width := len(self._inclusive_value.priors):
+            self.group.drivers[0, :, -width:] = self._inclusive_value.drivers(self.own.own_effects)
         smooth_both(
-            self.own, self.group, seen, noise, jitter, self.pooled_noise, self.mean, self.variance
+            self.own,
+            self.group,
+            seen,
+            noise,
+            correction,
+            self.pooled_noise,
+            self.mean,
+            self.variance,
         )
 
     @property
-    def group_doubt(self) -> Floats:
+    def group_variance(self) -> Floats:
         """The posterior variance of the group's level."""
         return 1 / (1 / self.group.variance[0] + 1 / self.pooled_noise[0])
 

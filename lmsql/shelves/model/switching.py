@@ -5,34 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmsql.shelves.books import RAN_DOWN
+from lmsql.shelves.constants import (
+    BETWEEN_BIAS,
+    DAILY_BIAS,
+    LONGEST_SWITCHING_STEP,
+    SILENCE_FEEDBACK,
+    SLOPE,
+    SLOPE_OF_LOGGED_TOTALS,
+    UNSURE_BIAS,
+    UNTIMED_BIAS,
+)
 from lmsql.shelves.kernels.recapture import weigh_recapture
-from lmsql.shelves.model.fit import Fit
+from lmsql.shelves.model.fit import ShelfModel
 from lmsql.shelves.pooling import PRIOR_PRECISION, USUAL
 from lmsql.shelves.records import Floats
 
-# Levels and shelves give way as the recapture moves, so its score changes by only this share of the
-# information that is worked out with them held still. Both were measured by differences.
-SLOPE, SLOPE_OF_LOGGED_TOTALS = 0.65, 0.85
-LONGEST_STEP = 0.2
-# The share of a silence's doubt that follows the group's level. Set on simulated shops.
-SILENCE_ECHO = 0.11
-# How far the evidence may be off in all groups alike, as an sd, if all of it comes from comparing
-# a sell-out's period with others, from sell-outs at unknown times, or from doubtful stock-outs.
-BETWEEN_BIAS, UNTIMED_BIAS, UNSURE_BIAS = 0.2, 0.2, 0.2
-# From one day to the next, a group changes less than over weeks.
-DAILY_BIAS = 0.5
-
 
 @dataclass(frozen=True)
-class Likelihood:
-    """Of `Fit.switching`, as a Gaussian in natural form."""
+class SwitchingLikelihood:
+    """Of `ShelfModel.switching`, as a Gaussian in natural form."""
 
     pull: Floats
     information: Floats
     between_share: float
 
 
-def fit_switching(fit: Fit) -> Likelihood:
+def fit_switching(fit: ShelfModel) -> SwitchingLikelihood:
     """Take one Newton step in `fit.switching`, under the prior of a group that stands alone."""
     fit.reread()
     read, levels = fit.readings, fit.levels
@@ -47,22 +45,22 @@ def fit_switching(fit: Fit) -> Likelihood:
         levels.group.variance,
     )
     within, between = sums[2:6].reshape(2, 2), sums[6:].reshape(2, 2)
-    score = sums[:2] - _echo(fit, within)
+    score = sums[:2] - _feedback(fit, within)
     information = (SLOPE_OF_LOGGED_TOTALS if fit.is_of_logged_totals else SLOPE) * (
         within + between
     )
     share = float(between[0, 0] / (within[0, 0] + between[0, 0] + 1e-9))
-    likelihood = Likelihood(information @ fit.switching + score, information, share)
+    likelihood = SwitchingLikelihood(information @ fit.switching + score, information, share)
 
     (a, b), (_, d) = (within + between + PRIOR_PRECISION).tolist()
     x, y = (score + PRIOR_PRECISION @ (USUAL - fit.switching)).tolist()
     for index, step in enumerate((d * x - b * y, a * y - b * x)):
-        step = min(max(step / (a * d - b * b), -LONGEST_STEP), LONGEST_STEP)
+        step = min(max(step / (a * d - b * b), -LONGEST_SWITCHING_STEP), LONGEST_SWITCHING_STEP)
         fit.switching[index] = min(max(fit.switching[index] + step, -0.2), 1.2)
     return likelihood
 
 
-def _echo(fit: Fit, within: Floats) -> Floats:
+def _feedback(fit: ShelfModel, within: Floats) -> Floats:
     """The part of the score that is the others' good sales counted twice.
 
     They raise the group's level, which makes a silence look more like a stock-out and an untimed
@@ -70,17 +68,19 @@ def _echo(fit: Fit, within: Floats) -> Floats:
     """
     read, levels = fit.readings, fit.levels
     if fit.is_censored:
-        slack = fit.chain.empty * read.may_sell_out * read.doubt / levels.variance
+        slack = fit.chain.empty * read.may_sell_out * read.posterior_variance / levels.variance
         heeded = 1 / levels.pooled_noise[0] / (read.rate * fit.exposure + 1e-9).sum(axis=0)
-        echo = (slack * read.purchases).sum(axis=0) @ (levels.group_doubt * heeded)
-        return echo * np.array([1.1, 0.3])
+        feedback = (slack * read.purchases).sum(axis=0) @ (levels.group_variance * heeded)
+        return feedback * np.array([1.1, 0.3])
     if fit.is_inferring and not fit.panel.grid.is_totals:
-        echo = SILENCE_ECHO * fit.chain.unsure.sum(axis=0) @ levels.group_doubt
-        return echo * np.array([1.1, 0.5 * within[0, 1] / (within[0, 0] + 1e-9)])
+        feedback = (
+            SILENCE_FEEDBACK * fit.chain.exposure_covariance.sum(axis=0) @ levels.group_variance
+        )
+        return feedback * np.array([1.1, 0.5 * within[0, 1] / (within[0, 0] + 1e-9)])
     return np.zeros(2)
 
 
-def weaknesses(fit: Fit, likelihood: Likelihood) -> tuple[float, float]:
+def weaknesses(fit: ShelfModel, likelihood: SwitchingLikelihood) -> tuple[float, float]:
     """The error that all groups may share, and the share of the evidence that rests on silence.
 
     In every shop, a product sells out when its neighbours sell well too. Only a comparison within

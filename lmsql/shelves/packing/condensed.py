@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.constants import MANY_BYSTANDERS
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Flags, Floats
-
-# Fewer bystanders than this cost little, and their own prices sharpen the evidence.
-MANY = 6
 
 
 @dataclass(frozen=True)
 class Condensed:
-    panel: Panel
+    panel: ShelfPanel
     is_kept: Flags
     """For each original product. The others make up the panel's last row."""
 
@@ -25,9 +23,9 @@ class Condensed:
         return values[np.where(self.is_kept, np.cumsum(self.is_kept) - 1, -1)]
 
 
-def condense(panel: Panel) -> Condensed:
+def condense(panel: ShelfPanel) -> Condensed:
     is_kept = np.asarray(~panel.known.all(axis=1) | panel.out.any(axis=1))
-    if (~is_kept).sum() < MANY:
+    if (~is_kept).sum() < MANY_BYSTANDERS:
         return Condensed(panel, np.ones(len(is_kept), bool))
     rest = np.flatnonzero(~is_kept)
     rows = np.append(np.flatnonzero(is_kept), rest[0])
@@ -47,7 +45,10 @@ def condense(panel: Panel) -> Condensed:
         changes[name] = merged(getattr(panel, name), getattr(panel, name)[rest].sum(axis=0))
     for name in ("products", "after_last", "out", "known", "is_logged", "is_contradicted"):
         changes[name] = getattr(panel, name)[rows]
-    for name in ("is_unwatched", "may_sell_out", "books"):
+    changes["lumps"] = mean(panel.lumps)
+    for name in ("known_rate", "known_size"):
+        changes[name] = merged(getattr(panel, name), np.nan)
+    for name in ("is_unwatched", "is_unjudged", "is_overdue", "may_sell_out", "books"):
         changes[name] = merged(getattr(panel, name), 0)
     drivers = panel.drivers
     habit = None if drivers.habit is None else mean(drivers.habit)

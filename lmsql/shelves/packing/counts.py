@@ -3,18 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from lmsql.shelves.books import EMPTY
+from lmsql.shelves.constants import ENOUGH_COUNTS, LEAST_IN_BOOKS, MANY_COUNTS
 from lmsql.shelves.kernels.balance import keep_books
-from lmsql.shelves.packing.grid import INSTANT, Grid
+from lmsql.shelves.packing.grid import INSTANT, TimeGrid
 from lmsql.shelves.records import Counts, Flags, Floats, Integers
-
-# A product that sells, yet is hardly ever counted above zero, is not being tracked.
-LEAST_IN_BOOKS = 0.05
-ENOUGH_TO_JUDGE = 5
-# With this many counts inside a total's period, they measure its time in stock.
-MANY_COUNTS = 4
+from lmsql.shelves.tables import ranges
 
 
-def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.int8], Floats]:
+def read_counts(grid: TimeGrid, counts: Counts, units: Floats) -> tuple[NDArray[np.int8], Floats]:
     """What the books say of each step, and the share out of stock where counts measure it.
 
     `counts.product` is a row of the panel. The share is NaN elsewhere.
@@ -37,11 +34,16 @@ def read_counts(grid: Grid, counts: Counts, units: Floats) -> tuple[NDArray[np.i
         is_closing = is_closing | is_midway
     just_sold = grid.by_period(units)[product, grid.period[next_step - 1]] * (next_step > 0)
     is_wrong = _is_unbooked(product, on_hand, just_sold)
-    on_hand = np.where(
-        is_wrong | _is_untracked(product, on_hand, next_step, units), np.nan, on_hand
-    )
+    sold_by = np.pad(units, ((0, 0), (1, 0))).cumsum(axis=1)[product, next_step]
+    sold_between = np.where(np.diff(product) == 0, np.diff(sold_by), np.nan)
+    is_wrong |= _is_untracked(product, on_hand, sold_between, len(units))
+    on_hand = np.where(is_wrong, np.nan, on_hand)
     books = np.zeros(units.shape, np.int8)
     keep_books(product, next_step, on_hand, is_closing, units, grid.period, books)
+    # Nothing came between two empty counts, or it would have sold or been counted.
+    stays = np.flatnonzero((on_hand[:-1] <= 0) & (on_hand[1:] <= 0) & (sold_between == 0))
+    firsts = product[stays] * units.shape[1] + next_step[stays]
+    books.flat[ranges(firsts, np.diff(next_step)[stays])] = EMPTY
 
     measured = np.full(units.shape, np.nan)
     if grid.is_totals and len(at) >= MANY_COUNTS * 2:
@@ -72,20 +74,22 @@ def _is_unbooked(product: Integers, on_hand: Floats, just_sold: Floats) -> Flags
     return is_unbooked
 
 
-def _is_untracked(product: Integers, on_hand: Floats, next_step: Integers, units: Floats) -> Flags:
-    """By count: its product is hardly ever counted above zero, or always at the same figure.
+def _is_untracked(product: Integers, on_hand: Floats, sold_between: Floats, count: int) -> Flags:
+    """By count: its product sells though hardly ever counted above zero, or has one figure always.
 
     That figure is no placeholder if it is a fixed supply, which caps the sales between counts.
+    `sold_between` is from each count to the next of the same product, and NaN after its last.
     """
-    sold_by = np.pad(units, ((0, 0), (1, 0))).cumsum(axis=1)[product, next_step]
-    is_same = np.diff(product) == 0
-    most_sold = np.zeros(len(units))
-    np.maximum.at(most_sold, product[1:], np.diff(sold_by) * is_same)
-    moves = np.bincount(product[1:], is_same & (np.diff(on_hand) != 0), len(units))
+    most_sold = np.zeros(count)
+    np.maximum.at(most_sold, product[1:], np.nan_to_num(sold_between))
+    moves = np.bincount(product[1:], (np.diff(product) == 0) & (np.diff(on_hand) != 0), count)
     is_placeholder = (
         (moves == 0)[product] & (on_hand > 0) & ~np.isclose(most_sold[product], on_hand)
     )
-    rows = np.bincount(product)[product]
-    is_never_there = np.bincount(product, on_hand > 0)[product] < LEAST_IN_BOOKS * rows
-    is_untracked: Flags = (is_placeholder | is_never_there) & (rows >= ENOUGH_TO_JUDGE)
-    return is_untracked
+    rows, stocked = (np.bincount(product, weights, count) for weights in (None, on_hand > 0))
+    # A shelf that stays empty and sells nothing is just what its counts say.
+    idle = np.bincount(product[1:], (on_hand[1:] <= 0) & (sold_between == 0), count)
+    is_never_there = (most_sold > 0) & (stocked < LEAST_IN_BOOKS * (rows - idle))
+    is_never_there |= is_never_there.any() and not stocked.any()  # the whole group is untracked
+    is_untracked: Flags = is_placeholder | is_never_there[product]
+    return is_untracked & (rows >= ENOUGH_COUNTS)[product]

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmsql.shelves.packing.grid import INSTANT, Grid, weekday_of
+from lmsql.shelves.constants import (
+    FEATURE,
+    HABIT,
+    MOST_LOG_CHANGE,
+    OWN_PRICE,
+    PRICE_CURVE,
+    WIDE_PRICES,
+)
+from lmsql.shelves.packing.grid import INSTANT, TimeGrid, weekday_of
 from lmsql.shelves.records import Flags, Floats, Integers, Prices
 from lmsql.shelves.tables import renumber
-
-MOST_LOG_CHANGE = 1.2
-# The usual effect of a driver, its spread between groups, and its spread within one.
-OWN_PRICE, PRICE_CURVE = (-1.5, 2.0, 0.6), (0.0, 1.0, 0.3)
-FEATURE, HABIT = (0.0, 1.0, 0.2), (1.0, 0.1, 0.2)
-# Over a wider span of log prices than this, no one elasticity holds.
-WIDE_PRICES = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Drivers:
 
 
 def make_drivers(
-    grid: Grid, prices: Prices | None, products: Integers, purchases: Floats, is_offered: Flags
+    grid: TimeGrid, prices: Prices | None, products: Integers, purchases: Floats, is_offered: Flags
 ) -> Drivers:
     """The last two are products × periods. `is_offered` is where a log vouches for the prices."""
     shape = purchases.shape
@@ -128,7 +129,7 @@ class _Column:
         return np.where(is_open & (week[self.source] != week), guess, self.carried)
 
 
-def _week_starts(grid: Grid, promoted: Floats, purchases: Floats) -> Flags:
+def _week_starts(grid: TimeGrid, promoted: Floats, purchases: Floats) -> Flags:
     """The shop's week starts on the day when its promotions change, or else its sales' mix does."""
     if not grid.is_daily:
         return np.zeros(purchases.shape[1], bool)

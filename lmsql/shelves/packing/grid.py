@@ -4,18 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmsql.shelves.constants import DRAFT_DAYS, LONGEST_STEP_HOURS, PURCHASES_A_STEP
 from lmsql.shelves.records import ASSUMED, IN_STOCK, Flags, Floats, Integers, Records
 from lmsql.shelves.tables import renumber
 
 # Times are floats, so one that is meant to be on the hour may fall just short of it.
 INSTANT = 1e-8
-# Steps are lengthened until the best seller expects about this many purchases in one.
-FINEST = 0.5
-LONGEST_STEP = 6
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """Arrays by step. Levels move from one `period` to the next: a day, when steps are hours."""
 
     starts_at: Floats
@@ -118,7 +116,7 @@ def _best_seller(records: Records) -> int:
     return int(lines.max())
 
 
-def make_grid(records: Records, is_draft: bool) -> Grid:
+def make_grid(records: Records, is_draft: bool) -> TimeGrid:
     """`records` holds one group, with its periods in order.
 
     A step is an hour, or several where sales are slow. A draft of a long history, from which only
@@ -131,7 +129,9 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
         rows, zeros = np.arange(len(starts)), np.zeros(len(starts), np.int64)
         weekday = weekday_of(starts) if days == 1 else zeros
         length = is_open * (ends - starts) / days
-        return Grid(starts, ends, rows, rows, weekday, zeros, length, starts, starts, days, None)
+        return TimeGrid(
+            starts, ends, rows, rows, weekday, zeros, length, starts, starts, days, None
+        )
 
     is_trading = np.bincount(hour_of(records.sales.at), minlength=24) > 0
     if not is_trading.any():
@@ -141,9 +141,9 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
         days = float(ends[-1] - starts[0])
         if records.grain == "lines" and len(records.sales.at):
             due = _best_seller(records) / (days * is_trading.sum())
-            stride = int(np.clip(FINEST / max(due, 1e-9), 1, LONGEST_STEP))
+            stride = int(np.clip(PURCHASES_A_STEP / max(due, 1e-9), 1, LONGEST_STEP_HOURS))
         if is_draft:
-            stride = min(stride * min(3, 1 + int(days) // 120), LONGEST_STEP)
+            stride = min(stride * min(3, 1 + int(days) // DRAFT_DAYS), LONGEST_STEP_HOURS)
     firsts: list[int] = []
     step_of_hour = np.full(24, -1)
     for hour in np.flatnonzero(is_trading).tolist():
@@ -166,4 +166,4 @@ def make_grid(records: Records, is_draft: bool) -> Grid:
     steps = np.where(is_trading, step_of_hour + len(firsts) * np.arange(len(dates))[:, None], -1)
     lookup = np.concatenate(([-1], steps.ravel(), [-1]))
     weekday = weekday_of(dates)[period]
-    return Grid(at, finish, period, row, weekday, hours, length, starts, dates, 1, lookup)
+    return TimeGrid(at, finish, period, row, weekday, hours, length, starts, dates, 1, lookup)

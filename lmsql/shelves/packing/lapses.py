@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmsql.shelves.constants import LAPSE_P_VALUE
 from lmsql.shelves.records import IN_STOCK, LISTED, OUT_OF_STOCK, Flags, Records, Spells
 from lmsql.shelves.tables import concatenate, take
-
-# A log has lapsed if its entries would all have come so early less often than this by chance.
-UNLIKELY = 1e-4
 
 
 def without_empty_claims(records: Records) -> Records:
@@ -24,7 +22,8 @@ def without_empty_claims(records: Records) -> Records:
         kept = replace(spells, ends_at=np.where(is_cut, lapsed_at, spells.ends_at))
         rest = replace(spells, starts_at=np.full(len(is_cut), lapsed_at))
         spells = concatenate([kept, take(_listed(rest, is_cut), is_cut)])
-    if not _shows_a_refill(spells, start, end):
+    is_proven = records.last_build is not None and records.last_build.is_logged.any()
+    if not is_proven and not _shows_a_refill(spells, start, end):
         spells = _listed(spells, spells.state == IN_STOCK)
     return replace(records, spells=spells)
 
@@ -46,7 +45,7 @@ def _lapsed_at(claims: Spells, start: float, end: float) -> float:
     if not len(days):
         return end
     due = days[-1] + max(np.median(np.diff(days, prepend=np.floor(start))), 1)
-    has_lapsed = len(days) * np.log((due - start) / (end - start)) < np.log(UNLIKELY)
+    has_lapsed = len(days) * np.log((due - start) / (end - start)) < np.log(LAPSE_P_VALUE)
     return float(np.ceil(due)) if has_lapsed else end
 
 

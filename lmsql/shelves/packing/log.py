@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmsql.shelves.packing.grid import INSTANT, Grid
+from lmsql.shelves.constants import LATEST_OPENING
+from lmsql.shelves.packing.grid import INSTANT, TimeGrid
 from lmsql.shelves.records import (
     IN_STOCK,
     OUT_OF_STOCK,
@@ -15,7 +16,6 @@ from lmsql.shelves.records import (
 )
 
 SECOND = 1 / 86400
-LATEST_OPENING = 8
 
 
 @dataclass(frozen=True)
@@ -38,26 +38,33 @@ class Log:
         return np.minimum(np.rint(sums * 1e6) / 1e6, 1).reshape(states, *shape)
 
 
-def lay_out(grid: Grid, spells: Spells) -> Log:
+def lay_out(grid: TimeGrid, spells: Spells, by_hour: Floats | None = None) -> Log:
+    """`by_hour` is the trading in each clock hour, for totals whose own sales cannot show it."""
     starts = spells.starts_at.clip(grid.starts_at[0], grid.ends_at[-1])
     ends = spells.ends_at.clip(grid.starts_at[0], grid.ends_at[-1])
     first = grid.ends_at.searchsorted(starts + INSTANT, "right")
     counts = np.maximum(grid.starts_at.searchsorted(ends - INSTANT) - first, 0)
     spell = np.repeat(np.arange(len(first)), counts)
     step = np.arange(len(spell)) + (first + counts - np.cumsum(counts))[spell]
-    opens, closes = _opening_hours(spells) if grid.is_totals and grid.period_days >= 1 else (0, 1)
+    times, traded = _day_s_trading(spells, by_hour if grid.period_days >= 1 else None, grid)
 
     def clock(at: Floats) -> Floats:
-        return (
-            at
-            if closes - opens == 1
-            else at // 1 + ((at % 1 - opens) / (closes - opens)).clip(0, 1)
-        )
+        return at if times is None else at // 1 + np.interp(at % 1, times, traded)
 
     begins, finishes = clock(grid.starts_at)[step], clock(grid.ends_at)[step]
     overlap = np.minimum(clock(ends)[spell], finishes) - np.maximum(clock(starts)[spell], begins)
     cell = spells.product[spell] * len(grid.period) + step
-    return Log(spells, spell, cell, np.maximum(overlap, 0) / (finishes - begins))
+    return Log(spells, spell, cell, np.maximum(overlap, 0) / np.maximum(finishes - begins, 1e-9))
+
+
+def _day_s_trading(
+    spells: Spells, by_hour: Floats | None, grid: TimeGrid
+) -> tuple[Floats | None, Floats]:
+    """Times of day, with the share of the day's trading that is over by each. None if even."""
+    if by_hour is not None and by_hour.any():
+        return np.arange(25) / 24, np.append(0, by_hour.cumsum()) / by_hour.sum()
+    opens, closes = _opening_hours(spells) if grid.is_totals and grid.period_days >= 1 else (0, 1)
+    return (None if closes - opens == 1 else np.array([opens, closes])), np.array([0.0, 1.0])
 
 
 def _opening_hours(spells: Spells) -> tuple[float, float]:
@@ -73,7 +80,7 @@ def _opening_hours(spells: Spells) -> tuple[float, float]:
 
 
 def cut_at_sales(
-    grid: Grid, spells: Spells, product: Integers, at: Floats, lasts: float, expected: Floats
+    grid: TimeGrid, spells: Spells, product: Integers, at: Floats, lasts: float, expected: Floats
 ) -> tuple[Spells, Integers]:
     """Correct the stock-outs that have sales inside them. Also returns those sales' rows.
 

@@ -6,17 +6,16 @@ hour look like a stock-out.
 
 import numpy as np
 
-from lmsql.shelves.packing.grid import Grid
+from lmsql.shelves.constants import (
+    BUSY_DAYS,
+    BUSY_HOURS,
+    LARGE_TOTAL,
+    LEAST_SPREAD,
+    PATCHY,
+    RARE_ZEROS,
+)
+from lmsql.shelves.packing.grid import TimeGrid
 from lmsql.shelves.records import Flags, Floats, Integers
-
-# Single units already look this lumpy, because some days and hours are busier than others, and
-# some lone silent hours are short stock-outs.
-BUSY_DAYS, BUSY_HOURS = 1.1, 1.27
-RARE, LARGE = 0.12, 15
-# With this share of zeros after a sale, a total seldom holds more than two or three purchases.
-PATCHY = 0.25
-# Totals of so few purchases have a variance ÷ mean of at least this share of a purchase.
-LEAST_SPREAD = 0.25
 
 
 def distinct_moments(cell: Integers, at: Floats, lines: Floats) -> Floats:
@@ -41,7 +40,7 @@ def least_sizes(units: Floats) -> Floats:
     return sizes
 
 
-def sporadic_sizes(units: Floats, grid: Grid) -> Floats:
+def sporadic_sizes(units: Floats, grid: TimeGrid) -> Floats:
     """The usual total of each product whose totals mostly stand alone, and 0 for the others.
 
     Such a total is one order, in whatever unit it comes. Many buyers would not all pick one
@@ -59,7 +58,7 @@ def sporadic_sizes(units: Floats, grid: Grid) -> Floats:
     return sizes
 
 
-def patchy_sizes(units: Floats, is_unknown: Flags, grid: Grid) -> Floats:
+def patchy_sizes(units: Floats, is_unknown: Flags, grid: TimeGrid) -> Floats:
     """The size that fits the zeros of each product whose sales are often followed by one, else 0.
 
     A shelf that has just sold is seldom empty, so those zeros are chance. Slow sellers have too
@@ -101,7 +100,9 @@ def lumpy_sizes(units: Floats, is_unknown: Flags, sizes: Floats, is_hourly: bool
     by_spread = variance / np.maximum(mean, 1e-300) + mean * zero_share
     lumpy = np.minimum(by_zeros, by_spread) / (BUSY_HOURS if is_hourly else BUSY_DAYS)
     # Nor is a rare zero chance if every other total is large.
-    is_gap = (zero_share < RARE) & (np.where(sold, units, np.inf).min(axis=1) >= LARGE * sizes)
+    is_gap = (zero_share < RARE_ZEROS) & (
+        np.where(sold, units, np.inf).min(axis=1) >= LARGE_TOTAL * sizes
+    )
     return np.where((cases - sales > 2) & (sales >= 10) & ~is_gap, np.maximum(sizes, lumpy), sizes)
 
 
@@ -110,7 +111,7 @@ def _size_by_zeros(mean: Floats, zero_share: Floats) -> Floats:
     return mean * (1 - zero_share) / -np.log(zero_share)
 
 
-def _neighbours(grid: Grid) -> list[int]:
+def _neighbours(grid: TimeGrid) -> list[int]:
     """The steps to the next total, and to the next of the same hour or weekday."""
     if grid.is_totals:
         return [1, 7] if grid.is_daily else [1]

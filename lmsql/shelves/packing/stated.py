@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmsql.shelves.books import EMPTY
-from lmsql.shelves.packing.grid import Grid
+from lmsql.shelves.packing.grid import TimeGrid
 from lmsql.shelves.packing.log import Log, cut_at_sales, lay_out
 from lmsql.shelves.records import (
     ASSUMED,
+    AWAITED,
     LISTED,
     NOT_LISTED,
     OUT_OF_STOCK,
@@ -39,12 +40,13 @@ class Stated:
     is_contradicted: Flags
     sold_out: Flags
     """Totals that are flagged as out of stock throughout, yet sold: so they ran out on the way."""
+    is_awaited: Flags
     books: NDArray[np.int8]
     log: Log | None
 
 
 def read_statements(
-    grid: Grid,
+    grid: TimeGrid,
     records: Records,
     products: Integers,
     sales: Sales,
@@ -52,6 +54,7 @@ def read_statements(
     units: Floats,
     purchases: Floats,
     weight: Floats,
+    by_hour: Floats | None,
 ) -> Stated:
     """`sales` names products by their rows, and `cell` is each sale's place in `units`."""
     shape, sold = units.shape, units > 0
@@ -62,17 +65,24 @@ def read_statements(
         np.zeros(shape),
     )
     is_contradicted, is_assumed, log = np.zeros(shape, bool), np.zeros(shape, bool), None
-    if records.spells is not None and len(records.spells.product):
-        spells = renumber(records.spells, products)
+    is_awaited, spells = (
+        np.zeros(shape, bool),
+        records.spells and renumber(records.spells, products),
+    )
+    if spells is not None and (is_order := spells.state == AWAITED).any():
+        is_awaited.flat[lay_out(grid, take(spells, is_order)).cell] = True
+        spells = take(spells, ~is_order)
+    if spells is not None and len(spells.product):
         if not grid.is_totals:
             expected = purchases.sum(axis=1)[:, None] * weight / max(weight.sum(), 1e-9)
             lasts = 0 if records.grain == "lines" else 1 / 24
             spells, wrong = cut_at_sales(grid, spells, sales.product, sales.at, lasts, expected)
             is_contradicted.flat[cell[wrong]] = True
-        log = lay_out(grid, spells)
+        log = lay_out(grid, spells, by_hour)
         shares = log.shares(shape)
         offered = np.minimum(shares.sum(axis=0), 1)
-        covered, listed = offered - shares[LISTED], 1 - shares[NOT_LISTED]
+        covered = np.maximum(offered - shares[LISTED], shares[NOT_LISTED])
+        listed = 1 - shares[NOT_LISTED]
         out, is_assumed = np.minimum(shares[OUT_OF_STOCK], listed), shares[ASSUMED] >= 0.5
     if records.shares is not None:
         _lay_shares(grid, renumber(records.shares, products), covered, listed, out)
@@ -98,11 +108,23 @@ def read_statements(
     offered = np.maximum(offered, covered)
     is_contradicted |= is_wrong
     return Stated(
-        offered, listed, out, is_logged, is_assumed, known, is_contradicted, sold_out, books, log
+        offered,
+        listed,
+        out,
+        is_logged,
+        is_assumed,
+        known,
+        is_contradicted,
+        sold_out,
+        is_awaited,
+        books,
+        log,
     )
 
 
-def _lay_shares(grid: Grid, shares: Shares, covered: Floats, listed: Floats, out: Floats) -> None:
+def _lay_shares(
+    grid: TimeGrid, shares: Shares, covered: Floats, listed: Floats, out: Floats
+) -> None:
     step, is_inside = grid.locate(shares.at)
     shares, step = take(shares, is_inside), step[is_inside]
     in_range = np.ones(len(step)) if shares.listed is None else np.nan_to_num(shares.listed, nan=1)

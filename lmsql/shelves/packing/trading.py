@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from lmsql.shelves.packing.grid import Grid
+from lmsql.shelves.constants import LEAST_TRAFFIC, LEFT_AT_LAST, TRAFFIC_PRIOR, UNMISTAKABLE
+from lmsql.shelves.packing.grid import TimeGrid
 from lmsql.shelves.records import Flags, Floats, Integers, Traffic
 
-# Purchases that a silence must have cost for chance to be no explanation.
-UNMISTAKABLE = 12
-# Baskets that the shop must have for each of the group's purchases. With fewer, the group's own
-# stock-outs would show in the traffic.
-LEAST_TRAFFIC = 3
-# Shelves ran out in turn if the last purchases reach under this share of the demand that they
-# would with all in stock.
-LEFT_AT_LAST = 0.7
 
-
-def trading_weights(grid: Grid, purchases: Floats, traffic: Traffic | None) -> tuple[Floats, bool]:
+def trading_weights(
+    grid: TimeGrid, purchases: Floats, traffic: Traffic | None
+) -> tuple[Floats, bool]:
     """Each step's share of a usual period's trading, and whether the shop's baskets gave it.
 
     Baskets show when the shop was closed. Without them, `without_closures` looks for that.
@@ -29,13 +23,22 @@ def trading_weights(grid: Grid, purchases: Floats, traffic: Traffic | None) -> t
     if baskets.sum() <= LEAST_TRAFFIC * sold.sum():
         return _per_period(grid, length if grid.is_totals else _usual(grid, sold, length)), False
     usual = _usual(grid, baskets, length)
-    # Ten baskets' worth of the usual pattern steadies a quiet hour.
-    weight = usual * (baskets + 10) / (usual + 10)
+    weight = usual * (baskets + TRAFFIC_PRIOR) / (usual + TRAFFIC_PRIOR)
     weight[(baskets == 0) & (sold == 0) & (usual > UNMISTAKABLE / 2)] = 0
     return _per_period(grid, weight), True
 
 
-def without_closures(grid: Grid, purchases: Floats, weight: Floats, stocked: Floats) -> Floats:
+def trading_like(grid: TimeGrid, weight: Floats) -> tuple[Floats, Floats | None]:
+    """From steps to the rows that are reported: each one's trading, and that of each clock hour."""
+    if grid.step_of_hour is None:
+        return weight, None
+    by_row, steps = grid.by_row(weight), grid.step_of_hour[1:25]
+    by_step = weight.reshape(len(grid.period_starts), -1).sum(axis=0)
+    by_hour = np.where(steps < 0, 0, (by_step / np.bincount(steps[steps >= 0]))[steps])
+    return by_row / by_row[by_row > 0].mean() if by_row.any() else by_row, by_hour
+
+
+def without_closures(grid: TimeGrid, purchases: Floats, weight: Floats, stocked: Floats) -> Floats:
     """`weight` with 0 where the shop must have been closed: shelves do not all empty at once.
 
     `stocked` is the share of each step that no record puts out of stock.
@@ -57,7 +60,7 @@ def without_closures(grid: Grid, purchases: Floats, weight: Floats, stocked: Flo
     return _per_period(grid, np.where(is_closed, 0, weight))
 
 
-def _ran_out_in_turn(grid: Grid, purchases: Floats, lasts: Integers) -> Flags:
+def _ran_out_in_turn(grid: TimeGrid, purchases: Floats, lasts: Integers) -> Flags:
     """For each step of `lasts`: whether much of that week's demand had fallen silent before it."""
     so_far = np.cumsum(np.pad(purchases, ((0, 0), (1, 0))), axis=1)
     ends, together = lasts + 1, so_far.sum(axis=0)
@@ -70,12 +73,12 @@ def _ran_out_in_turn(grid: Grid, purchases: Floats, lasts: Integers) -> Flags:
     return (share * (latest > 0)).sum(axis=0) < LEFT_AT_LAST * (share * due).sum(axis=0)
 
 
-def _per_period(grid: Grid, weight: Floats) -> Floats:
+def _per_period(grid: TimeGrid, weight: Floats) -> Floats:
     periods = grid.by_period(weight)
     return weight / periods[periods > 0].mean() if periods.any() else weight
 
 
-def _usual(grid: Grid, counts: Floats, length: Floats) -> Floats:
+def _usual(grid: TimeGrid, counts: Floats, length: Floats) -> Floats:
     """The mean count at each step's hour of the day."""
     time = np.bincount(grid.hour, length)
     return length * ((np.bincount(grid.hour, counts) + 0.5) / np.maximum(time, 1e-9))[grid.hour]

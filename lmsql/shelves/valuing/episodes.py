@@ -5,13 +5,15 @@ import numpy as np
 from lmsql.shelves.books import EMPTY
 from lmsql.shelves.findings import Stockouts
 from lmsql.shelves.packing.grid import INSTANT
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import OUT_OF_STOCK, Floats
 
 LIKELY = 0.5
 
 
-def list_stockouts(group: int, panel: Panel, empty: Floats, out: Floats, lost: Floats) -> Stockouts:
+def list_stockouts(
+    group: int, panel: ShelfPanel, empty: Floats, out: Floats, lost: Floats
+) -> Stockouts:
     """`empty` is the chance of an empty shelf at each step's end, `out` the share of the step."""
     grid, steps = panel.grid, out.shape[1]
     # Pieces of stock-outs, each inside one step: cell, start, end, chance, loss, is inferred.

@@ -5,20 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lmsql.shelves.constants import INFERRED_ERROR, JUMPY_WEEKS, NEGLIGIBLE, UNEVEN_BASKETS
 from lmsql.shelves.packing.condensed import Condensed
-from lmsql.shelves.packing.panel import Panel
+from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Floats
 from lmsql.shelves.valuing.baskets import mean_size, short_measure, units_per_purchase
 
 if TYPE_CHECKING:
-    from lmsql.shelves.model.fit import Fit
-
-# A period that is less in doubt than this is simply in stock.
-NEGLIGIBLE = 0.003
+    from lmsql.shelves.model.fit import ShelfModel
 
 
 @dataclass(frozen=True)
-class Losses:
+class StepLosses:
     """Products × steps."""
 
     weight: Floats
@@ -34,9 +32,13 @@ class Losses:
     by_first: Floats
     """By product: what each unit of `first` wins back (see `kernels/recapture.py`)."""
     by_last: Floats
+    variance: Floats
+    """By product: the part of its loss's variance that is its own."""
+    doubted: Floats
+    """By product: the sd that is added because stock-outs are inferred."""
 
     @classmethod
-    def none(cls, panel: Panel) -> "Losses":
+    def none(cls, panel: ShelfPanel) -> "StepLosses":
         """With no stock-outs to value there is no fit, and the rate is simply what was sold."""
         zeros = np.zeros(panel.units.shape)
         by_product = zeros[:, 0]
@@ -48,11 +50,10 @@ class Losses:
             zeros,
             zeros,
             zeros,
-            by_product,
-            by_product,
+            *[by_product] * 4,
         )
 
-    def expanded(self, condensed: Condensed, panel: Panel) -> "Losses":
+    def expanded(self, condensed: Condensed, panel: ShelfPanel) -> "StepLosses":
         """With a row for each product of `panel`. A bystander's rate is its own first choices."""
         if condensed.is_kept.all():
             return self
@@ -61,10 +62,10 @@ class Losses:
         }
         rest = ~condensed.is_kept
         rows["full_rate"][rest] = panel.units[rest] * (1 - rows["gains"][rest])
-        return Losses(weight=self.weight, **rows)
+        return StepLosses(weight=self.weight, **rows)
 
 
-def value_losses(fit: "Fit", carrying: float) -> Losses:
+def value_losses(fit: "ShelfModel", carrying: float) -> StepLosses:
     panel, shelf, grid = fit.panel, fit.shelf, fit.panel.grid
     if fit.is_inferring:
         is_faint = (grid.mean_by_row(shelf.out, shelf.weight) < NEGLIGIBLE)[:, grid.row]
@@ -72,12 +73,15 @@ def value_losses(fit: "Fit", carrying: float) -> Losses:
     empty = np.where(panel.known, shelf.out, fit.chain.empty)
     size = units_per_purchase(panel)
     sizes, rate = size[:, grid.period], fit.readings.own_rate[:, grid.period]
-    away, by_first, by_last = fit.turned_away()
+    (away, by_first, by_last), lumps = fit.turned_away(), panel.lumps[:, None]
+    away /= lumps
     if fit.is_inferring and not grid.is_totals:
         # If a doubtful silence was a stock-out, the rate was higher than it is on average.
         chain = fit.chain
-        at_stake = chain.unsure_alone + fit.levels.persistence * (chain.unsure - chain.unsure_alone)
-        more = fit.readings.doubt * at_stake / (grid.by_period(away) + 1e-9)
+        at_stake = chain.exposure_variance + fit.levels.persistence * (
+            chain.exposure_covariance - chain.exposure_variance
+        )
+        more = fit.readings.posterior_variance * at_stake / (grid.by_period(away) + 1e-9)
         factor = 1 + more.clip(0, 1)[:, grid.period]
         away, by_first, by_last = away * factor, by_first * factor, by_last * factor
     away *= sizes
@@ -87,11 +91,13 @@ def value_losses(fit: "Fit", carrying: float) -> Losses:
         away += sell_outs * (panel.units > 0) * short_measure(panel, size)[:, grid.period]
     # Those who switch take the quantity they came for, or what the substitute's buyers do.
     carrying *= panel.is_counted
-    taken = carrying * sizes + (1 - carrying) * mean_size(sizes, rate * (panel.listed - shelf.out))
+    theirs = mean_size(sizes / lumps, rate * lumps * (panel.listed - shelf.out))
+    taken = carrying * sizes + (1 - carrying) * theirs
     by_first, by_last = by_first * taken, by_last * taken
     first, last = fit.switching
     switched = np.minimum(first * by_first + last * by_last, away)
-    return Losses(
+    variance, doubted = _errors(fit, away - switched, empty)
+    return StepLosses(
         weight=shelf.weight,
         out=shelf.out,
         empty=empty,
@@ -101,4 +107,23 @@ def value_losses(fit: "Fit", carrying: float) -> Losses:
         gains=1 - 1 / np.maximum(shelf.boost, 1),
         by_first=by_first.sum(axis=1),
         by_last=by_last.sum(axis=1),
+        variance=variance,
+        doubted=doubted,
     )
+
+
+def _errors(fit: "ShelfModel", lost: Floats, empty: Floats) -> tuple[Floats, Floats]:
+    """From the luck of who came, the doubt about levels, and that about the shelves."""
+    from lmsql.shelves.kernels.runs import faded_squares, summed_squares  # imports numba
+
+    panel, totals = fit.panel, lost.sum(axis=1)
+    variance = UNEVEN_BASKETS * totals * panel.usual_size
+    spread = np.sqrt(np.expm1(np.minimum(fit.readings.posterior_variance, 1.5)))
+    variance += faded_squares(panel.grid.by_period(lost) * spread, max(fit.levels.persistence, 0.3))
+    variance += totals**2 / (panel.period_purchases.sum(axis=1) + 1)
+    if fit.is_inferring:
+        chance = np.where(panel.known, 1, empty.clip(1e-9, 1))
+        variance += summed_squares(lost * np.sqrt(1 / chance - 1), panel.purchases)
+    # The more demand jumps from week to week, the more a poor week looks like a stock-out.
+    error = np.hypot(INFERRED_ERROR, JUMPY_WEEKS * fit.levels.weekly_jump)
+    return variance, error * (lost * ~panel.known).sum(axis=1)

@@ -23,8 +23,8 @@ models:
     description: >-
       The shelves step, in Python: when each shelf was empty, and what that cost. It writes the
       tables int_shelf_step__groups, __slots (each listed choice and slot), __stockouts, __products
-      and __second_choices. With __evidence and __pairs, the next build estimates only the groups
-      that changed. Its own one row describes the run.
+      and __second_choices. A build also leaves __beliefs, __history and __pairs, from which a
+      refresh works. Its own one row describes the run.
   - name: int_shelves
     description: Each group's stock-out loss, with its range, recapture rate and confidence.
     columns:

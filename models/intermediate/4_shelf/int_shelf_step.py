@@ -18,5 +18,7 @@ def model(dbt, session):
         log=dbt.ref("int_shelf_log"),
         counts=dbt.ref("int_shelf_counts"),
         traffic=dbt.ref("int_shelf_traffic"),
+        labels=dbt.ref("int_group_labels"),
+        run=dbt.ref("int_run"),
         contract=3,
     )

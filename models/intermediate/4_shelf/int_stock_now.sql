@@ -1,6 +1,10 @@
 {# One row per group and product of ours, as the history ends. #}
 with products as (
-    select * from {{ lm_shelf_results('products') }}
+    select choice_key, is_listed, out_now, units_per_purchase from {{ lm_shelf_results('products') }}
+),
+
+losses as (
+    select choice_key, lost, lost_low, lost_high from {{ ref('int_product_losses') }}
 ),
 
 choices as (
@@ -28,4 +32,5 @@ select
     lost_high as stockout_lost_sales_high
 from products
 inner join choices using (choice_key)
+left join losses using (choice_key)
 left join last_counts using (choice_key)
