@@ -24,6 +24,7 @@ LAYERS = [
     ["market.estimate.lm"],
     ["market.estimate.descent"],
     ["market.estimate.model"],
+    ["market.constants"],
     ["decisions"],
     ["forecast"],
     ["shelves"],
