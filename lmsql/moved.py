@@ -107,7 +107,7 @@ _MOVED = {
     "plugin.models": "plugin.steps.market",
     "plugin.result_tables": "plugin.storage.result_tables",
     "plugin.scalar": "plugin.sql_functions.scalar",
-    "plugin.shelf_memory": "plugin.steps.shelf_memory",
+    "plugin.shelf_memory": "plugin.steps.shelf_lessons",
     "plugin.shelf_records": "plugin.steps.shelf_records",
     "plugin.shelf_tables": "plugin.steps.shelf_tables",
     "plugin.shelved_bins": "plugin.steps.shelved_bins",

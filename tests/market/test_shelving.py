@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 import lmsql
-from lmsql import shelves
 from lmsql.compute.settings import Compute
 from lmsql.market.dispatch import Dispatcher
 from lmsql.market.inputs.shelved import with_shelves
 from lmsql.options.definitions import parse_options
+from lmsql.shelves.driver import task
 from tests.market.stores import OUT_WEEKS, RATES, SWITCHING, TRUE_LOSS, stores
 
 POISSON = {"estimator": "poisson"}
@@ -72,14 +72,14 @@ def test_figures_that_the_bins_bring_are_used_until_rows_are_dropped_or_changed(
 
 
 def test_one_groups_failure_leaves_the_others_their_figures(monkeypatch, caplog):
-    estimate = shelves.estimate
+    fit_second = task.fit_second
 
-    def fragile(records, *others):
-        if 1 in records.periods.group:
+    def fragile(group, *others):
+        if group == 1:
             raise FloatingPointError("overflow")
-        return estimate(records, *others)
+        return fit_second(group, *others)
 
-    monkeypatch.setattr(shelves, "estimate", fragile)
+    monkeypatch.setattr(task, "fit_second", fragile)
     fits = lmsql.fit(stores(3), workers=1, **POISSON).fits
     assert set(fits.status) == {"ok"}
     assert fits.stockout_lost_sales.isna().tolist() == [False, True, False]
