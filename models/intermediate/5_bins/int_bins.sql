@@ -8,7 +8,7 @@ with groups as (
     select group_key, {{ lm_zero_sales_rule() }} as rule from {{ lm_portable_ref('int_groups') }} where split = 'full'
 ),
 
-history as not materialized (
+history as materialized (
     select * replace (sales - bulk_sales as sales), sales as all_sales from {{ lm_portable_ref('int_fit_bins') }}
 ),
 
