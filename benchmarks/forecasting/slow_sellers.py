@@ -25,6 +25,8 @@ class Panel:
     bin: str
     horizon: int
     origins: tuple[int, ...]
+    lines: pd.DataFrame
+    """The sales as a user has them, with the labels, sold_at and quantity."""
 
     @cached_property
     def is_listed(self) -> Array:
@@ -67,7 +69,7 @@ def m5(folder: Path, half: int, bin: str, one_in: int) -> Panel:
     sold = f"""
         select
             store || ' / ' || department as group_id, item as product_id, store,
-            department as category, date_trunc('{bin}', date) as sold_at, units as quantity
+            department as category, date as sold_at, units as quantity
         from {literal(folder / "m5_four_stores.parquet")}
         where date >= '2015-03-09' and md5_number_lower(item) % {one_in} = {half}
         qualify dense_rank() over (order by store) % 2 = {half}
@@ -89,9 +91,11 @@ def car_parts(folder: Path, half: int) -> Panel:
 
 
 def _panel(name: str, sql: str, frequency: str, bin: str, horizon: int) -> Panel:
-    rows, labels = duckdb.sql(sql).df(), ["group_id", "product_id", "store", "category"]
+    lines = duckdb.sql(f"from ({sql}) where quantity > 0 order by all").df()
+    rows = duckdb.sql(f"select * replace (date_trunc('{bin}', sold_at) as sold_at) from lines").df()
     starts = pd.date_range(rows["sold_at"].min(), rows["sold_at"].max(), freq=frequency)
-    wide = rows.groupby([*labels, "sold_at"])["quantity"].sum().unstack()
-    sales = wide.reindex(columns=starts).fillna(0).to_numpy(float)
+    by_period = rows.groupby(["group_id", "product_id", "store", "category", "sold_at"])
+    wide = by_period["quantity"].sum().unstack()
+    labels, sales = wide.index.to_frame(index=False), wide.reindex(columns=starts).fillna(0)
     origins = tuple(len(starts) - horizon * back for back in (3, 2, 1))
-    return Panel(name, wide.index.to_frame(index=False), starts, sales, bin, horizon, origins)
+    return Panel(name, labels, starts, sales.to_numpy(float), bin, horizon, origins, lines)

@@ -101,6 +101,8 @@ def _numbered(shop: Shop) -> pd.DataFrame:
 
 def _beside_rivals(shop: Shop) -> list[tuple[str, pd.DataFrame]]:
     """Each rival term, and the series that have such a rival."""
+    if shop.rivals.empty:
+        return []
     rivals = shop.rivals.rename(columns={"product_id": "rival"})
     pairs = _numbered(shop).merge(rivals[rivals["place"] < MOST_RIVALS], on="group_id")
     return [(rival_price(place), own) for place, own in pairs.groupby("place")]

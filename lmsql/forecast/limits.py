@@ -79,6 +79,7 @@ def _moved(shop: Shop, name: str) -> Array:
 
 def _options_by_series(shop: Shop) -> Iterator[tuple[Array, Options]]:
     groups, options = shop.labels["group_id"], shop.options
-    yield ~groups.isin(options.group_options).to_numpy(), options
-    for group in sorted(options.group_options.keys() & set(groups)):
+    named = sorted(options.group_options.keys() & set(groups.unique().tolist()))
+    yield ~groups.isin(named).to_numpy(), options
+    for group in named:
         yield (groups == group).to_numpy(), options.for_group(group)

@@ -176,16 +176,13 @@ class Shop:
 
     def _held(self, name: str, values: Array) -> Array:
         low, high = self.bounds_of(name)
-        values = np.where(np.isnan(values), self._means[name], values)
-        return np.nan_to_num(np.where(np.isnan(low), values, values.clip(low, high)))
+        held = np.where(np.isnan(values), np.nan_to_num(self._means[name]), values)
+        return np.fmin(np.fmax(held, low, out=held), high, out=held)
 
     def _placed(self, rows: pd.DataFrame, choices: pd.DataFrame, codes: Array) -> pd.DataFrame:
         """With `row`, the place among the series or the rivals, and `step`, that among the bins."""
-        keys = pd.MultiIndex.from_frame(choices[KEYS])
-        own, rival = (
-            pd.MultiIndex.from_frame(each[KEYS]).get_indexer(keys)
-            for each in (self.labels, self.rivals)
-        )
+        keys = choices["group_id"], choices["product_id"]
+        own, rival = (places_in(each, *keys) for each in (self.labels, self.rivals))
         steps, bins = pd.factorize(rows["bin"])
         return rows.assign(
             row=np.where(choices["is_competitor"], rival, own)[codes],
@@ -226,6 +223,20 @@ class Shop:
         """For every product that some scenario lists, so that any of them can be forecast."""
         own = _own(self._future)
         return self._spread(own, own["exposure"], slice(self.origin, None), 0)
+
+
+def places_in(known: pd.DataFrame, groups: pd.Series, products: pd.Series) -> Array:
+    """The row of `known` with each group and product, or -1."""
+    ours, theirs = np.zeros(len(known), np.int64), np.zeros(len(groups), np.int64)
+    for key, given in zip(KEYS, (groups, products), strict=True):
+        (codes, names), (given_codes, given_names) = pd.factorize(known[key]), pd.factorize(given)
+        numbers = {name: number for number, name in enumerate(names.tolist())}
+        found = np.array([numbers.get(name, len(names)) for name in given_names.tolist()], int)
+        ours, theirs = (
+            ours * (len(names) + 1) + codes,
+            theirs * (len(names) + 1) + found[given_codes],
+        )
+    return pd.Index(ours).get_indexer(theirs)
 
 
 def _choices(rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
@@ -272,9 +283,11 @@ def _linked(labels: pd.DataFrame) -> pd.Series:
     from scipy.sparse.csgraph import connected_components
 
     group = pd.factorize(labels["group_id"])[0]
-    product = labels.groupby(["family", "product_id"]).ngroup().to_numpy()
+    family, product = (pd.factorize(labels[key])[0] for key in ("family", "product_id"))
+    product = pd.factorize(family * len(labels) + product)[0]
     sells = sparse.csr_array(((labels["product_id"] != "(other)") * 1, (group, product)))
     sells.eliminate_zeros()
     links = sparse.block_array([[None, sells], [sells.T, None]])
     alike = connected_components(links, directed=False)[1][group]
-    return labels["group_id"].groupby(alike).transform("first")
+    _, firsts, codes = np.unique(alike, return_index=True, return_inverse=True)
+    return labels["group_id"].iloc[firsts[codes]].reset_index(drop=True)

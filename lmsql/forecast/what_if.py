@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from lmsql.compute.arrays import Array, ratio
-from lmsql.forecast.columns import KEYS, rival_absence, rival_price
+from lmsql.forecast.columns import rival_absence, rival_price
 from lmsql.forecast.limits import substitutes
-from lmsql.forecast.shop import Offers, Shop
+from lmsql.forecast.shop import Offers, Shop, places_in
 from lmsql.forecast.structural.fit import Structure
 from lmsql.forecast.structural.terms import DIP, PRICE, remembered
 from lmsql.forecast.switching import Switching, learn_switching
@@ -29,14 +29,13 @@ class Response:
     @classmethod
     def of(cls, shop: Shop, structure: Structure, pairs: pd.DataFrame) -> "Response":
         """`pairs` has the columns of lm_substitution."""
-        keys = pd.MultiIndex.from_frame(shop.labels[KEYS])
         wanted, taken = (
-            keys.get_indexer(pd.MultiIndex.from_frame(pairs[["group_id", column]]))
+            places_in(shop.labels, pairs["group_id"], pairs[column])
             for column in ("product_id", "to_product_id")
         )
         known = (wanted >= 0) & (taken >= 0) & substitutes(shop)[wanted]
         shares = pairs["share"].to_numpy(float)[known], (wanted[known], taken[known])
-        return cls(shop, structure, sparse.csr_array(shares, shape=(len(keys), len(keys))))
+        return cls(shop, structure, sparse.csr_array(shares, shape=(len(shop.labels),) * 2))
 
     @cached_property
     def switching(self) -> Switching:

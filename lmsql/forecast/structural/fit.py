@@ -22,7 +22,7 @@ from lmsql.forecast.structural.regression import Limits, Regression, SlopePriors
 from lmsql.forecast.structural.seasons import Year
 from lmsql.forecast.structural.terms import promotion_lift
 
-_ROUNDS, _SEASONS_ROUND = 4, 1
+_LEARNING_ROUNDS, _APPLYING_ROUNDS, _SEASONS_ROUND = 4, 3, 1
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def fit_structure(
     age = np.arange(series.origin)[::-1] * series.calendar.bin_days
     recency = 0.5 ** (age / constants.SLOPE_HALF_LIFE_DAYS)
 
-    for number in range(_ROUNDS):
+    for number in range(_APPLYING_ROUNDS if pooled else _LEARNING_ROUNDS):
         if not pooled and number % 2:
             order = series.by_size(then_by=np.log(run.start))
             motion = learn_motion(run, run.track().believed, order, series.horizon, typical)

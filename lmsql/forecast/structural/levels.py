@@ -120,7 +120,10 @@ class Filter:
 
     def project(self, rows: Array, origins: Array, leads: Array) -> Projection:
         """Each origin is a number of bins of history."""
-        order = np.argsort(rows * (self.lots.shape[1] + 1) + origins, kind="stable")
+        places = rows * (self.lots.shape[1] + 1) + origins
+        if (places[1:] >= places[:-1]).all():
+            return Projection(*self._run(rows, origins, leads)[-1])
+        order = np.argsort(places, kind="stable")
         found = np.empty((5, len(rows)))
         found[:, order] = self._run(rows[order], origins[order], leads[order])[-1]
         return Projection(*found)

@@ -63,6 +63,8 @@ def learn_motion(
     turn = rows + bins
     leads = np.where(turn % 2, 1, 1 + (turn // 2 * _GOLDEN % 1 * horizon).astype(int))
     leads = np.minimum(leads, bins - (run.weight > 0).argmax(axis=1)[rows])
+    in_turn = np.lexsort([bins - leads, rows])  # which spares each projection the sorting
+    rows, bins, leads = rows[in_turn], bins[in_turn], leads[in_turn]
     due, time, lift, weight = (own[rows, bins] for own in (run.due, run.time, run.lift, run.weight))
     sold, dispersion = _coarse(believed[some][rows, bins]), run.dispersion[rows]
     # A steady seller is counted in smaller lots, in which its sales vary as counts do.

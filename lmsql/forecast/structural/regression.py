@@ -101,8 +101,9 @@ class Regression:
             ]
         ).T
         if priors:
-            is_new = np.zeros(series.category.max() + 1, bool)
-            is_new[series.category] = ~series.labels["category"].isin(priors.categories)
+            known_categories = set(priors.categories)
+            names = series.labels["category"].unique().tolist()  # in the order of their codes
+            is_new = np.array([name not in known_categories for name in names])
         return Tree.of([codes, series.category], *numbers[:2], numbers[2:], is_new=is_new)
 
     def _hold_within_limits(self) -> None:
