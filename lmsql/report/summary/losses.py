@@ -19,6 +19,7 @@ _COLUMNS = {
         "stockout_reason": "null::varchar",
         "stockout_own_sd": "null::double",
         "stockout_shared_sd": "null::double",
+        "stockout_unjudged_share": "null::double",
     },
     "lm_groups": dict.fromkeys(("group_id", "name", "store_name", "category"), "null::varchar"),
     "lm_products": dict.fromkeys(("group_id", "product_id", "name"), "null::varchar"),
@@ -40,11 +41,16 @@ class Losses:
     share_is_money: bool
     since: datetime
     groups_without_figure: int
+    unjudged_share: float
+    """Of the units sold, those on which no stock-out could have been seen."""
     confidence: str | None
     doubt: str | None
     """Why it is not firm, in the words of the largest such group."""
     worst: dict[str, Ranking]
-    """products, and stores or groups -> the names and amounts of those that lost most."""
+    """products, and stores or groups -> the names and amounts of those that lost most.
+
+    Empty for a guess, whose order would be noise.
+    """
 
 
 def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Losses | None:
@@ -71,9 +77,11 @@ def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Los
     total = money if is_money else units
     share_is_money = bool(is_money and takings)
     groups = [_Group(*row) for row in ask(_GROUPS.format(lost=lost))]
-    [(without_figure,)] = ask(
-        "select count(*) from lm_fits where sales > 0 and stockout_lost_sales is null"
-    )
+    [(without_figure, unjudged)] = ask("""
+        select count(*) filter (sales > 0 and stockout_lost_sales is null),
+            fsum(sales * stockout_unjudged_share) / nullif(fsum(sales), 0)
+        from lm_fits
+    """)
     low, high = _range(groups)
     confidence = _confidence(groups)
     typical = [group for group in groups if group.confidence == confidence != "firm"]
@@ -88,12 +96,14 @@ def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Los
         share_is_money=share_is_money,
         since=since,
         groups_without_figure=without_figure,
+        unjudged_share=unjudged or 0,
         confidence=confidence,
         doubt=max(typical, key=lambda group: group.lost).reason if typical else None,
         worst={
             kind: ranking
             for kind, label in _LABELS.items()
-            if (ranking := ask(_RANKING.format(label=label, lost=lost, most=_WORST)))
+            if confidence != "guess"
+            and (ranking := ask(_RANKING.format(label=label, lost=lost, most=_WORST)))
         },
     )
 
