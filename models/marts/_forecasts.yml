@@ -116,7 +116,7 @@ models:
       - {name: price_switching, description: "How readily its buyers switch at a change in its price, where 1 is as readily as when it is missing."}
 
   - name: lm_elasticities
-    description: The price elasticities of the forecast, with one row per group and pair of products.
+    description: The price elasticities of the forecast, with one row per group and pair of products. In a group of over 50, a product is paired only with itself and its second choices.
     columns:
       - *group_id
       - {name: product_id, description: The product whose sales change.}

@@ -163,3 +163,41 @@ def test_any_history_gives_a_finite_forecast_near_its_sales(seed):
     variance, lasting_share = outlook.doubt(outlook.demand(), log_price[:, origin:])
     assert np.isfinite(variance).all() and ((lasting_share >= 0) & (lasting_share <= 1)).all()
     assert (outlook.demand() <= 4 * sales.max()).all()
+
+
+def test_a_product_that_never_sold_is_forecast_lower_the_longer_it_was_listed(random):
+    exposure = np.ones((40, 56))
+    exposure[0, :52] = exposure[1, :50] = 0
+    sales = random.poisson(random.lognormal(-1, 0.7, (40, 1)), (40, 52))
+    sales[:3] = 0
+    outlook = outlook_of(sales, 4, exposure=exposure, in_stock=exposure[:, :52])
+    mean, _, lasting_sd = (own[:3, 0] for own in outlook.moments())
+    assert mean[0] == pytest.approx(sales[3:].mean(), rel=0.3)
+    assert mean[0] > mean[1] > 0.1 > mean[2] > 0 and (lasting_sd > 0.5 * mean).all()
+
+
+def test_slow_sellers_borrow_their_level_from_other_stores(random):
+    truth = np.tile(random.lognormal(-2, 1, 30), 12)
+    sales = random.poisson(truth[:, None], (360, 20))
+    ours, own = forecast(sales, 4, stores=12).mean(axis=1), sales.mean(axis=1)
+    assert np.square(ours - truth).mean() < 0.6 * np.square(own - truth).mean()
+
+
+@pytest.mark.parametrize("growth", [0.01, -0.01])
+def test_a_trend_is_followed_and_damped(random, growth):
+    """The last week's level would be 8% off. Our trend is straight, and this one curves."""
+    mean = 300 * np.exp(growth * np.arange(48 + 150))
+    ahead = forecast(random.poisson(mean[:40], (10, 40)), 158, start="2021-01-04").mean(axis=0)
+    assert ahead[7] == pytest.approx(mean[47], rel=0.045)
+    assert abs(np.log(ahead[-1] / ahead[0])) < 0.7 * abs(np.log(mean[-1] / mean[40]))
+
+
+def test_deep_and_repeated_promotions_are_not_overstated(random):
+    """The lift levels off, and a promotion's second week has half of it."""
+    cuts = random.choice([0, 0.1, 0.25, 0.7], (30, 112), p=[0.65, 0.15, 0.1, 0.1])
+    lift = 2.6 * np.tanh(2.5 * cuts)
+    lift -= np.minimum(lift, np.roll(lift, 1, axis=1)) / 2
+    mean = 50 * np.exp(lift)
+    sales = random.poisson(mean * random.lognormal(-0.02, 0.2, mean.shape))
+    ahead, is_deep = forecast(sales[:, :104], 8, log_price=-cuts), cuts[:, 104:] == 0.7
+    assert ahead[is_deep].sum() == pytest.approx(mean[:, 104:][is_deep].sum(), rel=0.1)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lmsql.forecast.forecasters import FORECASTERS
 from tests.models.building import build, simulated
 
 WEEKS, HELD_OUT = 40, 8
@@ -95,10 +96,11 @@ def test_scores(shop):
     outcomes = table(shop, "int_past_bins").query("available")[[*KEYS, "sales"]]
     rows = table(shop, "fit_backtests").merge(outcomes, on=KEYS)
     scores = shop.frame("from marts.lm_backtest").set_index(["group_id", "model"])
-    assert len(scores) == 2 * 10 and set(scores.n_origins) == {2}
+    columns = {"lmsql": "expected_sales"} | {each.name: each.column for each in FORECASTERS}
+    assert len(scores) == 2 * len(columns) and set(scores.n_origins) == {2}
     for (group, model), score in scores.iterrows():
         own = rows[rows.group_id == group]
-        predicted = own[{"lmsql": "expected_sales", "model": "structural"}.get(model, model)]
+        predicted = own[columns[model]]
         assert score.wmape == pytest.approx((predicted - own.sales).abs().sum() / own.sales.sum())
     by_model = scores.wmape.groupby("model").mean()
     assert by_model["lmsql"] == by_model["boosted"] < by_model["product_mean"]

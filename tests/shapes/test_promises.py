@@ -17,6 +17,8 @@ HARD = {
     "one sale every other hour": 340,
     "nearly two an hour": 559,
     "six days by quarter": 669,
+    "a weekday by chance": 2343,
+    "a season by chance": 10685,
 }
 
 
