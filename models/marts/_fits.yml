@@ -45,6 +45,7 @@ models:
       - {name: stockout_reason, description: "Why it has that confidence, and what would help."}
       - {name: stockout_own_sd, description: The part of the loss's standard deviation that is independent between groups.}
       - {name: stockout_shared_sd, description: "The part that groups share. A total's variance is sum(own_sd²) + sum(shared_sd)²."}
+      - {name: stockout_unjudged_share, description: "The share of the units sold on which no stock-out could have been seen, such as those of slow sellers with no counts or log. The loss leaves theirs out."}
       - name: proved_by
         description: >-
           What proved the bound: cbc or highs (the MIP solver), or lp (lmsql's own linear relaxations,

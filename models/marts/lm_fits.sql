@@ -89,6 +89,7 @@ select
     own_sd as stockout_own_sd,
     shared_sd as stockout_shared_sd,
     proved_by,
+    unjudged_share as stockout_unjudged_share,
     {{ lm_learnt_until() }} as fit_as_of
 from groups
 order by group_id

@@ -104,10 +104,28 @@ def test_a_build_ends_with_the_answer_and_the_next_command(chain):
     """)
 
 
-def test_a_guess_says_why_and_adds_its_whole_range(chain):
+def test_a_guess_leads_with_what_cannot_be_told_and_ranks_nothing(chain):
     output = words(chain.run("build", "--vars", "second: guess"))
-    assert "about 1,000 in revenue" in output
-    assert "95% range 719 to 1,580 Confidence A guess. Totals hide short gaps." in output
+    assert (
+        words("""
+        what stock-outs cost cannot be told from these data.
+          Confidence    A guess. Totals hide short gaps.
+          Could be      719 to 1,580 in revenue
+          Found so far  about 1,000 in revenue, or 10.0% of sales
+        5 things
+    """)
+        in output
+    )
+
+
+def test_a_total_says_what_it_could_not_judge_and_orders_without_prices_go_by_units(project):
+    unjudged = "if(group_id = '1/tea', 0.5, 0.1) as stockout_unjudged_share"
+    orders = f"select * replace (null as expected_revenue) from ({CHAIN['models/lm_orders.sql']})"
+    orders = orders.replace("Stock up to ' || order_up_to", "Item ' || order_up_to % 7 || '.'")
+    marts = {"models/lm_fits.sql": f"select *, {unjudged} from ({fits()})"}
+    output = words(project.write(MARTS | marts | {"models/lm_orders.sql": orders}).run("build"))
+    assert "Not judged 30% of units sold" in output
+    assert "- Item 5. - Item 2." in output  # 1,200 units, then 24
 
 
 def test_only_what_this_build_made_is_summed_up(chain):

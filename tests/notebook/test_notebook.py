@@ -40,7 +40,7 @@ def test_the_marts_hold_the_sales_and_follow_the_keywords(marts):
     assert marts.demand["sales"].sum() == SALES["quantity"].sum()
     assert marts["lm_forecast"]["bin"].nunique() == 3
     assert "n_x" in marts.reading
-    assert "stock-outs cost about €" in repr(marts)
+    assert "stock-outs cost" in repr(marts) and "about €" in repr(marts)
     dropped = marts.sql("from lm_what_if_removed('Coffee', 'House blend')")
     assert dropped.query("product_id == 'House blend'")["expected_sales"].tolist() == [0, 0, 0]
     with pytest.raises(AttributeError, match="demand"):

@@ -95,7 +95,17 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
         return
     amount = partial(_amount, currency=currency if losses.is_money else "")
     since = _day(losses.since)
-    if losses.units < 0.5:
+    if losses.confidence == "guess":
+        yield f"Since {since}, what stock-outs cost cannot be told from these data."
+        yield _row("Confidence", f"{_CONFIDENCE['guess']} {losses.doubt or ''}")
+        if losses.high >= 0.5:
+            yield _row(
+                "Could be", f"{amount(losses.low)} to {_named(losses.high, losses, currency)}"
+            )
+        if losses.units >= 0.5:
+            cost = _named(losses.total, losses, currency)
+            yield _row("Found so far", f"about {cost}{_share(losses)}")
+    elif losses.units < 0.5:
         yield f"No sales lost to stock-outs were found since {since}."
         if losses.high >= 0.5:
             yield _row("95% range", f"up to {_named(losses.high, losses, currency)}")
@@ -103,7 +113,7 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
         cost = _named(losses.total, losses, currency)
         yield _wrapped(f"Since {since}, stock-outs cost about {cost}{_share(losses)}.")
         yield _row("95% range", f"{amount(losses.low)} to {amount(losses.high)}")
-    if losses.confidence:
+    if losses.confidence in ("firm", "rough"):
         yield _row("Confidence", f"{_CONFIDENCE[losses.confidence]} {losses.doubt or ''}")
     for kind, ranking in losses.worst.items():
         if kind != "groups" or "stores" not in losses.worst:
@@ -111,6 +121,12 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
             for place, (name, lost) in enumerate(ranking):
                 label = "" if place else f"Worst {kind}"
                 yield f"  {label:<{_LABEL}}{amount(lost):>{width}}  {_short(name)}"
+    if losses.unjudged_share >= 0.005:
+        yield _row(
+            "Not judged",
+            f"{losses.unjudged_share:.0%} of units sold, on which no stock-out could have been "
+            "seen. Slow sellers need stock counts or a log.",
+        )
     if losses.unpriced_units >= 0.5:
         yield _row("Not counted", f"{_amount(losses.unpriced_units)} lost units that have no price")
     if count := losses.groups_without_figure:
@@ -172,7 +188,8 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         yield "  Read the column caveat before you use a level: it may allow for promotions."
     largest = connection.execute(
         f"""select message from {marts["lm_orders"]} where coalesce(order_quantity, order_up_to) > 0
-        order by order_quantity is null, expected_revenue desc nulls last, message limit ?""",
+        order by order_quantity is null, expected_revenue desc nulls last,
+            coalesce(order_quantity, order_up_to) desc, message limit ?""",
         [_SHOWN],
     ).fetchall()
     yield from (_wrapped(str(message), "  - ", "    ") for (message,) in largest)
