@@ -101,7 +101,7 @@ def test_older_bins_stay_as_they_were(runs):
 
 
 def test_what_is_left_alone_says_as_of_when_it_holds(runs):
-    for mart in ("lm_market", "lm_parameters"):
+    for mart in ("lm_market", "lm_parameters", "lm_backtest"):
         query = f"select count(*), min(as_of), max(as_of) from marts.{mart}"
         before, after = (run.at.frame(query).iloc[0].tolist() for run in (runs.built, runs.second))
         assert before == after
@@ -119,6 +119,9 @@ def test_stockouts_that_span_refreshes_are_whole(runs):
     spans = ["product_id", "started_at", "ended_at"]
     pd.testing.assert_frame_equal(refreshed[spans], built[spans])
     assert refreshed["started_at"].tolist() == [day(143), day(60), day(158)]
+    np.testing.assert_allclose(refreshed["stockout_lost_sales"], built["stockout_lost_sales"], 0.2)
+    query = "select columns('^stockout_lost_sales') from marts.lm_fits where group_id = 'north'"
+    np.testing.assert_allclose(runs.second.at.frame(query), runs.rebuilt.at.frame(query), 0.25)
 
 
 def test_orders_are_near_a_full_builds_and_include_the_newcomers(runs):
