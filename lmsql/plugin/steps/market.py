@@ -32,6 +32,8 @@ from lmsql.plugin.storage.stored_bins import StoredBins
 from lmsql.quoting import identifier
 from lmsql.variables import project_vars
 
+_STORES_POOLS = 3
+"""The first contract in which what pools share goes to the schema learnt."""
 # The marts take these from the SQL models, and no fit reads them.
 _FOR_THE_MARTS = {
     "primary_demand",
@@ -95,7 +97,9 @@ def fit_groups(
         overrides = share_overrides(_share_rows(market_share), stored.groups)
         job = _Job(dispatcher, stored, options, overrides, this.identifier)
         job = _informed(job, store, None if labels is None else labels.to_arrow_table())
-        results = ResultTables(session, this, kinds, stored.bin_type)
+        # The projects of earlier releases have this table too, now always empty.
+        released = {"evidence": expected["evidence"]} if contract < _STORES_POOLS else {}
+        results = ResultTables(session, this, kinds | released, stored.bin_type)
         for position, batch in job.fit(stored.groups, list(kinds)):
             results.add_batch(position, batch.tables)
     _report_failures(results, may_be_whole_shop=store.run.learns)

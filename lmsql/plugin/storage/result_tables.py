@@ -33,8 +33,8 @@ class ResultTables(SideTables):
         bin_type: pa.DataType,
     ) -> None:
         schemas = {kind: schema_of(columns, bin_type) for kind, columns in kinds.items()}
-        if "fits" in schemas:  # a released column, which no longer has anything to say
-            schemas["fits"] = schemas["fits"].append(pa.field("fingerprint", pa.string()))
+        for kind in schemas.keys() & {"fits", "evidence"}:  # a released column, now always null
+            schemas[kind] = schemas[kind].append(pa.field("fingerprint", pa.string()))
         super().__init__(session, this, schemas)
         self.failures: dict[str, str] = {}
         """The groups whose fit failed, with their messages."""
