@@ -156,3 +156,5 @@ from dated
 inner join (select group_key, group_id from groups) as named using (group_key)
 left join ({{ lm_group_label(feature.name) }}) as labels on labels.group_id = named.group_id
 {%- endfor %}
+-- In order of time the table compresses far better.
+order by bin_number, group_key

@@ -1,4 +1,6 @@
 {# One row per group and slot of its history. #}
+{{ config(materialized='view') }}
+
 with trading as (
     select * from {{ ref('int_trading_slots') }} where {{ lm_since('slot', 'context_slot') }}
 ),

@@ -10,7 +10,8 @@ select
     product_id,
     available,
     sales,
-    primary_demand,
+    -- Rounded as its parts are, so that it compresses as well.
+    if(primary_demand = sales, sales, {{ lm_round('primary_demand', 7) }}) as primary_demand,
     recaptured_sales,
     stockout_lost_sales,
     -- A product that never had a price has a stand-in, which must not count as revenue.

@@ -1,16 +1,21 @@
 {# One row per choice of ours and past bin in which it was listed: the shelves step, by bin. #}
 {{ config(materialized='view') }}
 
-with slots as not materialized (
+with periods as materialized (
+    select group_key, bin_number, starts_at, weight, is_whole_bin
+    from {{ ref('int_shelf_periods') }}
+    where {{ lm_since('starts_at', 'recent_from') }}
+),
+
+slots as not materialized (
     select *
     from {{ lm_shelf_results('slots') }}
-    inner join {{ ref('int_shelf_periods') }} using (group_key, starts_at)
-    where {{ lm_since('starts_at', 'recent_from') }}
+    inner join periods using (group_key, starts_at)
 ),
 
 bin_weights as (
     select group_key, bin_number, {{ lm_round('sum(weight)', 3) }} as bin_weight
-    from {{ ref('int_shelf_periods') }}
+    from periods
     where not is_whole_bin
     group by all
 )
@@ -24,9 +29,9 @@ select
     bool_or(is_inferred or is_contradicted) as is_inferred,
     bool_or(stockout_is_inferred) as stockout_is_inferred,
     count_if(is_contradicted)::integer as contradicted_slots,
-    {{ lm_round('sum(turned_away)') }} as turned_away,
-    {{ lm_round('sum(recaptured)') }} as recaptured_sales,
-    {{ lm_round('sum(lost)') }} as stockout_lost_sales
+    {{ lm_round('sum(turned_away)', 7) }} as turned_away,
+    {{ lm_round('sum(recaptured)', 7) }} as recaptured_sales,
+    {{ lm_round('sum(lost)', 7) }} as stockout_lost_sales
 from slots
 inner join bin_weights using (group_key, bin_number)
 where not is_whole_bin
