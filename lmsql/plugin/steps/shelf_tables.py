@@ -39,6 +39,8 @@ TABLES = {
     | {"is_listed": _FLAG, "out_now": _NUMBER, "units_per_purchase": _NUMBER},
     "second_choices": _CHOICE | {"to_choice_key": _KEY, "share": _NUMBER, "learnt": _NUMBER},
 }
+# The slots are the largest table, and rounded numbers compress.
+_DIGITS = {"full_shelf_rate": 2, "availability": 7, "turned_away": 7, "recaptured": 7, "lost": 7}
 _FIELDS = {"group_key": "group", "choice_key": "product", "to_choice_key": "to_product"}
 
 
@@ -46,7 +48,7 @@ def table_rows(estimated: Estimated) -> Iterator[tuple[str, Columns]]:
     findings, choices = estimated.findings, estimated.second_choices
     yield _rows("groups", vars(findings.groups))
     cells = vars(findings.cells) | {"stockout_is_inferred": in_inferred_stockout(findings)}
-    cells["full_shelf_rate"] = cells["full_shelf_rate"].round(2)  # which quarters it on disk
+    cells |= {name: cells[name].round(digits) for name, digits in _DIGITS.items()}
     yield _rows("slots", cells, (cells["listed"] > 0) | (cells["sales"] > 0))
     yield _rows("stockouts", vars(findings.stockouts))
     yield _rows("products", vars(findings.products) | {"is_listed": is_listed_now(findings)})
