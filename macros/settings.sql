@@ -15,6 +15,7 @@
         'backtest_bins': 'auto',
         'max_products': 30,
         'min_product_share': 0,
+        'max_sparse_products': 10000,
         'stockout_p_value': 0.0005,
         'max_stockout_days': 90,
         'withdrawn_after_days': 28,

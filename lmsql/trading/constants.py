@@ -25,3 +25,10 @@ SPECIAL_OPEN_SHARE = 0.25
 """The same, if it sells much when it does."""
 SPECIAL_PURCHASES = 5
 """The purchases in a slot that count as much."""
+
+RATE_DRIFT = 0.5
+"""How far a product's rate may have moved since its latest sales, as a share of it."""
+ENDINGS_A_YEAR = 0.1
+"""The share of a range that ends in a year."""
+PAUSE_TAIL = 2.0
+"""A pause twice as long is 2 to this power times as rare."""

@@ -41,6 +41,15 @@ models:
       - {name: cumulative_sales_low, description: Low end of the 80% interval of that sum.}
       - {name: cumulative_sales_high, description: High end of the 80% interval of that sum.}
       - {name: second_opinion, description: "Why a plain estimate from recent sales took the model's place. Null where the model's figures stand."}
+      - &demand_factor
+        name: demand_factor
+        description: What the overrides multiply this bin's figures by. 1 without any.
+      - &model_sales
+        name: model_sales
+        description: expected_sales without the overrides.
+      - &override_note
+        name: override_note
+        description: The note of the bin's first override, or null.
 
   - name: lm_forecast_method
     description: One row that says how lm_forecast was made.
@@ -72,6 +81,9 @@ models:
       - *sales_low
       - *sales_high
       - *forecaster
+      - *demand_factor
+      - *model_sales
+      - *override_note
 
   - name: lm_forecast_accuracy
     description: The rows of lm_forecast_history whose bin has passed, beside what then sold.
@@ -87,6 +99,10 @@ models:
       - {name: sales, description: Units sold.}
       - {name: primary_demand, description: Units that full shelves would have sold.}
       - {name: availability, description: Share of the bin for which it was in stock.}
+      - *demand_factor
+      - *model_sales
+      - *override_note
+      - {name: override_gain, description: "Units by which the override brought the forecast nearer to primary_demand. Negative if it did harm, and null without one."}
 
   - name: lm_what_if_basis
     description: >

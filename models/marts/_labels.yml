@@ -27,4 +27,4 @@ models:
       - {name: cost, description: "What one unit costs the seller, or null."}
       - {name: pack_size, description: "It is ordered in multiples of this many units, or null."}
       - {name: lead_time_days, description: "Days from an order to its delivery, or null."}
-      - {name: counted_as, description: "The product_id under which the other marts hold it: its own, or (other) for a rare product."}
+      - {name: counted_as, description: "The product_id under which the other marts hold it: its own, its successor's if it is replaced, or (other) for a very rare product."}

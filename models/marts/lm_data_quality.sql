@@ -2,7 +2,7 @@
 with reasons (outcome, is_used, reason) as (
     values
         ('used', true, 'Used as given.'),
-        ('pooled', true, 'Sales of rare products, merged into the product (other). See max_products and min_product_share.'),
+        ('pooled', true, 'Sales of rare products, merged into the product (other). See max_sparse_products and min_product_share.'),
         ('empty', false, 'The source has no rows.'),
         ('return', false, 'A negative quantity. The sale that it undoes was real demand, and stays.'),
         ('filtered', false, 'Left out by the settings keep or drop of its source.'),

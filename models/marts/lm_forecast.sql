@@ -1,4 +1,44 @@
 {# One row per scenario, group, future bin and product. #}
+with overrides as (
+    select
+        choices.group_id,
+        bin,
+        choice_id as product_id,
+        {{ lm_round('1 + fsum(days.exposure * (demand_factor - 1)) / any_value(bins.exposure)', 5) }} as factor,
+        arg_min(note, (day_number, slot)) as override_note
+    from {{ ref('int_override_days') }} as days
+    inner join {{ ref('int_choices') }} as choices using (group_key, choice_key)
+    inner join {{ ref('int_group_bins') }} as bins using (group_key, bin_number)
+    where is_future and not is_repeated and bins.exposure > 0
+    group by all
+),
+
+forecast as not materialized (
+    select * from {{ lm_forecast_results('scenarios') }}
+),
+
+-- Only the products with an override need their running totals again.
+factors as (
+    select
+        scenario,
+        group_id,
+        bin,
+        product_id,
+        greatest(coalesce(factor, 1), 0) as own_factor,
+        override_note,
+        sum(expected_sales * own_factor) over (partition by scenario, group_id, product_id order by bin)
+            / nullif(cumulative_sales, 0) as total_factor
+    from forecast
+    semi join overrides using (group_id, product_id)
+    left join overrides using (group_id, bin, product_id)
+),
+
+overridden as (
+    select *, coalesce(own_factor, 1) as demand_factor, coalesce(total_factor, 1) as so_far
+    from forecast
+    left join factors using (scenario, group_id, bin, product_id)
+)
+
 select
     scenario,
     group_id,
@@ -6,18 +46,20 @@ select
     product_id,
     availability > 0 as available,
     price,
-    expected_sales,
-    sales_low,
-    sales_high,
-    expected_sales * price as expected_revenue,
+    {%- for column in ['expected_sales', 'sales_low', 'sales_high'] %}
+    {{ column }} * demand_factor as {{ column }},
+    {%- endfor %}
+    overridden.expected_sales * demand_factor * price as expected_revenue,
     is_extrapolated,
     lead,
-    expected_demand,
-    usual_promotions_sales,
-    sales_sd,
-    lasting_sd,
-    cumulative_sales,
-    cumulative_sales_low,
-    cumulative_sales_high,
-    second_opinion
-from {{ lm_forecast_results('scenarios') }}
+    {%- for column in ['expected_demand', 'usual_promotions_sales', 'sales_sd', 'lasting_sd'] %}
+    {{ column }} * demand_factor as {{ column }},
+    {%- endfor %}
+    {%- for column in ['cumulative_sales', 'cumulative_sales_low', 'cumulative_sales_high'] %}
+    {{ column }} * so_far as {{ column }},
+    {%- endfor %}
+    second_opinion,
+    demand_factor,
+    overridden.expected_sales as model_sales,
+    override_note
+from overridden

@@ -69,8 +69,9 @@ select
     round(order_quantity * cost, 6) as order_cost,
     round(demand * price, 6) as expected_revenue,
     case
+        when unsold_because is not null and coalesce(quantity, 0) = 0 then format('Do not order {}: {}.', title, unsold_because)
         when demand = 0 and coalesce(quantity, 0) = 0 then format(
-            'Do not order {}: no demand is expected in the next {}, as it has stopped selling or the shop is closed.',
+            'Do not order {}: no demand is expected in the next {}, as it is not on sale then or the shop is closed.',
             title, {{ lm_say_days('cover_days') }}
         )
         when quantity is null then format(
@@ -100,6 +101,8 @@ select
     served_demand as demand_after_delivery,
     lost_before as lost_before_delivery,
     lost as expected_lost_sales,
-    waste as expected_waste
+    waste as expected_waste,
+    range_state,
+    still_sold_probability
 from worded
 order by group_id, product_id

@@ -101,7 +101,7 @@ select
         when advice = 'none' then format('No advice for {}: {}.', title, case reason
             when 'no_price' then 'the sales have no price for it'
             when 'no_cost' then 'its cost is not known, so add a cost column to the products file'
-            when 'rare_product' then 'it is counted with the group''s rare products, so raise the var max_products to judge it'
+            when 'rare_product' then 'it is counted with the group''s rare products, so raise the var max_sparse_products or lower min_product_share to judge it'
             when 'price_never_moved' then 'its price has hardly moved in a year, so nothing shows how shoppers would react'
             when 'only_with_promotion' then 'its price has moved only with a display or another promotion, which may be what sold it'
             when 'no_price_effect' then 'the forecast has no price effect for it'

@@ -14,7 +14,7 @@ SETTINGS = {
     "forecaster": "boosted",
     "features": ["log_price", "display"],
     "arrival_features": ["trend", "holiday"],
-    "max_products": 4,
+    "min_product_share": 0.12,
     "estimator": "poisson",
 }
 

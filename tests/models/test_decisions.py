@@ -94,7 +94,7 @@ def built(tmp_path_factory):
         products=pd.DataFrame(products),
         features=["log_price", "display"],
         horizon=4,
-        max_products=7,
+        min_product_share=0.04,
         currency="eur",
         backtest_bins=0,
     )

@@ -28,7 +28,7 @@ def shop(tmp_path_factory):
         transactions={"path": _saved(folder, pd.concat(sales)), "group_by": ["store", "category"]},
         products=products.assign(Name=["Salted", *[None] * 5], Cost=0.5, Store="chilled"),
         stores=pd.DataFrame({"Store": ["7"], "Name": "Quay", "Region": "North", "Category": "big"}),
-        max_products=3,
+        min_product_share=0.01,
     )
 
 

@@ -112,7 +112,7 @@ def shop(tmp_path_factory):
         transactions=_transactions(),
         offers=OFFERS,
         stock=STOCK,
-        max_products=7,
+        min_product_share=0.005,
         max_stockout_days=60,
         horizon=2,
     )

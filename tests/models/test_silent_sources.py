@@ -50,7 +50,7 @@ def shop(tmp_path_factory):
             ("logged", "tea", GAP.start + 2, None, None, 2),
         ).astype({"available": "boolean"}),
         stock=pd.concat(stock).assign(product_id="tea", is_closing=True),
-        max_products=3,
+        min_product_share=0.2,
         estimator="poisson",
         backtest_bins=0,
     )
@@ -72,7 +72,7 @@ def test_offers_that_do_not_know_the_stock_hide_no_stockout(shelves, group):
 
 def test_rare_products_that_count_as_one_are_on_no_record(shelves):
     assert shelves.confidence["rare"] == "guess"
-    assert "max_products" in shelves.reason["rare"]
+    assert shelves.unjudged_share["rare"] == 1
 
 
 def test_books_that_the_sales_disprove_raise_no_alarm(shop):

@@ -19,7 +19,7 @@ from lmsql.ingest.vocabulary import (
 )
 
 MOST_PRODUCTS = 30
-"""The default of the var max_products: a group's further products are merged into one."""
+"""The default of the var max_products: the LM fit takes a group's further products as one."""
 
 
 def product(sample: Sample) -> Iterator[Finding]:

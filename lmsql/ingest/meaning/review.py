@@ -176,7 +176,8 @@ def _long_tail(loaded: Loaded, most_products: Any) -> dict[str, float]:
     if not units:
         return {}
     what = (
-        f"are merged into the product (other), as a group holds up to {size:,} products with no "
+        "are merged into the product (other) in the LM fit, "
+        f"as a group holds up to {size:,} products with no "
         "category, and shoppers hardly choose between so many. Name a category column (init: "
         "--map group_id=STORE,CATEGORY), give --products with one, or fit each product alone "
         f"(init: --group-by {','.join([*part_names(loaded.group_headers), 'product'])})"

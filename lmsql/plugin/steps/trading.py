@@ -1,4 +1,4 @@
-"""The work of the Python models int_bulk_orders, int_silences and int_shop_silences."""
+"""The work of the Python models that judge bulk orders, silences and what still sells."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from lmsql.plugin.storage.result_tables import warehouse_folder
 from lmsql.plugin.storage.spool import Spool
 from lmsql.trading import bulk, constants
 from lmsql.trading.silences import Slots, find_silences
+from lmsql.trading.still_sold import probability_still_sold
 
 ROWS_AT_ONCE = 2_000_000
 _KEYS = "group_id, product_id"
@@ -107,6 +108,17 @@ def silences(
         silent = find_silences(purchases, own)
         found.add(place, {key: chunk[silent["row"]], **silent})
     return session.from_arrow(found)
+
+
+def still_sold(session: DuckDBPyConnection, last_sales: DuckDBPyRelation) -> DuckDBPyRelation:
+    rows = last_sales.to_arrow_table()
+    names = ("sales", "span", "purchases", "silence", "slot_days", "patience")
+    given = {name: rows[name].cast(pa.float64()).to_numpy() for name in names}
+    return session.from_arrow(
+        rows.select(["group_key", "choice_key", "last_slot"])
+        .append_column("silent_days", pa.array(given["silence"] * given["slot_days"]))
+        .append_column("probability", pa.array(probability_still_sold(**given).round(6)))
+    )
 
 
 def _chunks(keys: Array, rows: Array) -> list[Array]:

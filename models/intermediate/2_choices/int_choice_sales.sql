@@ -7,7 +7,7 @@ with sales as not materialized (
     select
         products.group_key,
         products.choice_key,
-        products.is_long_tail,
+        products.shares_choice,
         products.purchases_per_unit,
         products.lines_are_purchases,
         products.price_scale,
@@ -34,7 +34,7 @@ choices as (
         {{ feature.alias }},
         {%- endfor %}
     from sales
-    where not is_long_tail
+    where not shares_choice
     union all
     select
         group_key,
@@ -51,7 +51,7 @@ choices as (
         {{ lm_typical(feature, feature.alias) }},
         {%- endfor %}
     from sales
-    where is_long_tail
+    where shares_choice
     group by all
 )
 

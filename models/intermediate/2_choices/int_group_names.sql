@@ -11,11 +11,8 @@ stores as (
     select * from {{ ref('stg_stores') }}
 ),
 
--- A group whose id names no category still has one if all its products share it.
 categories as (
-    select group_id, if(count(distinct category) = 1, min(category), null) as category
-    from {{ ref('int_product_labels') }}
-    group by group_id
+    select group_id, category from {{ ref('int_families') }}
 )
 
 select
@@ -27,7 +24,7 @@ select
     ) as name,
     groups.store,
     coalesce(stores.name, groups.store) as store_name,
-    coalesce(groups.category, categories.category) as category
+    categories.category
     {{- lm_attributes('stg_groups', 'groups', 'group_', added, own) }}
     {{- lm_attributes('stg_stores', 'stores', 'store_', parts + added, ['store_id', 'name']) }}
 from groups

@@ -1,22 +1,13 @@
 {# One row per split, group and product or rival. #}
 {%- set max_products = lm_number('max_products', 2, 1000000, whole=true) -%}
+{%- set is_refresh = lm_run().is_refresh -%}
 
-with first_sales as (
-    select group_id, min(slot) as first_slot from {{ ref('int_slot_sales') }} group by group_id
-),
-
-backtests as (
+with backtests as (
     select split, cutoff_slot from {{ ref('int_splits') }} where split <> 'full'
 ),
 
 tested_groups as (
-    select *
-    from first_sales
-    where first_slot < (select max(cutoff_slot) from backtests)
-    {%- if lm_var('backtest_bins') == 'auto' %}
-    order by md5(group_id)
-    limit 100
-    {%- endif %}
+    select group_id from {{ ref('int_backtested_groups' if lm_var('backtest_bins') == 'auto' else 'int_families') }}
 ),
 
 sales as not materialized (
@@ -40,6 +31,7 @@ sold as (
         round(fsum(bulk_units), 9) as bulk_units,
         round(favg(price), 9) as mean_price,
         count(*) as selling_slots,
+        min(slot) as first_slot,
         count(*) / (max(slot) - min(slot) + 1) as selling_share,
         min(units) as fewest_units,
         count_if(lines > 1 and first_at = last_at) as repeated_slots,
@@ -56,19 +48,6 @@ groups as (
     from (select distinct split, group_id from sold)
 ),
 
--- An offer without a group cannot place a product that never sold, unless there is one group only.
-offered as materialized (
-    select distinct 'full' as split, coalesce(offers.group_id, only_group_id) as group_id, product_id
-    from (select distinct group_id, product_id from {{ ref('stg_offers') }} where set_aside is null) as offers,
-        (select if(count(*) = 1, min(group_id), null) as only_group_id from groups where split = 'full')
-),
-
-never_sold as (
-    select * from offered
-    semi join groups using (split, group_id)
-    anti join sold using (split, group_id, product_id)
-),
-
 named_rivals as (
     select distinct group_id, product_id, true as is_competitor from {{ ref('stg_competitors') }} where set_aside is null
 ),
@@ -79,16 +58,33 @@ rivals as (
     select split, groups.group_id, product_id, is_competitor from named_rivals, groups where named_rivals.group_id is null
 ),
 
+succeeding as (
+    select unnest([product_id, replaced_by]) from {{ ref('int_listings') }} where replaced_by is not null
+),
+
 ranked as (
     select
-        *,
-        coalesce(
-            (count(*) over own > {{ max_products }}
-                and row_number() over (own order by total_units desc, product_id) >= {{ max_products }})
-            or total_units < {{ lm_number('min_product_share', 0, 1) }} * sum(total_units) over own,
+        sold.*,
+        product_id not in (from succeeding) and coalesce(
+            {%- if is_refresh %}
+            was_long_tail,
+            {%- endif %}
+            (
+                may_merge and {{ lm_is_sparse('selling_slots', 'first_slot', 'history_slots') }}
+                and count(*) over own > {{ max_products }}
+                and row_number() over (own order by total_units desc, product_id) >= {{ max_products }}
+            ) or total_units < {{ lm_number('min_product_share', 0, 1) }} * sum(total_units) over own,
             false
         ) as is_rare
     from sold
+    inner join {{ ref('int_sold_products') }} using (group_id, product_id)
+    inner join {{ ref('int_splits') }} using (split)
+    {%- if is_refresh %}
+    -- The stored bins are kept by choice, so a refresh moves no product.
+    left join (
+        select group_id, product_id, is_long_tail as was_long_tail from {{ this }} where split = 'full' and lines > 0
+    ) using (group_id, product_id)
+    {%- endif %}
     window own as (partition by split, group_id)
 ),
 
@@ -120,11 +116,17 @@ measured as (
 products as (
     select * from measured
     union all by name
-    select * from never_sold
-    -- In a group with a long tail, products that never sold would only lengthen it.
-    anti join (select * from measured where is_long_tail) using (split, group_id)
+    select 'full' as split, * from {{ ref('int_unsold_products') }}
     union all by name
     select * from rivals
+),
+
+-- A product that is replaced is one choice with its successor, which so inherits its history.
+heirs as (
+    select old.split, old.group_id, old.product_id, replaced_by as heir
+    from measured as old
+    inner join {{ ref('int_listings') }} as listings using (product_id)
+    semi join products as new on new.split = 'full' and new.group_id = old.group_id and new.product_id = replaced_by
 ),
 
 named as (
@@ -134,10 +136,12 @@ named as (
         coalesce(is_long_tail, false) as is_long_tail,
         case
             when products.is_long_tail then '(other)'
+            when not coalesce(products.is_competitor, false) and heir is not null then heir
             when products.is_competitor and count(*) over (partition by split, group_id, product_id) > 1 then product_id || ' (rival)'
             else product_id
         end as choice_id
     from products
+    left join heirs using (split, group_id, product_id)
 )
 
 select
@@ -150,6 +154,7 @@ select
     product_id,
     is_competitor,
     bool_or(is_long_tail) over choice as is_long_tail,
+    count(*) over choice > 1 as shares_choice,
     coalesce(total_lines, 0) as lines,
     coalesce(total_units + bulk_units, 0) as units,
     coalesce(bulk_units, 0) as bulk_units,
@@ -160,7 +165,11 @@ select
     lines_are_purchases,
     round(purchases_per_unit, 9) as purchases_per_unit,
     -- Puts the long tail on one price level, so that a change of mix is not a change of price.
-    round(sum(mean_price * total_units) over choice / sum(total_units) filter (mean_price > 0) over choice / mean_price, 9) as price_scale
+    if(
+        named.is_long_tail,
+        round(sum(mean_price * total_units) over choice / sum(total_units) filter (mean_price > 0) over choice / mean_price, 9),
+        1
+    ) as price_scale
 from named
 inner join groups using (split, group_id)
 inner join {{ ref('int_splits') }} using (split)

@@ -7,11 +7,11 @@ with groups as (
 silences as materialized (
     select group_key, slot, bool_or(is_usually_closed) as is_usually_closed
     from (
-        -- When a group's only product stops selling while the shop trades on, it has run out.
+        -- When a group's only product stops selling while the shop trades on, it has run out or ended.
         select group_key, slot, is_usually_closed
         from {{ ref('int_silences') }}
         inner join groups using (group_key)
-        where choice_count > 1 or is_usually_closed or is_at_edge
+        where choice_count > 1 or is_usually_closed or from_slot = 0
         union all
         select groups.group_key, slot, is_usually_closed
         from {{ ref('int_shop_silences') }}

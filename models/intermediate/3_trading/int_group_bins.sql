@@ -107,14 +107,31 @@ bins as (
     group by group_key, bin_number, is_future
 ),
 
+-- A chain's special opening does not reopen a store that has closed down, so the calendar must name the
+-- group, or must itself have closed it.
+reopening as (
+    select group_key
+    from {{ calendar }} as calendar
+    inner join groups using (group_id)
+    where is_open and slot >= history_slots
+    union
+    select group_key
+    from groups
+    where history_slots - 1 in (select slot from {{ calendar }} where group_id is null and not is_open)
+        and history_slots <= (select max(slot) from {{ calendar }} where group_id is null and is_open)
+    union
+    select group_key from groups semi join {{ ref('stg_feed_gaps') }} using (group_id) where split = 'full'
+),
+
 lives as (
     select
         group_key,
         min(bin_number) as first_bin_number,
         max(bin_number) as last_bin_number,
         min(bin) as first_bin,
-        -- A group that has been shut for long has no future.
-        max(bin) + {{ bin.interval }} >= any_value(cutoff_at) - {{ lm_days('withdrawn_after_days') }} as is_trading
+        -- A group that has been shut for long has no future, unless it reopens or only its sales are late.
+        max(bin) + {{ bin.interval }} >= any_value(cutoff_at) - {{ lm_days('withdrawn_after_days') }}
+            or group_key in (from reopening) as is_trading
     from bins
     inner join groups using (group_key)
     inner join (select distinct bin_number, bin from {{ ref('int_slots') }}) using (bin_number)

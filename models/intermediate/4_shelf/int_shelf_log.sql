@@ -22,7 +22,9 @@ select
     starts_at,
     ends_at,
     -- A price alone says what was in the range, and nothing of stock.
-    case when not available then 'out_of_stock' when states_stock then 'in_stock' else 'listed' end as state
+    case when is_ending then 'unlisted' when not available then 'out_of_stock' when states_stock then 'in_stock' else 'listed' end as state
 from spells
 union all
 select *, 'in_stock' from long_tails
+union all
+select group_key, choice_key, silent_from, silent_to, silence_state from {{ ref('int_range') }} where silence_state is not null

@@ -40,12 +40,12 @@ sales as (
 ),
 
 todays_range as (
-    select group_key, choice_key from {{ lm_shelf_results('products') }} where is_listed
+    select group_key, choice_key from {{ ref('int_range') }} where is_in_range
     union
     select group_key, choice_key
     from {{ ref('int_offer_spells') }}
     inner join {{ ref('int_groups') }} using (group_key)
-    where end_position between from_position and to_position
+    where is_competitor and end_position between from_position and to_position
 ),
 
 -- What is in the range today stays in it. So does everything in a group whose shelves step failed.
@@ -92,7 +92,8 @@ shelves as (
         {%- for feature in features %}
         coalesce(offered.{{ feature.alias }}, sales.{{ feature.alias }}) as {{ feature.alias }},
         {%- endfor %}
-        coalesce(offered.price, sales.price) as price,
+        -- An offer for a few days of a bin is not the price of all of it.
+        if(offered_share < 0.99 * stocked.listed_share, coalesce(sales.price, offered.price), coalesce(offered.price, sales.price)) as price,
         offered.price is not null as is_offered_price
     from stocked
     full join offered using (choice_key, bin_number)

@@ -20,3 +20,5 @@ models:
       and `own_demand` is without the overrides, or null if there are none. After forecast_days the last week repeats.
   - name: stg_overrides
     description: The planner's corrections. `set_aside` says why a row is not used.
+  - name: int_offer_days
+    description: What each day's price, promotion or ending makes of its bin's rate.

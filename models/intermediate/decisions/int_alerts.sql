@@ -64,7 +64,9 @@ empty_shelves as (
         chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(days_to_delivery, 1)) as units
     from products
     left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
-    where chance >= 0.5 and daily_units > 0
+    where chance >= 0.5 and daily_units > 0 and range_state <> 'launch'
+        -- Stock that has stopped selling is worth a look, unless the user has said why.
+        and (unsold_because is null or (still_sold_probability > 0 and kind = 'phantom_stock'))
 ),
 
 running_out as (
@@ -72,6 +74,7 @@ running_out as (
     from products
     anti join empty_shelves using (group_id, product_id)
     where chance >= 0.5 and on_hand is not null and not is_old and not is_oversold and not is_unbooked
+        and range_state <> 'launch'
 ),
 
 overdue as (

@@ -19,7 +19,7 @@ days as (
         today_at,
         end_position
     from today, range({{ 2 * lm_longest_days() + 100 }}) as numbers(day_number)
-    where day < horizon_at or day_number < (select max({{ lm_days_ahead() }}) from {{ ref('int_stock_items') }})
+    where day < horizon_at or day_number < (select max(days_ahead) from {{ ref('int_stock_items') }})
 ),
 
 pieces as (

@@ -9,7 +9,7 @@ with forecast as (
         choices.group_key,
         choice_key,
         bin_number,
-        forecast.* exclude (group_id, product_id, bin),
+        forecast.*,
         bins.exposure,
         -- It also serves those who miss a product that has ended.
         coalesce(expected_sales / nullif(availability * expected_demand, 0), 1) as gain
@@ -25,8 +25,10 @@ rates as materialized (
         group_key,
         choice_key,
         bin_number,
+        group_id,
+        product_id,
+        bin as offer_bin,
         lead,
-        price,
         availability,
         expected_demand / exposure as plain_rate,
         gain * usual_demand / exposure as rate,
@@ -40,11 +42,28 @@ rates as materialized (
 
 first_bins as (
     select * from rates semi join (select choice_key, min(bin_number) as bin_number from rates group by all) using (choice_key, bin_number)
+),
+
+under_way as (
+    select choice_key, bin
+    from {{ ref('int_shelf_bins') }}
+    inner join {{ ref('int_group_bins') }} using (group_key, bin_number)
+    where bin_number = (select history_bins - 1 from {{ ref('int_today') }}) and exposure > 0
 )
 
-select * exclude (plain_rate, lead), bin_number as offer_bin_number from rates
+select * exclude (plain_rate, lead, group_id, product_id) from rates
 union all by name
+-- The rest of this bin has its own offers, season and holidays, where the sales have seen any of it.
 select
-    first_bins.* exclude (plain_rate, lead) replace (history_bins - 1 as bin_number, plain_rate as rate, true as is_planned),
-    bin_number as offer_bin_number
-from first_bins, {{ ref('int_today') }}
+    first_bins.* exclude (plain_rate, lead, group_id, product_id) replace (
+        history_bins - 1 as bin_number,
+        plain_rate * if(under_way.bin is null, 1, last_bin_ratio) as rate,
+        coalesce(under_way.bin, offer_bin) as offer_bin,
+        is_in_range::integer as availability,
+        true as is_planned
+    )
+from first_bins
+cross join {{ ref('int_today') }}
+inner join {{ lm_forecast_results('products') }} using (group_id, product_id)
+inner join (select choice_key, is_in_range from {{ ref('int_range') }}) using (choice_key)
+left join under_way on under_way.choice_key = first_bins.choice_key and lead = 1

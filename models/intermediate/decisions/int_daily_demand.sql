@@ -7,22 +7,22 @@ with today as (
 ),
 
 items as (
-    select *, {{ lm_days_ahead() }} as day_count from {{ ref('int_stock_items') }}
+    select * from {{ ref('int_stock_items') }}
 ),
 
 choices as (
-    select group_key, choice_key, max(day_count) as day_count from items group by all
+    select group_key, choice_key, max(days_ahead) as days_ahead from items group by all
 ),
 
 trade as (
-    select * from {{ ref('int_coming_trade') }} where day_number < (select max(day_count) from items)
+    select * from {{ ref('int_coming_trade') }} where day_number < (select max(days_ahead) from items)
 ),
 
 pieces as (
     select
         choice_key,
         day_number,
-        coalesce(rate * trade.exposure * availability, 0) as own_units,
+        coalesce(rate * trade.exposure * coalesce(offer_factor, availability), 0) as own_units,
         own_units * coalesce(demand_factor, 1) as units,
         coalesce(units * passing_per_unit, 0) as passing_variance,
         coalesce(units * lasting_per_unit, 0) as lasting_sd,
@@ -34,8 +34,9 @@ pieces as (
     from choices
     inner join trade using (group_key)
     left join {{ ref('int_coming_rates') }} using (group_key, choice_key, bin_number)
+    left join {{ ref('int_offer_days') }} using (group_key, choice_key, day_number, slot)
     left join (select choice_key, day_number, slot, demand_factor, note from {{ ref('int_override_days') }}) using (choice_key, day_number, slot)
-    where day_number < day_count
+    where day_number < days_ahead
 ),
 
 {%- set summed = ['units', 'own_units', 'passing_variance', 'lasting_sd', 'unplanned'] %}
@@ -76,8 +77,8 @@ parts as (
     select
         items.group_id,
         items.product_id,
-        lists.* replace (days[:day_count] as days),
-        part_of_choice as part,
+        lists.* replace (days[:days_ahead] as days),
+        if(range_state = 'replaced', 0, part_of_choice) as part,
         greatest(recent_dispersion, coalesce(units_per_purchase, 1)) as dispersion,
         (1 - part) * (coalesce(dispersion / recent_units, 0) + 0.35 ^ 2) as part_doubt
     from items

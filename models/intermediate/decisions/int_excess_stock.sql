@@ -27,7 +27,7 @@ judged as (
         greatest(surplus, waste_without_order) as excess,
         if(is_counted, round(excess), round(excess, 2)) as excess_units,
         case when wanted = 0 then 'dead' when waste_without_order >= surplus then 'expiring' else 'slow' end as kind
-    from (select * from {{ ref('int_order_lines') }} where on_hand + on_order > 0)
+    from (select * from {{ ref('int_order_lines') }} where on_hand + on_order > 0 and range_state <> 'replaced')
     inner join (select group_id, product_id, cover_days, min_stock from {{ ref('int_order_terms') }}) using (group_id, product_id)
     inner join (select group_id, product_id, level, waste_without_order from {{ ref('int_order_levels') }}) using (group_id, product_id)
     inner join rates using (group_id, product_id)

@@ -6,7 +6,7 @@ with today as (
 ),
 
 items as (
-    select group_id, product_id, is_counted, cost, pack_size from {{ ref('int_stock_items') }}
+    select group_id, product_id, is_counted, cost, pack_size, unsold_because from {{ ref('int_stock_items') }}
 ),
 
 batches as (
@@ -60,7 +60,7 @@ select
     newest_share,
     pack_size as pack,
     coalesce(min_order_quantity, 0) as min_quantity,
-    coalesce(min_stock, 0) as min_stock,
+    if(unsold_because is null, coalesce(min_stock, 0), 0) as min_stock,
     coalesce(max_stock, 'infinity') as max_stock,
     fixed_quantity - least(fixed_quantity, if(is_due, coalesce(already_ordered, 0), 0)) as fixed_quantity,
     if(is_due, greatest(min_order_units, min_order_value / nullif(cost, 0), 0 * min_order_value + 1e-6, 0), 0) as top_up

@@ -66,10 +66,14 @@ select
     service_level,
     days_beyond,
     second_opinion,
+    range_state,
+    still_sold_probability,
+    unsold_because,
     nullif(concat_ws(
         ' ',
         group_caveat,
         product_caveat,
+        question,
         if(demand = 0, null, nullif(concat_ws(
             ' ',
             second_opinion,
@@ -94,6 +98,7 @@ select
             end,
             if(on_hand is not null and arrived > 0, 'What was due since the count is taken to have arrived.', null),
             if(on_hand is not null and is_shared, 'The count names no store, and is used for every store.', null),
+            if(inherited > 0, format('The stock includes {} of the product that it replaces.', {{ lm_say_number('inherited') }}), null),
             if(expired > 0, format('{} that were counted have expired, and are left out.', {{ lm_say_number('expired') }}), null),
             if(overdue > 0, format('An order of {} is overdue, and is still counted on.', {{ lm_say_number('overdue') }}), null),
             if(given_up > 0, format('An order of {} is long overdue, and is no longer counted on.', {{ lm_say_number('given_up') }}), null),
@@ -121,7 +126,7 @@ select
                 when promotion_outlook > 1.2 then 'A promotion seems likely, and is allowed for: add the plan as offers.'
                 when promotion_cover > 0.2 then 'It allows for unplanned promotions: with a plan of them, it could be lower.'
             end,
-            if(is_extrapolated, 'The forecast is for an offer unlike any seen so far.', null)
+            if(is_extrapolated and range_state <> 'launch', 'The forecast is for an offer unlike any seen so far.', null)
         ), ''))
     ), '') as caveat
 from lines

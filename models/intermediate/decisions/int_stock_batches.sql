@@ -139,8 +139,9 @@ spread as (
 batches as (
     select * from on_shelf
     union all by name
-    select coming.*, coalesce(arrives_at + shelf_life, 'infinity') as expires_at
+    select coming.* replace (coalesce(replaced_by, product_id) as product_id), coalesce(arrives_at + shelf_life, 'infinity') as expires_at
     from (select * from dated union all by name select * from spread) as coming
+    inner join {{ ref('int_product_states') }} using (group_id, product_id)
     inner join terms using (group_id, product_id)
 )
 

@@ -63,8 +63,13 @@ select
     labels.pack_size,
     groups.store,
     terms.lead_time_days,
-    days_ahead
+    days_ahead,
+    state as range_state,
+    still_sold_probability,
+    reason as unsold_because,
+    question
 from products
+inner join {{ ref('int_product_states') }} using (group_id, product_id)
 inner join {{ ref('int_order_terms') }} as terms using (group_id, product_id)
 inner join labels using (group_id, product_id)
 inner join groups using (group_id)

@@ -112,30 +112,54 @@ aged as (
     left join unreported using (group_id, product_id)
     left join open_orders using (group_id, product_id)
     cross join today
+),
+
+own as (
+    select
+        group_id,
+        product_id,
+        counted_at,
+        age_days,
+        greatest(on_hand, 0) as counted,
+        lots,
+        on_hand = 0 and not is_unbooked and arrived = 0 and sold_since = 0 and age_days <= 1 as was_just_empty,
+        has_risen and on_hand > 0 and age_days < 1 as was_just_filled,
+        arrived,
+        has_had_late_orders,
+        expired,
+        is_shared,
+        is_old,
+        -- It has sold goods that the books never had, so they do not say what is left.
+        is_unbooked,
+        balance < 0 as is_oversold,
+        if(
+            is_old and balance <= 0 and sold_since > 0,
+            null,
+            greatest(round(balance - expired - round(unreported_sales, if(balance % 1 = 0, 0, 2)), 6), 0)
+        ) as on_hand,
+        -- Sales beyond the count came out of what was on order, which so must have arrived.
+        greatest(undated - undated_arrived + least(balance, 0), 0) as undated_on_order
+    from aged
+),
+
+-- A replaced product's stock counts toward its successor, and stands in for the count of one that has yet to come.
+forerunners as (
+    select own.* replace (replaced_by as product_id)
+    from own
+    inner join {{ ref('int_product_states') }} using (group_id, product_id)
+    where replaced_by is not null and on_hand is not null
+),
+
+inheriting as (
+    select * from own
+    union all
+    select distinct on (group_id, product_id) * replace (0 as on_hand, 0 as undated_on_order)
+    from forerunners
+    anti join own using (group_id, product_id)
+    anti join {{ ref('int_sold_products') }} using (group_id, product_id)
+    order by counted_at desc, counted
 )
 
-select
-    group_id,
-    product_id,
-    counted_at,
-    age_days,
-    greatest(on_hand, 0) as counted,
-    lots,
-    on_hand = 0 and not is_unbooked and arrived = 0 and sold_since = 0 and age_days <= 1 as was_just_empty,
-    has_risen and on_hand > 0 and age_days < 1 as was_just_filled,
-    arrived,
-    has_had_late_orders,
-    expired,
-    is_shared,
-    is_old,
-    -- It has sold goods that the books never had, so they do not say what is left.
-    is_unbooked,
-    balance < 0 as is_oversold,
-    if(
-        is_old and balance <= 0 and sold_since > 0,
-        null,
-        greatest(round(balance - expired - round(unreported_sales, if(balance % 1 = 0, 0, 2)), 6), 0)
-    ) as on_hand,
-    -- Sales beyond the count came out of what was on order, which so must have arrived.
-    greatest(undated - undated_arrived + least(balance, 0), 0) as undated_on_order
-from aged
+select * replace (on_hand + coalesce(inherited, 0) as on_hand, was_just_empty and coalesce(inherited, 0) = 0 as was_just_empty)
+from inheriting
+left join (select group_id, product_id, sum(on_hand) as inherited from forerunners group by all) using (group_id, product_id)

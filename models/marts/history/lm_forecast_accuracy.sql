@@ -31,7 +31,16 @@ select
     sales_high,
     coalesce(outcomes.sales, 0) as sales,
     coalesce(outcomes.primary_demand, outcomes.sales, 0) as primary_demand,
-    coalesce(outcomes.expected_availability, 0) as availability
+    coalesce(outcomes.expected_availability, 0) as availability,
+    coalesce(demand_factor, 1) as demand_factor,
+    coalesce(model_sales, expected_sales) as model_sales,
+    override_note,
+    if(
+        published.demand_factor <> 1,
+        abs(published.model_sales - coalesce(outcomes.primary_demand, outcomes.sales, 0))
+            - abs(expected_sales - coalesce(outcomes.primary_demand, outcomes.sales, 0)),
+        null
+    ) as override_gain
 from published
 semi join whole_bins using (bin, ends_at)
 semi join products using (group_id, product_id)

@@ -4,6 +4,7 @@
     incremental_strategy='delete+insert',
     unique_key='origin',
     full_refresh=false,
+    on_schema_change='append_new_columns',
     post_hook="{{ lm_forget_old_forecasts(this) }}"
 ) }}
 
@@ -19,7 +20,9 @@ today as (
     select cutoff_at as origin from {{ ref('int_splits') }} where split = 'full'
 )
 
-select origin, group_id, bin, product_id, lead, ends_at, available, price, expected_sales, sales_low, sales_high, forecaster
+select
+    origin, group_id, bin, product_id, lead, ends_at, available, price, expected_sales, sales_low, sales_high, forecaster,
+    demand_factor, model_sales, override_note
 from baseline
 inner join bins using (bin)
 cross join today
