@@ -55,8 +55,6 @@ UNIDENTIFIED_WIDTH = 0.6
 """The width of an interval that says next to nothing."""
 FEWEST_SALES = 200
 """With fewer, the likelihood's interval is narrow by chance too often."""
-SALES_PER_COEFFICIENT = 10
-"""The same, for each coefficient of a large model."""
 RIVAL_ERRORS = (0.35, 1.5)
 """Standard errors of a rival's log attraction past which its part is weak, then unidentified."""
 
@@ -66,8 +64,6 @@ POOL_SPREADS = (0.25, 0.4, 0.6, 0.9, 1.3)
 """How far the groups of one pool may plausibly differ in the log-odds of their lost share."""
 POOL_PRIOR_SPREAD = 2.0
 """Of a pool's mean log-odds: 95% of its prior lies between 2% and 98% lost."""
-POOL_EDGE = 4.6
-"""The log-odds of 99%. A pool whose groups together go beyond it, either way, identifies none."""
 MOST_DEVIANCE = 16.0
 """What one group can hold against a lost share, so that a wrong one does not move its pool."""
 COMPARED_BINS = 60

@@ -168,7 +168,6 @@ class Fits:
                 edge=self._edge,
                 sales=self.stack.total_sales[g],
                 dispersion=self.dispersion[g],
-                n_estimated=self.stack.scale.shape[1],
                 lacks_bins=self._covariances.degrees_of_freedom[g] < 1,
                 offers_vary=varied[g],
                 symptom=signs[g],

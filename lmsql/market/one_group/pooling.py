@@ -10,7 +10,6 @@ from scipy.special import expit, logsumexp
 from lmsql.market.constants import (
     COMPARED_BINS,
     MOST_DEVIANCE,
-    POOL_EDGE,
     POOL_PRIOR_SPREAD,
     POOL_SPREADS,
 )
@@ -33,8 +32,6 @@ class PoolPrior:
     n_groups: int
     slopes: Mapping[str, tuple[float, float]]
     log_odds: tuple[float, float]
-    at_edge: bool
-    """Taken at their word, the groups together put the lost share under 1% or over 99%."""
 
 
 def pool_note(pool: PoolPrior | None) -> str:
@@ -82,9 +79,8 @@ def pool_priors(evidence: pd.DataFrame, pools: Mapping[str, str]) -> dict[str, P
             for term, same in rows[~is_profile & ~is_residual].groupby("term")
             if len(same) > 1
         }
-        at_edge = abs(_pooled_log_odds(deviances, 1)[0]) > POOL_EDGE
         log_odds = _pooled_log_odds(deviances, repeats)
-        priors[str(name)] = PoolPrior(str(name), len(members), slopes, log_odds, at_edge)
+        priors[str(name)] = PoolPrior(str(name), len(members), slopes, log_odds)
     return priors
 
 

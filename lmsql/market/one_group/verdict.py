@@ -11,7 +11,6 @@ from lmsql.market.constants import (
     FEWEST_SALES,
     IDENTIFIED_RATIO,
     IDENTIFIED_REACH,
-    SALES_PER_COEFFICIENT,
     UNIDENTIFIED_WIDTH,
     WRONG_MODEL,
 )
@@ -59,7 +58,6 @@ class Case:
     edge: Edge
     sales: float
     dispersion: float
-    n_estimated: int
     lacks_bins: bool
     offers_vary: bool
     symptom: str
@@ -98,7 +96,6 @@ def judge(
         edge=Edge.of(problem),
         sales=market.sales.sum(),
         dispersion=doubt.at_optimum.dispersion,
-        n_estimated=doubt.n_estimated,
         lacks_bins=market.size is not None and doubt.at_optimum.degrees_of_freedom < 1,
         offers_vary=bool(offers_vary(fitted.prediction.offered)),
         symptom=symptom(doubt.at_optimum),
@@ -242,13 +239,11 @@ def _unknowable(case: Case) -> str:
 
 def _groundless(case: Case) -> str:
     """Why a narrow interval should not be believed, if there is such a reason."""
-    if case.is_known or not case.substitution:
+    if case.is_known or case.pool or not case.substitution:
         return ""
-    if case.pool:
-        return "its whole pool runs to the edge of the range" if case.pool.at_edge else ""
     # Weighed goods are not counts: their dispersion says how many sales one unit is worth.
     counted = case.sales / min(case.dispersion, 1)
-    if counted < max(FEWEST_SALES, SALES_PER_COEFFICIENT * case.n_estimated):
+    if counted < FEWEST_SALES:
         return "its sales are too few to tell"
     return ""
 

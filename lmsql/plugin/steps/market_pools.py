@@ -15,9 +15,7 @@ Witness = Callable[[Sequence[str]], pd.DataFrame]
 """Fits these groups alone, and gives their rows of `evidence`."""
 
 _BELIEF = [("mean", pa.float64()), ("sd", pa.float64())]
-_POOLS = pa.schema(
-    [("pool", pa.string()), ("n_groups", pa.int64()), ("at_edge", pa.bool_()), *_BELIEF]
-)
+_POOLS = pa.schema([("pool", pa.string()), ("n_groups", pa.int64()), *_BELIEF])
 _SLOPES = pa.schema([("pool", pa.string()), ("term", pa.string()), *_BELIEF])
 
 
@@ -26,7 +24,7 @@ def learn_pools(
 ) -> dict[str, pa.Table]:
     """`pools` has the log-odds of each pool's lost share, and `slopes` its coefficients."""
     priors = _priors({group: pools[group] for group in sample if group in pools}, witness).values()
-    levels = [(p.name, p.n_groups, p.at_edge, *p.log_odds) for p in priors]
+    levels = [(p.name, p.n_groups, *p.log_odds) for p in priors]
     slopes = [(p.name, term, *belief) for p in priors for term, belief in p.slopes.items()]
     return {"pools": _table(levels, _POOLS), "slopes": _table(slopes, _SLOPES)}
 
@@ -73,7 +71,6 @@ def _read(learnt: Mapping[str, pa.Table]) -> dict[str, PoolPrior]:
             row["n_groups"],
             slopes[row["pool"]],
             (row["mean"], row["sd"]),
-            row["at_edge"],
         )
         for row in learnt["pools"].to_pylist()
     }
