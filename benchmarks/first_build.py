@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.harness import Settings, Table, measure_command
-from benchmarks.whole_builds import OURS, Tool, beside, cpu_of_children
+from benchmarks.whole_builds import OURS, Tool, beside
 
 TITLE = "The first build"
 
@@ -53,7 +53,7 @@ def _build(tool: Tool, project: Path, is_cold: bool) -> tuple[float, float]:
     for folder in (cache, project / "target") if is_cold else ():
         shutil.rmtree(folder, ignore_errors=True)
     (project / "warehouse" / "ci.duckdb").unlink(missing_ok=True)
-    before = cpu_of_children()
+    before = os.times()
     with patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)):
         seconds, _ = measure_command([*tool.command, "build", "--target", "ci"], project)
-    return seconds, cpu_of_children() - before
+    return seconds() - before
