@@ -75,6 +75,7 @@ def sources():
     plan = offers(
         ("promo", "tea", MONDAY, MONDAY + 7, True, 4),
         ("promonow", "tea", MONDAY - 7, MONDAY, True, 4),
+        ("promonow", "tea", MONDAY, MONDAY + 100, True, 5),
         ("weekend", "tea", MONDAY + 4, MONDAY + 7, True, 4),
         ("ended", "gone", TODAY - 10, None, False, None),
         ("ended", "gone until 2030", TODAY - 10, 2200, False, None),
@@ -170,7 +171,7 @@ def test_each_day_has_its_own_demand(rows, group, product, wanted):
 
 def test_a_promotion_is_not_ordered_for_beyond_its_days(rows):
     assert sum(rows.demand["promo", "tea"][:9]) == pytest.approx(170, rel=0.05)
-    assert max(rows.demand["promonow", "tea"][5:9]) < 15
+    assert sum(rows.demand["promonow", "tea"][:9]) == pytest.approx(190, rel=0.05)
 
 
 @pytest.mark.parametrize(

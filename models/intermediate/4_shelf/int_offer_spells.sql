@@ -53,6 +53,7 @@ select
     states_stock,
     is_ending,
     is_assumed_over,
+    price is not null and valid_to <= last_at + interval 1 year as is_dated_price,
     {%- for feature in features %}
     {{ feature.alias }},
     {%- endfor %}

@@ -5,7 +5,7 @@
 {%- set run = lm_run() %}
 
 with offers as not materialized (
-    select * exclude (is_competitor, starts_at, ends_at, was_overlapped, is_ending, is_assumed_over)
+    select * exclude (is_competitor, starts_at, ends_at, was_overlapped, is_ending, is_assumed_over, is_dated_price)
     {%- if run.is_refresh %} replace (greatest(from_position, {{ run.recent_slot }}) as from_position){% endif %}
     from {{ ref('int_offer_spells') }}
     where {{ lm_since('to_position', 'recent_slot', '>') }}

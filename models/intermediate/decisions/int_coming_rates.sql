@@ -32,6 +32,7 @@ rates as materialized (
         availability,
         expected_demand / exposure as plain_rate,
         gain * usual_demand / exposure as rate,
+        gain * plain_rate as planned_rate,
         coalesce(greatest(demand_sd ^ 2 - demand_lasting_sd ^ 2, 0) / nullif(usual_demand, 0), 0) as passing_per_unit,
         coalesce(demand_lasting_sd / nullif(usual_demand, 0), 0) as lasting_per_unit,
         is_planned,
@@ -58,6 +59,7 @@ select
     first_bins.* exclude (plain_rate, lead, group_id, product_id) replace (
         history_bins - 1 as bin_number,
         plain_rate * if(under_way.bin is null, 1, last_bin_ratio) as rate,
+        plain_rate * if(under_way.bin is null, 1, last_bin_ratio) as planned_rate,
         coalesce(under_way.bin, offer_bin) as offer_bin,
         is_in_range::integer as availability,
         true as is_planned

@@ -22,11 +22,11 @@ pieces as (
     select
         choice_key,
         day_number,
-        coalesce(rate * trade.exposure * coalesce(offer_factor, availability), 0) as own_units,
+        coalesce(if(has_plan, planned_rate, rate) * trade.exposure * coalesce(offer_factor, availability), 0) as own_units,
         own_units * coalesce(demand_factor, 1) as units,
         coalesce(units * passing_per_unit, 0) as passing_variance,
         coalesce(units * lasting_per_unit, 0) as lasting_sd,
-        if(is_planned, 0, units) as unplanned,
+        if(is_planned or has_plan, 0, units) as unplanned,
         units > 0 and is_extrapolated as is_extrapolated,
         units > 0 and has_plain_forecast as has_plain_forecast,
         demand_factor is not null as is_overridden,

@@ -66,6 +66,8 @@ days as (
         trade.* exclude (group_key),
         trade.bin_number >= history_bins and not is_repeated as is_whole_bin,
         coalesce(plans.available, offers.available, is_in_range)::integer as on_shelf,
+        -- A price with an end leaves no room for promotions that nobody has planned. A price list does.
+        coalesce(is_dated_price and offers.ends_at > moment, false) as has_plan,
         coalesce(plans.price, offers.price, if(was_paid, bins.price, usual.last_price)) as day_price,
         0 {%- for feature in features %}
             + coalesce(feature_slopes[{{ lm_text(feature.name) }}] * (
@@ -95,6 +97,7 @@ select
     choice_key,
     day_number,
     slot,
+    has_plan,
     on_shelf * lift * coalesce(if(
         is_whole_bin,
         greatest(sum(on_shelf * exposure * seen_lift) over own, sum(on_shelf * exposure) over own)

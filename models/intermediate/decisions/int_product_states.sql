@@ -66,7 +66,7 @@ select
         when state = 'unclear' then format(
             'Is it still sold here? It is ordered because its status is {}, but it has had no sale since {}.', status, last_sold
         )
-        when state = 'out_of_stock' and by_sales < 0.8 and not is_on_order then format(
+        when state = 'out_of_stock' and by_sales < 0.9 and not is_on_order then format(
             'Is it still sold? It has had no sale since {}, and is taken to be out of stock. If it has ended, give it the status discontinued.',
             last_sold
         )
