@@ -12,7 +12,7 @@ lmsql:
         - module: lmsql.plugin.dbt
           config:
             workers: auto  # or a number of processes
-            # scheduler: tcp://127.0.0.1:8786  # fit on a Dask cluster instead
+            # scheduler: tcp://127.0.0.1:8786  # build on a Dask cluster instead
 
     # The fixture warehouse. One thread sums in one order, so every build gives the same bits.
     ci:

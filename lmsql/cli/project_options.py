@@ -89,6 +89,7 @@ def load_project(
 def demand_plugin() -> Plugin:
     """All that the workflow is told about the rest of lmsql."""
     from lmsql.plugin import connection
+    from lmsql.scaffold.shipped import is_as_shipped
     from lmsql.scaffold.upgrade.writing import refuse_unfinished
     from lmsql.workflow.warehouse.session import Plugin
 
@@ -101,6 +102,7 @@ def demand_plugin() -> Plugin:
         explain_error=connection.explain_error,
         is_needed_by=connection.needs_plugin,
         interrupt=connection.interrupt,
+        is_as_shipped=is_as_shipped,
     )
 
 

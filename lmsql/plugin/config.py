@@ -20,9 +20,9 @@ class PluginConfig:
 
     compute: Compute
     missing_groups: str
-    """`error`, `warn` or `ignore`, when group_options or market_share name a group with no bins."""
+    """`error` or `warn`, when group_options or market_share name a group that has no bins."""
     part_rows: int | None = None
-    """Rows of bins in a part. 0 builds whole, and None chooses."""
+    """Products × slots in a part. 0 builds whole, and None chooses."""
 
 
 def parse_config(config: Mapping[str, Any]) -> PluginConfig:
@@ -34,7 +34,7 @@ def parse_config(config: Mapping[str, Any]) -> PluginConfig:
         rows = config.get("part_rows")
         return PluginConfig(
             compute_in(config),
-            option_values.one_of("error", "warn", "ignore")("missing_groups", missing),
+            option_values.one_of("error", "warn")("missing_groups", missing),
             None
             if rows in (None, "", "auto")
             else option_values.whole(0, 10**12)("part_rows", rows),

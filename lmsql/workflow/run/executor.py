@@ -109,7 +109,8 @@ class Executor:
             raise BuildError(f"{origin}: {error}") from None
 
     def _run(self, node: Node, cursor: Connection) -> Result:
-        self._run_hooks(node, cursor, "pre_hook")
+        if node not in self.joins:  # its parts have run them
+            self._run_hooks(node, cursor, "pre_hook")
         retrying = partial(self._database.memory.retrying, node.name, is_python=node.is_python)
         if node.is_test:
             result = retrying(lambda: self._test(node, cursor))

@@ -35,7 +35,7 @@ FILES = {
               meta:
                 parts:
                   models: [sales+]
-                  whole: [ranks]
+                  after: [ranks]
                   learnt_schema: learnt
                   after_learning: {mode: {mode: apply}}
           - name: totals
@@ -226,7 +226,7 @@ def test_an_incremental_model_keeps_its_rows(tmp_path):
 
 
 def test_rows_that_a_part_was_not_given_cannot_be_read(tmp_path):
-    rules = FILES["models/plan.yml"].replace("whole: [ranks]", "columns_only: [bonus]")
+    rules = FILES["models/plan.yml"].replace("after: [ranks]", "columns_only: [bonus]")
     [failure] = build(tmp_path / "parts", files={"models/plan.yml": rules}).outcome.failures
     assert "only the columns of bonus" in failure.message
 
@@ -234,7 +234,7 @@ def test_rows_that_a_part_was_not_given_cannot_be_read(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "complaint"),
     [
-        ("models/plan.yml", "whole:", "hole:", "Did you mean 'whole'"),
+        ("models/plan.yml", "after:", "aftr:", "Did you mean 'after'"),
         ("models/plan.yml", "[ranks]", "ranks", "must be a list"),
         ("models/plan.sql", "// 2", "* 2", "no gaps"),
         ("models/plan.sql", "as part", "as piece", "must count from 0"),

@@ -4,7 +4,7 @@ import logging
 import tempfile
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -55,6 +55,7 @@ class InParts:
         self._compute = compute_in(manifest.project.target.plugins.get(database.plugin.module, {}))
         self._folder = Path(tempfile.mkdtemp(prefix="parts-")).absolute()
         self._built: dict[int, Built] = {}
+        self._columns: dict[object, Mapping[str, str]] = {}
         self._cuts: list[Cut] = []
         self._unread: list[Parcel] = []
         self._learnt: list[Parcel] = []
@@ -147,7 +148,9 @@ class InParts:
         for model, tables in enumerate(built.tables.values()):
             for index, table in enumerate(tables):
                 parcel = table.parcel.moved_to(self._folder / f"{number}-{model}-{index}")
-                tables[index] = replace(table, parcel=parcel)
+                # Thousands of parts would each keep a copy of the same names.
+                columns = self._columns.setdefault(tuple(parcel.columns.items()), parcel.columns)
+                tables[index] = replace(table, parcel=replace(parcel, columns=columns))
 
     def _relay_warnings(self) -> None:
         """Each once. One that not all parts gave may count rows, so it says whose they are."""

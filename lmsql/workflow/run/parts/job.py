@@ -32,7 +32,7 @@ class Job:
         """`is_alone`: nothing else runs, so the part may use all cores and workers."""
         manifest, split = pickle.loads(self.pickled)
         target = manifest.project.target
-        config = target.plugins.get(self.plugin.module, {}) | dict(split.rules.plugin_config)
+        config = target.plugins.get(self.plugin.module, {})
         if not is_alone:
             config = {key: config[key] for key in config.keys() - COMPUTE_KEYS} | {"workers": 1}
             target = replace(target, settings=target.settings | {"threads": 1})

@@ -25,14 +25,16 @@ _STORED = ("table", "incremental")
 
 @dataclass(frozen=True)
 class Rules:
-    """The plan's `meta.parts`. The first five are lists of selectors."""
+    """The plan's `meta.parts`. The first six are lists of selectors."""
 
     models: Sequence[str]
     """Those in which a part's rows need no other part's. A model's own `meta.split` outranks it."""
-    whole: Sequence[str] = ()
-    """The exceptions."""
+    before: Sequence[str] = ()
+    """Exceptions that parts read. Like the plan, they and the tables above them are built whole."""
+    after: Sequence[str] = ()
+    """Exceptions that read the joined tables. So must all that follows them."""
     rebuilt: Sequence[str] = ()
-    """The incremental models that need none of their old rows. Others are built whole."""
+    """Models that are incremental or have a pre-hook, and can yet be built from nothing."""
     shared: Sequence[str] = ()
     """Given whole to every part, though they have a key."""
     columns_only: Sequence[str] = ()
@@ -41,8 +43,6 @@ class Rules:
     """Part 0 is built first, and the others are given this schema as it left it."""
     after_learning: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Model → column → the value that it has in those other parts."""
-    plugin_config: Mapping[str, Any] = field(default_factory=dict)
-    """Laid over the plugin's config in every part."""
 
 
 @dataclass(frozen=True)
@@ -87,18 +87,20 @@ def split_of(manifest: Manifest, selected: Sequence[Node], plan: Node, plugin: P
         found = select_nodes(manifest, selectors, but) if selectors else []
         return {node for node in found if node.kind == "model"}
 
-    declared, rebuilt = chosen(rules.models, rules.whole), chosen(rules.rebuilt)
-    before = ancestors([plan]) | {plan}
-    declared -= {node for node in before if node.materialized in _STORED}
+    declared, rebuilt = chosen(rules.models, rules.after), chosen(rules.rebuilt)
+    first = chosen(rules.before) | {plan}
+    before = ancestors(first) | first
+    declared -= first | {node for node in before if node.materialized in _STORED}
     root = manifest.project.root
     changed = {node for node in declared if not plugin.is_as_shipped(root, node.path)}
 
     def may_split(vouched: Collection[Node], node: Node) -> bool:
-        if node.kind != "model" or node.has_hooks:
+        if node.kind != "model" or (node.has_hooks and node.materialized not in _STORED):
             return False
         if node.materialized in _STORED and (node in before or node not in selected):
             return False
-        if node.materialized == "incremental" and node not in rebuilt:
+        needs_old_rows = node.materialized == "incremental" or node.config.get("pre_hook")
+        if needs_old_rows and node not in rebuilt:
             return False
         return bool(_meta(node).get("split", node in vouched))
 
@@ -128,7 +130,9 @@ def _traced(manifest: Manifest, may_split: Callable[[Node], bool]) -> tuple[set[
     able: set[Node] = set()
     late: set[Node] = set()
     for node in in_order(manifest.nodes.values()):
-        if may_split(node) and all(p in able or _can_be_given(p, late) for p in node.parents):
+        # A post-hook runs on the joined table, and may change it.
+        needed = (p for p in node.parents if p not in able or p.config.get("post_hook"))
+        if may_split(node) and all(_can_be_given(parent, late) for parent in needed):
             able.add(node)
         if (node in able and node.materialized in _STORED) or not late.isdisjoint(node.parents):
             late.add(node)
@@ -156,7 +160,7 @@ def _rules(plan: Node) -> Rules:
         raise ProjectError(f"{where}: `parts` needs `models`, the list of those to split.")
     for name in written.keys() - names:
         raise ProjectError(f"{where}: `parts` has no key {name!r}.{did_you_mean(name, names)}")
-    for name in written.keys() & names[:5]:
+    for name in written.keys() & names[:6]:
         if not isinstance(written[name], list):
             raise ProjectError(f"{where}: `{name}` must be a list, as in [a, b].")
     return Rules(**written)

@@ -116,7 +116,8 @@ class PartTask:
     def _build(self, manifest: Manifest, split: Split, database: Database, built: Built) -> None:
         executor = Executor(manifest, database, writes_files=False)
         for node in split.nodes:
-            node.config.pop("persist_docs", None)  # the driver comments on the joined table
+            for key in ("persist_docs", "post_hook"):  # they are for the joined table
+                node.config.pop(key, None)
             with database.session() as cursor:
                 result = executor.run(node, cursor)
             built.seconds[node.name] = result.seconds
