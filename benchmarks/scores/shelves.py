@@ -1,6 +1,8 @@
 """Small simulated shops as till lines and as daily and weekly totals, with logs, counts or neither,
 and a group of slow sellers. The figures are losses found ÷ the truth, the ends of their ranges ÷
 the truth, the false loss where shelves are full, and the buyers whose second choice is misplaced.
+No case has closures, features, traffic, a lapsed log or a refresh, so the numbers that serve only
+those move nothing here. The tests hold them.
 """
 
 from dataclasses import dataclass, replace

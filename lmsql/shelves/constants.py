@@ -14,8 +14,7 @@ WARM_UP = 2  # sweeps that let the levels settle before the recapture moves
 FINAL_SWEEPS = 4  # of the second fit, with the recapture that was pooled
 FEW_STEPS = 6  # with no more steps a day than this, the second fit takes one more sweep
 PILOTS = 4  # logged groups of a family that are fitted from scratch; the others start from them
-WARM_SWEEPS = 4  # of those others' first fit
-CLOSING_SWEEPS = 1  # that they go on for, once the recapture is pooled
+WARM_SWEEPS = 4  # of those others' only fit
 NULL_SWEEPS = 3  # of the fit with full shelves that inferred stock-outs are tested against
 
 # --- The grid of time ---
@@ -133,7 +132,6 @@ BY_CHANCE = 14.0  # log odds that a chain gains on full shelves by being fitted 
 BY_CHANCE_IN_TOTALS = 5.0  # the same for totals
 EACH_SELL_OUT = 0.2  # and for each of their sell-outs, whose odds are approximate
 FOR_THE_FIT = 0.56  # the weight of the verdict of rates fitted with stock-outs, against without
-NO_CASE, BEYOND_DOUBT = -4, 300  # log odds that the second verdict could not overturn
 ODDS_DISCOUNT = 3.0  # the log odds are approximate, and are divided by this
 PRIOR_GROUPS = 3  # without stock-outs, imagined so that a few groups must prove theirs
 CONVINCING = 0.6  # from this probability on, a group keeps the hazards that it has learnt
@@ -164,16 +162,14 @@ BEST_SELLERS = 30  # of a group, which take the full model however slowly they s
 SLOW = 1.0  # purchases a day below which the others take the cheap path, and silences say little
 LEVEL_DAYS = 20.0  # over which the weight of other days in a slow seller's level falls to 1 ÷ e
 LEVEL_PRIOR = 10.0  # purchases' worth of belief that the level is the long-run one
-DAY_PRIOR = 30.0  # purchases' worth of belief that a day is as busy as its weekday usually is
-DISPERSION_PRIOR = 20.0  # purchases' worth of belief that a product is as lumpy as others like it
+GROUP_PRIOR = 30.0  # the same, that a day is like its weekday, and a product as lumpy as others
 SLOW_REFILL_DAYS = 7.0  # the mean wait for a delivery, where counts do not show when it came
 SLOW_LEVEL_ERROR = 0.2  # the relative sd of a slow seller's level while it is out
 SLOW_ROUNDS = 3  # of expectation and maximisation
 
-# --- What a refresh is told of the last build ---
+# --- Refresh ---
 
-RECENT_DAYS = 28  # over which a product's last level is taken
-RECENT_PRIOR = 3.0  # purchases' worth of its long-run rate in that level
+RECENT_DAYS = 28  # over which the last build takes the level that a refresh starts from
 
 # --- Second choices ---
 
@@ -188,7 +184,7 @@ LOCAL_VARIANCE = 0.15  # of one store and direction, relative to the pair's
 PAIR_DEGREES = 8.0  # of freedom in Student's t: most pairs are ordinary, and a few are near twins
 PAIR_ROUNDS = 15  # of pooling
 GAIN_VARIANCE = 0.1  # a wide prior in one store, which keeps apart pairs that go out together
-OWN_PRICE_VARIANCE, CROSS_PRICE_VARIANCE = 4.0, 0.1  # of the effects of log prices on shares
+CROSS_PRICE_VARIANCE = 0.1  # of the effect of another product's log price on a share
 MOST_PRICED = 8  # best sellers whose prices move the others' shares
 LEAST_EVIDENCE = 0.3  # Σ sales × (missing share − its mean)², without which a pair is not tried
 LEAST_AFFINITY = 0.05  # of a proportional share: no pair is ruled out altogether

@@ -35,7 +35,7 @@ class FirstFit:
     condensed: Condensed | None = None
     model: "ShelfModel | None" = None
     is_warm: bool = False
-    """The model started from its family's, and the second fit can simply go on with it."""
+    """The model started from its family's, and needs no second fit but the pooled recapture."""
 
     @property
     def is_of_logged_totals(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmsql.shelves import pooling
-from lmsql.shelves.constants import CLOSING_SWEEPS, FEW_STEPS, FINAL_SWEEPS, LEAST_PRONENESS
+from lmsql.shelves.constants import FEW_STEPS, FINAL_SWEEPS, LEAST_PRONENESS
 from lmsql.shelves.evidence import FirstFit
 from lmsql.shelves.findings import Findings, Stockouts
 from lmsql.shelves.model.slow_sellers import OtherProducts, value_slow_sellers
@@ -57,17 +57,18 @@ def _valued(
 
     switching, known = belief[pooling.SWITCHING], belief[pooling.HYPERPARAMETERS]
     if first.model and first.condensed:
-        model, condensed, sweeps = first.model, first.condensed, CLOSING_SWEEPS
+        model, condensed = first.model, first.condensed
         model.switching[:] = switching
     else:
         condensed = condense(panel)
         model = ShelfModel(condensed.panel, switching, reads_silence, not settings.substitution)
         if known.any():
             model.resume(known, belief[pooling.PRONENESS])
-        is_coarse = panel.units.size <= FEW_STEPS * panel.period_units.size
-        sweeps = FINAL_SWEEPS + (is_coarse and model.is_inferring and not panel.grid.is_totals)
-    for sweep in range(sweeps):
-        model.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
+        is_coarse = (
+            not panel.grid.is_totals and panel.units.size <= FEW_STEPS * panel.period_units.size
+        )
+        for sweep in range(FINAL_SWEEPS + (is_coarse and model.is_inferring)):
+            model.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     model.read()
     return value_losses(model, belief[pooling.CARRYING]).expanded(condensed, panel)
 

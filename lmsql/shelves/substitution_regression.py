@@ -21,7 +21,7 @@ from lmsql.shelves.constants import (
     LEAST_EVIDENCE,
     MOST_PAIRED,
     MOST_PRICED,
-    OWN_PRICE_VARIANCE,
+    OWN_PRICE,
 )
 from lmsql.shelves.records import Floats, Integers
 
@@ -63,7 +63,7 @@ def regress(sales: Floats, availability: Floats, log_price: Floats) -> Floats:
         prior = np.ones((len(gainers), size))
         pair_size = np.sqrt(np.outer(usual[0, gainers], usual[0, missed]))
         prior[:, :first_price] = GAIN_VARIANCE / np.maximum(pair_size, 0.01)
-        prior[:, first_price:-2], prior[:, -2] = CROSS_PRICE_VARIANCE, OWN_PRICE_VARIANCE
+        prior[:, first_price:-2], prior[:, -2] = CROSS_PRICE_VARIANCE, OWN_PRICE[1] ** 2
         covariance = np.linalg.inv(moments[:, :-1, :-1] + np.eye(size) / prior[:, None])
         means = (covariance @ moments[:, :-1, -1:])[:, :first_price, 0]
         variances, prior = covariance.diagonal(0, 1, 2)[:, :first_price], prior[:, :first_price]

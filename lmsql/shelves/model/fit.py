@@ -4,13 +4,11 @@ import numpy as np
 
 from lmsql.shelves.constants import (
     AS_GAMMA,
-    BEYOND_DOUBT,
     BY_CHANCE,
     BY_CHANCE_IN_TOTALS,
     EACH_SELL_OUT,
     FOR_THE_FIT,
     FORESEEN,
-    NO_CASE,
     NULL_SWEEPS,
 )
 from lmsql.shelves.kernels import chain, hazards, readings, recapture
@@ -19,6 +17,9 @@ from lmsql.shelves.model.hours import DayPattern
 from lmsql.shelves.model.levels import MovingLevels
 from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Floats
+
+# Log odds that the verdict of the null fit could not overturn, which spares making it.
+_NO_CASE, _BEYOND_DOUBT = -4, 300
 
 
 class ShelfModel:
@@ -128,7 +129,7 @@ class ShelfModel:
         if self.panel.grid.is_totals:
             sell_outs = self._tally.causes[0, : hazards.PRESSURES].sum()
             by_chance = BY_CHANCE_IN_TOTALS + EACH_SELL_OUT * float(sell_outs)
-        if not NO_CASE < self._log_odds - by_chance < BEYOND_DOUBT:
+        if not _NO_CASE < self._log_odds - by_chance < _BEYOND_DOUBT:
             return self._log_odds - by_chance
         null = ShelfModel(self.panel, self.switching)
         for _ in range(NULL_SWEEPS):

@@ -20,13 +20,11 @@ from scipy.special import betainc, gammaln
 
 from lmsql.shelves.books import EMPTY, RAN_DOWN, UNCOUNTED
 from lmsql.shelves.constants import (
-    DAY_PRIOR,
-    DISPERSION_PRIOR,
+    GROUP_PRIOR,
     LAST_SCRAP,
     LEVEL_DAYS,
     LEVEL_PRIOR,
     RAN_DOWN_IS_EMPTY,
-    RECENT_PRIOR,
     SLOW_LEVEL_ERROR,
     SLOW_REFILL_DAYS,
     SLOW_ROUNDS,
@@ -120,9 +118,9 @@ class _SlowDemand:
         panel = self._panel
         lift = self._lift(wanted, time * panel.weight * self._day * self._level) * panel.weight
         exposure = time * lift * self._day
-        # In a refresh, the last build's level counts for as much as a few purchases.
+        # In a refresh, the last build's level counts for as much as some purchases.
         known = np.nan_to_num(panel.known_rate)
-        prior = RECENT_PRIOR * (known > 0)
+        prior = LEVEL_PRIOR * (known > 0)
         usual = (wanted.sum(axis=1) + prior) / (
             exposure.sum(axis=1) + np.where(known > 0, prior / (known + _TINY), 1e-3)
         )
@@ -131,10 +129,10 @@ class _SlowDemand:
         level = usual * (sold + LEVEL_PRIOR) / (due + LEVEL_PRIOR)
         sold, due = wanted.sum(axis=0), (time * lift * level).sum(axis=0)
         weekday = panel.grid.weekday
-        usual_day = (np.bincount(weekday, sold) + DAY_PRIOR) / (
-            np.bincount(weekday, due) + DAY_PRIOR
+        usual_day = (np.bincount(weekday, sold) + GROUP_PRIOR) / (
+            np.bincount(weekday, due) + GROUP_PRIOR
         )
-        day = usual_day[weekday] * (sold + DAY_PRIOR) / (due * usual_day[weekday] + DAY_PRIOR)
+        day = usual_day[weekday] * (sold + GROUP_PRIOR) / (due * usual_day[weekday] + GROUP_PRIOR)
         self._level, self._day = level, day
         return level * lift * day
 
@@ -174,11 +172,9 @@ def _dispersion(surprises: Floats, mean: Floats) -> Floats:
     """Each product's variance ÷ mean, shrunk toward that of the products that sell as slowly."""
     found, due = surprises.sum(axis=1), mean.sum(axis=1)
     speed = np.floor(np.log2(due + 1)).astype(np.int64)
-    alike = (np.bincount(speed, found) + DISPERSION_PRIOR) / (
-        np.bincount(speed, due) + DISPERSION_PRIOR
-    )
+    alike = (np.bincount(speed, found) + GROUP_PRIOR) / (np.bincount(speed, due) + GROUP_PRIOR)
     usual = alike[speed]
-    shrunk: Floats = (found + DISPERSION_PRIOR * usual) / (due + DISPERSION_PRIOR)
+    shrunk: Floats = (found + GROUP_PRIOR * usual) / (due + GROUP_PRIOR)
     return np.maximum(shrunk, 1.001)
 
 

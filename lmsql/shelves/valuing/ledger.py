@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmsql.shelves.books import EMPTY
-from lmsql.shelves.constants import RECENT_DAYS, RECENT_PRIOR
+from lmsql.shelves.constants import LEVEL_PRIOR, RECENT_DAYS
 from lmsql.shelves.findings import Stockouts
 from lmsql.shelves.packing.panel import ShelfPanel
 from lmsql.shelves.records import Flags, Floats, Integers
@@ -142,7 +142,7 @@ def _rates(panel: ShelfPanel, wanted: Floats) -> tuple[Floats, Floats, Floats]:
     since = grid.ends_at.searchsorted(
         grid.ends_at[-1] - max(RECENT_DAYS, 4 * grid.period_days), "right"
     )
-    prior = RECENT_PRIOR * panel.usual_size
+    prior = LEVEL_PRIOR * panel.usual_size
     due = usual * (panel.listed[:, since:] @ trading[since:])
     return days, usual, usual * (wanted[:, since:].sum(axis=1) + prior) / (due + prior)
 
