@@ -105,7 +105,7 @@ def _difference(now: Conditions, then: Conditions) -> str | None:
     if changed := [name for name in names if _shown(now, name) != _shown(then, name)]:
         return f"the settings have changed since the last build ({', '.join(changed)})"
     if now.successions != then.successions:
-        return "the column replaces of the products has changed"
+        return "it has changed which product replaces which"
     if now.slot_origin != then.slot_origin:
         return "older days changed: the sales now begin on another day"
     if any(getattr(now, name) != getattr(then, name) for name in _GRID):

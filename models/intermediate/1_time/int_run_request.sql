@@ -8,6 +8,27 @@ with period as (
     select period.*, slots.ends_at
     from {{ ref('int_period') }} as period
     inner join {{ ref('int_slots') }} as slots on slots.slot = {{ lm_slot('last_sale_at', 'period') }}
+),
+
+replacements as (
+    select product_id, replaced_by from {{ ref('int_listings') }} where replaced_by is not null
+),
+
+sold as materialized (
+    select distinct group_id, product_id
+    from {{ ref('stg_transactions') }}
+    semi join (select unnest([product_id, replaced_by]) as product_id from replacements) using (product_id)
+    where is_sale
+),
+
+-- A successor takes over its forerunner's whole history, unless it sells in a group of its own.
+successions as (
+    select product_id, replaced_by from replacements
+    union all
+    select group_id, product_id
+    from sold
+    semi join (select replaced_by as product_id from replacements) using (product_id)
+    anti join (select group_id, replaced_by as product_id from sold inner join replacements using (product_id)) using (group_id, product_id)
 )
 
 select
@@ -20,7 +41,6 @@ select
     slot_microseconds,
     bin_origin,
     if(grain in ('time', 'hour'), last_sale_at, least(partial_until, ends_at)) as data_until,
-    -- A successor takes over its forerunner's whole history.
-    (select sum(hash(hash(product_id, replaces)))::varchar from {{ ref('stg_products') }} where replaces is not null) as successions
+    (select sum(hash(hash(product_id, replaced_by)))::varchar from successions) as successions
 from {{ ref('stg_sales_end') }}
 left join period on true
