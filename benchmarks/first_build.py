@@ -56,4 +56,6 @@ def _build(tool: Tool, project: Path, is_cold: bool) -> tuple[float, float]:
     before = os.times()
     with patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)):
         seconds, _ = measure_command([*tool.command, "build", "--target", "ci"], project)
-    return seconds() - before
+    after = os.times()
+    user = after.children_user - before.children_user
+    return seconds, user + after.children_system - before.children_system
