@@ -102,10 +102,10 @@ def test_older_bins_stay_as_they_were(runs):
 
 def test_what_is_left_alone_says_as_of_when_it_holds(runs):
     for mart in ("lm_market", "lm_parameters", "lm_backtest"):
-        query = f"select count(*), min(as_of), max(as_of) from marts.{mart}"
-        before, after = (run.at.frame(query).iloc[0].tolist() for run in (runs.built, runs.second))
-        assert before == after
-        assert after[1:] == [day(BUILT)] * 2
+        query = f"from marts.{mart} order by all"
+        before, after = (run.at.frame(query) for run in (runs.built, runs.second))
+        pd.testing.assert_frame_equal(before, after)
+        assert set(after["as_of"]) == {day(BUILT)}
     unfitted = "select min(bin) from marts.lm_demand where expected_sales is null and available"
     assert runs.second.at.value(unfitted) == day(168)
     east = runs.second.at.frame("from marts.lm_fits where group_id = 'east'").iloc[0]

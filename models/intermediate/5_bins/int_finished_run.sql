@@ -1,5 +1,5 @@
 {# One row: int_run, written once all that a refresh stands on is stored. The next run reads it. #}
-{%- for name in ['lm_demand', 'int_stored_choices', 'int_stockouts', 'int_shelves', 'int_product_losses', 'fit_backtests', 'fit_forecasts'] %}
+{%- for name in ['lm_demand', 'int_stored_choices', 'int_stockouts', 'int_shelves', 'int_product_losses', 'lm_backtest', 'fit_forecasts'] %}
 -- depends_on: {{ ref(name) }}
 {%- endfor %}
 
