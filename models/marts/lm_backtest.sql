@@ -12,6 +12,11 @@
     'recent_median': 'recent_median',
 } %}
 
+{#- The last held-out bin may have been over only in part, and has sold more since. #}
+{%- if lm_run().is_refresh %}
+select * from {{ this }}
+{%- else %}
+
 with predictions as (
     select * from {{ ref('fit_backtests') }}
 ),
@@ -57,3 +62,4 @@ from by_model
 where predicted is not null
 group by group_id, model
 order by group_id, model
+{%- endif %}
