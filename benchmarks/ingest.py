@@ -12,9 +12,10 @@ TITLE = "Reading files"
 
 # Each load runs in a process of its own, which times itself after its imports.
 _PROCESS = """
-import sys, time, duckdb
+import sys, time, duckdb, pandas
 from pathlib import Path
 from lmsql.ingest.assemble import load_all
+from lmsql.ingest.audit.feeds import audit_feeds
 from lmsql.ingest.load import load_source
 from lmsql.ingest.meaning.review import Review
 from lmsql.ingest.sources import CATALOG
@@ -32,7 +33,9 @@ if reader == "load":
 elif reader == "check":
     specs = [parse_spec(name, file if name == "transactions" else None, {}) for name in CATALOG]
     review = Review(specs, {})
-    review.look_at_rows(load_all(connection, specs, ("load", "main"), folder, review.look_at_files))
+    loaded = load_all(connection, specs, ("load", "main"), folder, review.look_at_files)
+    audit_feeds(loaded)
+    review.look_at_rows(loaded)
 else:
     connection.execute(f"create table t as from {reader}(?)", [file])
 connection.execute("checkpoint")
@@ -91,7 +94,8 @@ def run(settings: Settings) -> list[Table]:
             "machine they vary by about a tenth, so compare each with the bare read beside it. "
             "The checks are "
             "all else that a build does while loading: the other sources' empty tables, the list "
-            "of groups, and the search for doubtful readings. The target is for the ratio with "
+            "of groups, the audits, and the search for doubtful readings. "
+            "The target is for the ratio with "
             "checks. DuckDB keeps the compressed table in its cache while it has room; under a "
             "`memory_limit` it lets that go.",
             [*header, "Target", "Peak GB", "Bare peak GB"],

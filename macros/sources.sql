@@ -28,6 +28,15 @@
         {% else %}
             {% do sources.update({name: var(name, none if has_own else shipped)}) %}
         {% endif %}
+        {# Refused here, before it is written into compiled SQL or a table. #}
+        {% set given = sources[name] %}
+        {% set place = (given.get('database') or given.get('path')) if given is mapping else given %}
+        {% if modules.re.search('(?s)://[^:/@]*:.*@|://.*[?&](ssl)?password=', place | string) %}
+            {% do exceptions.raise_compiler_error(
+                'The address in the var ' ~ name ~ ' holds a password. Take it out, and put it in the '
+                ~ 'environment variable PGPASSWORD, or in one that password_env names.'
+            ) %}
+        {% endif %}
     {% endfor %}
     {{ return(sources) }}
 {% endmacro %}

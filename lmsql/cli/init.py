@@ -16,7 +16,12 @@ if TYPE_CHECKING:
     from lmsql.scaffold.plan import Plan
 
 _READER_SETTINGS = {
-    "table": "The table, where the file is a DuckDB database.",
+    "table": "The table, where PATH is an SQLite or DuckDB file, or a postgresql:// address.",
+    "query": "A query of SQLite or PostgreSQL, in place of a table.",
+    "password_env": "The environment variable that holds the password, if not PGPASSWORD.",
+    "join": "A file that has more columns for each row: orders.csv:order_id.",
+    "date_codes": "A file that gives the dates of day or week codes: calendar.csv:week_code.",
+    "file_name": "What each file's name says: {product}, or sales_{store}_{date}.",
     "sheet": "The sheet, where a workbook has several that fit.",
     "encoding": "The code page of a file that is not Unicode, such as cp1250.",
     "delimiter": "One character, or tab.",

@@ -110,6 +110,30 @@ def join_up(loaded: Loaded) -> None:
         groups.warn_if_none_match(loaded.connection, name, loaded.table(name), sales)
     if has_lists:
         groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+        _price_from_the_list(loaded)
+
+
+def _price_from_the_list(loaded: Loaded) -> None:
+    """Only where the sales have no money at all, and for products that no offer prices."""
+    sold, listed = loaded.readings["transactions"], loaded.readings["products"]
+    if not sold or {"price", "revenue"} & set(sold[0].headers):
+        return
+    has_prices = any(field.name == "price" for field in loaded.specs["products"].fields)
+    if not has_prices or not listed or "price" in loaded.specs["transactions"].columns:
+        return
+    prices = f"""(
+        select product_id, price from {loaded.table("products")}
+        anti join (from {loaded.table("offers")} where _error is null and price > 0)
+            using (product_id)
+        where _error is null and price > 0)"""
+    if loaded.connection.execute(f"from {prices} limit 1").fetchall():
+        loaded.make_table("transactions")
+        loaded.connection.execute(
+            f"""update {loaded.table("transactions")} as sales set price = listed.price
+                from {prices} as listed where sales.product_id = listed.product_id"""
+        )
+        said = "The sales have no price, so each takes its product's, from the list of products."
+        loaded.notes.append(Note("priced", "transactions", said, is_warning=False))
 
 
 def _respell_strangers(loaded: Loaded, grouped: Sequence[str]) -> None:

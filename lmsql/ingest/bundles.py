@@ -77,4 +77,4 @@ def bundled_text(run: Sequence[Grid], spec: Spec) -> Iterator[Grid | None]:
                         size += bundle.write(rows.replace(end, ending) + ending)
         name = f"{run[0].name} to {run[-1].name}"
         whole = DelimitedFile(path, name, "utf-8", replace(spec, delimiter=first.delimiter))
-        yield reshaped(whole, spec)
+        yield reshaped(whole, replace(spec, file_name=None, folder_columns=False))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 from typing import Any
@@ -21,6 +22,7 @@ from lmsql.ingest.numbers import read_number
 from lmsql.ingest.periods import joined_date, parts_of_date
 from lmsql.ingest.sources import GROUP_SEPARATOR, Field, Kind
 from lmsql.ingest.spec import Spec
+from lmsql.ingest.subtotals import subtotal_lines
 from lmsql.ingest.times import TimeReader, split_clock
 
 _BATCH_CELLS = 250_000
@@ -75,7 +77,8 @@ class CarefulReader:
         foot = self._foot(rows, faults) if is_last and faults else len(rows)
         for index in sorted(faults):
             line, cells = rows[index]
-            if kind := self._clutter(cells, batch, index, at_foot=index >= foot):
+            kind = self._clutter(cells, batch, index, at_foot=index >= foot)
+            if kind := kind or (line in self._subtotals and "the heading or subtotal of a group"):
                 errors[index] = f"skipped: {self._grid.where(line)}: {kind}"
                 for values in batch.values():
                     values[index] = None
@@ -88,6 +91,11 @@ class CarefulReader:
                     f"{message} (With the var `bad_rows: quarantine`, such rows are set aside.)"
                 )
         return {**batch, "_error": errors}
+
+    @cached_property
+    def _subtotals(self) -> set[int]:
+        is_report = self._grid.may_have_clutter and {"quantity", "sold_at"} <= set(self._readers)
+        return subtotal_lines(self._grid, self._readers) if is_report else set()
 
     def _reshape(self, cells: Sequence[Any] | Broken) -> tuple[Sequence[Any], str | None]:
         """A row of the header's width, and the fault if the cells cannot be trusted."""

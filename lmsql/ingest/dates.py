@@ -83,8 +83,16 @@ def date_readings(text: str) -> Mapping[str, date]:
     return {order: day for order, parts in layouts.items() if (day := _date(*parts))}
 
 
+def full_year(year: int) -> int:
+    """
+    >>> full_year(68), full_year(69), full_year(2024)
+    (2068, 1969, 2024)
+    """
+    return year if year >= 100 else year + (2000 if year < 69 else 1900)
+
+
 def _period_start(parts: dict[str, int]) -> dict[str, date]:
-    year = parts["year"] + (2000 if parts["year"] < 100 else 0)
+    year = full_year(parts["year"])
     try:
         if "week" in parts:
             return {"": date.fromisocalendar(year, parts["week"], parts.get("weekday", 1))}
@@ -122,9 +130,8 @@ def _named_layouts(numbers: list[str], month: str) -> dict[str, tuple[str, str, 
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
     try:
-        return date(century + int(year), int(month), int(day))
+        return date(int(year) if len(year) == 4 else full_year(int(year)), int(month), int(day))
     except ValueError:
         return None
 

@@ -1,8 +1,10 @@
 """What the name of a file says: its date, its series, and whether it corrects another."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import takewhile
 from pathlib import PurePath
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:[0-2]\d|3[01])"
@@ -31,21 +33,34 @@ def series_of(name: str) -> str:
     return DATE_IN_NAME.sub("*", name).lower()
 
 
-def date_in(name: str) -> date | None:
-    """The last date in the path, if it can be read in one way only.
+def dates_in(names: Sequence[str]) -> list[date | None]:
+    """The last date in each path. Whether the day or the month comes first, all of them tell.
 
-    >>> date_in("stock_14.10.2026.csv"), date_in("stock_01-02-2026.csv")
-    (datetime.date(2026, 10, 14), None)
+    >>> dates_in(["stock_14.10.2026.csv", "stock_01.11.2026.csv"])[1], dates_in(["01-02-2026"])
+    (datetime.date(2026, 11, 1), [None])
     """
+    readings = list(map(_readings, names))
+    shown = {order for found in readings if len(found) == 1 for order in found} - {"year_first"}
+    order = shown.pop() if len(shown) == 1 else ""
+    return [
+        min(found.values()) if len(set(found.values())) == 1 else found.get(order)
+        for found in readings
+    ]
+
+
+def _readings(name: str) -> dict[str, date]:
+    readings = {}
     for found in list(DATE_IN_NAME.finditer(name))[-1:]:
         year, month, day, one, other, last = (int(part or 0) for part in found.groups())
-        readings = set()
-        for parts in ((year, month, day), (last, one, other), (last, other, one)):
+        orders = {
+            "year_first": (year, month, day),
+            "day_first": (last, other, one),
+            "month_first": (last, one, other),
+        }
+        for order, parts in orders.items():
             with suppress(ValueError):
-                readings.add(date(*parts))
-        if len(readings) == 1:
-            return readings.pop()
-    return None
+                readings[order] = date(*parts)
+    return readings
 
 
 def is_correction(name: str) -> bool:
@@ -62,3 +77,53 @@ def places_in(name: str) -> list[str]:
     ['till2']
     """
     return [re.sub(r"[\W_]", "", place) for place in _PLACE.findall(series_of(name))]
+
+
+def parts_of_name(pattern: str, name: str) -> dict[str, str] | None:
+    """What stands for each {part} of the setting `file_name`.
+
+    >>> parts_of_name("sales_{store}_{date}", "in/sales_New_York_2024-03-01 (1).csv.gz")
+    {'store': 'New_York', 'date': '2024-03-01'}
+    """
+    tokens = re.split(r"(\{[^{}]+\}|\*)", pattern)
+    special = {"*": "[^/]*", "{date}": rf"(?P<p#>{DATE_IN_NAME.pattern})"}
+    pieces = (
+        special.get(token, "(?P<p#>[^/]+?)").replace("#", str(n)) if n % 2 else re.escape(token)
+        for n, token in enumerate(tokens)
+    )
+    if not (found := re.search(f"(?:^|/){''.join(pieces)}$", _stem(name), re.IGNORECASE)):
+        return None
+    parts = {tokens[int(key[1:])][1:-1]: text for key, text in found.groupdict().items()}
+    if days := _readings(parts.get("date", "")):
+        parts["date"] = str(days.get("year_first") or re.sub(r"\D", "/", parts["date"][:10]))
+    return parts
+
+
+def pattern_of(names: Sequence[str], part: str) -> str | None:
+    """A `file_name` in which `part` is all that differs between the names, but for their dates.
+
+    >>> pattern_of(["in/sales_north_2024-01.csv", "in/sales_south_2024-02.csv"], "store")
+    'sales_{store}_{date}'
+    """
+    masked = [DATE_IN_NAME.sub("{date}", _stem(name)) for name in names]
+    words = [re.findall(r"\{date\}|[^\W_]+|.", name) for name in dict.fromkeys(masked)]
+    if len(words) == 1:
+        return f"{{{part}}}" if len(names) == 1 else None
+    start = _common_start(words)
+    end = _common_start([own[len(start) :][::-1] for own in words])[::-1]
+    head, tail = "".join(start), "".join(end)
+    labels = [name[len(head) : len(name) - len(tail)] for name in masked]
+    if any(not label or "/" in label or "{date}" in label for label in labels):
+        return None
+    return f"{head.rpartition('/')[2]}{{{part}}}{tail}"
+
+
+def _common_start(lists: Sequence[Sequence[str]]) -> list[str]:
+    alike = takewhile(lambda words: len(set(words)) == 1, zip(*lists, strict=False))
+    return [words[0] for words in alike]
+
+
+def _stem(name: str) -> str:
+    """Without the sheet, the extension and the (1) of a second download."""
+    path = name.partition(", sheet ")[0].replace("\\", "/")
+    return re.sub(r"( ?\(\d+\))?(\.[A-Za-z]\w{1,6}(\.(gz|bz2|xz))?)?$", "", path, count=1)

@@ -23,6 +23,7 @@ from lmsql.ingest.bundles import FILE_NUMBER, bundled_parquet, bundled_text, run
 from lmsql.ingest.careful import Batch, CarefulReader, cell_reader
 from lmsql.ingest.cells import BadValue
 from lmsql.ingest.clutter import skip_dated_totals
+from lmsql.ingest.codes import with_codes
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.durations import days_in, is_duration
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
@@ -62,7 +63,7 @@ class Reading:
     headers: dict[str, list[str]]
     """Our name -> the headers that it was read from."""
     notes: tuple[Note, ...] = ()
-    """The faults that were found in it."""
+    """On the first reading of a source, the faults that were found in any."""
 
 
 def load_source(
@@ -76,6 +77,7 @@ def load_source(
 
     `look` is shown the files while they are open. The connection must not be in a transaction.
     """
+    spec = with_codes(connection, spec, root)
     with open_source(connection, spec, root) as parts:
         grids = checked(parts, spec)
         if look:
@@ -98,9 +100,7 @@ def load_source(
         except DataError:
             _drop(connection, target)  # no later model may take half a source for the whole
             raise
-    for number, note in notes:
-        readings[number] = replace(readings[number], notes=(*readings[number].notes, note))
-    return readings
+    return [*(replace(first, notes=tuple(notes)) for first in readings[:1]), *readings[1:]]
 
 
 def checked(grids: Sequence[Grid], spec: Spec) -> list[Grid]:

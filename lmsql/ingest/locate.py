@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
@@ -13,9 +14,11 @@ from uuid import uuid4
 import duckdb
 
 from lmsql.errors import DataError, did_you_mean
+from lmsql.ingest import databases
 from lmsql.ingest.archive import is_archive, unpack
 from lmsql.ingest.delimited import DelimitedFile
 from lmsql.ingest.grid import Grid
+from lmsql.ingest.joins import Joined, Lookup
 from lmsql.ingest.json_lines import JsonLinesFile
 from lmsql.ingest.relations import ParquetFile, Relation, first_line
 from lmsql.ingest.reshape import reshaped
@@ -28,6 +31,10 @@ log = logging.getLogger(__name__)
 _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Excel's lock files, and the markers that Spark leaves beside its output.
 _NO_DATA = ("~$", "_SUCCESS")
+_URL = re.compile(r"[\w+]{2,}://")
+_NO_URL = (
+    "lmsql reads local files and postgresql:// addresses. For anything else, download it first."
+)
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|([^.]+)')
 
 
@@ -36,20 +43,67 @@ def open_source(
     connection: duckdb.DuckDBPyConnection, spec: Spec, root: Path
 ) -> Iterator[list[Grid]]:
     """Every part of the source, with its header found. Relative paths start at `root`."""
-    if spec.table is None:
+    if spec.joins:
+        as_written = replace(
+            spec,
+            joins=(),
+            wide=None,
+            fill_down=(),
+            if_empty={},
+            folder_columns=False,
+            file_name=None,
+        )
+        lookups = []
+        for link in spec.joins:
+            with open_source(connection, linked_spec(spec, link.paths, link.to), root) as grids:
+                lookups.append(Lookup(grids, link))
+        with open_source(connection, as_written, root) as grids:
+            yield [_joined(grid, lookups, spec) for grid in grids]
+        return
+    if spec.table is None and spec.query is None:
         with ExitStack() as unpacked:
             yield _open_files(connection, spec, root, unpacked)
         return
-    parts = [quoted.replace('""', '"') or bare for quoted, bare in _NAME_PART.findall(spec.table)]
+    names = _NAME_PART.findall(spec.table or "")
+    parts = [quoted.replace('""', '"') or bare for quoted, bare in names]
     if spec.database is None:
-        table = Relation(connection, identifier(*parts), spec.model or spec.table, spec)
+        table = Relation(connection, identifier(*parts), spec.model or spec.table or "", spec)
         yield [reshaped(table, spec)]
         return
+    is_server = databases.is_postgres(spec.database)
+    if is_server or databases.is_sqlite(root / os.path.expanduser(spec.database)):
+        with databases.copied(spec, parts, root) as scan:
+            name = f"{spec.database}, {f'table {spec.table}' if spec.table else 'query'}"
+            table = Relation(connection, scan, name, spec)
+            table.form, table.lasting_scan = "PostgreSQL" if is_server else "SQLite", None
+            yield [reshaped(table, spec)]
+        return
+    if _URL.match(spec.database):
+        raise DataError(f"In the var {spec.name}: {_NO_URL}")
+    if spec.query and (root / os.path.expanduser(spec.database)).exists():
+        raise DataError(
+            f"{spec.database} is no SQLite database, so it takes no query. In a DuckDB file, make "
+            "a view and give that as the table."
+        )
     with _attached(connection, root / os.path.expanduser(spec.database), spec.database) as catalog:
         name = f"{spec.database}, table {spec.table}"
         table = Relation(connection, identifier(catalog, *parts), name, spec)
         table.lasting_scan = _scan_without_attaching(connection, catalog, parts)
         yield [reshaped(table, spec)]
+
+
+def linked_spec(spec: Spec, paths: tuple[str, ...], key: str) -> Spec:
+    """For a second file of the source, whose header is the first row that has `key`."""
+    return Spec(spec.name, (), paths, keep={key: ()}, encoding=spec.encoding)
+
+
+def _joined(grid: Grid, lookups: list[Lookup], spec: Spec) -> Grid:
+    origin = grid.origin
+    for lookup in lookups if not grid.layout.is_empty else ():
+        grid = Joined(grid, lookup, spec)
+    grid = reshaped(grid, spec, grid.name.partition(", sheet ")[0])
+    grid.origin = origin
+    return grid
 
 
 def _open_files(
@@ -99,6 +153,8 @@ def _open_members(
                 grid.lasting_scan = None
             grids.append(reshaped(grid, spec, name))
     filled = [grid for grid in grids if not grid.layout.is_empty]
+    if all(grid.layout.problems for grid in filled):
+        return grids  # perhaps orders and their lines, which `init` will join
     dated = [grid for grid in filled if spec.time_field in grid.layout.positions]
     if dated and (others := [grid.name for grid in filled if grid not in dated]):
         log.warning(f"{spec.name}: {', '.join(others[:10])} has no dates, and is not read.")
@@ -113,8 +169,10 @@ def _open_members(
 
 def expand(pattern: str, root: Path, source: str) -> list[tuple[Path, str]]:
     """The files meant, each with its name for messages. A name that exists is no pattern."""
-    if re.match(r"\w\w+://", pattern):
-        raise DataError(f"The var {source} is a URL. lmsql reads local files: download it first.")
+    if databases.is_postgres(pattern):
+        raise DataError(f"The var {source} is a PostgreSQL database. {_which_table(source)}")
+    if _URL.match(pattern):
+        raise DataError(f"The var {source} is a URL. {_NO_URL}")
     pattern = os.path.expanduser(pattern)
     path = root / pattern
     if os.path.isfile(path):
@@ -152,10 +210,10 @@ def _open_file(
 
         return [*open_sheets(path, name, spec)]
     if start[8:12] == b"DUCK" and not start.decode("latin-1").isprintable():
-        raise DataError(
-            f"{name} is a DuckDB database. Say which table: set the var {spec.name} to "
-            f"`{{database: FILE, table: NAME}}` (init: --table {spec.name}=NAME)."
-        )
+        raise DataError(f"{name} is a DuckDB database. {_which_table(spec.name)}")
+    if start == databases.SQLITE_MAGIC:
+        tables = ", ".join(databases.sqlite_tables(path)[:30]) or "no table"
+        raise DataError(f"{name} is an SQLite database, with {tables}. {_which_table(spec.name)}")
     encoding = detect_encoding(path, name, spec.encoding)
     lines = (text for _, text in read_lines(path, name, encoding) if text.strip())
     first = next((text for text in lines if not text.startswith(("#", "//"))), "")
@@ -164,6 +222,13 @@ def _open_file(
     if re.match(r'\s*\{\s*"', first) or ".jsonl" in path.suffixes:
         return [JsonLinesFile(path, name, encoding, spec)]
     return [DelimitedFile(path, name, encoding, spec)]
+
+
+def _which_table(source: str) -> str:
+    return (
+        f"Say which table: set the var {source} to `{{database: PLACE, table: NAME}}` "
+        f"(init: --table {source}=NAME)."
+    )
 
 
 def _scan_without_attaching(

@@ -1,13 +1,13 @@
 """Labels of weeks, months and quarters, and dates that are spread over several columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
 from lmsql.ingest.cells import BadValue, fold, is_missing, read_text
-from lmsql.ingest.dates import date_readings
+from lmsql.ingest.dates import date_readings, full_year
 from lmsql.ingest.vocabulary import TIME_PARTS
 
 YEAR_AND = ("year_week", "year_month")
@@ -37,13 +37,19 @@ class Labels:
     """The start of the period numbered 1: of all, or of the year that it mostly covers."""
     steps: tuple[int, ...] = (1,)
     """The units in each period, repeating."""
+    codes: Mapping[str, date] | None = None
+    """From a calendar."""
 
     def read(self, text: str) -> date | None:
         """None if the text is no such label. Raises ValueError for a week 54."""
+        if self.codes:
+            if text not in self.codes and (text.isdecimal() or period_number(text)):
+                raise BadValue("is not in the calendar that `date_codes` names")
+            return self.codes.get(text)
         if self.origin:
             return self._counted(self.origin, text)
         if self.unit == "month" and (named := _MONTH_AND_SHORT_YEAR.fullmatch(text)):
-            return date_readings(f"{named[1]} 20{named[2]}").get("")
+            return date_readings(f"{named[1]} {full_year(int(named[2]))}").get("")
         if not (found := year_and_number(text)):
             return None
         return date.fromisocalendar(*found, 1) if self.unit == "week" else date(*found, 1)
@@ -86,7 +92,7 @@ def year_and_period(text: str) -> tuple[int, int] | None:
     (2024, 3)
     """
     found = next(filter(None, (pattern.fullmatch(text) for pattern in _FISCAL)), None)
-    return found and (_full_year(int(found["year"])), int(found["number"]))
+    return found and (full_year(int(found["year"])), int(found["number"]))
 
 
 def year_and_number(text: str) -> tuple[int, int] | None:
@@ -107,10 +113,6 @@ def period_number(text: str) -> int | None:
     """
     numbered = _NUMBERED.fullmatch(text)
     return int(numbered[1]) if numbered else None
-
-
-def _full_year(year: int) -> int:
-    return year + 2000 if year < 100 else year
 
 
 def is_month_name(text: str) -> bool:
@@ -156,7 +158,7 @@ def joined_date(cells: Sequence[Any], parts: Sequence[str]) -> str | None:
     if "date" in texts:
         day = texts["date"].removesuffix(" 00:00:00")
     else:
-        year = _full_year(number("year"))
+        year = full_year(number("year"))
         if "period" in texts:
             day = f"{year}-P{number('period')}"
         elif "month" in texts and ("day" in texts or "week" not in texts):

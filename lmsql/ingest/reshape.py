@@ -9,6 +9,7 @@ from lmsql.errors import DataError
 from lmsql.ingest import casts
 from lmsql.ingest.cells import is_blank, is_missing, trim
 from lmsql.ingest.clutter import is_total_label
+from lmsql.ingest.file_names import parts_of_name
 from lmsql.ingest.grid import Broken, Grid, Row, layout_of
 from lmsql.ingest.headers import stand_ins
 from lmsql.ingest.periods import is_month_name
@@ -38,13 +39,20 @@ def reshaped(grid: Grid, spec: Spec, file_name: str = "") -> Grid:
         return grid
     is_table = isinstance(grid, Relation)  # it reads its folders and fills its blanks in SQL
     constants = folder_columns(file_name) if spec.folder_columns and not is_table else {}
+    if spec.file_name:
+        if (parts := parts_of_name(spec.file_name, file_name)) is None:
+            raise DataError(
+                f"{grid.name} is not named like {spec.file_name!r}, as `file_name` says."
+            )
+        is_dated = spec.time_field in grid.layout.positions
+        constants |= {key: text for key, text in parts.items() if key != "date" or not is_dated}
     constants = {key: text for key, text in constants.items() if not grid.layout.header.named(key)}
     if constants or spec.fill_down or (spec.if_empty and not is_table):
         grid = Filled(grid, spec, constants)
     return Unpivoted(grid, spec) if spec.wide else grid
 
 
-class _View(Grid):
+class View(Grid):
     def __init__(self, inner: Grid, names: Sequence[str], spec: Spec) -> None:
         self.inner, self.name, self.form, self.unit = inner, inner.name, inner.form, inner.unit
         self.may_have_clutter, self.usual_decimal = inner.may_have_clutter, inner.usual_decimal
@@ -65,7 +73,7 @@ class _View(Grid):
                 yield line, tuple(cells)
 
 
-class Filled(_View):
+class Filled(View):
     """With the columns that its folders stand for, and with `fill_down` and `if_empty` applied."""
 
     def __init__(self, inner: Grid, spec: Spec, constants: dict[str, str]) -> None:
@@ -116,10 +124,10 @@ class Filled(_View):
 
     def _misshapen(self, cells: Sequence[Any] | Broken) -> Sequence[Any] | Broken:
         is_long = not isinstance(cells, Broken) and len(cells) > len(self.inner.layout.header.names)
-        return _too_long(cells) if is_long and self._constants else cells
+        return too_long(cells) if is_long and self._constants else cells
 
 
-class Unpivoted(_View):
+class Unpivoted(View):
     """One row for each filled cell of a table with a column for each date, or for each product."""
 
     def __init__(self, inner: Grid, spec: Spec) -> None:
@@ -142,7 +150,7 @@ class Unpivoted(_View):
         for line, cells in self._inner_rows():
             if not isinstance(cells, list):
                 is_text = isinstance(cells, Broken) or len(cells) <= 1  # perhaps a footer
-                yield line, cells if is_text else _too_long(cells)
+                yield line, cells if is_text else too_long(cells)
                 continue
             kept = [cells[place] for place in self._kept]
             if _is_labelled_total([*kept, None, None], self):
@@ -166,7 +174,14 @@ def _spread_places(grid: Grid, spec: Spec) -> list[int]:
         return [place for place, name in named if place not in taken and not is_total_label(name)]
     if len(spec.columns[spec.time_field]) > 1:  # the year has a column of its own
         return [place for place, name in named if is_month_name(name)]
-    return [place for place, name in named if some_reading(name, spec.date_format)]
+    places = [place for place, name in named if some_reading(name, spec.date_format)]
+    stems = {header.names[place].rstrip("0123456789") for place in places if spec.date_codes}
+    for place, name in named:
+        if place not in places and name[-1].isdigit() and name.rstrip("0123456789") in stems:
+            raise DataError(
+                f"{grid.name}: {name!r} is not in the calendar that `date_codes` names."
+            )
+    return places
 
 
 def _is_labelled_total(cells: Sequence[Any], grid: Grid) -> bool:
@@ -176,5 +191,5 @@ def _is_labelled_total(cells: Sequence[Any], grid: Grid) -> bool:
     return any(isinstance(cell, str) and is_total_label(trim(cell)) for cell in cells)
 
 
-def _too_long(cells: Any) -> Broken:
+def too_long(cells: Any) -> Broken:
     return Broken(",".join(map(str, cells)), "has not as many cells as the header")

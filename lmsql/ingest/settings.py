@@ -20,6 +20,34 @@ class StandIn:
     is_header: bool
 
 
+@dataclass(frozen=True)
+class Link:
+    """Another file, and the column by which its rows are found."""
+
+    paths: tuple[str, ...]
+    by: str
+    to: str
+    """For `join`, what that file calls the column. For `date_codes`, its dates, or nothing."""
+
+
+def joins(value: Any) -> tuple[Link, ...]:
+    example = "{path: orders.csv, by: order_id}, with `to: id` if that file calls it so"
+    links = (_link("join", each, "to", example) for each in _listed(value))
+    return tuple(Link(link.paths, link.by, link.to or link.by) for link in links)
+
+
+def date_codes(value: Any) -> Link | None:
+    example = "{path: calendar.csv, by: week_code}, with `date: HEADER` if need be"
+    return None if value is None else _link("date_codes", value, "date", example)
+
+
+def _link(setting: str, value: Any, third: str, example: str) -> Link:
+    keys = set(value) if isinstance(value, Mapping) else set()
+    if not {"path", "by"} <= keys <= {"path", "by", third}:
+        raise OptionError(f"{setting} must be like {example}.")
+    return Link(texts(setting, value["path"]), str(value["by"]), str(value.get(third) or ""))
+
+
 def texts(setting: str, value: Any) -> tuple[str, ...]:
     if value is None:
         return ()

@@ -11,13 +11,14 @@ from lmsql.ingest import settings
 from lmsql.ingest.sources import CATALOG, SOURCES, Field, Kind
 from lmsql.ingest.times import DateFormat, parse_date_format
 
-_PLACES = ("path", "table", "model")
+_PLACES = ("path", "table", "query", "model")
 _SETTINGS = (
     *_PLACES,
     *("database", "columns", "categorical", "encoding", "delimiter", "quote", "decimal"),
     *("date_format", "timezone", "sheet", "counted", "keep", "drop", "negate", "fill_down"),
     *("if_empty", "wide", "folder_columns", "period_ending", "end_inclusive", "reversals"),
     *("spellings", "group_by", "quantity_from", "overlaps", "audit"),
+    *("join", "date_codes", "file_name", "password_env"),
 )
 
 _MOST_HEADERS = {Kind.ID: 100, Kind.TEXT: 100, Kind.TIME: 5}
@@ -77,6 +78,12 @@ class Spec:
     spellings: str | None = None
     group_by: tuple[str, ...] = ()
     quantity_from: str | None = None
+    query: str | None = None
+    password_env: str | None = None
+    joins: tuple[settings.Link, ...] = ()
+    date_codes: settings.Link | None = None
+    file_name: str | None = None
+    """A pattern such as sales_{store}, whose parts become columns."""
     overlaps: str | None = None
     audit: bool = True
     """Whether faults in the feed are looked for, and mended."""
@@ -179,6 +186,11 @@ def parse_spec(
             spellings=settings.choice("spellings", given.get("spellings"), ("merge", "keep")),
             group_by=settings.texts("group_by", given.get("group_by")),
             quantity_from=settings.choice("quantity_from", given.get("quantity_from"), ["revenue"]),
+            query=settings.text("query", given.get("query")),
+            password_env=settings.text("password_env", given.get("password_env")),
+            joins=settings.joins(given.get("join", [])),
+            date_codes=settings.date_codes(given.get("date_codes")),
+            file_name=settings.text("file_name", given.get("file_name")),
             overlaps=settings.choice("overlaps", given.get("overlaps"), ("auto", "replace", "add")),
             audit=settings.switch("audit", given.get("audit")) is not False,
         )
@@ -204,12 +216,14 @@ def _given_settings(value: Any) -> dict[str, Any]:
             hint = did_you_mean(str(key), _SETTINGS) or f" Settings: {', '.join(_SETTINGS)}."
             raise OptionError(f"unknown setting {key!r}.{hint}")
     given = {key: setting for key, setting in value.items() if setting is not None}
-    if "table" in given and "path" in given and "database" not in given:
+    if {"table", "query"} & set(given) and "path" in given and "database" not in given:
         given["database"] = given.pop("path")
     if sum(place in given for place in _PLACES) != 1:
-        raise OptionError("give exactly one of path, table and model.")
-    if "database" in given and "table" not in given:
-        raise OptionError("database needs a table.")
+        raise OptionError("give exactly one of path, table and model, or a database and a query.")
+    if "database" in given and not {"table", "query"} & set(given):
+        raise OptionError("database needs a table or a query.")
+    if "query" in given and "database" not in given:
+        raise OptionError("query needs a database.")
     return given
 
 

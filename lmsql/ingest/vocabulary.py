@@ -173,7 +173,8 @@ _KINDS = "category categories type group class family department kategorie grupp
 _CALENDAR = "date time day days week month year datum fecha"
 
 PRODUCT = Role(
-    USUAL_HEADERS["product_id"] + " uniqueid seriesid matnr material asin isbn ref reference",
+    USUAL_HEADERS["product_id"] + " uniqueid seriesid matnr material asin isbn ref reference "
+    "part partno partnumber",
     "sku upc ean gtin barcode plu artikelnummer material product item article artikel produkt "
     "produit producto articulo prodotto produto variant model vare varenummer tuote towar urun "
     "zbozi meal dish товар артикул 商品 品番 상품",
@@ -215,7 +216,7 @@ QUANTITY = Role(
     "quantidade qtd qtde aantal antal antall ilosc kpl maara adet miktar mnozstvi pocet pieces pcs "
     "количество кол 数量 销量 個数 点数 수량",
     f"{_MONEY} stock hand inventory available remaining returned return refunded refund in "
-    "cancelled canceled pack case per measure reorder min max received forecast bestand",
+    "cancelled canceled pack case per measure reorder min max received forecast bestand balance",
 )
 UNITS_OR_MONEY = Role(
     f"{COUNT_WORDS} y demand value target",
@@ -236,7 +237,7 @@ REVENUE = Role(
     "betrag nettowert summe montant importe importo totale totaal valor bedrag belopp wartosc "
     "сумма выручка 金额 金額 売上 금액",
     "cost tax vat discount discounts shipping refund refunded tip fee quantity qty units weight "
-    "profit margin id no",
+    "profit margin id no balance valuation change stock inventory",
 )
 BASKET = Role(
     "basketid basket receiptid receiptno receiptnumber receipt transactionid transactionno "
@@ -254,6 +255,14 @@ STOCK = Role(
     f"onhand {_STOCK}",
     "hand stock inventory bestand existencias giacenza estoque voorraad остаток 库存 在庫",
     f"{_MONEY} {_CALENDAR} code id no out status safety min max reorder received hour cnt",
+)
+ON_ORDER = Role(
+    "onorder orderedqty qtyordered quantityordered orderedquantity ordered onpo qtyonpo openpo "
+    "openpoqty openorders inbound expected duein bestellt bestellbestand "
+    + USUAL_HEADERS["on_order"],
+    "ordered order po incoming inbound transit purchase bestellt commande pedido ordinato besteld",
+    f"{_MONEY} {_CALENDAR} reorder re point level min max minimum maximum multiple id no number "
+    "sales customer back last suggested economic",
 )
 IN_STOCK = Role("available isinstock stockstatus " + USUAL_HEADERS["available"])
 OUT_OF_STOCK = Role(

@@ -12,7 +12,7 @@ ALL_SOURCES = ""
 # These are about one file, so a bare value is for the sales.
 _OF_THE_SALES = (
     "table sheet keep drop negate fill_down wide period_ending reversals spellings group_by "
-    "overlaps"
+    "overlaps query join date_codes file_name"
 )
 _ITEM = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?=,|$)|([^,]+)')
 
@@ -54,7 +54,11 @@ def as_flags(changes: Mapping[str, Any]) -> list[str]:
             flag = "--map" if setting == "columns" else f"--{setting.replace('_', '-')}"
             if isinstance(value, Mapping):
                 # Without its source's name, a map would hold for other files too.
-                own = f"{source}." if setting == "columns" and "price" in value else prefix
+                own = (
+                    f"{source}."
+                    if setting == "columns" and {"price", "product_id"} & set(value)
+                    else prefix
+                )
                 texts = [f"{own}{name}={_joined(each)}" for name, each in value.items()]
             elif setting == "negate":
                 texts = [prefix + (_joined(value) or "none")]
@@ -138,6 +142,15 @@ def _value(setting: str, text: str, earlier: Any) -> Any:
         return {**(earlier or {}), header: listed}
     if setting in ("negate", "group_by"):
         return [*(earlier or []), *(split_list(text) if text != "none" else [])]
+    if setting in ("join", "date_codes"):
+        path, colon, headers = text.rpartition(":")
+        if not colon:
+            raise OptionError(f"--{setting.replace('_', '-')} {text}: write it as FILE:HEADER.")
+        by, _, to = headers.partition("=")
+        link = {"path": path, "by": by} | (
+            {"to" if setting == "join" else "date": to} if to else {}
+        )
+        return [*(earlier or []), link] if setting == "join" else link
     if setting == "fill_down":
         return [*(earlier or []), *([split_list(text)] if text != "none" else [])]
     return text

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +14,7 @@ import duckdb
 
 from lmsql.errors import DataError, OptionError, did_you_mean
 from lmsql.ingest.audit.feeds import warnings_of
+from lmsql.ingest.databases import is_postgres, split_password
 from lmsql.ingest.headers import Header
 from lmsql.ingest.locate import split_member
 from lmsql.ingest.meaning.review import large_changes
@@ -78,6 +79,7 @@ def plan_project(request: Request, folder: Path) -> Plan:
         spill = stack.enter_context(TemporaryDirectory(prefix="lmsql-"))
         connection = stack.enter_context(duckdb.connect(config={"temp_directory": spill}))
         connection.execute("set enable_progress_bar = false")
+        warnings = [said for name in sources for said in _hold_password(given, name, stack)]
         for name in sources:
             _add_maps(Survey(connection, stack, given, project), given, name, maps)
         survey = Survey(connection, stack, given, project)
@@ -85,10 +87,27 @@ def plan_project(request: Request, folder: Path) -> Plan:
         _refuse_unused_maps(maps[ALL_SOURCES], plan.columns, given)
         _refuse_unknown_features(features, plan.columns)
         _read_rows(survey, plan)
+        plan.warnings += [*warnings, *survey.warnings]
     plan.vars = _project_vars(survey.vars, folder)
     if request.features and not {"price", "log_price"} & {*features} and _has_price(plan.columns):
         plan.vars["features"] = ["log_price", *request.features]
     return plan
+
+
+def _hold_password(given: dict[str, Any], name: str, stack: ExitStack) -> Iterator[str]:
+    """One that was typed in an address serves for this run, and is written nowhere."""
+    place = given[name]["path"]
+    address, password = split_password(place) if is_postgres(str(place)) else (place, None)
+    if password is not None:
+        variable = given[name].get("password_env", "PGPASSWORD")
+        given[name]["path"] = address
+        before = os.environ.get(variable)
+        os.environ[variable] = password
+        if before is None:
+            stack.callback(os.environ.pop, variable)
+        else:
+            stack.callback(os.environ.update, {variable: before})
+        yield f"{name}: the password is not saved. Set the variable {variable} before a build."
 
 
 def _add_maps(
@@ -107,7 +126,10 @@ def _add_maps(
             key: split_list(text)[: 1 if "," in text else None] for key, text in wanted.items()
         }
         survey.vars[name] = {**given[name], "columns": hints}
-        header = next((grid.layout.header for grid in survey.open(name)), header)
+        texts = dict.fromkeys(
+            text for grid in survey.open(name) for text in grid.layout.header.names
+        )
+        header = Header(list(texts))  # of all the files, which may yet be joined
     columns = {key: split_list(text, header) for key, text in wanted.items()}
     columns = {
         key: headers
@@ -136,7 +158,7 @@ def _read_rows(survey: Survey, plan: Plan) -> None:
         plan.totals += summary.totals(survey.loaded)
         plan.warnings += summary.bad_rows(survey.loaded, not survey.spec("transactions").quarantine)
         survey.notes += [
-            f"{n.source}: {n.message}" for n in notes if n.kind in ("replaced", "added")
+            f"{n.source}: {n.message}" for n in notes if n.kind in ("replaced", "added", "priced")
         ]
         plan.warnings += warnings_of(notes)
         plan.warnings += large_changes(survey.loaded)
@@ -175,19 +197,28 @@ def _project_vars(settled: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     project_vars = {name: value for name, value in settled.items() if name not in CATALOG}
     for name in CATALOG:
         if settings := dict(settled.get(name) or {}):
-            typed = settings.pop("path")
-            paths = [
-                project_path(p, folder) for p in ([typed] if isinstance(typed, str) else typed)
-            ]
-            place = "database" if "table" in settings else "path"
+            place = "database" if {"table", "query"} & set(settings) else "path"
             if not settings["columns"]:
                 del settings["columns"]
-            project_vars[name] = {place: paths[0] if len(paths) == 1 else paths, **settings}
+            if "join" in settings:
+                settings["join"] = [_moved(link, folder) for link in settings["join"]]
+            if "date_codes" in settings:
+                settings["date_codes"] = _moved(settings["date_codes"], folder)
+            settings = _moved(settings, folder)
+            project_vars[name] = {place: settings.pop("path"), **settings}
     return project_vars
+
+
+def _moved(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    typed = settings["path"]
+    paths = [project_path(path, folder) for path in ([typed] if isinstance(typed, str) else typed)]
+    return {**settings, "path": paths[0] if len(paths) == 1 else paths}
 
 
 def project_path(path: str, folder: Path) -> str:
     """A path typed in the current folder, as the project will find it from its own."""
+    if is_postgres(path):
+        return path
     path, member = split_member(os.path.expanduser(path), Path())
     if member:
         return f"{project_path(path, folder)}/{member}"

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,18 +15,32 @@ from lmsql.ingest.assemble import Loaded, join_up
 from lmsql.ingest.audit.feeds import audit_feeds
 from lmsql.ingest.audit.notes import Note
 from lmsql.ingest.audit.overlaps import OVERLAPPING, UnclearOverlap
+from lmsql.ingest.codes import with_codes
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.load import checked
 from lmsql.ingest.locate import open_source
-from lmsql.ingest.meaning import amounts, calendar, extras, ids, rows, sales, shape, shelf, when
+from lmsql.ingest.meaning import (
+    amounts,
+    calendar,
+    constants,
+    extras,
+    ids,
+    rows,
+    sales,
+    shape,
+    shelf,
+    tables,
+    unused,
+    when,
+)
 from lmsql.ingest.meaning.findings import Finding, Vars, Way, merged
 from lmsql.ingest.meaning.sample import Sample
 from lmsql.ingest.sources import CATALOG
 from lmsql.ingest.spec import Spec, parse_spec
+from lmsql.ingest.vocabulary import MARKET
 from lmsql.scaffold.flags import as_flags
 
-_ROWS_SAMPLED = 20_000
-_RESHAPING = {"wide", "fill_down", "folder_columns", "if_empty"}
+_RESHAPING = {"wide", "fill_down", "folder_columns", "if_empty", "file_name", "join", "date_codes"}
 
 Step = Callable[[Sample], Iterable[Finding]]
 
@@ -51,10 +65,19 @@ class Survey:
         self.samples: dict[str, Sample] = {}
         self.notes: list[str] = []
         """What was decided, in words."""
+        self.warnings: list[str] = []
+        self._if_added: list[str] = []
+        """Warnings that hold if files with the same days turn out to add up."""
+        self._specs: dict[str, Spec] = {}
         self.loaded = Loaded(connection, ("memory", "main"))
 
     def spec(self, source: str) -> Spec:
-        return parse_spec(source, self.vars.get(source), self._project)
+        spec = parse_spec(source, self.vars.get(source), self._project)
+        if not spec.date_codes:
+            return spec
+        if (key := str(spec.date_codes)) not in self._specs:
+            self._specs[key] = with_codes(self._connection, spec, Path())
+        return replace(spec, date_format=self._specs[key].date_format)
 
     def open(self, source: str) -> list[Grid]:
         opened = open_source(self._connection, self.spec(source), Path())
@@ -63,10 +86,12 @@ class Survey:
     def settle_columns(self) -> dict[str, Columns]:
         for source in CATALOG:  # a step may add a later source, or withdraw its own
             if self.vars.get(source) and self._sample(source):
+                self._join_tables(source)
                 for step in self._steps(source):
                     if self.vars[source]:
                         self._take(step(self.samples[source]))
                 if self.vars[source]:
+                    self._take(unused.required(self.samples[source]))
                     self._take_notes(source, extras.units(self.samples[source]))
         priced = [self.samples[name] for name in ("transactions", "offers") if self._has(name)]
         if priced and "features" not in self.vars:
@@ -74,6 +99,10 @@ class Survey:
         for sample in priced:
             if "currency" not in self.vars:
                 self._take(extras.currency(sample))
+        for source in filter(self._has, CATALOG):
+            self.warnings += [
+                _hint(source, each) for each in unused.look_alikes(self.samples[source])
+            ]
         return {name: self._write_columns(name) for name in CATALOG if self.vars.get(name)}
 
     def settle_rows(self) -> list[Note]:
@@ -94,15 +123,55 @@ class Survey:
         self._load()
         self._take(calendar.bin_length(self.loaded, self.vars.get("bin")))
         join_up(self.loaded)
-        return audit_feeds(self.loaded)
+        notes = audit_feeds(self.loaded)
+        if any((note.source, note.kind) == ("transactions", "added") for note in notes):
+            self.warnings += self._if_added
+        return notes
+
+    def _join_tables(self, source: str) -> None:
+        if len(self.samples[source].grids) < len(grids := self.open(source)):
+            spec, found = self.spec(source), tables.by_header(grids)
+            samples = [
+                Sample(each, spec, constants.ROWS_SURVEYED, self._connection) for each in found
+            ]
+            self._take(tables.joins(samples) if found[1:] and not spec.joins else ())
+
+    def _look_ahead(self, source: str) -> Sample | None:
+        """A source as it stands, before its turn."""
+        if source not in self.samples and self.vars.get(source):
+            self._sample(source)
+        return self.samples[source] if self._has(source) else None
+
+    def _store_in_name(self, sample: Sample) -> Iterator[Finding]:
+        if len(sample.grids) < 2:
+            return
+        others = (self._look_ahead(name) for name in ("transactions", "stock", "stores", "offers"))
+        stores = {
+            text
+            for other in others
+            if other and other is not sample
+            for column in [*other.parts("group_id"), *other.parts("store_id"), *other.free(MARKET)]
+            for text in column.values
+        }
+        for finding in tables.store_in_name(sample, stores):
+            if finding.is_question:  # tills are likelier, and have always added up
+                way = Way("They add up, as tills do. If each is a store:", finding.way.vars)
+                self._if_added.append(_hint(sample.source, replace(finding, way=way)))
+            else:
+                yield finding
 
     def _steps(self, source: str) -> list[Step]:
-        time = [when.time_columns, when.period_labels]
-        first: list[Step] = [shape.folders, shape.column_per_date, *time]
+        first: list[Step] = [shape.folders, shape.column_per_date, when.time_columns]
+        if source != "calendar" and (days := self._look_ahead("calendar")):
+            first.insert(1, partial(tables.coded_headers, calendar=days))
+            first.append(partial(tables.coded_dates, calendar=days))
+        first += [tables.date_in_name, when.period_labels]
         if source == "transactions":
             has_lists = any(self.vars.get(name) for name in ("offers", "stock", "products"))
             return [
-                *(*first, ids.product, shape.column_per_product, ids.basket, shape.order_fields),
+                *(*first, ids.product, tables.product_in_name, shape.column_per_product),
+                *(unused.required, self._store_in_name, ids.basket, shape.order_fields),
+                ids.missing_marks,
                 *(partial(ids.blank_products, has_other_files=has_lists), ids.groups),
                 *(ids.blank_groups, ids.product_name, amounts.quantity, amounts.money),
                 *(
@@ -119,7 +188,7 @@ class Survey:
         like_sales: list[Step] = []
         if sold := self.samples.get("transactions"):
             like_sales = [partial(ids.key_as_in_sales, sales=sold)]
-            like_sales += [partial(ids.groups_as_in_sales, sales=sold)]
+            like_sales += [self._store_in_name, partial(ids.groups_as_in_sales, sales=sold)]
         has_stock = bool(self.vars.get("stock") or self._maps("transactions", "on_hand"))
         own: dict[str, list[Step]] = {
             "offers": [
@@ -127,10 +196,11 @@ class Survey:
                 shelf.flag_in_offers,
                 partial(shelf.stock_in_offers, has_stock=has_stock),
             ],
-            "stock": [shelf.on_hand],
+            "stock": [shelf.on_hand, *([] if self.vars.get("open_orders") else [shelf.on_order])],
             "products": [extras.labels],
             "stores": [extras.labels],
             "suppliers": [extras.labels],
+            "calendar": [extras.door_count],
         }
         return [*first, ids.product, *like_sales, amounts.money, *own.get(source, [])]
 
@@ -142,7 +212,9 @@ class Survey:
 
     def _sample(self, source: str) -> bool:
         if grids := self.open(source):
-            self.samples[source] = Sample(grids, self.spec(source), _ROWS_SAMPLED, self._connection)
+            self.samples[source] = Sample(
+                grids, self.spec(source), constants.ROWS_SURVEYED, self._connection
+            )
         return bool(grids)
 
     def _take(self, findings: Iterable[Finding]) -> None:
@@ -175,8 +247,7 @@ class Survey:
         return any(field in given and given[field] != columns[field] for field in columns)
 
     def _question(self, source: str, finding: Finding) -> str:
-        ways = [way for way in (finding.way, finding.other) if way]
-        return _question(f"{self.samples[source].grids[0].name}: {finding.seen}", ways)
+        return _question(f"{self.samples[source].grids[0].name}: {finding.seen}", finding.ways)
 
     def _write_columns(self, source: str) -> Columns:
         """Checks the columns, and writes them all into the var so that later builds keep them."""
@@ -233,6 +304,11 @@ class Survey:
 def _question(seen: str, ways: Iterable[Way]) -> str:
     lines = [f"  {way.meaning}\n    {shlex.join(as_flags(way.vars))}" for way in ways]
     return "\n".join([f"{seen} Run init again, and add one of:", *lines])
+
+
+def _hint(source: str, finding: Finding) -> str:
+    flags = shlex.join(as_flags(finding.way.vars))
+    return f"{source}: {finding.seen} {finding.way.meaning} {flags}"
 
 
 def _headers(grid: Grid, name: str) -> list[str]:

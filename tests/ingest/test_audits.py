@@ -5,7 +5,7 @@ import pytest
 
 from tests.ingest.mornings import TODAY, ago, between, counts, daily, lines, morning, sold, totals
 
-DAYS, LINES = daily(), lines()
+DAYS, LINES = daily(), lines(busy=0.5)
 BEFORE, LAST = between(DAYS, 999, 2), between(DAYS, 1, 1)
 IS_FRUIT = LAST.SKU.str[0] == "F"
 

@@ -1,5 +1,6 @@
 """Runs `init` on files, and loads what its project would, without the cost of a build."""
 
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -55,3 +56,10 @@ def answers(*arguments):
     """The question that `init` asks, and the arguments that it offers for each reading."""
     said = run_init(*arguments, status=2)
     return said, [shlex.split(line) for line in said.splitlines() if line.startswith("    --")]
+
+
+def hints(said):
+    """The arguments that end a warning or a remark of `init`."""
+    return [
+        shlex.split(flags) for flags in re.findall(r": (--[a-z-]+ .*[^.\n])$", said, re.MULTILINE)
+    ]

@@ -1,6 +1,6 @@
-"""Made-up files in the layouts of real exports, which the first release misread or refused.
+"""Made-up files in the layouts of real exports, which earlier releases misread or refused.
 
-Each folder of exports.tar.xz has its files and a case.json with the arguments and the right answer.
+Each folder of the archives has its files and a case.json with the arguments and the right answer.
 """
 
 import json
@@ -9,18 +9,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.scaffold.reading import Reading, read
+from tests.scaffold.reading import Reading, answers, hints, read
 
-ARCHIVE = Path(__file__).with_name("exports.tar.xz")
-with tarfile.open(ARCHIVE) as archive:
-    CASES = [Path(name).parent.name for name in archive.getnames() if name.endswith("case.json")]
+ARCHIVES = sorted(Path(__file__).parent.glob("*exports.tar.xz"))
+CASES = []
+for path in ARCHIVES:
+    with tarfile.open(path) as archive:
+        CASES += [Path(n).parent.name for n in archive.getnames() if n.endswith("case.json")]
 
 
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exports")
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+    for path in ARCHIVES:
+        with tarfile.open(path) as archive:
+            archive.extractall(folder, filter="data")
     return folder
 
 
@@ -28,18 +31,28 @@ def cases(tmp_path_factory):
 def test_init_reads_the_case_and_says_what_it_read(cases, name, monkeypatch):
     monkeypatch.chdir(cases / name)
     case = json.loads(Path("case.json").read_text())
-    reading, expected = read(*case["init"]), case["expect"]
+    arguments, expected = case["init"], case["expect"]
+    if name == "two-sales-columns":
+        _, (retail, warehouse) = answers(*arguments)
+        assert read(*arguments, *warehouse).sales.revenue.isna().all()
+        arguments += retail
+    reading = read(*arguments)
     sales = reading.sales
     dates = [f"{day:%Y-%m-%d}" for day in (sales.sold_at.min(), sales.sold_at.max())]
     assert dates == [expected["first_date"], expected["last_date"]]
-    assert (sales.quantity.sum(), sales.product_id.nunique(), sales.group_id.nunique()) == (
-        expected["units"],
-        expected["products"],
-        expected["groups"],
-    )
-    assert f"{expected['units']:,} units" in reading.said
-    assert not expected["revenue"] or f"revenue {expected['revenue']:,.2f}" in reading.said
-    assert reading.warnings == []
+    assert sales.quantity.sum() == pytest.approx(expected["units"])
+    assert sales.product_id.nunique() == expected["products"]
+    assert "groups" not in expected or sales.group_id.nunique() == expected["groups"]
+    assert f"{expected['units']:,.0f} units" in reading.said
+    assert not expected.get("revenue") or f"revenue {expected['revenue']:,.2f}" in reading.said
+    short = ["transactions: The last month"] if name == "last-period-partial" else []
+    assert [warning[:28] for warning in reading.warnings] == short
+    if name == "stock-on-order-ignored":
+        assert reading.rows("select product_id from loaded_stock where on_order = 500") == [
+            ("Hex bolt",)
+        ]
+    for flags in hints(reading.said):
+        assert read(*arguments, *flags).vars != reading.vars
 
 
 @pytest.mark.parametrize(

@@ -191,3 +191,9 @@ def test_past_a_thousand_groups_the_fits_go_without_proofs(here, groups, solver)
     said = init("--transactions", "till.csv")
     assert written_vars().get("solver") == solver
     assert ("There are 1,001 groups, so the var solver is search" in said) == bool(solver)
+
+
+def test_footfall_is_the_door_count(here):
+    Path("days.csv").write_text("Day,Footfall\n2024-01-01,412\n")
+    init("--transactions", "till.csv", "--calendar", "days.csv")
+    assert written_vars()["calendar"]["columns"]["door_count"] == "Footfall"

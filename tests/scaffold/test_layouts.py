@@ -1,10 +1,12 @@
 """The same shop as different systems write it. `init` must find the same sales unaided."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.scaffold.reading import Reading, answers, read, run_init
+from tests.scaffold.reading import Reading, answers, hints, read, run_init
 from tests.scaffold.shop import (
     MONDAY,
     PRODUCTS,
@@ -181,6 +183,68 @@ LAYOUTS = {
             f"Invoice=order, {PLAIN}, Quantity=units, Price=price",
         ),
     ),
+    "sold on credit": (
+        LINES,
+        lambda: under(
+            LINES.assign(t=np.resize(["Cash Sale", "Credit Sale"], len(LINES))),
+            f"{PLAIN}, Qty=units, Price=price, Sale Type=t",
+        ),
+    ),
+    "draft is a kind of beer": (
+        LINES,
+        lambda: under(
+            LINES.assign(t=np.where(LINES.sku < "C", "Draft", "Bottle")),
+            f"{PLAIN}, Qty=units, Price=price, Type=t",
+        ),
+    ),
+    "products deleted since": (
+        LINES,
+        lambda: under(
+            LINES.assign(t=LINES.sku == "B-1"), f"{PLAIN}, Qty=units, Price=price, Deleted=t"
+        ),
+    ),
+    "delivery is a way to sell": (
+        LINES,
+        lambda: under(
+            LINES.assign(t=np.resize(["Sale", "Delivery"], len(LINES))),
+            f"{PLAIN}, Qty=units, Price=price, Type=t",
+        ),
+    ),
+    "bottles, dollars and litres": (
+        LINES,
+        lambda: under(
+            LINES.assign(ml=750, litres=LINES.units * 0.75, pack=12),
+            f"{PLAIN}, Pack=pack, Bottle Volume (ml)=ml, Sale (Dollars)=total, "
+            "Volume Sold (Liters)=litres, Bottles Sold=units",
+        ),
+    ),
+    "a subtotal under each product": (
+        LINES,
+        lambda: under(
+            pd.concat(
+                part
+                for sku, own in LINES.groupby("sku")
+                for part in (
+                    own,
+                    pd.DataFrame({"sku": [f"Sum of {sku}"], "units": own.units.sum()}),
+                )
+            ),
+            f"{PLAIN}, Qty=units, Price=price",
+        ),
+    ),
+    "a column per product, with the weather and a total": (
+        DAYS,
+        lambda: (
+            DAYS.pivot_table("units", ["at", "store"], "sku")
+            .pipe(lambda table: table.assign(Units=table.sum(axis=1)))
+            .reset_index()
+            .assign(
+                Sky=lambda rows: rows["at"].dt.day.mod(2).map({0: "Sun", 1: "Fog"}),
+                N=lambda rows: rows["at"].dt.month,
+            )
+            .rename(columns={"at": "Date"})
+        ),
+    ),
     "Favorita": (
         DAYS,
         lambda: under(
@@ -325,6 +389,38 @@ QUESTIONS = {
         "4 weeks from 2023",
     ),
     "M5": (lambda: wide(DAYS, "d_%j").rename(columns={"sku": "item_id"}), "'d_001'"),
+    "credit beside sale": (
+        lambda: under(with_undone(LINES, s=("Sale", "Credit")), f"{PLAIN}, Qty=units, Type=s"),
+        "'Credit'",
+    ),
+    "return beside single": (
+        lambda: under(with_undone(LINES, s=("Single", "Return")), f"{PLAIN}, Qty=units, Type=s"),
+        "'Return'",
+    ),
+    "a flag on most rows": (
+        lambda: under(
+            with_undone(LINES, s=("yes", "no")), f"{PLAIN}, Qty=units, Free cancellation=s"
+        ),
+        "'Free cancellation'",
+    ),
+    "transfers that look like sales": (
+        lambda: under(with_undone(LINES, s=("Sale", "Transfer")), f"{PLAIN}, Qty=units, Type=s"),
+        "'Transfer'",
+    ),
+    "two quantities": (
+        lambda: under(LINES.assign(n=LINES.index % 4 + 1), f"{PLAIN}, Qty A=units, Qty B=n"),
+        "'Qty B'",
+    ),
+    "two products": (
+        lambda: under(LINES, "Date=at, Bidhaa=name, Aina=category, Qty=units"),
+        "product_id",
+    ),
+    "two dates": (
+        lambda: under(
+            LINES.assign(b=LINES["at"] + pd.Timedelta(days=2)), "Siku=at, Lipa=b, SKU=sku"
+        ),
+        "sold_at",
+    ),
     "half a total": (
         lambda: under(
             LINES.assign(p=LINES.price * LINES.units**0.5), f"{PLAIN}, Qty=units, Price=p"
@@ -340,9 +436,11 @@ def test_what_the_data_leaves_open_is_asked_and_each_answer_works(name):
     save(layout())
     question, offered = answers(*SALES)
     assert named in question
-    one, other = (read(*SALES, *flags) for flags in offered)
-    assert not one.sales.equals(other.sales)
-    assert one.warnings == other.warnings == []
+    readings = [read(*SALES, *flags) for flags in offered]
+    assert len(offered) > 1 and not any(
+        a.sales.equals(b.sales) for a, b in combinations(readings, 2)
+    )
+    assert not any(reading.warnings for reading in readings)
 
 
 def test_a_flag_wins_over_the_data_but_is_remarked_on():
@@ -506,3 +604,16 @@ def test_a_product_that_has_not_sold_in_a_store_still_finds_its_group(category):
     reading = read(*SALES, "--products", "products.csv", "--stock", "stock.csv")
     expected = {(f"{row.store} / {row.category}", row.sku) for row in DAYS[:12].itertuples()}
     assert set(reading.rows("select group_id, product_id from loaded_stock")) == expected
+
+
+def test_unused_columns_that_look_like_fields_are_named_and_each_hint_works():
+    save(under(DAYS.assign(n=DAYS.units - 1), f"{PLAIN}, Units=units, Qty Picked=n"))
+    save(under(DAYS[:12], f"{PLAIN}, On hand=units, On order=units, Qty on PO=total"), "stock.csv")
+    arguments = (*SALES, "--stock", "stock.csv")
+    picked, ordered = hints(run_init(*arguments))
+    assert read(*arguments, *picked).sales.quantity.sum() == DAYS.units.sum() - len(DAYS)
+    assert read(*arguments, *ordered).vars["stock"]["columns"]["on_order"] == "Qty on PO"
+    save(under(DAYS, f"{PLAIN}, Units=units, Retail Price=price"))
+    save(under(DAYS[:12], f"{PLAIN}, On hand=units, Ordered Qty=units"), "stock.csv")
+    price, on_order = Reading({"transactions": "sales.csv", "stock": "stock.csv"}).warnings
+    assert "{price: Retail Price}" in price and "{on_order: Ordered Qty}" in on_order

@@ -43,8 +43,10 @@ MOST_PRODUCTS, SEVERAL_PRODUCTS = 0.8, 3
 # Stores that are behind, and periods that are not complete
 RECENT_PERIODS = 8
 """The same weekdays, or the totals, by which a store's habit is judged."""
-LINES_MISSED = 12
-"""A store is behind if at least this many lines were due from it."""
+VISITS_MISSED = 12
+"""A store is behind if at least this many receipts, or totals, were due from it."""
+HOURS_BEHIND = 2
+"""Within a day, its last sale must also be this long before the others'."""
 SHUT_DAYS = 28
 """A store that has been silent for longer has shut."""
 STALE_DAYS = 3

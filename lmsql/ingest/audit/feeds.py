@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import chain
 from typing import Any
 
 import pyarrow
@@ -10,7 +11,7 @@ import pyarrow
 from lmsql.errors import DataError, OptionError
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.audit import constants, coverage, lag
-from lmsql.ingest.audit.notes import Note, count, say
+from lmsql.ingest.audit.notes import Note, attempted, count, say
 from lmsql.ingest.audit.partial import partial_period
 from lmsql.ingest.audit.shop import Shop
 
@@ -49,13 +50,19 @@ def audit_feeds(loaded: Loaded) -> list[Note]:
     others = [n for n, spec in loaded.specs.items() if spec.given and n != "transactions"]
     is_audited = loaded.specs["transactions"].audit
     if shop.has("stock") and loaded.specs["stock"].audit:
-        notes += coverage.future_counts(shop)
-    partial = list(partial_period(shop)) if is_audited else []
+        notes += attempted("stock", coverage.future_counts(shop))
+    partial = attempted("transactions", partial_period(shop)) if is_audited else []
     ends_at = (partial and partial[0].to_at) or shop.span.ends_at
     if is_audited:
-        notes += [*partial, *lag.stale_sales(shop), *lag.stores_behind(shop, ends_at)]
+        lags = chain(lag.stale_sales(shop), lag.stores_behind(shop, ends_at))
+        notes += [*partial, *attempted("transactions", lags)]
     for check in (coverage.other_dates, coverage.unknown_groups, coverage.unknown_products):
-        notes += [note for name in others if loaded.specs[name].audit for note in check(shop, name)]
+        notes += [
+            note
+            for name in others
+            if loaded.specs[name].audit
+            for note in attempted(name, check(shop, name))
+        ]
     as_of = max(ends_at, shop.last_count or ends_at)
     if any("counted_at" not in reading.headers for reading in loaded.readings["stock"]):
         shop.fetch(

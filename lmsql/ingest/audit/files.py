@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from datetime import datetime, time
 
 from lmsql.ingest.audit import future, scale
-from lmsql.ingest.audit.notes import Note
+from lmsql.ingest.audit.notes import Note, attempted
 from lmsql.ingest.audit.overlaps import settle_overlaps
 from lmsql.ingest.audit.rows import Rows
-from lmsql.ingest.file_names import date_in
+from lmsql.ingest.file_names import dates_in
 from lmsql.ingest.loaded.in_place import make_table
 from lmsql.ingest.loaded.spellings import Spellings, may_have_variants, spelling_key
 
 
-def audit_files(rows: Rows, line_of: future.LineOf) -> list[tuple[int, Note]]:
-    """Each note with the number of its file."""
+def audit_files(rows: Rows, line_of: future.LineOf) -> list[Note]:
     if not rows.grids:
         return []
     spec = rows.spec
@@ -36,19 +35,19 @@ def audit_files(rows: Rows, line_of: future.LineOf) -> list[tuple[int, Note]]:
                 group by all"""
         )
         if spec.name == "transactions":
-            notes += future.set_aside_future(rows, line_of)
-        notes += scale.mend_scale(rows)
+            notes += attempted(spec.name, future.set_aside_future(rows, line_of))
+        notes += attempted(spec.name, scale.mend_scale(rows))
     return notes
 
 
 def _date_by_names(rows: Rows) -> None:
-    days = [date_in(grid.name) for grid in rows.grids]
-    if all(days):
-        moments = [datetime.combine(day, time()) for day in days if day]
+    days = dates_in([grid.name for grid in rows.grids])
+    if any(days):
+        moments = [day and datetime.combine(day, time()) for day in days]
         rows.update("set counted_at = (?::timestamp[])[_file + 1] where _error is null", moments)
 
 
-def _respell(rows: Rows) -> Iterator[tuple[int, Note]]:
+def _respell(rows: Rows) -> Iterator[Note]:
     """An id that each file spells in one way, but not all in the same, is certainly one id."""
     spec = rows.spec
     if spec.name != "transactions" or spec.spellings or not spec.audit or len(rows.grids) < 2:
@@ -66,4 +65,4 @@ def _respell(rows: Rows) -> Iterator[tuple[int, Note]]:
             make_table(rows.connection, rows.target)
             spellings.apply(rows.table)
             said = f"{rows.grids[file].name} spells {usual!r} as {other!r}. They are read as one."
-            yield file, Note("spelling", spec.name, said)
+            yield Note("spelling", spec.name, said)

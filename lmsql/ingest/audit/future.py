@@ -15,7 +15,7 @@ LineOf = Callable[[int, str, datetime], str]
 _RECENT = 60
 
 
-def set_aside_future(rows: Rows, line_of: LineOf) -> Iterator[tuple[int, Note]]:
+def set_aside_future(rows: Rows, line_of: LineOf) -> Iterator[Note]:
     """Needs the temporary table `store_days`."""
     lines = dict(rows.fetch("select day, sum(lines) from store_days group by day order by day"))
     today = datetime.now(rows.spec.zone).date()
@@ -32,18 +32,15 @@ def set_aside_future(rows: Rows, line_of: LineOf) -> Iterator[tuple[int, Note]]:
     file, product, moment, _ = found[0]
     last = max(day for day in lines if day < late[0])
     others = f", and so {'is' if len(found) == 2 else 'are'} {count(len(found) - 1, 'more line')}"
-    yield (
-        file,
-        Note(
-            "future",
-            "transactions",
-            f"{line_of(file, product, moment)}: {product!r} is dated {say(moment)}, but the other "
-            f"sales end on {say(last)}. It is set aside{others * (len(found) > 1)}. Mend the date.",
-            tuple(sorted({store for *_, store in found if store})),
-            tuple(sorted({product for _, product, *_ in found})),
-            to_at=moment,
-            caveat=f"A sale dated {say(moment)} is in the future, and was set aside.",
-        ),
+    yield Note(
+        "future",
+        "transactions",
+        f"{line_of(file, product, moment)}: {product!r} is dated {say(moment)}, but the other "
+        f"sales end on {say(last)}. It is set aside{others * (len(found) > 1)}. Mend the date.",
+        tuple(sorted({store for *_, store in found if store})),
+        tuple(sorted({product for _, product, *_ in found})),
+        to_at=moment,
+        caveat=f"A sale dated {say(moment)} is in the future, and was set aside.",
     )
 
 

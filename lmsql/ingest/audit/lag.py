@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from statistics import median
 
 from lmsql.ingest.audit import constants
 from lmsql.ingest.audit.notes import Note, count, say
@@ -42,14 +41,22 @@ def stores_behind(shop: Shop, ends_at: datetime) -> Iterator[Note]:
     stores: dict[str, History] = defaultdict(dict)
     for store, day, lines, last_at in rows:
         stores[store][day] = lines, last_at
-    pace = _pace(shop) if stores else {}
-    for store, history in sorted(stores.items()):
-        yield from _behind(shop, store, history, pace, ends_at)
+    if stores:
+        pace, baskets = _pace(shop), _lines_per_visit(shop)
+        for store, history in sorted(stores.items()):
+            enough = constants.VISITS_MISSED * baskets.get(store, 1)
+            yield from _behind(shop, store, history, pace, enough, ends_at)
 
 
 def _behind(
-    shop: Shop, store: str, history: History, pace: dict[date, float], ends_at: datetime
+    shop: Shop,
+    store: str,
+    history: History,
+    pace: dict[date, float],
+    enough: float,
+    ends_at: datetime,
 ) -> Iterator[Note]:
+    """`enough` is the number of lines that cannot be missing by chance."""
     span, last = shop.span, max(history)
     lines, last_at = history[last]
     silent = [day for day in span.days if day > last]
@@ -57,49 +64,25 @@ def _behind(
         said = f"No sales since {say(last)}. It is taken to have shut."
         yield Note("shut", "transactions", said, (store,), is_warning=False)
         return
-    missed = {day: _due(shop, store, history, day) * pace.get(day, 1) for day in silent}
-    due = _due(shop, store, history, last) * (pace.get(last, 1) if not span.step else 1)
-    closing = min(
-        (history[day][1].time() for day in _alike(shop, history, last) if day in history),
-        default=time(),
-    )
-    others_went_on = bool(silent) or span.last_at - last_at > timedelta(hours=2)
-    is_cut = (
-        lines < constants.SHORT_SHARE * due
-        and due - lines >= constants.LINES_MISSED
-        and (not span.step or (last_at.time() < closing and others_went_on))
-    )
-    # A store that has had its totals on every such day is missed however few they are.
-    is_regular = not span.step and all(
-        day in history
-        for day in span.days[-constants.SHUT_DAYS - len(silent) : -len(silent)]
-        if not shop.is_closed(store, day)
-    )
-    enough = (
-        constants.SHORT_SHARE * min(n for n, _ in history.values())
-        if is_regular and due > 1
-        else constants.LINES_MISSED
-    )
-    if sum(missed.values()) < min(max(enough, 1), constants.LINES_MISSED) and not (
-        is_cut and span.step
-    ):
-        if is_cut and store and ends_at == span.ends_at:
-            seen = f"{store} has {lines:,} rows for {say(last)}, where about {due:,.0f} are usual."
+    name = f"Store {store}" if store.isdecimal() else store
+    missed = sum(_due(shop, store, history, day) * pace.get(day, 1) for day in silent)
+    due = _due(shop, store, history, last) * pace.get(last, 1)
+    is_cut = lines < constants.SHORT_SHARE * due and due - lines + missed >= enough
+    if is_cut and span.step and _stopped_early(shop, history):
+        from_at, until = last_at + span.step, f"{last_at:%Y-%m-%d %H:%M}"
+    elif missed >= enough or (missed >= 1 and _has_every_total(shop, history)):
+        first = min(day for day in silent if not shop.is_closed(store, day))
+        from_at, until = datetime.combine(first, time()), say(first - timedelta(days=1))
+    else:
+        if is_cut and store and not span.step and ends_at == span.ends_at:
+            seen = f"{name} has {lines:,} rows for {say(last)}, where about {due:,.0f} are usual."
             yield Note("short", "transactions", f"{seen} Is its file whole?", (store,), caveat=seen)
         return
-    if is_cut and span.step:
-        from_at = last_at + span.step
-    else:
-        first = min(day for day in silent if not shop.is_closed(store, day))
-        from_at = datetime.combine(first, time())
     if _stock_stood_still(shop, store, from_at):
         said = f"No sales since {say(last)}, and its stock has not moved. It is taken to be closed."
         yield Note("shut", "transactions", said, (store,), is_warning=False)
         return
-    until = (
-        f"{last_at:%Y-%m-%d %H:%M}" if is_cut and span.step else say(from_at - timedelta(days=1))
-    )
-    seen = f"{store} has sent no sales since {until}"
+    seen = f"{name} has sent no sales since {until}"
     yield Note(
         "behind",
         "transactions",
@@ -109,6 +92,34 @@ def _behind(
         from_at=from_at,
         to_at=ends_at,
         caveat=f"{seen}, so its stock is estimated.",
+    )
+
+
+def _stopped_early(shop: Shop, history: History) -> bool:
+    """Earlier than it ever closes on such a day, and well before the others."""
+    last_at = history[max(history)][1]
+    closings = [history[day][1] for day in _alike(shop, history, last_at.date()) if day in history]
+    is_early = all(last_at.time() < closing.time() for closing in closings)
+    return is_early and shop.span.last_at - last_at > timedelta(hours=constants.HOURS_BEHIND)
+
+
+def _has_every_total(shop: Shop, history: History) -> bool:
+    """Totals of several products that have always come are missed, however few rows they are."""
+    days = [day for day in shop.span.days if day <= max(history)][-constants.SHUT_DAYS :]
+    return not shop.span.step and all(history.get(day, (0,))[0] > 1 for day in days)
+
+
+def _lines_per_visit(shop: Shop) -> dict[str, float]:
+    """A basket's lines come together, and are one piece of evidence."""
+    if shop.span.step != timedelta(minutes=1):
+        return {}
+    return dict(
+        shop.fetch(
+            f"""select store, count(*) / count(distinct sold_at)
+                from {shop.by_store("transactions")}
+                where sold_at >= ? and quantity > 0 group by store""",
+            shop.span.last_at - timedelta(days=2 * constants.SHUT_DAYS),
+        )
     )
 
 
@@ -136,7 +147,8 @@ def _due(shop: Shop, store: str, history: History, day: date) -> float:
     is_sure = (
         len(lines) >= constants.HABIT and lines.count(0) <= len(lines) // constants.RECENT_PERIODS
     )
-    return median(lines) if is_sure and not was_closed and not shop.is_closed(store, day) else 0
+    low = sorted(lines)[len(lines) // 4] if lines else 0
+    return low if is_sure and not was_closed and not shop.is_closed(store, day) else 0
 
 
 def _pace(shop: Shop) -> dict[date, float]:

@@ -1,7 +1,10 @@
 """What an audit finds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+
+import duckdb
 
 from lmsql.ingest.row_filter import FILTERED
 
@@ -33,3 +36,11 @@ def say(day: date) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def attempted(source: str, audit: Iterable[Note]) -> list[Note]:
+    """An audit that odd values defeat says so, and stops no build."""
+    try:
+        return list(audit)
+    except (duckdb.DataError, ArithmeticError, ValueError) as error:
+        return [Note("unchecked", source, f"It could not be audited in full: {error}")]

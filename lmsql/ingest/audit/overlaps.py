@@ -31,7 +31,7 @@ class UnclearOverlap(DataError):
         super().__init__(f"{seen} Merge one of these into the vars:{''.join(settings)}")
 
 
-def settle_overlaps(rows: Rows) -> Iterator[tuple[int, Note]]:
+def settle_overlaps(rows: Rows) -> Iterator[Note]:
     spec = rows.spec
     if spec.name not in OVERLAPPING or spec.overlaps == "add" or len(rows.grids) < 2:
         return
@@ -47,16 +47,13 @@ def settle_overlaps(rows: Rows) -> Iterator[tuple[int, Note]]:
             question = judge.question(unclear)
             if spec.overlaps:
                 raise question
-            yield (
-                unclear[0][1],
-                Note("overlap", spec.name, f"They are added up, as before. {question}"),
-            )
+            yield Note("overlap", spec.name, f"They are added up, as before. {question}")
         if same and (replaced := replace_older(rows, oldest_first(rows.grids, same))):
             said = f"A newer file repeats or corrects {count(replaced, 'row')}, which count once."
-            yield same[0][1], Note("replaced", spec.name, said, is_warning=False)
-        if apart := [pair for pair, verdict in verdicts.items() if verdict is Verdict.APART]:
+            yield Note("replaced", spec.name, said, is_warning=False)
+        if judge.pairs.keys() - {*same, *unclear} and not spec.file_name:
             said = "Files that share days have different rows, and are added up."
-            yield apart[0][1], Note("added", spec.name, said, is_warning=False)
+            yield Note("added", spec.name, said, is_warning=False)
     for table in likeness.TEMPORARY_TABLES:
         rows.fetch(f"drop table if exists temp.{table}")
 

@@ -46,10 +46,15 @@ def measures(rows: Rows) -> tuple[str, str]:
     units = "null" if rows.spec.name == "offers" else units
     prices = ["price"] * rows.has("price") + ["revenue / quantity"] * rows.has("revenue")
     price = f"coalesce({', '.join(prices)})" if prices else "null"
-    return f"nullif(abs({price}::double), 0)", f"nullif(abs({units}::double), 0)"
+    return _size(price), _size(units)
 
 
-def mend_scale(rows: Rows) -> Iterator[tuple[int, Note]]:
+def _size(number: str) -> str:
+    size = f"abs({number}::double)"
+    return f"if({size} between 1e-12 and 1e15, {size}, null)"
+
+
+def mend_scale(rows: Rows) -> Iterator[Note]:
     """Needs the temporary table `store_days`."""
     mends = {
         key: found
@@ -78,18 +83,15 @@ def mend_scale(rows: Rows) -> Iterator[tuple[int, Note]]:
             f"{times}. They are scaled back{', with their prices' * bool(units and price)}. Mend "
             f"the file, or set `audit: false` in the var {rows.spec.name} if they are right."
         )
-        yield (
-            file,
-            Note(
-                "scale",
-                rows.spec.name,
-                message,
-                tuple(sorted({cell[2] for cell in recent if cell[2]})),
-                tuple(sorted({cell[3] for cell in recent})),
-                to_at=datetime.combine(day, time()),
-                caveat=f"The {what} in the {rows.spec.name} of {say(day)} were {times}, and "
-                "were scaled back.",
-            ),
+        yield Note(
+            "scale",
+            rows.spec.name,
+            message,
+            tuple(sorted({cell[2] for cell in recent if cell[2]})),
+            tuple(sorted({cell[3] for cell in recent})),
+            to_at=datetime.combine(day, time()),
+            caveat=f"The {what} in the {rows.spec.name} of {say(day)} were {times}, and "
+            "were scaled back.",
         )
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from statistics import mode
 
 from lmsql.ingest.assemble import Loaded
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.periods import time_part
 from lmsql.ingest.vocabulary import OPENING, PERIOD_END, Role
@@ -20,7 +21,7 @@ def period_of(days: Sequence[date]) -> str | None:
     >>> period_of([date(2024, month, 1) for month in (1, 4, 7, 10)])
     'quarter'
     """
-    if len(days) < 4:
+    if len(days) < constants.FEWEST_PERIODS:
         return None
     if len({day.day for day in days}) == 1 or all(map(_ends_month, days)):
         months = min(12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(days))
@@ -56,7 +57,11 @@ def last_days(loaded: Loaded) -> Iterator[Finding]:
             continue
         days = sold if name == "transactions" else _days(loaded, name)
         ending = _ending(header, days, is_sparse=name != "transactions")
-        is_like_sales = len(days) > 3 and set(days) & set(sold) and not _STARTS.fits(header)
+        is_like_sales = (
+            len(days) >= constants.FEWEST_PERIODS
+            and set(days) & set(sold)
+            and not _STARTS.fits(header)
+        )
         if sales_end and is_like_sales and period_of(days) == period_of(sold):
             ending = sales_end
         as_start = Way("It is the first day.", {name: {"period_ending": "none"}})
@@ -100,7 +105,9 @@ def inclusive_ends(loaded: Loaded) -> Iterator[Finding]:
                           partition by group_id, product_id order by valid_from) as next_at
                       from (from {loaded.table(name)} limit 100000))"""
         ).fetchall()
-        if loaded.specs[name].end_inclusive is None and (day_after or 0) > 3 + 10 * (same_day or 0):
+        if loaded.specs[name].end_inclusive is None and (
+            day_after or 0
+        ) >= constants.FEWEST_PERIODS + constants.DAY_AFTER_ODDS * (same_day or 0):
             yield Finding(
                 f"Rows start the day after {readings[0].headers['valid_to'][0]!r} of the last.",
                 Way("That day belongs to its row.", {name: {"end_inclusive": True}}),
@@ -125,7 +132,9 @@ def _prices_change_next_day(loaded: Loaded, header: str, sold: Sequence[date]) -
     is_label = len(loaded.readings["transactions"][0].headers["sold_at"]) > 1
     changes = _days(loaded, "offers")
     next_day = (sold[0].weekday() + 1) % 7
-    is_next = len(changes) > 3 and all(day.weekday() == next_day for day in changes)
+    is_next = len(changes) >= constants.FEWEST_PERIODS and all(
+        day.weekday() == next_day for day in changes
+    )
     return is_next and not is_label and not PERIOD_END.fits(_header(loaded, "offers"))
 
 

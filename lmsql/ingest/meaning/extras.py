@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from lmsql.ingest.cells import FLAGS
 from lmsql.ingest.durations import days_in, is_duration, without_unit
 from lmsql.ingest.headers import attribute_name
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.ids import best_category
 from lmsql.ingest.meaning.sample import Column, Sample
@@ -17,6 +18,7 @@ from lmsql.ingest.vocabulary import CURRENCY, PRODUCT_NAME, PROMOTION, USUAL_HEA
 _CODES = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "R$": "BRL", "zł": "PLN", "Kč": "CZK"}
 _NAME = Role(words="name description desc title bezeichnung libelle nom nombre nome naam")
 _COST = Role(words="cost kosten cout costo coste custo", unless="total center centre method")
+_DOOR_COUNT = Role("footfall foottraffic visitors storevisits storetraffic peoplecount besucher")
 _OTHER_UNIT = re.compile(
     r"[(\[][^()\[\]]*(?<![a-z\d])(cents?|pence|thousands?|millions?|000s?|100|k|tsd|cases?|packs?|"
     r"cartons?|boxe?s?|dozens?|pallets?|kartons?|days|weeks)(?![a-z\d])[^()\[\]]*[)\]]",
@@ -47,13 +49,24 @@ def currency(sample: Sample) -> Iterator[Finding]:
     signs = {text.upper() for each in stated for (text,) in sample.counts(each) if text}
     for column in money if not signs else ():
         in_header = re.search(r"\b[A-Z]{3}\b|[$€£¥₹]", column.header.replace("_", " "))
-        texts = [*list(column.values)[:200], *([in_header[0]] if in_header else [])]
+        texts = [
+            *list(column.values)[: constants.VALUES_JUDGED],
+            *([in_header[0]] if in_header else []),
+        ]
         signs |= {_CODES.get(sign, sign) for sign in map(currency_in, texts) if sign}
     if money and len(signs) == 1:
         yield Finding(f"Money is in {min(signs)}.", Way("", {"currency": min(signs)}))
     elif money and signs:
         seen = f"Money is in {' and '.join(sorted(signs)[:5])}, and lmsql converts none of it."
         yield Finding(seen, Way("Keep one currency, or make it a part of group_id.", {}))
+
+
+def door_count(sample: Sample) -> Iterator[Finding]:
+    """For a calendar."""
+    found = [each for each in sample.free(_DOOR_COUNT) if each.is_numeric and not each.is_flag]
+    if found and "door_count" not in sample.spec.columns and not sample.mapped("door_count"):
+        way = sample.way("It is the door_count.", columns={"door_count": found[0].header})
+        yield Finding(f"{found[0]} counts visits.", way)
 
 
 def labels(sample: Sample) -> Iterator[Finding]:
@@ -111,4 +124,4 @@ def _is_promotion(sample: Sample, column: Column) -> bool:
     days = [key[0][:10] if key else "" for key in sample.keys(sample.spec.time_field)]
     cells = list(zip(sample.keys("group_id", "product_id"), days, strict=True))
     mixed = len(set(zip(cells, column.texts, strict=True))) - len(set(cells))
-    return mixed <= 0.02 * (len(cells) - len(set(cells)))
+    return mixed <= (1 - constants.ALL_BUT_SLIPS) * (len(cells) - len(set(cells)))

@@ -1,6 +1,6 @@
 """What a step finds: the ways to read something, each as the vars that say so."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,16 @@ class Finding:
     """Given where a project that reads the file in this other way may have wrong numbers."""
     is_question: bool = False
     """The data does not tell `way` from `other`."""
+    more: tuple[Way, ...] = ()
+    """Further readings, as where several columns could be meant."""
+
+    @property
+    def ways(self) -> list[Way]:
+        return [way for way in (self.way, self.other, *self.more) if way]
+
+
+def question(seen: str, ways: Sequence[Way]) -> Finding:
+    return Finding(seen, ways[0], ways[1] if ways[1:] else None, True, tuple(ways[2:]))
 
 
 def merged(old: Vars, new: Vars) -> dict[str, Any]:

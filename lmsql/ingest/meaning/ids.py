@@ -3,8 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+from lmsql.ingest.cells import MISSING
 from lmsql.ingest.groups import part_names, places_within
 from lmsql.ingest.loaded.spellings import spelling_key
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, share_of
 from lmsql.ingest.meaning.sample import Column, Sample
 from lmsql.ingest.sources import CATALOG
@@ -18,9 +20,6 @@ from lmsql.ingest.vocabulary import (
     header_key,
 )
 
-MOST_PRODUCTS = 30
-"""The default of the var max_products: the LM fit takes a group's further products as one."""
-
 
 def product(sample: Sample) -> Iterator[Finding]:
     is_needed = any(f.name == "product_id" and f.required for f in sample.spec.fields)
@@ -29,7 +28,11 @@ def product(sample: Sample) -> Iterator[Finding]:
         return
     if own and own.values and not _numbers_lines(sample, own):
         return
-    named = [each for each in sample.free(PRODUCT) if not each.is_flag or len(sample) < 10]
+    named = [
+        each
+        for each in sample.free(PRODUCT)
+        if not each.is_flag or len(sample) < constants.FEWEST_CASES
+    ]
     named = [each for each in named if not each.is_numeric or each.whole_share == 1]
     named = [each for each in named if not _numbers_lines(sample, each)]
     words = [
@@ -37,6 +40,7 @@ def product(sample: Sample) -> Iterator[Finding]:
         for each in sample.free()
         if not (each.is_numeric or each.is_dates or each.is_flag or MARKET.fits(each.header))
         and 1 < len(each.values) < len(sample) / 2
+        and not _describes_the_day(sample, each)
     ]
     found = named or sample.free(PRODUCT_NAME) or (words if len(words) == 1 else [])
     if found and own:
@@ -49,6 +53,26 @@ def product(sample: Sample) -> Iterator[Finding]:
         yield sample.mapping(product_id=found[0])
 
 
+def missing_marks(sample: Sample) -> Iterator[Finding]:
+    """NULL is what a database writes for no value. Among numbers, so are NA, None and a dash."""
+    column = sample.mapped("product_id")
+    if not column or column.header in sample.spec.drop or len(sample.parts("product_id")) > 1:
+        return
+    counts = {text: n for (text,), n in sample.counts(column).items() if text}
+    marks = [text for text in counts if text.lower() in MISSING]
+    if not all(any(map(str.isdigit, text)) for text in counts if text not in marks):
+        marks = [
+            text for text in marks if text in ("NULL", "null", "\\N", "#N/A", "<NA>", "NaN", "nan")
+        ]
+    if marks and len(marks) < len(counts):
+        rows = share_of(sum(counts[text] for text in marks), sum(counts.values()), "rows")
+        yield Finding(
+            f"{column} is {' or '.join(map(repr, marks))}, a mark for no value, in {rows}.",
+            sample.way("They are of no product, and are left out.", drop={column.header: marks}),
+            sample.way("It is a product.", drop={column.header: []}),
+        )
+
+
 def blank_products(sample: Sample, has_other_files: bool) -> Iterator[Finding]:
     """`has_other_files`: some other source names products, presumably by the same ids."""
     parts = sample.parts("product_id")
@@ -59,7 +83,9 @@ def blank_products(sample: Sample, has_other_files: bool) -> Iterator[Finding]:
     own, name = parts[0], max(names, key=lambda each: each.values.total())
     counts = sample.counts(own, name)
     blank = sum(n for (code, text), n in counts.items() if text and not code)
-    if not blank or (blank == 1 and counts.total() > 20):  # one such row is a total or a slip
+    if not blank or (
+        blank == 1 and counts.total() > 2 * constants.FEWEST_CASES
+    ):  # one such row is a total or a slip
         return
     codes = defaultdict(set)
     for code, text in counts:
@@ -89,7 +115,12 @@ def basket(sample: Sample) -> Iterator[Finding]:
         return
     numbered = [each for each in sample.free() if header_key(each.header) == "name"]
     found = sample.free(BASKET) + [each for each in numbered if _are_hash_numbers(each)]
-    if found := [each for each in found if len(each.values) > max(5, len(sample) / 200)]:
+    if found := [
+        each
+        for each in found
+        if len(each.values)
+        > max(constants.FEWEST_BASKETS, len(sample) / constants.MOST_BASKET_LINES)
+    ]:
         yield sample.mapping(basket_id=found[0])
 
 
@@ -124,9 +155,12 @@ def best_category(sample: Sample, columns: Sequence[Column]) -> list[Column]:
         pairs = {(spelling_key(category), name) for category, name in counts if category and name}
         n_products = len({name for _, name in pairs})
         by_category = Counter(category for category, _ in pairs)
-        if len(pairs) <= 1.1 * n_products and len(by_category) < n_products:
+        if (
+            len(pairs) <= (1 + constants.PRODUCTS_IN_TWO_CATEGORIES) * n_products
+            and len(by_category) < n_products
+        ):
             sizes[column] = max(by_category.values())
-    small = {column: size for column, size in sizes.items() if size <= MOST_PRODUCTS}
+    small = {column: size for column, size in sizes.items() if size <= constants.MOST_PRODUCTS}
     if small:
         return [max(small, key=small.__getitem__)]
     return [min(sizes, key=sizes.__getitem__)] if sizes else []
@@ -189,6 +223,17 @@ def key_as_in_sales(sample: Sample, sales: Sample) -> Iterator[Finding]:
         yield sample.mapping(**{field: found[0]})
     elif field == "store_id" and not own and sample.free(role):
         yield sample.mapping(store_id=sample.free(role)[0])
+
+
+def _describes_the_day(sample: Sample, column: Column) -> bool:
+    """A weekday, a season or the weather has one value a day. Products would share their days."""
+    if sample.depends_on(column, sample.spec.time_field):
+        return True
+    keys = sample.keys("group_id", sample.spec.time_field)
+    has_clock = any(each.has_clock for each in sample.parts(sample.spec.time_field))
+    numbers = [each for each in sample.free() if each.is_numeric]
+    is_one_row_a_day = len(set(keys)) == len(keys) and not has_clock
+    return is_one_row_a_day and len(numbers) >= constants.FEWEST_SPREAD
 
 
 def _numbers_lines(sample: Sample, column: Column) -> bool:

@@ -11,18 +11,25 @@ from lmsql.ingest.audit.notes import REPLACED
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.groups import part_names
 from lmsql.ingest.loaded.reversals import REVERSED
-from lmsql.ingest.meaning import amounts, calendar, rows, sales, shape, shelf, when
+from lmsql.ingest.meaning import (
+    amounts,
+    calendar,
+    constants,
+    ids,
+    rows,
+    sales,
+    shape,
+    shelf,
+    unused,
+    when,
+)
 from lmsql.ingest.meaning.findings import Finding, as_yaml, share_of
-from lmsql.ingest.meaning.ids import MOST_PRODUCTS
 from lmsql.ingest.meaning.sample import Sample
 from lmsql.ingest.row_filter import FILTERED
 from lmsql.ingest.sources import GROUP_SEPARATOR
 from lmsql.ingest.spec import Spec
 from lmsql.quoting import literal
 
-_ROWS_SAMPLED = 3_000
-_WORTH_A_WARNING = 0.01
-_TOO_MANY_TO_COMPETE = 100
 _UNITS = "abs(coalesce(quantity, 1))"
 # A sale and its reversal count once.
 _IS_COUNTED = f"""isfinite({_UNITS}) and (starts_with(_error, 'skipped: ')
@@ -62,9 +69,11 @@ class Review:
 
 
 def _doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[Finding]:
-    if not grids or spec.name not in ("transactions", "offers"):
+    if not grids or spec.name not in ("transactions", "offers", "stock"):
         return []
-    sample = Sample(grids, spec, _ROWS_SAMPLED)
+    sample = Sample(grids, spec, constants.ROWS_CHECKED)
+    if spec.name == "stock":
+        return list(shelf.on_order(sample))
     found = [*shape.folders(sample), *when.period_labels(sample)]
     if spec.name == "offers":
         return [*found, *shelf.flag_in_offers(sample), *shelf.stock_in_offers(sample, has_stock)]
@@ -75,6 +84,8 @@ def _doubts_of_file(grids: Sequence[Grid], spec: Spec, has_stock: bool) -> list[
         rows.flags,
         rows.voids,
         rows.new_statuses,
+        ids.missing_marks,
+        unused.money,
     )
     found += [finding for step in (shape.order_fields, *steps) for finding in step(sample)]
     return found if has_stock else [*found, *shelf.stock_in_sales(sample)]
@@ -101,11 +112,7 @@ def _as_warning(finding: Finding, is_first_release: bool) -> str:
         f"{'transactions' if source == 'bin' else source}: {finding.seen} The build reads it as "
         f"before. To settle it, {upgrade}"
         "merge one of these into the vars:",
-        *(
-            f"  {as_yaml(way.vars)}  # {way.meaning}"
-            for way in (finding.way, finding.other)
-            if way and way.vars
-        ),
+        *(f"  {as_yaml(way.vars)}  # {way.meaning}" for way in finding.ways if way.vars),
     ]
     return "\n".join(lines)
 
@@ -120,7 +127,7 @@ def large_changes(loaded: Loaded, most_products: Any = None) -> Iterator[str]:
         f"select sum({_UNITS}) from {loaded.table('transactions')} where {_IS_COUNTED}"
     ).fetchall()
     for what, units in changes.items():
-        if units > _WORTH_A_WARNING * (whole or 0):
+        if units > constants.WORTH_A_WARNING * (whole or 0):
             yield f"transactions: {share_of(units, whole, 'units')} {what}."
 
 
@@ -170,8 +177,8 @@ def _long_tail(loaded: Loaded, most_products: Any) -> dict[str, float]:
                        row_number() over (partition by group_id order by units desc) as rank
                 from {loaded.table("transactions")} where quantity > 0 and _error is null
                 group by group_id, product_id)
-            where size >= {_TOO_MANY_TO_COMPETE} and size > $1 and rank >= $1""",
-        [int(most_products) if str(most_products).isdecimal() else MOST_PRODUCTS],
+            where size >= {constants.TOO_MANY_TO_COMPETE} and size > $1 and rank >= $1""",
+        [int(most_products) if str(most_products).isdecimal() else constants.MOST_PRODUCTS],
     ).fetchall()
     if not units:
         return {}

@@ -7,6 +7,7 @@ from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.groups import part_names
 from lmsql.ingest.loaded.reversals import reversed_lines
 from lmsql.ingest.loaded.spellings import Spellings, may_have_variants
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way, share_of
 from lmsql.ingest.vocabulary import CLOSING, OPENING
 
@@ -20,7 +21,8 @@ def sign(loaded: Loaded) -> Iterator[Finding]:
                   count_if(quantity < 0 and price < 0), count_if(quantity < 0 and revenue < 0)
            from {sales} where _error is null""",
     )
-    if negative > 0.4 * rows and rows >= 10:
+    low, high = constants.NEGATIVE_RANGE
+    if negative > low * rows and rows >= constants.FEWEST_CASES:
         names = [
             name
             for name, n in zip(("price", "revenue"), money, strict=True)
@@ -30,7 +32,7 @@ def sign(loaded: Loaded) -> Iterator[Finding]:
             f"The quantity is negative in {share_of(negative, rows, 'rows')}.",
             _way("Those are the sales, as in a stock ledger.", negate=["quantity", *names]),
             _way("Those are returns.", negate=[]),
-            is_question=negative < 0.6 * rows,
+            is_question=negative < high * rows,
         )
 
 
@@ -50,7 +52,9 @@ def reversals(loaded: Loaded) -> Iterator[Finding]:
             f"Later lines take back {pairs:,} sale{'s' * (pairs > 1)}, with "
             f"{share_of(units, every, 'units')}.",
             _way("Both lines are left out.", reversals="net"),
-            _way("The sales count.", reversals="keep") if units > 0.01 * every else None,
+            _way("The sales count.", reversals="keep")
+            if units > constants.WORTH_A_WARNING * every
+            else None,
         )
 
 
@@ -86,13 +90,13 @@ def time_of_count(loaded: Loaded) -> Iterator[Finding]:
                  from (from {sales} where _error is null and on_hand is not null limit 200000)
                  window own as (partition by group_id, product_id order by sold_at))""",
     )
-    if max(as_closing or 0, as_opening or 0) > 0.3 * rows:
+    if max(as_closing or 0, as_opening or 0) > constants.STOCK_FOLLOWS * rows:
         counted = "closing" if as_closing > as_opening else "opening"
         seen = (
             f"{header!r} falls by the sales {'of' if counted == 'closing' else 'before'} its row."
         )
     else:
-        counted = "closing" if (oversold or 0) > 0.01 * rows else "opening"
+        counted = "closing" if (oversold or 0) > constants.WORTH_A_WARNING * rows else "opening"
         seen = f"Sales {'often' if counted == 'closing' else 'seldom or never'} exceed {header!r}."
     yield Finding(seen, _way(f"It is the {counted} stock.", counted=counted))
 

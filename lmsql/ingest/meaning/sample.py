@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -10,19 +11,17 @@ from typing import Any
 import duckdb
 
 from lmsql.ingest import casts, plain_csv
+from lmsql.ingest.bundles import bundled_text, runs_of_alike
 from lmsql.ingest.cells import FLAGS, MISSING, read_text, show
 from lmsql.ingest.delimited import DelimitedFile
 from lmsql.ingest.grid import Broken, Grid, Row, layout_of
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.numbers import readings
 from lmsql.ingest.relations import Relation
 from lmsql.ingest.spec import Spec
 from lmsql.ingest.times import some_reading
 from lmsql.ingest.vocabulary import Role
-
-_FILES_SAMPLED = 20
-_VALUES_JUDGED = 200
-_NEARLY_ALL = 0.9
 
 
 class Column:
@@ -77,12 +76,12 @@ class Column:
 
     @property
     def _judged(self) -> list[str]:
-        return list(islice(self.values, _VALUES_JUDGED))
+        return list(islice(self.values, constants.VALUES_JUDGED))
 
     def _mostly(self, fits: Iterable[bool]) -> bool:
         weights = [self.values[text] for text in self._judged]
         fitting = sum(weight for weight, fit in zip(weights, fits, strict=True) if fit)
-        return fitting >= _NEARLY_ALL * sum(weights) > 0
+        return fitting >= constants.NEARLY_ALL * sum(weights) > 0
 
 
 class Sample:
@@ -96,7 +95,7 @@ class Sample:
         """With a `connection`, `counts` covers all rows and not only the first."""
         names = grids[0].layout.header.names
         self.grids = [grid for grid in grids if grid.layout.header.names == names]
-        chosen = self.grids[:: -(-len(self.grids) // _FILES_SAMPLED)]
+        chosen = self.grids[:: -(-len(self.grids) // constants.FILES_SAMPLED)]
         most = n_rows // len(chosen)
         heads = [list(islice(grid.whole_rows(), most)) for grid in chosen]
         self._rows = [cells for head in heads for cells in _records(head, len(names))]
@@ -143,22 +142,40 @@ class Sample:
         """Most series have one row for most times, and never two."""
         series, times = self.keys("group_id", "product_id"), self.keys(self.spec.time_field)
         cells = len(set(zip(series, times, strict=True)))
-        return cells >= 0.99 * len(self) and cells >= 0.6 * len(set(series)) * len(set(times))
+        return cells >= max(
+            constants.ALL_BUT_SLIPS * len(self),
+            constants.FULL_GRID * len(set(series)) * len(set(times)),
+        )
 
     @property
     def is_lines(self) -> bool:
         """Rows have times of day, or share their product and day with others."""
         keys, time = self.keys("group_id", "product_id", "sold_at"), self.parts("sold_at")
         has_clock = any(column.has_clock for column in time)
-        return not self.is_totals and (has_clock or len(set(keys)) < 0.95 * len(keys))
+        return not self.is_totals and (
+            has_clock or len(set(keys)) < constants.NEARLY_ALL * len(keys)
+        )
+
+    def depends_on(self, column: Column, field: str) -> bool:
+        """Whether the column only describes the row's product, store or day, which all recur."""
+        keys = self.keys(field)
+        if field == self.spec.time_field:
+            keys = [
+                tuple(text.partition(" ")[0] if ":" in text else text for text in key)
+                for key in keys
+            ]
+        return len(set(zip(keys, column.texts, strict=True))) == len(set(keys)) < len(keys) / 2
 
     def counts(self, *columns: Column) -> Counter[tuple[str, ...]]:
         if self._connection is None:
             return Counter(zip(*(column.texts for column in columns), strict=True))
         places = [column.place for column in columns]
         counts: Counter[tuple[str, ...]] = Counter()
-        for grid in self.grids:
-            counts.update(_counts(self._connection, grid, places))
+        for run in runs_of_alike(self.grids):
+            is_text = len(run) > 1 and not isinstance(run[0], Relation)
+            with bundled_text(run, self.spec) if is_text else nullcontext() as bundle:
+                for grid in [bundle] if bundle else run:
+                    counts.update(_counts(self._connection, grid, places))
         return counts
 
     def way(self, meaning: str, **settings: Any) -> Way:

@@ -1,10 +1,13 @@
 """Files whose rows are not one record each."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice, pairwise
 
+from lmsql.ingest.clutter import is_total_label
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way, merged
 from lmsql.ingest.meaning.sample import Column, Sample
 from lmsql.ingest.meaning.when import label_finding
@@ -15,7 +18,6 @@ from lmsql.ingest.spec import WIDE_HEADERS
 from lmsql.ingest.times import some_reading
 from lmsql.ingest.vocabulary import CATEGORY, DATE, MARKET, QUANTITY, UNITS_OR_MONEY
 
-_FEWEST_SPREAD = 3
 _LABEL = re.compile(r"([^\W\d_]{1,7})[-_. ]*\d{1,4}")
 
 
@@ -45,7 +47,7 @@ def column_per_date(sample: Sample) -> Iterator[Finding]:
     years = [column for column in sample.free() if time_part(column.header) == "year"]
     spread = max(dates, labels, months if years else [], key=len)
     has_time = (own := sample.mapped(time)) and own.is_dates
-    if len(spread) < _FEWEST_SPREAD or has_time:
+    if len(spread) < constants.FEWEST_SPREAD or has_time:
         return
     way = sample.way("Each cell is read as a row.", wide="dates")
     if spread is months:
@@ -66,21 +68,55 @@ def column_per_product(sample: Sample) -> Iterator[Finding]:
     time = sample.spec.time_field
     if "wide" in sample.settings or not sample.mapped(time) or not sample.is_open("product_id"):
         return
-    if sample.source != "transactions" or sample.mapped("product_id") or sample.mapped("quantity"):
+    if sample.source != "transactions" or sample.mapped("product_id"):
         return
-    keys, free = sample.keys("group_id", time), sample.free()
-    if len(set(keys)) < 0.99 * len(keys) or sample.free(QUANTITY) or sample.free(UNITS_OR_MONEY):
+    keys, units = sample.keys("group_id", time), sample.parts("quantity")
+    if len(set(keys)) < constants.ALL_BUT_SLIPS * len(keys):
         return
-    products = [each for each in free if each.is_numeric and not NOT_A_QUANTITY.fits(each.header)]
-    if len(products) >= 2:
+    numeric = [each for each in sample.free() if each.is_numeric and not _is_of_date(sample, each)]
+    counts = [
+        *units,
+        *(c for c in numeric if QUANTITY.fits(c.header) or UNITS_OR_MONEY.fits(c.header)),
+    ]
+    products = [c for c in numeric if c not in counts and not NOT_A_QUANTITY.fits(c.header)]
+    # A total shows which columns are products, whatever they are called.
+    for total in [*units, *numeric]:
+        others = [each for each in numeric if each is not total]
+        for parts in ([each for each in products if each is not total], others):
+            if len(parts) >= 2 and _adds_up(parts, total):
+                counts, products = [], parts
+    if len(products) >= (constants.FEWEST_SPREAD if counts else 2) and not (counts and units):
         listed = [each.header for each in products]
-        others = [
-            each for each in free if each not in products and "total" not in str(each).lower()
-        ]
+        unused = [each for each in sample.free() if each not in products]
+        is_all = not units and all(is_total_label(each.header) for each in unused)
+        left = ", ".join(str(each) for each in numeric if each not in products)
+        settings = {"wide": "products" if is_all else listed}
         yield Finding(
-            f"There is a column for each product, from {products[0]} to {products[-1]}.",
-            sample.way("Each cell is read as units sold.", wide=listed if others else "products"),
+            f"There is a column for each product, from {products[0]} to {products[-1]}"
+            f"{f', but not {left}' if left else ''}.",
+            sample.way("Each cell is read as units sold.", **settings),
         )
+
+
+def _is_of_date(sample: Sample, column: Column) -> bool:
+    """The number of the row's year, month, week, day or weekday."""
+    time = sample.parts(sample.spec.time_field)[0]
+    rows = list(zip(time.texts, column.numbers, strict=True))[: constants.VALUES_JUDGED]
+    pairs = [(day, n) for text, n in rows if (day := some_reading(text, sample.spec.date_format))]
+    return bool(pairs) and any(
+        all(int(day.strftime(part)) + shift == number for day, number in pairs)
+        for part, shift in (("%Y", 0), ("%m", 0), ("%V", 0), ("%d", 0), ("%u", 0), ("%u", -1))
+    )
+
+
+def _adds_up(parts: Sequence[Column], total: Column) -> bool:
+    rows = zip(total.numbers, *(part.numbers for part in parts), strict=True)
+    fits = [
+        math.isclose(whole, sum(filter(None, cells)), abs_tol=0.01 * len(parts))
+        for whole, *cells in islice(rows, constants.VALUES_JUDGED)
+        if whole
+    ]
+    return bool(fits) and sum(fits) >= constants.NEARLY_ALL * len(fits)
 
 
 def order_fields(sample: Sample) -> Iterator[Finding]:
@@ -94,15 +130,23 @@ def order_fields(sample: Sample) -> Iterator[Finding]:
     if not later and basket:
         later = {b for a, b in pairwise(rows) if basket.texts[b] in ("", basket.texts[a])}
     first = [row for row in rows if row not in later]
+    # Subtotals lack a date too, but what they name was never sold under one.
+    if {product.texts[row] for row in later}.isdisjoint(product.texts[row] for row in first):
+        later = later if len(later) >= constants.LATER_LINES * len(rows) else set()
     of_order = [
         column
         for column in sample.columns
-        if later and column.header and column.values and _share_filled(column, later) < 0.02
+        if later
+        and column.header
+        and column.values
+        and _share_filled(column, later) < 1 - constants.ALL_BUT_SLIPS
     ]
-    anchors = [column for column in of_order if _share_filled(column, first) > 0.98]
+    anchors = [
+        column for column in of_order if _share_filled(column, first) > constants.ALL_BUT_SLIPS
+    ]
     sets = [[column.header] for column in _block_labels(sample, rows)]
     # A few missing dates alone are bad rows, not a layout.
-    if anchors and (anchors != [time] or len(later) >= 0.2 * len(rows)):
+    if anchors and (anchors != [time] or len(later) >= constants.LATER_LINES * len(rows)):
         used = [each for each in of_order if _matters(sample, each) and [each.header] not in sets]
         together = used if set(used) & set(anchors) else [anchors[0], *used]
         sets += [[column.header for column in together]] if used else []
@@ -119,10 +163,16 @@ def _block_labels(sample: Sample, rows: list[int]) -> Iterator[Column]:
     for column in [*sample.parts("group_id"), *sample.free(MARKET), *sample.free(CATEGORY)]:
         texts = [column.texts[row] for row in rows]
         labels = list(filter(None, texts))
-        is_sparse = len(labels) >= 2 and texts[0] and len(labels) < 0.4 * len(texts)
+        is_sparse = (
+            len(labels) >= 2 and texts[0] and len(labels) < constants.HEADING_SHARE * len(texts)
+        )
         # Each label differs from the one before. By chance that is rare only if there are many.
         is_heading = all(one != other for one, other in pairwise(labels))
-        if is_sparse and is_heading and (len(labels) > 10 or len(set(labels)) == len(labels)):
+        if (
+            is_sparse
+            and is_heading
+            and (len(labels) > constants.FEWEST_CASES or len(set(labels)) == len(labels))
+        ):
             yield column
 
 

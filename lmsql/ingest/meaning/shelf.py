@@ -6,10 +6,11 @@ from typing import Any
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.sample import Column, Sample, headers_of
 from lmsql.ingest.spec import WIDE_VALUE
-from lmsql.ingest.vocabulary import CLOSING, IN_STOCK, OUT_OF_STOCK, QUANTITY, STOCK
+from lmsql.ingest.vocabulary import CLOSING, IN_STOCK, ON_ORDER, OUT_OF_STOCK, QUANTITY, STOCK
 
 # What says where a file is and how its rows are laid out, and so holds for a second source in it.
 _OF_THE_FILE = (
+    "query password_env join date_codes file_name "
     "path table database model sheet encoding delimiter quote decimal date_format timezone "
     "folder_columns fill_down if_empty wide counted"
 )
@@ -102,11 +103,31 @@ def stock_in_offers(sample: Sample, has_stock: bool) -> Iterator[Finding]:
 def on_hand(sample: Sample) -> Iterator[Finding]:
     if sample.is_open("on_hand") and not sample.mapped("on_hand"):
         named = [*sample.free(STOCK), *sample.free(IN_STOCK), *sample.free(QUANTITY)]
+        named = sorted(named, key=lambda each: ON_ORDER.fits(each.header))
         if (
             counts := _counts(named)
             or _counts(sample.free())[: 1 if len(sample.free()) == 1 else 0]
         ):
             yield sample.mapping(on_hand=counts[0])
+
+
+def on_order(sample: Sample) -> Iterator[Finding]:
+    if not sample.is_open("on_order") or sample.mapped("on_order"):
+        return
+    found = [each for each in sample.free(ON_ORDER) if each.is_numeric and any(each.numbers)]
+    ways = [
+        sample.way(
+            f"{each} is on its way, and is not ordered again.", columns={"on_order": each.header}
+        )
+        for each in found
+    ]
+    if found:
+        yield Finding(
+            f"{found[0]} looks like stock on order.",
+            ways[0],
+            sample.way("Nothing is on order.", columns={"on_order": None}),
+            more=tuple(ways[1:]),
+        )
 
 
 def _counts(columns: list[Column]) -> list[Column]:

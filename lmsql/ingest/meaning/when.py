@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
+from lmsql.ingest.meaning import constants
 from lmsql.ingest.meaning.findings import Finding, Way
 from lmsql.ingest.meaning.sample import Column, Sample
 from lmsql.ingest.periods import Labels, period_number, time_part, year_and_number, year_and_period
@@ -64,9 +65,9 @@ def label_finding(sample: Sample, header: str, texts: Sequence[str]) -> Finding 
     fiscal = [pair for text in texts if not some_reading(text) and (pair := year_and_period(text))]
     if unit != "week" and len(dict(pairs)) > 1 and max(number for _, number in pairs) == 13:
         fiscal = pairs
-    if len(fiscal) >= 0.9 * len(texts):
+    if len(fiscal) >= constants.NEARLY_ALL * len(texts):
         return _fiscal_question(seen, fiscal, way)
-    if len(pairs) >= 0.9 * len(texts):
+    if len(pairs) >= constants.NEARLY_ALL * len(texts):
         years, numbers = zip(*pairs, strict=True)
         if unit == "week" or max(numbers) > 12:
             if min(numbers) == 0:
@@ -116,7 +117,7 @@ def _is_labels(column: Column) -> bool:
 def _dated(sample: Sample) -> list[Column]:
     """The likeliest header over dates, or else the only column of dates."""
     named = [each for each in sample.free(DATE) if each.is_dates or _is_labels(each)]
-    full = [each for each in named if each.values.total() > 0.9 * len(sample)]
+    full = [each for each in named if each.values.total() > constants.NEARLY_ALL * len(sample)]
     unnamed = [each for each in sample.free() if each.is_dates and not each.is_numeric]
     return (full or named)[:1] or (unnamed if len(unnamed) == 1 else [])
 

@@ -38,6 +38,12 @@ VOID = Role(
     "annule annulee annulation anulado cancelado annullato"
 )
 """Of the words above, those for a sale that never took place."""
+TWO_FACED = Role("credit draft avoir", "credit", "note notes memo return nota")
+"""Of the same, those that are as often a way to pay or a kind of goods."""
+PAYMENT = Role(
+    words="cash card debit visa mastercard cheque wallet ewallet paypal karte especes carte "
+    "efectivo tarjeta"
+)
 SALE = Role(
     "sale sales sold salesinvoice salesshipment possale retailsale verkauf vente ventes venta "
     "ventas vendita venda verkoop forsaljning salg sprzedaz myynti satis продажа 销售 units"
@@ -46,7 +52,7 @@ GOOD = Role(
     words="complete completed paid shipped delivered fulfilled closed done sale sold success "
     "successful approved confirmed processing posted ok active valid settled invoiced final "
     "finished open pending normal abgeschlossen bezahlt versendet termine terminee paye livre "
-    "completado pagado entregado completato pagato concluido pago voltooid betaald"
+    "processed completado pagado entregado completato pagato concluido pago voltooid betaald"
 )
 NOT_A_SALE = Role(
     words="purchase transfer adjustment adjmt adjust receipt received receiving delivery restock "
@@ -54,6 +60,8 @@ NOT_A_SALE = Role(
     "einkauf umlagerung zugang abgang wareneingang inventur achat transfert ajustement reception "
     "compra transferencia ajuste acquisto trasferimento rettifica inkoop revenue forecast"
 )
+MAY_BE_A_SALE = Role(words="delivery receipt shipment invoice output abgang")
+"""Of those, the ones that a sale may also go by."""
 NOT_A_QUANTITY = Role(
     "n°",
     "id no nr num number code key index idx row line seq unnamed zip postcode phone price cost tax "
