@@ -8,6 +8,7 @@ import hashlib
 import json
 import logging
 import os
+import pkgutil
 import stat
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -47,6 +48,9 @@ class Kernel:
     and no code to unpack Python's arguments, which can take longer to compile than the function.
     """
 
+    called: ClassVar[list["Kernel"]] = []
+    """Those that Python has called in this process, in order."""
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         update_wrapper(self, function)
         self.py_func, self.targetoptions = function, options  # numba inlines by these names
@@ -57,6 +61,7 @@ class Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
+        self.called.append(self)
         dispatcher: Any = numba.njit(**self.targetoptions)(self.py_func)
         if dispatcher is self.py_func:  # NUMBA_DISABLE_JIT
             return dispatcher
@@ -69,6 +74,13 @@ class Kernel:
             dispatcher.compile = _in_turn(lock)(dispatcher.compile)
         return dispatcher
 
+    def signatures(self) -> list[list[Any]]:
+        """The types of argument that it has been compiled for, in a form that JSON can hold."""
+        return [list(map(_described, types)) for types in self.dispatcher.signatures]
+
+    def compile_for(self, signature: list[Any]) -> None:
+        self.dispatcher.compile(tuple(map(_typed, signature)))
+
     @cached_property
     def _inner(self) -> Any:
         return numba.njit(no_cpython_wrapper=True, **self.targetoptions)(self.py_func)
@@ -76,6 +88,32 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         return self._inner._numba_type_
+
+
+def _described(kind: Any) -> Any:
+    if isinstance(kind, numba.types.BaseTuple):
+        named = getattr(kind, "instance_class", tuple)
+        return [f"{named.__module__}:{named.__qualname__}", *map(_described, kind)]
+    if isinstance(kind, numba.types.Array):
+        return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
+    return str(kind)
+
+
+def _typed(described: Any) -> Any:
+    if isinstance(described, list):
+        members = list(map(_typed, described[1:]))
+        return numba.types.BaseTuple.from_types(members, pkgutil.resolve_name(described[0]))
+    name, *shape = described.split()
+    number = numba.from_dtype(np.dtype(name))
+    if not shape:
+        return number
+    return numba.types.Array(number, int(shape[0]), shape[1], readonly="readonly" in shape)
+
+
+def kept_in() -> Path | None:
+    """A folder that is emptied, or missing, when the compiled code is."""
+    locator = _Locator.from_function(None, __file__)
+    return Path(locator.get_cache_path()) if locator else None
 
 
 @contextmanager
