@@ -13,10 +13,10 @@ from lmsql.plugin.config import PluginConfig, config_of
 from lmsql.plugin.storage.learnt import Run
 from lmsql.variables import project_vars
 
-PART_ROWS = 600_000
-"""A row is a product in a group and slot. A part's fixed costs are then about a tenth of it."""
-FEWEST_LOCAL_PARTS = 4
-"""Beside the sample. Fewer fit in memory whole, and would leave cores idle."""
+PART_ROWS = 500_000
+"""A row is a product in a group and slot. A part's fixed costs are then about a sixth of it."""
+FEWEST_LOCAL_PARTS = 12
+"""Beside the sample. Fewer fit in memory whole, which is less work."""
 
 
 def plan_parts(

@@ -26,7 +26,9 @@ class MemoryLimit:
     def __init__(
         self, connection: duckdb.DuckDBPyConnection, *, set_by_user: bool, fixed_bytes: int = 0
     ) -> None:
-        """`fixed_bytes` is for a database in memory, which has no cache to drop for Python."""
+        """`fixed_bytes` a thread is for a database in memory. That has no cache to drop for Python,
+        and keeps a limit that had to be raised.
+        """
         self._is_fixed = bool(fixed_bytes)
         self._connection = connection
         self._bytes = self._usual = self._most = 0
@@ -38,7 +40,7 @@ class MemoryLimit:
                 "select current_setting('threads'), "
                 "parse_formatted_bytes(current_setting('memory_limit'))"
             ).fetchall()
-            self._usual = fixed_bytes or max(2, threads) * _BYTES_PER_THREAD
+            self._usual = fixed_bytes * threads or max(2, threads) * _BYTES_PER_THREAD
             self._set(self._usual)
 
     def _set(self, size: int) -> None:
@@ -84,6 +86,7 @@ class MemoryLimit:
                         raise
                 with self._lock:
                     self._claims[claim] = 2 * tried
+                    self._usual = 2 * tried if self._is_fixed else self._usual
                     self._meet_claims()
                 gib = self._bytes / 2**30
                 log.warning(

@@ -25,8 +25,8 @@ from lmsql.workflow.warehouse.relation import Relation
 from lmsql.workflow.warehouse.session import SAFE_CONFIG, Connection, Database
 
 THIS_PROCESS = uuid.uuid4()
-_MEMORY_BYTES = 384 * 2**20
-"""Of a part's DuckDB, which spills the rest, or is given more if it cannot."""
+_MEMORY_BYTES = 192 * 2**20
+"""For each thread of a part's DuckDB, which spills the rest, or is given more if it cannot."""
 
 
 @dataclass(frozen=True)
