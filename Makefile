@@ -5,11 +5,14 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -
 # A file that does not compile is passed over, as pip does.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo quick test lint benchmarks
 
 demo: .venv/installed  ## Build the sample warehouse and print what stock-outs cost
 	$(BIN)/lmsql build --vars '{currency: USD}'
 	@$(BIN)/lmsql query - < warehouse/sample/summary.sql
+
+quick: .venv/installed-dev  ## The tests that build no warehouse of ours and start no server
+	DO_NOT_TRACK=1 $(BIN)/pytest --numprocesses auto --dist loadfile -m "not slow"
 
 test: .venv/installed-dev
 	DO_NOT_TRACK=1 $(BIN)/pytest --numprocesses auto --dist loadfile --durations 10

@@ -3,8 +3,9 @@
 import json
 import logging
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +17,9 @@ from lmsql.cli.project_options import (
     say,
     with_options,
 )
+
+if TYPE_CHECKING:
+    from lmsql.workflow.run.runner import Request
 
 _SELECTOR_FLAGS = ("--select", "-s", "--models", "-m", "--exclude")
 
@@ -74,6 +78,16 @@ _writing = with_options(
 _inline = click.option("--inline", metavar="SQL", help="SQL with Jinja, in place of a selection.")
 
 
+def _compiling_ahead(root: Path, request: "Request") -> AbstractContextManager[None]:
+    """Only for a run that is sure to need compiled code."""
+    is_whole = request.command in ("build", "run") and not (request.select or request.exclude)
+    if not (is_whole and (root / "models" / "fit").is_dir()):
+        return nullcontext()
+    from lmsql.cli.compiling_ahead import compiling_ahead
+
+    return compiling_ahead()
+
+
 def _run(
     command: str, *, quiet: bool, verbose: bool, refreshes: bool = False, **options: Any
 ) -> None:
@@ -93,7 +107,8 @@ def _run(
     request = Request(command, **options, watch=None if quiet or verbose else StatusLine())
     progress.log.setLevel(logging.NOTSET if verbose else logging.WARNING)
     try:
-        outcome = run_project(project, request, demand_plugin())
+        with _compiling_ahead(project.root, request):
+            outcome = run_project(project, request, demand_plugin())
     finally:
         progress.log.setLevel(logging.NOTSET)
     if outcome.published:
