@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.harness import Settings, Table, verdict
 from benchmarks.real_projects import write_sources
-from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, Tool, beside
+from benchmarks.whole_builds import COSTS, METHOD, OURS, Tool, beside
 
 TITLE = "The range"
 
@@ -95,7 +95,9 @@ def supermarket(settings: Settings, data: Path) -> Table:
     def row(tool: Tool) -> list[Any]:
         project = settings.scratch / f"m5, {tool.name}"
         tool.init(project, "--transactions", sales)
-        built: TimedBuild = tool.build(project)
+        tool.build(project, end_date="2015-04-01")  # compiles the kernels
+        (project / "warehouse" / "lmsql.duckdb").unlink()
+        built = tool.build(project)
         held = built.row(
             """select count(distinct (group_id, product_id)) as series,
                 coalesce(sum(sales) filter (product_id = '(other)'), 0) / sum(sales) as merged
