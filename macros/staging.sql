@@ -6,7 +6,7 @@
 {# The first branches of a `case` that says why a source row is set aside. #}
 {% macro lm_unread(error) -%}
     when starts_with({{ error }}, 'skipped: ') then 'not_data'
-        when starts_with({{ error }}, 'repeated: in the newer file ') then 'replaced'
+        when starts_with({{ error }}, 'repeated: in the ') then 'replaced'
         when {{ error }} = 'filtered: dated in the future' then 'future_date'
         when starts_with({{ error }}, 'repeated: ') then 'repeated_id'
         when starts_with({{ error }}, 'filtered: ') then 'filtered'

@@ -40,18 +40,17 @@ def load_sources(
     mention_upgrade(contract)
     _mention_unusable(session, specs)
     schema = (str(this.database).strip('"'), str(this.schema).strip('"'))
-    given = project_vars(session, ["bin", "max_products", "max_days_behind"])
-    review = Review(specs, given)
-    [(project,)] = settings.select("project").fetchall()
-    is_live = json.loads(project).get("is_live")
+    review = Review(specs, project_vars(session, ["bin", "max_products"]))
+    project = json.loads(settings.select("project").fetchall()[0][0])
+    is_live = project.get("is_live")  # not under the target ci, whose fixture is old
     # A cursor has its own transactions: a failed statement would abort the model's.
     with session.cursor() as connection:
         loaded = load_all(connection, specs, schema, _project_folder(), review.look_at_files)
         if is_live:
             add_placed_orders(loaded, _project_folder())
         notes = audit_feeds(loaded)
-        if is_live and "max_days_behind" in given:
-            refuse_stale(loaded, notes, given["max_days_behind"])
+        if is_live and project.get("max_days_behind") is not None:
+            refuse_stale(loaded, notes, project["max_days_behind"])
         review.look_at_rows(loaded)
     for warning in [*warnings_of(notes), *review.doubts, *review.amounts]:
         log.warning(warning)

@@ -13,7 +13,7 @@ with reasons (outcome, is_used, reason) as (
         ('quarantined', false, 'Could not be read. See lm_quarantine.'),
         ('not_data', false, 'A title, empty or totals row.'),
         ('repeated_id', false, 'A later row has the same id, and is used.'),
-        ('replaced', false, 'A newer file has the same days of the same store, and is used. See the setting overlaps.'),
+        ('replaced', false, 'A newer file has the same days of the same store, and is used, or a whole day is in one file twice. See lm_feeds.'),
         ('future_date', false, 'Dated well after all the other rows. See lm_feeds.'),
         ('stray_date', false, 'Dated more than a year apart from the other sales.'),
         ('outside_dates', false, 'Before start_date or after end_date.'),

@@ -12,5 +12,6 @@ select
         'bad_rows': lm_choice('bad_rows', ['stop', 'quarantine']),
         'feature_columns': (lm_feature_columns() + ['is_open', 'door_count']) | unique | list,
         'pool_by': var('pool_by', none),
+        'max_days_behind': var('max_days_behind', none),
         'is_live': target.name != 'ci',
     }) }} as project

@@ -80,6 +80,13 @@ def test_a_line_in_the_future_is_named_and_set_aside(tmp_path, rows, days):
     assert f"all.csv, line 11: '{slip.SKU.iloc[0]}' is dated {ago(-days):%F}" in warning
 
 
+@pytest.mark.parametrize("rows", [DAYS, LINES], ids=["totals", "lines"])
+def test_a_day_that_was_loaded_twice_counts_once(tmp_path, rows):
+    reading = morning(tmp_path, transactions=pd.concat([rows, between(rows, 3, 2)]))
+    assert sold(reading) == pytest.approx(totals(rows))
+    assert "every row of 2024-10-14 is there twice, and so it is on 1" in reading.warnings[0]
+
+
 def test_a_count_in_the_future_is_set_aside(tmp_path):
     reading = morning(
         tmp_path, transactions=DAYS, stock=pd.concat([counts(), counts(ago(-30))[:1]])
@@ -177,6 +184,10 @@ REAL = {
     "a clearance of one product": {
         "transactions": pd.concat([BEFORE, LAST[1:], LAST[:1].assign(Qty=400, Price=0.12)])
     },
+    "a large order of everything": {
+        "transactions": pd.concat([BEFORE, LAST.assign(Qty=400)]).query("SKU in ('M2', 'C1')")
+    },
+    "till lines with no time": {"transactions": LINES.assign(Date=LINES.Date.dt.floor("D"))},
     "a large order": {"transactions": pd.concat([DAYS, LAST[:3].assign(Qty=1000)])},
     "prices that rise thirtyfold in time": {
         "transactions": DAYS.assign(Price=DAYS.Price * 30 ** (DAYS.index / len(DAYS)))

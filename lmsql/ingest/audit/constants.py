@@ -24,6 +24,9 @@ MOST_TILLS = 40
 SAME_COPY_SECONDS = 2
 """Files saved within this time of each other were copied together, in no telling order."""
 
+FEWEST_TWINS, MOSTLY_DISTINCT = 4, 0.9
+"""A day is there twice if it has so many pairs of rows, and other days have hardly any."""
+
 # Lines in the future
 FEW_LINES, FEW_LINES_SHARE = 5, 0.2
 """A mistyped date has at most this many lines, and this share of a usual day's."""
@@ -37,6 +40,8 @@ SUSPECT_RATIO = 4
 """A day is looked into if its mean price or line is this many times the store's usual."""
 PRICE_LEEWAY, UNITS_LEEWAY = 0.2, 0.7
 """How far from a power of ten a price, or a quantity, may be, in powers of ten."""
+DAY_LEEWAY = 0.35
+"""And the middle quantity of a whole day, where no price bears it out."""
 MOST_PRODUCTS, SEVERAL_PRODUCTS = 0.8, 3
 """A day is off as a whole if this share of its products is, and at least so many."""
 

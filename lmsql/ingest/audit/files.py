@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime, time
 
-from lmsql.ingest.audit import future, scale
+from lmsql.ingest.audit import doubled, future, scale
 from lmsql.ingest.audit.notes import Note, attempted
 from lmsql.ingest.audit.overlaps import settle_overlaps
 from lmsql.ingest.audit.rows import Rows
@@ -25,15 +25,19 @@ def audit_files(rows: Rows, line_of: future.LineOf) -> list[Note]:
         rows.fetch(
             f"""create or replace temp table store_days as
                 select _file as file, {rows.store} as store, day, sum(lines) as lines,
+                       bit_xor(parity) as parity,
                        ln(sum(prices) / sum(priced)) as price,
                        ln(sum(units) / sum(counted)) as units
                 from (select _file, group_id, {spec.time_field}::date as day, count(*) as lines,
+                             bit_xor({doubled.row_hash(rows)}) as parity,
                              sum({price}) as prices, count({price}) as priced,
                              sum({units}) as units, count({units}) as counted
                       from {rows.table} where _error is null group by all)
                 where year(day) between 1000 and 9000
                 group by all"""
         )
+        if spec.name != "offers":
+            notes += attempted(spec.name, doubled.halve_doubled_days(rows))
         if spec.name == "transactions":
             notes += attempted(spec.name, future.set_aside_future(rows, line_of))
         notes += attempted(spec.name, scale.mend_scale(rows))

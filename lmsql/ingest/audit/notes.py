@@ -8,8 +8,9 @@ import duckdb
 
 from lmsql.ingest.row_filter import FILTERED
 
-# Older projects' SQL knows these two by their first word.
+# Older projects' SQL knows these by their first word.
 REPLACED = "repeated: in the newer file "
+DOUBLED = "repeated: in the same file, as all of its day is"
 FUTURE = f"{FILTERED}dated in the future"
 
 

@@ -173,11 +173,13 @@ def _mends(cells: Sequence[Cell], is_full_day: bool, is_stock: bool) -> list[Men
         off = [
             c for c in steady if c.has_units(power) and (c.is_weighed or c.zeros >= min(power, 2))
         ]
-        enough = max(
-            constants.SEVERAL_PRODUCTS - (power > 1), constants.MOST_PRODUCTS * len(steady)
-        )
-        is_round = power > 1 or sum(cell.zeros >= 1 for cell in off) >= constants.SEVERAL_PRODUCTS
-        if is_full_day and len(off) >= enough and is_round:
+        several = constants.SEVERAL_PRODUCTS - (power == 3)
+        if not is_full_day or len(off) < max(several, constants.MOST_PRODUCTS * len(steady)):
+            continue
+        # One large order is round too, but not the same multiple of each product's usual.
+        is_that_power = abs(median(c.units or 0 for c in off) - power) < constants.DAY_LEEWAY
+        is_round = power > 1 or sum(cell.zeros >= 1 for cell in off) >= several
+        if is_that_power and is_round:
             wrong = (c for c in cells if c.is_weighed or c.zeros >= min(power, 2))
             return [(cell, 0, power) for cell in wrong]
     return []

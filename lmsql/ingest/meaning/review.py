@@ -7,7 +7,6 @@ import duckdb
 
 from lmsql.errors import DataError
 from lmsql.ingest.assemble import Loaded
-from lmsql.ingest.audit.notes import REPLACED
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.groups import part_names
 from lmsql.ingest.loaded.reversals import REVERSED
@@ -33,7 +32,7 @@ from lmsql.quoting import literal
 _UNITS = "abs(coalesce(quantity, 1))"
 # A sale and its reversal count once.
 _IS_COUNTED = f"""isfinite({_UNITS}) and (starts_with(_error, 'skipped: ')
-    or starts_with(_error, {literal(REPLACED)})
+    or starts_with(_error, 'repeated: ')
     or (_error = {literal(REVERSED)} and quantity < 0)) is not true"""
 
 
