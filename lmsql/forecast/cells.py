@@ -36,11 +36,11 @@ class Targets:
         """
         series, random = structure.series, np.random.default_rng(0)
         order = series.by_size(then_by=np.log(structure.filter.start))
-        cells = np.tile(np.flatnonzero(series.seen[order]), repeats)
+        cells = np.tile(np.flatnonzero((series.seen & (series.age > 1))[order]), repeats)
         cells = np.sort(random.choice(cells, min(most, len(cells)), replace=False, shuffle=False))
         rows, bins = order[cells // series.origin], cells % series.origin
         origins = bins - random.integers(min(max(series.horizon, 1), series.origin), size=len(bins))
-        known = series.seen.cumsum(axis=1)[rows, np.maximum(origins - 1, 0)]
+        known = series.age[rows, np.maximum(origins - 1, 0)]
         fewest = min(max(_FEWEST_BINS_BEFORE, series.origin // 8), series.calendar.bins_in(91))
         kept = (origins > 0) & (known >= fewest)
         return cls(structure, rows[kept], origins[kept], bins[kept])
@@ -96,14 +96,17 @@ class Targets:
         return self.due * self.projection.level
 
     @cached_property
+    def sold_so_far(self) -> Array:
+        """In lots."""
+        return self.sums_before(self.structure.track.believed, self.series.origin)[0]
+
+    @cached_property
     def long_run(self) -> Array:
-        """The mean level up to the origin, with one lot at its kin's."""
+        """The mean level up to the origin, drawn toward its kin's."""
         run = self.structure.filter
-        [sold], [due] = (
-            self.sums_before(own, self.series.origin)
-            for own in (self.structure.track.believed, run.due)
-        )
-        return (sold + 1) / (due + 1 / run.start[self.rows])
+        [due] = self.sums_before(run.due, self.series.origin)
+        lots = (run.dispersion / run.start_variance)[self.rows]
+        return (self.sold_so_far + lots) / (due + lots / run.start[self.rows])
 
     @cached_property
     def in_other_stores(self) -> Array:

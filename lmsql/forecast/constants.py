@@ -27,7 +27,7 @@ TYPICAL_SKEW = 0.95
 """How nearly a shock is judged by its logarithm, from 0 to 1."""
 MOTION_SD = 1.5
 """How far the shop's own motion may be from these, in logs or log odds."""
-MOTION_CELLS = 40_000
+MOTION_CELLS = 25_000
 """The series × bins that it is learnt from."""
 MOTION_STEPS = 3
 """Gauss-Newton steps, each of the two times that it is learnt."""
@@ -40,25 +40,23 @@ OUTLIER_DEVIATIONS = 3.0
 """A lone bin is believed up to about so many above its mean."""
 GIANT = 4
 """Times a series' third busiest bin: the most that any bin counts for in its rate and season."""
-LOWEST_LEVEL = 0.02
-"""No level falls below this share of the series' mean so far."""
 DISPERSION_BINS = 10
 """The shop's dispersion counts for as much as this many of a series' own bins."""
 KIN_VARIANCE = 2.0
 """Of a log rate around what its kin suggest, until the shop's own series tell."""
+LAUNCH_ODDS = 1.0
+"""That a product was launched within its history, before its sales are seen."""
 
 # Slopes.
 
 TYPICAL_ELASTICITY = -1.5
 """Of demand to its own price, before any sales are seen."""
-ELASTICITY_STEP_SD = 0.35
+ELASTICITY_STEP_SD = 0.45
 """Of an elasticity around that of its peers, until they tell."""
 FEATURE_SD = 0.7
-"""Of the whole shop's slope on a flag, or on two standard deviations of a number."""
+"""Of the whole shop's slope on a flag or a weekday, or on two standard deviations of a number."""
 FEATURE_STEP_SD = 0.15
 """Of such a slope around its peers', for a product's feature. A group's has a third of it."""
-WEEKDAY_SD = 0.3
-"""Of a weekday's effect on the whole shop, in logs."""
 SLOPE_HALF_LIFE_DAYS = 500
 """A bin this old counts half toward the slopes, since promotions wear out."""
 DIP_HALF_LIFE_DAYS = 7
@@ -74,7 +72,7 @@ TYPICAL_AGREEMENT = 0.15
 """The correlation between two years' seasons, until a second year tells."""
 FEWEST_LOTS_A_WEEK = 2.0
 """A product, group or category that sells less has no season of its own, and follows its peers'."""
-HOLIDAY_STANDS_OUT = 6
+HOLIDAY_STANDS_OUT = 9
 """A holiday's squared effect must be this many times its variance."""
 RUSH_DEVIATIONS = 3
 """A peak at the end of the year must be this many standard deviations high."""
@@ -89,12 +87,10 @@ CORRECTION_SD = 0.15
 """The ridge on each correction's coefficient. It allows for rehearsals that err alike."""
 HALF_CORRECTED = 0.02
 """A level with this relative variance gets half of the corrections to levels."""
-MOST_DOUBT = 2.0
+MOST_DOUBT = 4.0
 """The highest relative variance of a level."""
-STEADYING_ROWS = 60
-"""Calibration is as if so many more rows had asked for no change."""
-STEADYING_ROWS_A_BAND = 400
-"""And as if so many at each lead, and of each size, had asked for the overall factor."""
+STEADYING_ROWS = 150
+"""Each factor on variances is found as if so many more rows had asked for no change."""
 
 # Boosting.
 
@@ -104,13 +100,13 @@ CLEAR_GAIN = 0.005
 """A blend is safer than either part, so a part must beat it by this share of its error."""
 BOOSTED_EXAMPLES = 80_000
 """The rehearsals that the trees are grown on."""
-TREES = 60
+TREES = 40
 """How many are grown."""
 LEAVES = 16
 """The most in a tree; 32 at most."""
-LEAF_ROWS = 200
+LEAF_ROWS = 300
 """The fewest examples in a leaf."""
-LEARNING_RATE = 0.08
+LEARNING_RATE = 0.11
 """The share of each tree's step that is taken."""
 WEIGHT_POWER = 0.8
 """An example counts by this power of its mean, as in a Tweedie loss of power 1.2."""

@@ -73,10 +73,10 @@ class Calibration:
         )
         pack, band = lot * errors["is_counted"].to_numpy(), _band(leads)
         losses = _losses(demand, mean, pack, lambda log: variance * np.exp(log))
-        overall = _best(losses.sum(axis=1), 0, constants.STEADYING_ROWS)
+        overall = _best(losses.sum(axis=1), 0)
 
         def best_for(rows: Array) -> float:
-            return _best(losses @ rows, overall, constants.STEADYING_ROWS_A_BAND)
+            return _best(losses @ rows, overall)
 
         shares = (np.interp(np.log(mean / lot), _LOG_SIZES, own) for own in np.eye(len(_LOG_SIZES)))
         by_size = tuple(map(best_for, shares))
@@ -99,7 +99,7 @@ class Calibration:
             return summed(variance - lasting) + summed(np.sqrt(lasting)) ** 2
 
         losses = _losses(summed(demand), summed(mean), pack[is_sum], of_sums)
-        return cls(by_size, by_lead, _best(losses.sum(axis=1), 0, constants.STEADYING_ROWS))
+        return cls(by_size, by_lead, _best(losses.sum(axis=1), 0))
 
     def apply(
         self, leads: Array, lots: Array, variance: Array, lasting_share: Array
@@ -128,9 +128,9 @@ def _losses(sales: Array, mean: Array, pack: Array, variance_at: Callable[[float
     return np.array(losses)
 
 
-def _best(losses: Array, assumed: float, rows: float) -> float:
-    """The log factor with the least loss, as if so many more rows had asked for `assumed`."""
-    total = losses + rows * _CURVATURE * (_LOG_FACTORS - assumed) ** 2 / 2
+def _best(losses: Array, assumed: float) -> float:
+    """The log factor with the least loss, as if some more rows had asked for `assumed`."""
+    total = losses + constants.STEADYING_ROWS * _CURVATURE * (_LOG_FACTORS - assumed) ** 2 / 2
     place = int(np.clip(total.argmin(), 1, len(total) - 2))
     before, at, after = total[place - 1 : place + 2]
     shift = ratio(before - after, 2 * (before - 2 * at + after), np.sign(before - after))

@@ -91,10 +91,30 @@ class Series:
         return self.exposure[:, : self.origin] * self.seen
 
     @cached_property
+    def age(self) -> Array:
+        """The bins seen from its first sale up to each bin.
+
+        Only forecasts made after that sale may teach anything. Before it, a series is in the data
+        just because it was going to sell.
+        """
+        has_sold = np.maximum.accumulate(self.sales > 0, axis=1)
+        return (self.seen & has_sold).cumsum(axis=1)
+
+    @cached_property
     def weight(self) -> Array:
         """How much each past bin counts. One that sold out late counts in full: it is among the
         busiest, and to count those less would drag the level down."""
-        return np.minimum(3 * self.in_stock, 1) * self.seen
+        weight = np.minimum(3 * self.in_stock, 1) * self.seen
+        return weight * np.where(self.age > 0, 1, self._chance_on_sale_before())
+
+    def _chance_on_sale_before(self) -> Array:
+        """As a column: that the empty bins before its first sale were a slow seller's luck, and
+        not the time before its launch. A launch is as likely in any bin."""
+        bins, since = self.seen.sum(axis=1), self.age[:, -1]
+        later_sales = np.maximum(np.count_nonzero(self.sales, axis=1) - 1, 1e-6)
+        surprise = later_sales * np.log(ratio(bins, since, 1.0))
+        odds = constants.LAUNCH_ODDS * np.expm1(surprise.clip(max=15)) / later_sales
+        return 1 / (1 + odds[:, None])
 
     @cached_property
     def group(self) -> Array:

@@ -201,3 +201,11 @@ def test_deep_and_repeated_promotions_are_not_overstated(random):
     sales = random.poisson(mean * random.lognormal(-0.02, 0.2, mean.shape))
     ahead, is_deep = forecast(sales[:, :104], 8, log_price=-cuts), cuts[:, 104:] == 0.7
     assert ahead[is_deep].sum() == pytest.approx(mean[:, 104:][is_deep].sum(), rel=0.1)
+
+
+def test_the_time_before_a_launch_is_no_history_but_a_slow_seller_s_silence_is(random):
+    sales = random.poisson(0.4, (30, 50))
+    sales[:2] = 0
+    sales[0, -10:], sales[1, -2] = [1, 0, 2, 1, 0, 1, 2, 0, 1, 2], 1
+    launched, slow = forecast(sales, 4)[:2].mean(axis=1)
+    assert 0.7 < launched < 1.3 and slow < 0.2

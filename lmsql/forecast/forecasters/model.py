@@ -21,6 +21,7 @@ _ROUNDS, _SWEEPS = 3, 15
 _BOUNDS = {
     "all": (-1, 1),
     "lead": (-1, 1),
+    "few sales": (-1, 1),
     "promotion": (-0.2, 0),
     "deep promotion": (-0.4, 0),
     "repeated promotion": (-0.3, 0),
@@ -48,6 +49,8 @@ class Model(Forecaster):
         # A promoted bin counts by its units, since it is by them that its errors cost.
         weight = ratio(mean**2, past.variance(mean)[0]) * np.exp(past.at(sample.pull).clip(0, 3))
         weight *= past.at(sample.series.weight)
+        # Its dispersion has seen the outcomes, and would give a slow seller's sales less weight.
+        weight *= sample.filter.dispersion[past.rows]
         ridge, found = np.eye(len(columns)) / constants.CORRECTION_SD**2, np.zeros(len(columns))
         low, high = np.array([_BOUNDS.get(name, (0, 1)) for name in corrections]).T
         for _ in range(_ROUNDS):
@@ -95,6 +98,7 @@ def _corrections(targets: Targets, horizon: int) -> dict[str, Array]:
     return {
         "all": doubt,
         "lead": doubt * lead,
+        "few sales": doubt / np.sqrt(1 + targets.sold_so_far),
         "up to the long run": way_back.clip(0),
         "down to the long run": way_back.clip(max=0),
         "other stores": doubt * np.log(targets.in_other_stores),

@@ -93,9 +93,7 @@ def fit_structure(
 
     for number in range(_APPLYING_ROUNDS if pooled else _LEARNING_ROUNDS):
         if not pooled and number % 2:
-            order = series.by_size(then_by=np.log(run.start))
-            motion = learn_motion(run, run.track().believed, order, series.horizon, typical)
-            run = replace(run, motion=motion)
+            run = replace(run, motion=learn_motion(series, run, typical))
         track = run.track()
         mean = run.due * track.level[:, :-1]
         misses = track.surprise

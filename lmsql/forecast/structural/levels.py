@@ -27,6 +27,8 @@ from lmsql.forecast import constants
 
 _SIGNAL_MEMORIES = 0.75, 0.95
 """Of the two tracking signals, which look back some 4 and 20 bins."""
+_LOWEST = 0.02
+"""Of its mean so far. It only keeps a level above zero."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -132,7 +134,7 @@ class Filter:
         self, rows: Array, origins: Array, leads: Array, keeps_track: bool = False
     ) -> tuple[Array, ...]:
         jump = constants.JUMP_DEVIATIONS if self.follows_jumps else np.inf
-        limits = [jump, constants.OUTLIER_DEVIATIONS, constants.LOWEST_LEVEL]
+        limits = [jump, constants.OUTLIER_DEVIATIONS]
         arrays = self.lots, self.due, self.time, self.lift, self.weight
         arrays += self.start, self.start_variance, self.dispersion
         return _filter(
@@ -172,7 +174,7 @@ def _filter(
     shock, promoted, roughness, counting = numbers[4], numbers[5], numbers[6], numbers[7]
     slow, fast, damping, recall = numbers[8], numbers[9], numbers[10], numbers[11]
     stays, skew = numbers[12], numbers[13]
-    jump_deviations, outlier_deviations, lowest = numbers[14], numbers[15], numbers[16]
+    jump_deviations, outlier_deviations = numbers[14], numbers[15]
     signals = np.empty((2, 4))  # fading sums of sales, their mean, its variance, and `due`
 
     for s in range(count):
@@ -183,7 +185,7 @@ def _filter(
         bb, cc, gg = numbers[1] * moves, numbers[2] * moves, numbers[3] * moves
         ab = ac = ag = bc = bg = cg = last_rate = 0.0
         all_sold, all_due, has_begun = 1.0, 1 / a, False
-        floor = lowest * a
+        floor = _LOWEST * a
         signals.fill(0.0)
 
         for t in range(bins + 1):
@@ -268,7 +270,7 @@ def _filter(
                         signals[k, 1] = signals[k, 0]
 
                 all_sold, all_due = all_sold + y * w, all_due + d * w
-                floor = lowest * all_sold / all_due
+                floor = _LOWEST * all_sold / all_due
                 size = max(a + b + c + recall * max(-b - c, 0.0), floor)
                 noise = counting + shock * size
                 moves = (size + roughness) / noise

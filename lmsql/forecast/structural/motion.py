@@ -7,7 +7,7 @@ from scipy.special import expit, gammaln, logit
 
 from lmsql.compute.arrays import Array
 from lmsql.forecast import constants
-from lmsql.forecast.series import DAYS_A_YEAR
+from lmsql.forecast.series import DAYS_A_YEAR, Series
 from lmsql.forecast.structural.levels import Filter, Motion
 
 _VARIANCES = 8
@@ -44,29 +44,28 @@ def typical_motion(bin_days: float, levels_move: bool = True) -> Motion:
     )
 
 
-def learn_motion(
-    run: Filter, believed: Array, order: Array, horizon: int, typical: Motion
-) -> Motion:
-    """A few Gauss-Newton steps from `run`'s motion, on evenly spaced series of `order`.
+def learn_motion(series: Series, run: Filter, typical: Motion) -> Motion:
+    """A few Gauss-Newton steps from `run`'s motion, on series of every size.
 
     With little data it stays near the typical. Every other origin is scored on the next bin, and
     the rest on later ones, which alone can tell a drift from a step that stays.
     """
     stride = -(-np.count_nonzero(run.weight) // constants.MOTION_CELLS) or 1
-    some = order[min(stride, len(order)) // 2 :: stride]
+    some = series.by_size(then_by=np.log(run.start))[min(stride, len(series)) // 2 :: stride]
     arrays = {name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)}
     # A search would blow up a difference in the last bit, as from adding in another order.
     run = replace(run, **{name: _coarse(own) for name, own in arrays.items()})
-    rows, bins = np.nonzero((run.weight > 0) & ((run.weight > 0).cumsum(axis=1) > 1))
+    age = series.age[some]
+    rows, bins = np.nonzero((run.weight > 0) & (age > 1))
     if not len(rows):
         return run.motion
     turn = rows + bins
-    leads = np.where(turn % 2, 1, 1 + (turn // 2 * _GOLDEN % 1 * horizon).astype(int))
-    leads = np.minimum(leads, bins - (run.weight > 0).argmax(axis=1)[rows])
+    leads = np.where(turn % 2, 1, 1 + (turn // 2 * _GOLDEN % 1 * series.horizon).astype(int))
+    leads = np.minimum(leads, bins - (age > 0).argmax(axis=1)[rows])
     in_turn = np.lexsort([bins - leads, rows])  # which spares each projection the sorting
     rows, bins, leads = rows[in_turn], bins[in_turn], leads[in_turn]
     due, time, lift, weight = (own[rows, bins] for own in (run.due, run.time, run.lift, run.weight))
-    sold, dispersion = _coarse(believed[some][rows, bins]), run.dispersion[rows]
+    sold, dispersion = run.track().believed[rows, bins], run.dispersion[rows]
     # A steady seller is counted in smaller lots, in which its sales vary as counts do.
     lot, stub = np.minimum(dispersion, 1), np.sqrt(np.minimum(time, 1))
 

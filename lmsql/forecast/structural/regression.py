@@ -43,6 +43,7 @@ class Regression:
         self, series: Series, limits: Limits, share: Array, priors: SlopePriors | None
     ) -> None:
         self._series, self._limits, self.share = series, limits, share
+        self._has_priors = priors is not None
         offers, shared = offer_terms(series, not priors), group_terms(series, not priors)
         terms = offers + shared
         self.names = [term.name for term in terms]
@@ -78,7 +79,8 @@ class Regression:
             self._own, self._shared, self._centres, gain, memories, weight, surprise
         )
         moment = score + np.einsum("sij,sj->si", gram, self.slopes)
-        for part, tree in self._trees:
+        # The scatter needs more rounds to settle than the slopes do.
+        for part, tree in self._trees * (1 if self._has_priors else 3):
             others = self.slopes.copy()
             others[:, part] = 0
             left = (moment - np.einsum("sij,sj->si", gram, others))[:, part]

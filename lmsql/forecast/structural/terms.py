@@ -45,7 +45,7 @@ def group_terms(series: Series, learns: bool = False) -> list[Term]:
     starts, days = series.calendar.starts, series.calendar.bin_days
     terms = [_feature(series, *named, 1 / 3, learns) for named in series.group_features.items()]
     if days <= 1:
-        terms += _one_for_each("weekday", starts.day_of_week.to_numpy(), constants.WEEKDAY_SD, 0.05)
+        terms += _one_for_each("weekday", starts.day_of_week.to_numpy(), constants.FEATURE_SD, 0.05)
     if days < 1:
         terms += _one_for_each("hour", starts.hour.to_numpy(), 1.0, 0.15)
     return terms
