@@ -160,6 +160,7 @@ USUAL_CARRYING, CARRYING_SD = 0.4, 0.4  # how far switchers keep to the quantity
 
 BEST_SELLERS = 30  # of a group, which take the full model however slowly they sell
 SLOW = 1.0  # purchases a day below which the others take the cheap path, and silences say little
+SLOW_BUNDLES = 8  # sums in which the full model sees them, so that buyers can switch between these
 LEVEL_DAYS = 20.0  # over which the weight of other days in a slow seller's level falls to 1 ÷ e
 LEVEL_PRIOR = 10.0  # purchases' worth of belief that the level is the long-run one
 GROUP_PRIOR = 30.0  # the same, that a day is like its weekday, and a product as lumpy as others

@@ -16,6 +16,7 @@ from lmsql.shelves.constants import (
     WARM_UP,
 )
 from lmsql.shelves.findings import Cells, Findings
+from lmsql.shelves.model.slow_sellers import missing_shares
 from lmsql.shelves.packing.condensed import Condensed, condense
 from lmsql.shelves.packing.panel import ShelfPanel, pack
 from lmsql.shelves.packing.slow import BySpeed, by_speed
@@ -81,17 +82,35 @@ def fit_first(records: Records, settings: Settings, start: Floats | None = None)
         return FirstFit(row, parts, panel)
     from lmsql.shelves.model.fit import ShelfModel  # imports numba, which takes a second
 
-    condensed, switching = condense(panel), pooling.USUAL * settings.substitution
+    heard = _with_slow_missing(panel, parts, settings)
+    condensed, switching = condense(heard), pooling.USUAL * settings.substitution
     model = ShelfModel(condensed.panel, switching, settings.infer, not settings.substitution)
     sweeps = FIRST_SWEEPS_OF_TOTALS if panel.grid.is_totals else FIRST_SWEEPS
     is_warm = False
     if model.is_of_logged_totals:
         sweeps = FIRST_SWEEPS_OF_LOGGED_TOTALS
-        if start is not None and settings.substitution:
+        if start is not None and settings.substitution and heard is panel:
             model.resume(start[pooling.HYPERPARAMETERS], 1)
             model.switching[:], sweeps, is_warm = start[pooling.SWITCHING], WARM_SWEEPS, True
     _weigh(model, sweeps, settings, row)
     return FirstFit(row, parts, panel, condensed, model, is_warm)
+
+
+def _with_slow_missing(panel: ShelfPanel, parts: BySpeed, settings: Settings) -> ShelfPanel:
+    """With the slow sellers' bundles partly out, as far as their records say.
+
+    They run out when the others do. Left out, their buyers would pass for the others' switching.
+    """
+    slow, rows = parts.slow, slice(-parts.bundles, None)
+    if slow is None or not any(t and len(t.group) for t in (slow.counts, slow.spells, slow.shares)):
+        return panel
+    theirs = pack(slow, replace(settings, infer=False), beside=panel)
+    if not theirs.needs_a_fit:
+        return panel
+    out = panel.out.copy()
+    missing = np.minimum(missing_shares(theirs, parts.bundles), 0.9)
+    out[rows] = missing[:, panel.grid.row] * panel.listed[rows]
+    return replace(panel, out=out)
 
 
 def _weigh(model: "ShelfModel", sweeps: int, settings: Settings, row: Floats) -> None:

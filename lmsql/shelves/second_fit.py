@@ -46,7 +46,9 @@ def fit_second(
     ledger, stockouts = enter(group, panel, losses, proneness, settings.infer)
     if parts.slow:
         slow = pack(parts.slow, replace(settings, infer=False), beside=panel)
-        ledger, stockouts = _with_slow_sellers(group, ledger, stockouts, slow, belief)
+        ledger, stockouts = _with_slow_sellers(
+            group, ledger, stockouts, slow, parts.bundles, belief
+        )
     return account(group, panel.grid, ledger, stockouts, belief)
 
 
@@ -74,11 +76,11 @@ def _valued(
 
 
 def _with_slow_sellers(
-    group: int, main: Ledger, stockouts: Stockouts, panel: ShelfPanel, belief: Floats
+    group: int, main: Ledger, stockouts: Stockouts, panel: ShelfPanel, bundles: int, belief: Floats
 ) -> tuple[Ledger, Stockouts]:
-    """They take the place of their sum, which is the last product of `main`."""
-    gained = main.recaptured[-1] / np.maximum(main.sales[-1], 1e-300)
-    main = take(main, slice(-1))
+    """They take the place of their `bundles`, which are the last products of `main`."""
+    gained = main.recaptured[-bundles:].sum(axis=0) / (main.sales[-bundles:].sum(axis=0) + 1e-300)
+    main = take(main, slice(-bundles))
     sold, each = main.sales - main.recaptured, 1 / main.units_per_buyer
     others = OtherProducts(each @ sold, each @ (main.lost + main.switched), sold.sum(axis=0))
     losses, owed = value_slow_sellers(panel, belief[pooling.SWITCHING], gained, others)

@@ -106,9 +106,9 @@ def gather_pairs(cells: Cells, prices: Prices | None = None, earlier: Pairs | No
         numbers.append(found)
     source, target = np.hstack(places)
     group, product, is_current = cells.group[firsts], cells.product[firsts], cells.listed[lasts] > 0
-    pairs = Pairs(
-        group[source], product[source], product[target], *np.hstack(numbers), is_current[target]
-    )
+    gain, precision, missing, usual = np.hstack(numbers)
+    keys = group[source], product[source], product[target]
+    pairs = Pairs(*keys, gain, precision, missing, usual, is_current[target])
     if earlier is None:
         return pairs
     is_self = earlier.product == earlier.to_product
@@ -126,8 +126,8 @@ def _tested(sales: Floats, availability: Floats, log_price: Floats) -> tuple[Int
     """The same, with the pairs of which the sales say anything."""
     if len(sales) <= MOST_PAIRED:
         found = regress(sales, availability, log_price)
-        ends = np.nonzero((found[1] > 0) | (found[2] > 0) | np.eye(len(sales), dtype=bool))
-        return np.array(ends), found[:, ends[0], ends[1]]
+        ends = np.argwhere((found[1] > 0) | (found[2] > 0) | np.eye(len(sales), dtype=bool)).T
+        return ends, found[:, ends[0], ends[1]]
     usual = usual_shares(sales, availability)
     best, rest = np.split(np.argsort(-sales.sum(axis=1), kind="stable"), [BEST_SELLERS])
     weights = usual[rest] / (usual[rest].sum() + 1e-300)
@@ -222,7 +222,10 @@ def _to_estimate(pairs: Pairs, catalogue: Catalogue | None) -> PairRows:
     paired = sums(source, usual[target] * (source != target)) + 1e-300
     stands_for = np.where(is_large, (sums(owner, usual)[owner] - usual) / paired, 1)[source]
     stands_for[source == target] = 1
-    return PairRows(source, target, stands_for, *evidence, owner, usual, items, nests)
+    gain, precision, missing = evidence
+    return PairRows(
+        source, target, stands_for, gain, precision, missing, owner, usual, items, nests
+    )
 
 
 def _with_best(label: Integers, rank: Floats, most: Integers) -> Integers:

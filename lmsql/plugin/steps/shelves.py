@@ -166,7 +166,9 @@ def _labelled(
             pa.array([name in keys for name in labels["group_id"].to_pylist()], pa.bool_())
         )
     names, firsts = families_of(labels), dict[str, int]()
-    families = {key: firsts.setdefault(names.get(name, name), key) for name, key in keys.items()}
+    families = {
+        key: firsts.setdefault(names.get(name, str(name)), key) for name, key in keys.items()
+    }
     return families, [keys[name] for name in sampled_groups(labels) if name in keys]
 
 

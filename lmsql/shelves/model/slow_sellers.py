@@ -106,6 +106,16 @@ def value_slow_sellers(
     return losses, owed
 
 
+def missing_shares(panel: ShelfPanel, bundles: int) -> Floats:
+    """Roughly, the share of each bundle's demand that met an empty shelf in each period."""
+    empty = _chance_empty(panel)
+    out = np.maximum(panel.out, empty * panel.listed * np.where(panel.units > 0, 0.5, 1))
+    rate = panel.lumps * panel.purchases.sum(axis=1) / ((panel.listed - out).sum(axis=1) + 1)
+    rates = rate * (np.arange(len(rate)) % bundles == np.arange(bundles)[:, None])
+    shares: Floats = rates @ out / (rates @ panel.listed + _TINY)
+    return shares
+
+
 class _SlowDemand:
     """Each product's purchases a period with full shelves, before its own sales are seen."""
 

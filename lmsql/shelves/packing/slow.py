@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmsql.shelves.constants import BEST_SELLERS, HABIT_DAYS, SLOW
+from lmsql.shelves.constants import BEST_SELLERS, HABIT_DAYS, SLOW, SLOW_BUNDLES
 from lmsql.shelves.packing.lapses import without_empty_claims
 from lmsql.shelves.records import ASSUMED, Flags, Floats, Integers, Records, Spells
 from lmsql.shelves.tables import Table, concatenate, renumber, take
@@ -13,9 +13,11 @@ from lmsql.shelves.tables import Table, concatenate, renumber, take
 @dataclass(frozen=True)
 class BySpeed:
     main: Records
-    """For the full model. Its last product is the sum of the slow sellers, if there are any."""
+    """For the full model. Its last products are the `bundles`."""
     slow: Records | None
     """As totals by period."""
+    bundles: int = 0
+    """Of slow sellers, which are dealt into them in turn."""
 
 
 def by_speed(records: Records) -> BySpeed:
@@ -34,22 +36,28 @@ def by_speed(records: Records) -> BySpeed:
         return table and take(table, np.isin(vars(table)["product"], products[is_kept]))
 
     def part(is_kept: Flags) -> Records:
-        names = "spells", "shares", "last_build"
-        return replace(records, **{name: only(getattr(records, name), is_kept) for name in names})
+        return replace(
+            records,
+            spells=only(records.spells, is_kept),
+            shares=only(records.shares, is_kept),
+            last_build=only(records.last_build, is_kept),
+        )
 
-    main, total = part(~is_slow), products[-1:] + 1
-    ever = np.array([np.inf])
-    stocked = Spells(records.periods.group[:1], total, -ever, ever, np.array([ASSUMED]))
+    main, bundles = part(~is_slow), min(SLOW_BUNDLES, int(is_slow.sum()))
+    keys, ever = products[-1] + 1 + np.arange(bundles), np.full(bundles, np.inf)
+    group, state = records.periods.group[:1].repeat(bundles), np.full(bundles, ASSUMED)
+    stocked = Spells(group, keys, -ever, ever, state)
+    counted_as = np.where(is_slow, keys[(is_slow.cumsum() - 1) % bundles], products)
     main = replace(
         main,
-        sales=replace(records.sales, product=np.where(is_slow[row], total, records.sales.product)),
+        sales=replace(records.sales, product=counted_as[row]),
         spells=concatenate([main.spells, stocked]) if main.spells else stocked,
     )
     sales = take(records.sales, is_slow[row])
     if records.grain == "lines":
         lines = np.ones(len(sales.at)) if sales.purchases is None else np.fmax(sales.purchases, 1)
         sales = replace(sales, purchases=lines)
-    return BySpeed(main, replace(part(is_slow), grain="totals", sales=sales))
+    return BySpeed(main, replace(part(is_slow), grain="totals", sales=sales), bundles)
 
 
 def _has_sold_out(records: Records, products: Integers) -> Flags:

@@ -27,7 +27,8 @@ def judge(
     if ledger.assumed.sum() > sales / 2:
         return "guess", (
             "Most sales are of products whose shelves are assumed to be full, so their stock-outs "
-            "are not counted. The rare products that count as one are such."
+            "are not counted. If they are rare products that count as one, raise "
+            "max_sparse_products."
         )
     if is_unwatched and is_totals:
         return "guess", (

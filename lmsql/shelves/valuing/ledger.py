@@ -114,7 +114,7 @@ def enter(
         unwatched=total(units, panel.is_unwatched),
         unjudged=total(units, panel.is_unjudged if reads_silence else panel.is_unwatched),
         assumed=total(units, panel.is_unwatched & panel.is_logged),
-        may_sell_out=panel.may_sell_out.any(axis=1),
+        may_sell_out=np.asarray(panel.may_sell_out.any(axis=1)),
         days_out=panel.out @ panel.weight * grid.period_days,
         pace=panel.pace,
         purchases=panel.period_purchases.sum(axis=1),
