@@ -7,16 +7,21 @@ from contextlib import contextmanager
 from lmsql.compute.settings import Compute, cores
 from lmsql.compute.workers.interface import Workers
 
+LONG_STEP_SECONDS = 20.0
+"""Of work. A shop that large needs the memory of idle workers more than the seconds they save."""
+
 _lock = threading.Lock()
 _idle: dict[Compute, Workers] = {}
 _keepers = 0
+_is_large = False
 
 
 @contextmanager
 def keeping_workers() -> Iterator[None]:
     """Workers that a step hands back within this block wait for the next, and end with it."""
-    global _keepers
+    global _keepers, _is_large
     with _lock:
+        _is_large = _is_large and bool(_keepers)
         _keepers += 1
     try:
         yield
@@ -51,9 +56,11 @@ def borrow(compute: Compute) -> Workers:
     return LocalWorkers(compute.workers or cores())
 
 
-def hand_back(compute: Compute, workers: Workers) -> None:
-    """They must have no work under way."""
+def hand_back(compute: Compute, workers: Workers, seconds: float) -> None:
+    """They must have no work under way. `seconds` is how much they did."""
+    global _is_large
     with _lock:
-        if _keepers and _idle.setdefault(compute, workers) is workers:
+        _is_large = _is_large or seconds > LONG_STEP_SECONDS
+        if _keepers and not _is_large and _idle.setdefault(compute, workers) is workers:
             return
     workers.close()

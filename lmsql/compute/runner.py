@@ -107,7 +107,7 @@ class Runner:
         self.interrupted = False
         self._compute = compute
         self._workers: Workers | None = None
-        self._unfinished = 0
+        self._unfinished, self._seconds = 0, 0.0
 
     def __enter__(self) -> Self:
         _open.add(self)
@@ -118,7 +118,7 @@ class Runner:
         if self._workers is not None and self._unfinished:
             self._workers.close()
         elif self._workers is not None:
-            pool.hand_back(self._compute, self._workers)
+            pool.hand_back(self._compute, self._workers, self._seconds)
 
     def in_order(self, work: Callable[[Chunk], Found], chunks: Iterable[Chunk]) -> Iterator[Found]:
         """`map` on threads, for work that mostly lets go of Python's lock.
@@ -195,6 +195,7 @@ class Runner:
                 try:
                     batch, seconds = future.result()
                     backlog.timed(piece, seconds)
+                    self._seconds += seconds
                 except (workers.death, WorkerHung) as error:
                     hung = isinstance(error, WorkerHung)
                     if not piece.died_alone:

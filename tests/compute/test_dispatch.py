@@ -47,13 +47,17 @@ def test_large_work_goes_to_workers_with_one_thread_and_is_read_as_they_fall_fre
     assert all(threads == {1} for _, threads in ran.values())
 
 
-def test_steps_share_workers_that_end_with_the_build():
+def test_steps_share_workers_until_the_build_ends_or_proves_large(monkeypatch):
     task, compute = make_task(Instant, 8), Compute(workers=2)
     with pool.keeping_workers():
         ran = [places(run_task(task, compute)) for _ in range(3)]
         pids = {pid for step in ran for pid, _ in step.values()}
         assert len(pids) <= 2 and all(map(psutil.pid_exists, pids))
     assert not any(map(psutil.pid_exists, pids))
+    monkeypatch.setattr(pool, "LONG_STEP_SECONDS", 0)
+    with pool.keeping_workers():
+        run_task(task, compute)
+        assert not pool.are_waiting(compute)
 
 
 def test_chunks_on_threads_come_back_in_order_and_are_read_as_they_are_needed():
