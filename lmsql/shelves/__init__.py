@@ -21,6 +21,7 @@ from lmsql.shelves.findings import Beliefs, Cells, Evidence, Findings, Groups, P
 from lmsql.shelves.records import (
     ASSUMED,
     AWAITED,
+    IN_RANGE,
     IN_STOCK,
     LISTED,
     NOT_LISTED,
@@ -53,6 +54,7 @@ _HOMES = {
 __all__ = [
     "ASSUMED",
     "AWAITED",
+    "IN_RANGE",
     "IN_STOCK",
     "LISTED",
     "NOT_LISTED",

@@ -19,7 +19,7 @@ Flags = NDArray[np.bool_]
 Grain = Literal["lines", "hours", "totals"]
 
 STATES = IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED, ASSUMED = 0, 1, 2, 3, 4
-AWAITED = 5
+AWAITED, IN_RANGE = 5, 6
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Prices:
 @dataclass(frozen=True)
 class Spells:
     """What a log says of a product between two times. A product's spells must not overlap,
-    but for those that are NOT_LISTED or AWAITED, which lie on top of the others.
+    but for those that are NOT_LISTED, AWAITED or IN_RANGE, which lie on top of the others.
 
     Time that no spell covers is inferred, unless `Records.log_is_complete`. So is time in stock
     where no shelf of the group is ever refilled, and the time after a log has stopped being kept.
@@ -83,7 +83,8 @@ class Spells:
     """May be infinite."""
     state: Integers
     """IN_STOCK, OUT_OF_STOCK, NOT_LISTED, LISTED (offered, with its stock to be inferred), ASSUMED
-    (to be taken as in stock, though nothing says so) or AWAITED (on order, so not withdrawn)."""
+    (to be taken as in stock, though nothing says so), AWAITED (on order, so a long silence is a
+    stock-out) or IN_RANGE (still sold, so a long silence is a lull)."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from lmsql.shelves import AWAITED, LISTED, NOT_LISTED, Settings, estimate
+from lmsql.shelves import AWAITED, IN_RANGE, LISTED, NOT_LISTED, Settings, estimate
 from lmsql.shelves.tables import take
 from tests.shelves.shops import MONDAY, closing_counts, panel, spells, totals
 
@@ -41,6 +41,13 @@ def test_so_does_one_that_is_on_order(rate):
     log = spells((0, 0, np.inf, LISTED), (0, DAYS - 50, np.inf, AWAITED))
     found = estimate(totals(silent(DAYS - 60, rate=rate)[0], spells=log), ALONE)
     assert found.products.lost[0] == approx(rate * 60, rel=0.1 if rate > 1 else 0.25)
+
+
+@pytest.mark.parametrize("rate", [20, 0.5])
+def test_one_that_is_said_to_be_still_sold_keeps_its_zeros_and_loses_nothing(rate):
+    log = spells((0, DAYS - 60, np.inf, IN_RANGE))
+    found = estimate(totals(silent(DAYS - 60, rate=rate)[0], spells=log), ALONE)
+    assert panel(found, "availability")[0, -60:].min() == 1 and found.groups.lost[0] < 1
 
 
 def test_past_the_longest_stockout_the_figure_asks_whether_it_is_still_sold():

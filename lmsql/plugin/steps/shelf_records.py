@@ -28,6 +28,7 @@ _STATES = {
     "listed": shelves.LISTED,
     "unlisted": shelves.NOT_LISTED,
     "awaited": shelves.AWAITED,
+    "in_range": shelves.IN_RANGE,
 }
 
 

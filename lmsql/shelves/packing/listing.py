@@ -73,6 +73,8 @@ def explain_silences(
                 absent[j, outage.start : end], empty[j, outage] = False, True
                 overdue[j, outage.start : end] = silences.days[row] > settings.max_stockout_days
         empty &= ~is_in_books
+    is_lull = absent & stated.is_in_range
+    absent &= ~is_lull
 
     by_period = grid.by_period(purchases)
     if not grid.is_totals:  # the range changes between days
@@ -91,7 +93,7 @@ def explain_silences(
         return Explained(absent, np.ones(absent.shape, bool), empty, overdue)
     quiet = np.repeat((pace < SLOWEST)[:, None], purchases.shape[1], axis=1)
     _mark(quiet, silences, silences.days > DAYS_PER_PACE * pace[silences.product])
-    quiet |= lulls & is_in_books
+    quiet |= is_lull | (lulls & is_in_books)
     return Explained(absent, quiet, empty, overdue)
 
 

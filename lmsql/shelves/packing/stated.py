@@ -11,6 +11,7 @@ from lmsql.shelves.packing.log import Log, cut_at_sales, lay_out
 from lmsql.shelves.records import (
     ASSUMED,
     AWAITED,
+    IN_RANGE,
     LISTED,
     NOT_LISTED,
     OUT_OF_STOCK,
@@ -41,6 +42,7 @@ class Stated:
     sold_out: Flags
     """Totals that are flagged as out of stock throughout, yet sold: so they ran out on the way."""
     is_awaited: Flags
+    is_in_range: Flags
     books: NDArray[np.int8]
     log: Log | None
 
@@ -65,13 +67,12 @@ def read_statements(
         np.zeros(shape),
     )
     is_contradicted, is_assumed, log = np.zeros(shape, bool), np.zeros(shape, bool), None
-    is_awaited, spells = (
-        np.zeros(shape, bool),
-        records.spells and renumber(records.spells, products),
-    )
-    if spells is not None and (is_order := spells.state == AWAITED).any():
-        is_awaited.flat[lay_out(grid, take(spells, is_order)).cell] = True
-        spells = take(spells, ~is_order)
+    is_awaited, is_in_range = np.zeros((2, *shape), bool)
+    spells = records.spells and renumber(records.spells, products)
+    for state, flags in ((AWAITED, is_awaited), (IN_RANGE, is_in_range)):
+        if spells is not None and (is_on_top := spells.state == state).any():
+            flags.flat[lay_out(grid, take(spells, is_on_top)).cell] = True
+            spells = take(spells, ~is_on_top)
     if spells is not None and len(spells.product):
         if not grid.is_totals:
             expected = purchases.sum(axis=1)[:, None] * weight / max(weight.sum(), 1e-9)
@@ -117,6 +118,7 @@ def read_statements(
         is_contradicted,
         sold_out,
         is_awaited,
+        is_in_range,
         books,
         log,
     )
