@@ -101,7 +101,7 @@ select
         when state = 'ended' and decided_by <> 'offer' then 'unlisted'
         when state = 'out_of_stock' and is_on_order then 'awaited'
         when state in ('selling', 'unclear') and by_sales >= 0.5 and silent_from < last_at - {{ patience }}
-            and coalesce(offers_until <= silent_from, true) then 'listed'
+            and coalesce(offers_until <= silent_from, true) then 'in_range'
     end as silence_state,
     silent_from,
     horizon_at as silent_to
