@@ -257,3 +257,13 @@ def test_the_track_record_says_whether_an_override_helped(tmp_path):
         shop = build(tmp_path, "+lm_forecast_accuracy", transactions=known, **given)
     gains = shop.frame("select group_id, override_gain from marts.lm_forecast_accuracy")
     assert dict(gains.to_numpy()) == pytest.approx({"came": 70, "rained off": -70}, rel=0.1)
+
+
+def test_weekly_totals_are_spread_over_the_open_days_as_far_as_an_order_needs(tmp_path):
+    weeks = totals("g", "tea", np.arange(0, 182, 7), 70)
+    calendar = pd.DataFrame({"date": day(np.array([183, 188])), "is_open": False})
+    given = {"calendar": calendar, "horizon": 1, "lead_time_days": 20, "backtest_bins": 0}
+    shop = build(tmp_path, "+int_daily_demand +lm_forecast", transactions=weeks, **given)
+    demand = shop.value("select demand from intermediate.int_daily_demand")
+    assert list(demand[:27]) == pytest.approx([14, 0, 14, 14, 14, 14, 0] + [10] * 20, rel=0.05)
+    assert shop.value("select count(*) from marts.lm_forecast") == 1

@@ -7,8 +7,7 @@ with history as (
         {%- for feature in features %}
         {{ lm_typical(feature, feature.alias, 'median') }} as {{ feature.alias }},
         {%- endfor %}
-        -- The price to go on with: the last one, unless that is a recent cut and likely a promotion.
-        greatest(arg_max(price, bin_number), median(price) filter (bin_number >= history_bins - 9)) as last_price
+        {{ lm_regular_price_ahead() }} as last_price
     from {{ ref('int_shelf_bins') }}
     inner join {{ ref('int_groups') }} using (group_key)
     where bin_number < history_bins

@@ -13,19 +13,13 @@ days as (
     select * from {{ ref('int_coming_days') }}
 ),
 
--- With daily or hourly slots, the trading clock knows of these already.
-declared as (
-    select group_id, date_trunc('day', date) as day, bool_or(is_open) as is_open
-    from {{ ref('stg_calendar') }}, today
-    where set_aside is null and is_open is not null and slot_days > 1 and date >= date_trunc('day', today_at)
-    group by all
-),
-
+-- With daily or hourly slots, the trading clock knows of the closed days already.
 openings as (
-    select group_key, slot, day_number, coalesce(own.is_open, shared.is_open, true)::integer as open_flag
-    from (select * from groups, days where not is_repeated and exists (from declared where not is_open))
-    left join declared as own using (group_id, day)
-    left join (select day, is_open from declared where group_id is null) as shared using (day)
+    select group_key, slot, day_number, (day::date not in closed_days)::integer as open_flag
+    from groups
+    inner join {{ ref('int_closed_days') }} using (group_id)
+    cross join days
+    where not is_repeated and (select slot_days from today) > 1
 ),
 
 -- A closed day passes its trade to the rest of its week or month: earlier totals may have had such days too.
