@@ -6,7 +6,7 @@ MOST_PATHS = 16_384
 """Enough to tell a service level of 0.9999 from certainty."""
 PATHS_THAT_RUN_OUT = 5
 """Paths are doubled until the service level leaves so many of them short."""
-LEAST_RISK_FOR_PROFIT = 0.005
+LEAST_RISK_FOR_PROFIT = 0.01
 """Cost is flat in a thinner tail than this, so profit needs no more paths than such a level."""
 
 LONG_LEAD_POWER = 0.28

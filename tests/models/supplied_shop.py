@@ -23,6 +23,7 @@ GOODS = {
     "both": (20, 60, {}),
     "late": (20, 60, {}),
     "lost": (20, 60, {}),
+    "came": (2, None, {}),
     "big pack": (20, 200, {"pack_size": 240}),
     "rare pack": (0.3, 0, {"pack_size": 48}),
     "floor": (20, 60, {"min_order_quantity": 300}),
@@ -81,6 +82,7 @@ def sources():
     ]
     counts += [{"product_id": "heap", "on_hand": 3, "store": "South"}]
     counts += [{"product_id": "cream", "on_hand": 45, "counted_at": day(DAYS - 1)}]
+    counts += [{"product_id": "came", "on_hand": 3, "on_order": 20, "counted_at": day(DAYS - 3)}]
     due = {"dated": 1, "far off": 30, "both": 1, "late": -2, "lost": -20}
     return {
         "transactions": pd.concat(sales),

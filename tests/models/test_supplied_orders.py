@@ -47,6 +47,11 @@ def test_open_orders_count_from_their_dates_and_once(orders, product, counted_on
     assert row["order_quantity"] == pytest.approx(row["order_up_to"] - 60 - counted_on, abs=4)
 
 
+def test_a_product_that_sells_on_from_a_delivery_since_its_count_raises_no_alert(built, orders):
+    assert 8 < orders.loc["came", "on_hand"] < 23 and "stopped" not in orders.loc["came", "caveat"]
+    assert built.frame("from marts.lm_alerts where product_id = 'came'").empty
+
+
 def test_an_overdue_order_is_chased(built, orders):
     alerts = built.frame("from marts.lm_alerts where kind = 'overdue_order'")
     said = alerts.set_index("product_id")["message"]
@@ -170,7 +175,7 @@ def test_what_is_recorded_is_recorded_once_and_not_ordered_again(built, orders, 
     assert "placed_orders.csv, line 2" in send(project, "--record").output
     record.write_text(once)
 
-    later = Warehouse(build_warehouse(project, select="source_files stg_open_orders+"))
+    later = Warehouse(build_warehouse(project, select="+lm_orders +lm_alerts"))
     assert later.value("select sum(order_quantity) from marts.lm_orders") == 0
     # Last week's order is in today's count, and nobody has to strike it off.
     plain = later.frame("from marts.lm_orders where product_id = 'plain' and store = 'North'")

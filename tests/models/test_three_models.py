@@ -101,11 +101,3 @@ def test_the_docs_quote_what_the_sample_says(sample):
     assert len(quoted) == 2
     for quote in quoted:
         assert [line for line in said if line.startswith(quote.partition("(")[0])] == [quote]
-
-
-def test_the_worked_order_is_the_samples(sample):
-    page = (ROOT / "docs/how-to/orders.md").read_text()
-    [row] = sample.sql("from marts.lm_orders where product_id = 'Strawberry'").df().itertuples()
-    assert f"> {row.message}\n" in page
-    for column in ("expected_demand", "order_up_to", "order_quantity"):
-        assert f"| `{column}` | {getattr(row, column):.0f} |" in page

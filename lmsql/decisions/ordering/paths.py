@@ -105,15 +105,19 @@ def draw_demand(
 
 @compiled
 def take_newest(wanted: Array, terms: Any, draws: Draws) -> Array:
-    """The part of `wanted` whose shoppers take the newest, in whole units where it is counted."""
-    newest = np.empty(wanted.shape)
+    """The part of `wanted` whose shoppers take the newest. Of counts it is about binomial."""
+    newest, share, paths = np.empty(wanted.shape), terms.newest_share, wanted.shape[1]
     for stretch in range(wanted.shape[0]):
-        for path in range(wanted.shape[1]):
-            units = wanted[stretch, path] * terms.newest_share
-            luck = draws.uniform[_TAKERS, path] + 0.618034 * stretch
-            newest[stretch, path] = (
-                np.floor(units + luck - np.floor(luck)) if terms.is_counted else units
-            )
+        for path in range(paths):
+            units = wanted[stretch, path]
+            newest[stretch, path] = share * units
+            if terms.is_counted:
+                # One row of draws serves all stretches, each in an order of its own.
+                luck = draws.normal[
+                    _TAKERS, (path * (2 * stretch + 1) + 37 * stretch) & (paths - 1)
+                ]
+                drawn = share * units + luck * math.sqrt(units * share * (1 - share))
+                newest[stretch, path] = min(max(np.floor(drawn + 0.5), 0.0), units)
     return newest
 
 

@@ -62,7 +62,7 @@ def choose(
         fact.needed, quantity, fact.limit = _quantity(future, own, stocked, room)
         for place in range(OPTIONS if own.top_up > 0 else CHOSEN + 1):
             option = options[row, place]
-            option.quantity = _option(place, quantity, own, room)
+            option.quantity = abs(_option(place, quantity, own, room))  # never -0
             outcome = outcome_of(future, option.quantity, own.spoils > 0)
             option.lost, option.left = outcome.lost, outcome.left
             option.waste, option.chance = before.waste + outcome.waste, outcome.chance

@@ -21,6 +21,7 @@ products as (
         is_unbooked,
         was_just_empty,
         was_just_filled,
+        arrived,
         -- A silence tells nothing while the store's sales are missing.
         if(group_id in (select group_id from {{ ref('stg_feed_gaps') }}), 0, if(daily_sales is null, out_of_stock_probability, 1))
             as out_of_stock_probability,
@@ -32,6 +33,7 @@ products as (
         chance_before,
         lost_before,
         slots.starts_at as last_sold_at,
+        slot_days,
         history_slots - 1 - last_slot as silent_slots
     from {{ ref('int_stock_items') }} as items
     inner join (select group_id, product_id, due_at, cover_days from {{ ref('int_order_terms') }}) using (group_id, product_id)
@@ -41,7 +43,7 @@ products as (
     left join {{ ref('int_stock_now') }} using (group_id, product_id)
     left join {{ ref('int_unsold_stock') }} using (group_id, product_id)
     left join slots on slots.slot = last_slot
-    cross join (select history_slots, today_at from today)
+    cross join (select history_slots, slot_days, today_at from today)
 ),
 
 logged_out as (
@@ -55,6 +57,9 @@ empty_shelves as (
         if(on_hand > 0 and not is_old, 'phantom_stock', 'out_of_stock') as kind,
         case
             when was_just_filled then 0
+            -- The shelves step saw the count run down, and knew of no delivery. Only a silence can tell now.
+            when arrived > 0 and on_hand > 0 and logged_out.choice_key is null
+                and coalesce(silent_slots, 0) * slot_days * daily_demand < 3 and daily_sales is null then 0
             when was_just_empty or logged_out.choice_key is not null then 1
             when is_being_withdrawn and coalesce(on_hand, 0) = 0 then 0
             else least(coalesce(out_of_stock_probability, 0), 0.99)

@@ -115,7 +115,7 @@ select
             if(lacks_margin, 'It is ordered to the service level, since ordering for profit needs a cost and a price above it.', null),
             supplier_caveat,
             if(has_factor, 'Your demand_factor is applied' || coalesce(': ' || rtrim(demand_note, '.'), '') || '.', null),
-            if(on_hand > 0 and out_of_stock_probability >= 0.5 and not was_just_filled, 'It has stopped selling, so the count may be wrong.', null),
+            if(on_hand > 0 and out_of_stock_probability >= 0.5 and not was_just_filled and arrived = 0, 'It has stopped selling, so the count may be wrong.', null),
             if({{ lm_days_between('first_sale_at', 'today_at') }} < cover_days, 'The sales cover fewer days than the stock must last, so this is a rough guess.', null),
             if(is_long_tail, 'It is forecast as its recent share of the group''s rare products.', null),
             if(is_being_withdrawn, 'Most stores have stopped selling it: check that it is still in the range.', null),

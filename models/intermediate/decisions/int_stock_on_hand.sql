@@ -94,7 +94,8 @@ aged as (
         {{ lm_round('coalesce(sold.units, 0)', 6) }} as sold_since,
         {{ lm_days_between('counted_at', 'today_at') }} as age_days,
         age_days > greatest(lead_time_days + review_days, slot_days, 7) as is_old,
-        on_hand < 0 or coalesce(has_sold_from_nothing, false) as is_unbooked,
+        -- Fresh goods may well sell out every day.
+        on_hand < 0 or coalesce(has_sold_from_nothing and shelf_life_days is null, false) as is_unbooked,
         if(on_order = listed, 0, greatest(on_order - coalesce(listed_before, 0), 0)) as undated,
         -- An order without a date has come by now if its lead time has passed.
         if(age_days > usual_lead_days, undated, 0) as undated_arrived,
