@@ -25,7 +25,8 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
     "fits": (
         "marts.lm_fits",
         _of(_TEXT, "stockout_confidence stockout_reason")
-        | _of(_NUMBER, "recapture_rate stockout_own_sd stockout_shared_sd"),
+        | _of(_NUMBER, "recapture_rate stockout_own_sd stockout_shared_sd")
+        | _of(_NUMBER, "stockout_unjudged_share"),
     ),
     "market": ("marts.lm_market", {}),
     "demand": ("marts.lm_demand", _of(_NUMBER, "revenue")),

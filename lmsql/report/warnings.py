@@ -6,14 +6,6 @@ from typing import Any
 _VERDICTS = {
     "skipped": "This group was not fitted, so it has no estimate of arrivals.",
     "failed": "The fit of this group failed, so it has no estimate of arrivals.",
-    "unidentified": (
-        "The sales do not show how many people came and bought nothing. Arrivals and lost sales "
-        "are left out. The fit and the forecast of sales can still be used."
-    ),
-    "weak": (
-        "The sales say only roughly how many people came and bought nothing. Plan with the "
-        "range of the lost share, not with the single figure."
-    ),
 }
 
 _THIN_SALES = 0.5

@@ -131,7 +131,7 @@ def test_a_groups_warnings_are_in_plain_words(visit, make_report):
         update marts.lm_backtest set wmape = 0.4 where model = 'lmsql';
     """
     page = visit(make_report(statements), TEA)
-    expected = ["only roughly", "70% of the time", "2.0 times", "those of Green", "off by 40%"]
+    expected = ["70% of the time", "2.0 times", "those of Green", "off by 40%"]
     warnings = page.locator("#warnings li").all_inner_texts()
     assert all(words in warning for words, warning in zip(expected, warnings, strict=True))
     assert "plain average did better" in text(click(page, "#tabs", "Forecast"), "#tested")

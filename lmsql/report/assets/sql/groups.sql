@@ -63,6 +63,7 @@ shown as (
         stockout_lost_sales_high as lost_units_high,
         stockout_lost_revenue_low as lost_revenue_low,
         stockout_lost_revenue_high as lost_revenue_high,
+        stockout_unjudged_share as unjudged_share,
         stockout_own_sd as own_sd,
         stockout_shared_sd as shared_sd,
         -- A graded loss says so in its reason.

@@ -5,10 +5,13 @@ const TRENDS = { "-1": ["Getting better", "good"], 0: ["No clear change", ""], 1
 
 // What the headline does not count, in a sentence each.
 function notCounted(items) {
-  const unknown = [...new Set(items.map(({ group }) => group))].filter((group) => !group.confidence);
+  const groups = [...new Set(items.map(({ group }) => group))];
+  const unknown = groups.filter((group) => !group.confidence);
   const ends = ["low", "high"].map((end) => sum(unknown, (group) => group[`lost_units_${end}`]));
   const unpriced = shop.in_money ? items.filter((item) => item.group.confidence && !item.is_priced && item.spans.units.some(Boolean)) : [];
+  const unjudged = sum(groups, (group) => group.sales * group.unjudged_share) / sum(groups, (group) => group.sales);
   return present([
+    unjudged >= 0.005 && `Not counted: ${percent(unjudged)} of units sold, on which no stock-out could have been seen.`,
     unknown.length > 0 && `Not counted: ${counted(unknown.length, "group")} whose sales cannot tell the loss${
       ends[1] ? ` (${range(...ends)} units over all dates)` : ""}.`,
     unpriced.length > 0 && `Counted in units only: ${counted(unpriced.length, "product")} without a price.`,
