@@ -19,7 +19,7 @@ _DAYS = 28
 
 
 def run(settings: Settings) -> list[Table]:
-    size = (100, 40) if settings.quick else (1000, 200)
+    size = (100, 40) if settings.quick else (400, 150)
     lost = [
         [name, *(f"{case.gap(case.play(*size)):+.1%}" for case in cases)]
         for name, cases in groupby(lost_sales(), key=lambda case: case.name)
@@ -35,7 +35,7 @@ def run(settings: Settings) -> list[Table]:
         for case in spoiling()
         for found in [case.play(*size)]
     ]
-    counts = (300, 1000) if settings.quick else (2_000, 20_000)
+    counts = (300, 1000) if settings.quick else (1_000, 10_000)
     return [
         Table(
             "Lost sales: cost above the optimum",

@@ -29,11 +29,11 @@ _SEED = 1
 def run(settings: Settings) -> list[Table]:
     if not settings.data:
         return []
-    size, leads = (1, _LEADS[1:2]) if settings.quick else (3, _LEADS)
+    size, leads = (1, _LEADS[1:2]) if settings.quick else (2, _LEADS)
     fresh = demand.fresh_retail(settings.data, stores=size, seed=_SEED)
     loops = [
-        (demand.frat(settings.data, stores=size, seed=_SEED), 7, 52 * 7),
-        (demand.m5(settings.data, items=6 * size, seed=_SEED), 7, 26 * 7),
+        (demand.frat(settings.data, stores=size, seed=_SEED), 7, 39 * 7),
+        (demand.m5(settings.data, items=5 * size, seed=_SEED), 7, 26 * 7),
         (fresh, 1, 48),
     ]
     return [
@@ -41,8 +41,8 @@ def run(settings: Settings) -> list[Table]:
             "Service, and the stock that it takes",
             "Real sales stand for demand. Each order is made from the sales and closing counts "
             "that the orders before it led to, by the shelves, the forecast and the order rule on "
-            "arrays. No promotion is known ahead. Three Frat stores order weekly for a year, 18 "
-            "items of each department in two M5 stores weekly for half a year, and three "
+            "arrays. No promotion is known ahead. Two Frat stores order weekly for 39 weeks, ten "
+            "items of each department in two M5 stores weekly for 26, and two "
             "FreshRetailNet stores daily for 48 days. *Served* is the share of cycles without a "
             "stock-out, of products that were wanted in the four weeks before. *Stock* is the mean "
             "at night, in days of demand. The textbook orders up to mean sales + z × their "
@@ -50,8 +50,8 @@ def run(settings: Settings) -> list[Table]:
             "many sales with the least stock. *Level less stock* takes stock on hand and on order "
             "off `order_up_to`, as if unserved shoppers waited.",
             [
-                *("Data", "Lead time", "Asked", "Served", "Lost", "Stock", "Textbook's"),
-                *("Against it", "Level less stock: served", "Its stock against the textbook's"),
+                *("Data", "Lead time", "Rule", "Asked", "Served", "Lost"),
+                *("Stock", "Textbook's", "Against it"),
             ],
             [
                 row
@@ -101,13 +101,11 @@ def service(shop: Shop, terms: Terms, days: int) -> list[list[object]]:
         )
         return _served(books, scored, int(terms.review_days)), lost, stock, theirs
 
-    rows = []
-    for level in _LEVELS:
-        served, lost, stock, theirs = figures(OnArrays(), level)
-        row = [shop.name, terms.lead_days, f"{level:.0%}", f"{served:.1%}", f"{lost:.1%}"]
-        row += [stock, theirs, f"{stock / theirs - 1:+.0%}"]
-        served, _, stock, theirs = figures(OnArrays(takes_stock_off_level=True), level)
-        rows.append([*row, f"{served:.1%}", f"{stock / theirs - 1:+.0%}"])
+    rows, ours = [], [("lmsql", OnArrays(), level) for level in _LEVELS]
+    for name, planner, level in [*ours, ("Level less stock", OnArrays(True), _LEVELS[0])]:
+        served, lost, stock, theirs = figures(planner, level)
+        row = [shop.name, terms.lead_days, name, f"{level:.0%}", f"{served:.1%}", f"{lost:.1%}"]
+        rows.append([*row, stock, theirs, f"{stock / theirs - 1:+.0%}"])
     return rows
 
 

@@ -21,7 +21,9 @@ from lmsql.forecast.outlook import Outlook
 from lmsql.forecast.promotions import past_lifts, with_usual_promotions
 from lmsql.forecast.series import Calendar, Series
 
-_RELEARN_DAYS = 56
+_RELEARN_DAYS = 91
+_CONTEXT_STEPS, _REVISED_STEPS = 84, 28
+"""Between learnings, as in a refresh, the shelves see only the latest steps, and revise fewer."""
 
 
 @dataclass
@@ -32,6 +34,7 @@ class OnArrays:
     """The rule for shoppers who wait: the level, less what is on hand and on order."""
     _lessons: Lessons | None = None
     _learnt_at: int = 0
+    _found: Array | None = None
 
     def __call__(self, books: Books, shelf: Shelf, terms: Terms) -> Array:
         days = terms.lead_days + max(
@@ -45,8 +48,19 @@ class OnArrays:
     def forecast(self, books: Books, days: float) -> DailyDemand:
         shop = books.shop
         bin_days = shop.bin_steps * shop.step_days
-        series = _series(books, horizon=int(np.ceil(max(days, 8) / bin_days)))
-        if not self._lessons or (books.now - self._learnt_at) * shop.step_days >= _RELEARN_DAYS:
+        learns = (
+            not self._lessons or (books.now - self._learnt_at) * shop.step_days >= _RELEARN_DAYS
+        )
+        if learns or books.now <= 2 * _CONTEXT_STEPS:
+            self._found = _full_shelves(books, first=0)
+        else:
+            kept, latest = (
+                books.now - _REVISED_STEPS,
+                _full_shelves(books, books.now - _CONTEXT_STEPS),
+            )
+            self._found = np.concatenate([self._found[..., :kept], latest[..., kept:]], axis=2)
+        series = _series(books, self._found, horizon=int(np.ceil(max(days, 8) / bin_days)))
+        if learns:
             self._lessons, self._learnt_at = _learnt(series), books.now
         outlook = Outlook.of(series, self._lessons)
         mean = outlook.demand() * with_usual_promotions(outlook.structure)
@@ -87,7 +101,7 @@ def _errors(series: Series, origin: int, bins: int) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(ERRORS, values, strict=True)))
 
 
-def _series(books: Books, horizon: int) -> Series:
+def _series(books: Books, found: Array, horizon: int) -> Series:
     """No promotion is known ahead: the future has the median offer of the last quarter."""
     shop, now = books.shop, books.now
     origin, quarter = now // shop.bin_steps, 91 // (shop.bin_steps * shop.step_days)
@@ -99,7 +113,7 @@ def _series(books: Books, horizon: int) -> Series:
         usual = np.median(binned(values)[:, -quarter:], axis=1, keepdims=True)
         return np.hstack([binned(values), usual.repeat(horizon, axis=1)])
 
-    wanted, listed, on_shelf = _full_shelves(books)
+    wanted, listed, on_shelf = found
     return Series(
         shop.labels,
         Calendar(
@@ -116,14 +130,14 @@ def _series(books: Books, horizon: int) -> Series:
     )
 
 
-def _full_shelves(books: Books) -> Array:
+def _full_shelves(books: Books, first: int) -> Array:
     """What the shelves step makes of the books: demand, and the shares listed and on the shelf."""
     shop, now = books.shop, books.now
     groups = pd.factorize(shop.labels["group_id"])[0]
     edges = (shop.time_of(np.arange(now + 1)) - pd.Timestamp(0)).days.to_numpy(float)
 
     def cells(is_given: Array, *tables: Array, later: int = 0) -> tuple[Array, ...]:
-        rows, steps = np.nonzero(is_given[:, :now])
+        rows, steps = np.nonzero(is_given[:, :now] & (np.arange(now) >= first))
         return groups[rows], rows, edges[steps + later], *(own[rows, steps] for own in tables)
 
     has_sold = books.sales.cumsum(axis=1) > 0
@@ -136,7 +150,7 @@ def _full_shelves(books: Books) -> Array:
     if shop.in_stock is not None:
         shares = shelves.Shares(*cells(has_sold & ~is_loop, shop.in_stock * 1.0))
     *counted, on_hand = cells(has_sold & is_loop, books.closing + books.waste, later=1)
-    group, step = np.indices((groups.max() + 1, now)).reshape(2, -1)
+    group, step = np.mgrid[: groups.max() + 1, first:now].reshape(2, -1)
     records = shelves.Records(
         "totals",
         shelves.Periods(group, edges[step], edges[step + 1]),
