@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numba
 import numpy as np
@@ -83,7 +83,8 @@ class Kernel:
 
     @cached_property
     def _inner(self) -> Any:
-        return numba.njit(no_cpython_wrapper=True, **self.targetoptions)(self.py_func)
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return numba.njit(**options)(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
@@ -93,7 +94,7 @@ class Kernel:
 def _described(kind: Any) -> Any:
     if isinstance(kind, numba.types.BaseTuple):
         named = getattr(kind, "instance_class", tuple)
-        return [f"{named.__module__}:{named.__qualname__}", *map(_described, kind)]
+        return [f"{named.__module__}:{named.__qualname__}", *map(_described, cast(Any, kind))]
     if isinstance(kind, numba.types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
     return str(kind)

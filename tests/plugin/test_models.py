@@ -147,6 +147,12 @@ def test_expected_sales_alone_are_those_of_the_whole_demand(warehouse, monkeypat
     assert not warehouse.rows("from duckdb_tables() where table_name = 'results__fits'")
 
 
+def test_older_projects_keep_the_first_pass_s_table_and_the_fingerprint(warehouse):
+    warehouse.build()
+    assert warehouse.rows("select fingerprint from results__evidence") == []
+    assert warehouse.rows("select distinct fingerprint from results__fits") == [(None,)]
+
+
 def test_no_bins_give_empty_tables(warehouse):
     warehouse.connection.execute("delete from bins")
     assert warehouse.build()["n_fitted"] == 0
