@@ -15,6 +15,7 @@ from lmsql.market.tables.tables import COLUMNS
 from lmsql.plugin.storage.arrow import schema_of
 from lmsql.plugin.storage.side_tables import SideTables, This, side_table, warehouse_folder
 
+# The last three were defined here in 0.2.0.
 __all__ = ["EveryGroupFailed", "ResultTables", "This", "side_table", "warehouse_folder"]
 
 
