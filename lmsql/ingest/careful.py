@@ -78,7 +78,10 @@ class CarefulReader:
         for index in sorted(faults):
             line, cells = rows[index]
             kind = self._clutter(cells, batch, index, at_foot=index >= foot)
-            if kind := kind or (line in self._subtotals and "the heading or subtotal of a group"):
+            lacks_key = any(batch[name][index] is None for name in self._keys)
+            if not kind and lacks_key and line in self._subtotals:
+                kind = "the heading or subtotal of a group"
+            if kind:
                 errors[index] = f"skipped: {self._grid.where(line)}: {kind}"
                 for values in batch.values():
                     values[index] = None

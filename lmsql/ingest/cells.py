@@ -96,6 +96,16 @@ def read_text(cell: Any) -> str | None:
         return str(cell)
 
 
+def read_key(cell: Any) -> str | None:
+    """For finding a row in another file, which may have saved its whole numbers as floats.
+
+    >>> read_key("1001.0"), read_key("1.50")
+    ('1001', '1.50')
+    """
+    text = read_text(cell)
+    return text[:-2] if text and text[-2:] in (".0", ",0") and text[:-2].isdecimal() else text
+
+
 def read_id(cell: Any) -> str | None:
     label = read_label(cell)
     if label and _ROUNDED_BY_EXCEL.fullmatch(label):

@@ -9,7 +9,7 @@ import duckdb
 
 from lmsql.errors import DataError
 from lmsql.ingest.careful import cell_reader
-from lmsql.ingest.cells import BadValue, read_text
+from lmsql.ingest.cells import BadValue, read_key
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.grid import Broken
 from lmsql.ingest.joins import place_of
@@ -37,7 +37,7 @@ def with_codes(connection: duckdb.DuckDBPyConnection, spec: Spec, root: Path) ->
             read = cell_reader(field, grid, calendar, conventions)
             for _, cells in grid.whole_rows():
                 with suppress(BadValue, IndexError):
-                    if not isinstance(cells, Broken) and (code := read_text(cells[key])):
+                    if not isinstance(cells, Broken) and (code := read_key(cells[key])):
                         when = read(cells[day]).date()
                         codes[code] = min(when, codes.get(code, when))
     if not codes:

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from lmsql.errors import DataError, did_you_mean
-from lmsql.ingest.cells import is_blank, read_text, show
+from lmsql.ingest.cells import is_blank, read_key, show
 from lmsql.ingest.grid import Broken, Grid, Row
 from lmsql.ingest.reshape import View, too_long
 from lmsql.ingest.settings import Link
@@ -30,7 +30,7 @@ class Lookup:
                     continue  # its lines will be bad rows, for want of it
                 if not all(map(is_blank, cells[len(header.names) :])):
                     continue
-                row, text = tuple(cells[place] for place in places), read_text(cells[key])
+                row, text = tuple(cells[place] for place in places), read_key(cells[key])
                 if text and own.setdefault(text, row) != row:
                     raise DataError(
                         f"{grid.where(line)}: {show(text)} is in the column {link.to!r} twice, "
@@ -62,7 +62,7 @@ class Joined(View):
             if not isinstance(cells, list):
                 is_text = isinstance(cells, Broken) or len(cells) <= 1  # perhaps a footer
                 yield line, cells if is_text else too_long(cells)
-            elif (key := read_text(cells[self._key])) in lookup.rows:
+            elif (key := read_key(cells[self._key])) in lookup.rows:
                 yield line, [*cells, *lookup.rows[key]]
             elif key:
                 yield line, Broken(key, f"is no {lookup.link.to!r} in {lookup.name}")

@@ -27,7 +27,7 @@ from lmsql.ingest.codes import with_codes
 from lmsql.ingest.conventions import Conventions
 from lmsql.ingest.durations import days_in, is_duration
 from lmsql.ingest.features import feature_fields, refuse_numbers_as_categories
-from lmsql.ingest.grid import Grid, Row
+from lmsql.ingest.grid import Broken, Grid, Row
 from lmsql.ingest.headers import refuse_unclear_column
 from lmsql.ingest.loaded.amend import amend
 from lmsql.ingest.loaded.attributes import keep_last_of_each, tidy_list
@@ -207,7 +207,9 @@ class _Loader:
             for name, value in wanted.items()
         ]
         for line, cells in islice(grid.rows(), _MOST_ROWS_SEARCHED):
-            with suppress(BadValue, DataError, IndexError, TypeError):
+            if isinstance(cells, Broken):
+                continue
+            with suppress(BadValue, DataError, IndexError):
                 if all(read(pick(cells)) == value for pick, read, value in checks):
                     return grid.where(line)
         return grid.name

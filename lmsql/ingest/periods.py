@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
-from lmsql.ingest.cells import BadValue, fold, is_missing, read_text
+from lmsql.ingest.cells import BadValue, fold, is_missing, read_key, read_text
 from lmsql.ingest.dates import date_readings, full_year
 from lmsql.ingest.vocabulary import TIME_PARTS
 
@@ -43,6 +43,7 @@ class Labels:
     def read(self, text: str) -> date | None:
         """None if the text is no such label. Raises ValueError for a week 54."""
         if self.codes:
+            text = read_key(text) or ""
             if text not in self.codes and (text.isdecimal() or period_number(text)):
                 raise BadValue("is not in the calendar that `date_codes` names")
             return self.codes.get(text)

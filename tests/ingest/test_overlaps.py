@@ -140,6 +140,11 @@ def test_files_that_were_copied_together_are_ordered_by_their_names(tmp_path, na
     assert sold(Reading({"transactions": "sales"}, tmp_path)) == totals(corrected(WEEK))
 
 
+def test_an_export_that_comes_late_does_not_undo_a_later_one(tmp_path):
+    files = {"last7_2024-10-15": corrected(WEEK), "last7_2024-10-14": WEEK}
+    assert sold(morning(tmp_path, transactions=files)) == totals(corrected(WEEK))
+
+
 @pytest.mark.parametrize(
     ("names", "cover", "expected"),
     [

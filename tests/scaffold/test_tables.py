@@ -63,7 +63,7 @@ def test_tomorrows_orders_and_lines_are_joined_too():
 
 def test_a_line_with_no_order_is_a_bad_row_and_a_key_that_repeats_is_refused():
     save("lines.csv", LINES, "Bon=order, SKU=sku, Qty=units")
-    save("orders.csv", ORDERS[1:], "Nr=order, Date=at")
+    save("orders.csv", ORDERS[1:].astype({"order": float}), "Nr=order, Date=at")
     arguments = ("--transactions", "lines.csv", "--join", "orders.csv:Bon=Nr")
     assert "lines.csv, line 2: '1001' is no 'Nr' in orders.csv" in run_init(*arguments)
     save("orders.csv", LINES, "Nr=order, Date=at, Item=name")

@@ -132,7 +132,7 @@ def _write_notes(shop: Shop, notes: list[Note], ends_at: datetime) -> None:
     for group, store in groups:
         for name in {group.lower(), (store or "").lower()}:
             by_store.setdefault(name, []).append(group)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for note in notes:
         own = [group for store in note.stores for group in by_store.get(store.lower(), ())]
         touched = own or [group for group, _ in groups]

@@ -20,10 +20,12 @@ def oldest_first(
     series: dict[str, list[list[int]]] = defaultdict(list)
     for number in sorted(names, key=saved.__getitem__):
         runs = series[re.sub(r"\d+", "0", series_of(names[number]))]
-        if not runs or saved[number] - saved[runs[-1][-1]] > SAME_COPY_SECONDS:
+        is_stamped = days[number] and series_of(names[number]).count("*") == 1
+        if not runs or (saved[number] - saved[runs[-1][-1]] > SAME_COPY_SECONDS and not is_stamped):
             runs.append([])
         runs[-1].append(number)
-    # Files that were copied together are in the order of the dates or numbers in their names.
+    # Exports stamped with their day, however late they come, and files that were copied together
+    # are in the order of their names.
     for run in (run for runs in series.values() for run in runs):
         in_order = sorted(run, key=natural.__getitem__)
         saved |= dict(zip(in_order, [saved[number] for number in run], strict=True))

@@ -180,7 +180,7 @@ def _mends(cells: Sequence[Cell], is_full_day: bool, is_stock: bool) -> list[Men
         is_that_power = abs(median(c.units or 0 for c in off) - power) < constants.DAY_LEEWAY
         is_round = power > 1 or sum(cell.zeros >= 1 for cell in off) >= several
         if is_that_power and is_round:
-            wrong = (c for c in cells if c.is_weighed or c.zeros >= min(power, 2))
+            wrong = [c for c in cells if c.is_weighed or c.zeros >= min(power, 2)]
             return [(cell, 0, power) for cell in wrong]
     return []
 

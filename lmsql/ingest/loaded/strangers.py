@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import duckdb
 
+from lmsql.ingest.cells import read_key
 from lmsql.ingest.loaded.in_place import make_table
 from lmsql.ingest.loaded.spellings import spelling_key
 from lmsql.ingest.sources import GROUP_SEPARATOR
@@ -69,4 +70,5 @@ def _parts(text: str) -> list[str]:
 
 
 def _key(part: str) -> str:
-    return part.lstrip("0") if part.isdecimal() else spelling_key(part)
+    digits = read_key(part) or ""
+    return digits.lstrip("0") if digits.isdecimal() else spelling_key(part)
