@@ -49,7 +49,8 @@ def test_another_future_gives_the_same_forecast(tmp_path, sources, shop):
     lines.loc[future, "quantity"] = np.where((lines.product_id == rarest)[future], 500, 3)
     is_moved = future & (lines.sold_at.dt.normalize() < lines.sold_at.max().normalize())
     lines.loc[is_moved, "sold_at"] = lines.sold_at.dt.normalize() + pd.Timedelta(minutes=190)
-    launch = lines[future].assign(product_id="new", price=99.0)
+    # One id in both groups would make them one family, which holds for all origins.
+    launch = lines[future].assign(product_id="new in " + lines.group_id, price=99.0)
     other = build(
         tmp_path,
         "+lm_backtest",
