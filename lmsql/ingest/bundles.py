@@ -9,15 +9,19 @@ from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import duckdb
+
 from lmsql.ingest.delimited import DelimitedFile, small_content
 from lmsql.ingest.grid import Grid
 from lmsql.ingest.relations import ParquetFile, Relation, parquet_scan
 from lmsql.ingest.reshape import Filled, reshaped
 from lmsql.ingest.spec import Spec
+from lmsql.quoting import literal
 
 FILE_NUMBER = "(file number)"
 """The last column of a bundle: the place of each row's file in it."""
 _MOST_BYTES = 100_000_000  # of a bundle, which is a copy on disk
+_SMALL_PARQUET_BYTES = 100_000
 _COMPRESSED = re.compile(rb"\x1f\x8b|BZh91AY|\xfd7zXZ")
 
 
@@ -39,13 +43,22 @@ def _text_file(grid: Grid) -> DelimitedFile | None:
     return file if isinstance(file, DelimitedFile) else None
 
 
-def bundled_parquet(run: Sequence[Grid]) -> Relation:
+@contextmanager
+def bundled_parquet(
+    connection: duckdb.DuckDBPyConnection, run: Sequence[Grid]
+) -> Iterator[Relation]:
+    """Small files are copied into one, as the checks would open each of them several times."""
     files = [file for file in run if isinstance(file, ParquetFile)]
     bundle = copy(files[0])
     scan = parquet_scan([file.path for file in files], bundle.partitioned)
-    bundle.lasting_scan = f'(select *, file_index as "{FILE_NUMBER}" from {scan})'
-    bundle.scan = bundle.filled(bundle.lasting_scan)
-    return bundle
+    scan = bundle.lasting_scan = f'(select *, file_index as "{FILE_NUMBER}" from {scan})'
+    with TemporaryDirectory(prefix="lmsql-") as folder:
+        if sum(file.path.stat().st_size for file in files) < _SMALL_PARQUET_BYTES * len(files):
+            path = Path(folder, "bundle")
+            connection.execute(f"copy {scan} to {literal(path)} (format parquet)")
+            scan = parquet_scan([path], False)
+        bundle.scan = bundle.filled(scan)
+        yield bundle
 
 
 @contextmanager

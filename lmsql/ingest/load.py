@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, partial
@@ -96,7 +96,7 @@ def load_source(
                 tidy_list(connection, loader.table, fields, spec)
             if spec.name == "suppliers":
                 keep_last_of_each(connection, loader.table, "supplier_id", "group_id")
-            loader.forget_files(is_view(connection, target))
+            loader.forget_files(bool(grids) and is_view(connection, target))
         except DataError:
             _drop(connection, target)  # no later model may take half a source for the whole
             raise
@@ -165,15 +165,17 @@ class _Loader:
         """How each was read, and as a part of which bundle."""
         self._plans: dict[tuple[Grid, ...], tuple[Relation, plain_relation.Plan]] = {}
         self._view = ""
+        self._bundles = ExitStack()
 
     def load(self) -> list[Reading]:
         """Until `forget_files`, the column `_file` gives the place of each row's file."""
         runs = runs_of_alike(self._grids)
-        if len(runs) != 1 or not self._leave_in_place(runs[0]):
-            empty = self._select({"_file": "0"} if runs else {})
-            self._connection.execute(f"create table {self.table} as {empty} where false")
-            for run in runs:
-                self._copy(run)
+        with self._bundles:
+            if len(runs) != 1 or not self._leave_in_place(runs[0]):
+                empty = self._select({"_file": "0"} if runs else {})
+                self._connection.execute(f"create table {self.table} as {empty} where false")
+                for run in runs:
+                    self._copy(run)
         if not runs:
             return []
         titles = [
@@ -254,10 +256,12 @@ class _Loader:
 
     def _plan(self, run: list[Grid]) -> tuple[Relation, plain_relation.Plan]:
         if tuple(run) not in self._plans:
-            table = bundled_parquet(run) if len(run) > 1 else run[0]
-            assert isinstance(table, Relation)
-            reader = partial(self._reader, table)
+            table = run[0]
             try:
+                if len(run) > 1:
+                    table = self._bundles.enter_context(bundled_parquet(self._connection, run))
+                assert isinstance(table, Relation)
+                reader = partial(self._reader, table)
                 plan = plain_relation.plan(
                     self._connection, table, self._fields, self._spec, reader
                 )

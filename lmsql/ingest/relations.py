@@ -133,7 +133,7 @@ def _schema_of(path: Path) -> pyarrow.Schema | None:
 def parquet_scan(paths: Sequence[Path], partitioned: bool) -> str:
     hive = "true, hive_types_autocast = false" if partitioned else "false"
     files = ", ".join(map(file_literal, paths))
-    return f"read_parquet([{files}], union_by_name = true, hive_partitioning = {hive})"
+    return f"read_parquet([{files}], hive_partitioning = {hive})"
 
 
 def first_line(error: Exception) -> str:

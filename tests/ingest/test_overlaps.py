@@ -243,3 +243,13 @@ def test_many_files_load_together_and_a_bad_one_is_still_named(load, form):
     load.write("sales/day_2024-10-09 b.csv", "Date,Store,SKU,Qty,Price\n2024-10-09,East,M1,two,1\n")
     with pytest.raises(DataError, match=r"day_2024-10-09 b.csv, line 2, column 'Qty'"):
         load(path="sales")
+
+
+def test_files_that_are_read_in_place_are_copied_once_a_row_must_go(load, monkeypatch):
+    monkeypatch.setattr("lmsql.ingest.load.MOST_ROWS_COPIED", 10)
+    between(DAYS, 999, 8).to_parquet(load.folder / "a.parquet")
+    between(DAYS, 7, 1).iloc[:, ::-1].to_parquet(load.folder / "b.parquet")
+    apart = sorted(load(path="*.parquet"))
+    assert load.methods == ["in place"] * 2 and len(apart) == len(DAYS)
+    WEEK.to_parquet(load.folder / "c.parquet")
+    assert sorted(load(path="*.parquet")) == apart
