@@ -74,7 +74,7 @@ def run(settings: Settings) -> list[Table]:
             "those turned away 45% take another product that is in stock, unless stated, and the "
             "rest are the true loss. lmsql sees daily totals and closing counts. The four middle "
             "columns are estimated ÷ true loss, by units wanted a day. The method was settled on "
-            "the first two stores.",
+            "the first two stores, but its allowance for error in recapture was set on all four.",
             ["Stores", "Deliveries", "True loss ÷ sales", *speeds, "Ranges holding", "CPU s"],
             imposed,
         ),

@@ -147,13 +147,14 @@ SPREADS = (0.03, 0.06, 0.11, 0.2)  # sds between families and between groups; th
 LAST_SCRAP = 0.02  # with less than this share of demand left on the shelf, switching dies away
 RECAPTURE_ERROR = 0.1  # the relative variance of the number who switch to one product
 SLOPE = 0.65  # the share of the information that is left once levels and shelves give way
-SLOPE_OF_LOGGED_TOTALS = 0.85  # both were measured by differences
+SLOPE_OF_LOGGED_TOTALS = 0.85  # the same where a log leaves the shelves no room
 LONGEST_SWITCHING_STEP = 0.2  # of Newton's method
 SILENCE_FEEDBACK = 0.11  # the share of a silence's doubt that follows the group's level
 BETWEEN_BIAS = 0.2  # the sd of an error common to all groups, in comparisons between periods
 UNTIMED_BIAS = 0.2  # the same from sell-outs at unknown times
 UNSURE_BIAS = 0.2  # and from doubtful stock-outs
 DAILY_BIAS = 0.5  # the first two shrink by this where periods are days
+EVER_MISSING_BIAS = 0.3  # the least such sd where slow sellers run out, as some then always are
 USUAL_CARRYING, CARRYING_SD = 0.4, 0.4  # how far switchers keep to the quantity they came for
 
 # --- Slow sellers ---

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmsql.shelves import pooling
 from lmsql.shelves.constants import (
+    EVER_MISSING_BIAS,
     FIRST_SWEEPS,
     FIRST_SWEEPS_OF_LOGGED_TOTALS,
     FIRST_SWEEPS_OF_TOTALS,
@@ -93,6 +94,8 @@ def fit_first(records: Records, settings: Settings, start: Floats | None = None)
             model.resume(start[pooling.HYPERPARAMETERS], 1)
             model.switching[:], sweeps, is_warm = start[pooling.SWITCHING], WARM_SWEEPS, True
     _weigh(model, sweeps, settings, row)
+    if heard is not panel:  # only the ebb and flow of what is missing tells, and demand drives that
+        row[pooling.BIAS] = max(row[pooling.BIAS], EVER_MISSING_BIAS)
     return FirstFit(row, parts, panel, condensed, model, is_warm)
 
 

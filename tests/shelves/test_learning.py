@@ -74,8 +74,11 @@ def test_a_family_s_findings_depend_on_no_other_but_through_what_was_learnt(chai
 
 def test_groups_outside_the_sample_come_out_as_if_all_were_in_it(chain, lessons):
     records, truths = chain
-    groups = applied(job_of(records, [range(GROUPS)]), lessons)[1]
-    assert groups.lost == approx(shelves.estimate(records).groups.lost, rel=0.06)
+    job = job_of(records, [range(GROUPS)])
+    with Runner(Compute(workers=1)) as runner:
+        from_all = job.learn(range(GROUPS), runner)
+    groups = applied(job, lessons)[1]
+    assert groups.lost == approx(applied(job, from_all)[1].lost, rel=0.06)
     assert groups.lost.sum() == approx(truths.sum(), rel=0.05)
 
 

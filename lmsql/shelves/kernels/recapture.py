@@ -203,6 +203,13 @@ def weigh_recapture(
         # shelf is always empty, the least error in the levels would else pass for recapture.
         sums[0] -= surplus * lift0 / (due + 1e-300)
         sums[1] -= surplus * lift1 / (due + 1e-300)
+        total = mean0 = mean1 = 0.0
+        for t in range(periods):
+            if cells[t, 0] > 0:
+                precision = 1 / (noise[j, t] + own_variance[j, t])
+                total += precision
+                mean0 += precision * cells[t, 1] / cells[t, 0]
+                mean1 += precision * cells[t, 2] / cells[t, 0]
         for t in range(periods):
             if cells[t, 0] > 0:
                 x0, x1 = cells[t, 1] / cells[t, 0], cells[t, 2] / cells[t, 0]
@@ -210,6 +217,7 @@ def weigh_recapture(
                 sums[2] -= cells[t, 0] * x0 * x0
                 sums[3] -= cells[t, 0] * x0 * x1
                 sums[4] -= cells[t, 0] * x1 * x1
+                x0, x1 = x0 - mean0 / total, x1 - mean1 / total  # the level takes up the rest
                 sums[5] += precision * x0 * x0
                 sums[6] += precision * x0 * x1
                 sums[7] += precision * x1 * x1
