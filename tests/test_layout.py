@@ -30,6 +30,7 @@ LAYERS = [
     ["shelves"],
     ["trading"],
 ]
+LAYERS_OF_ONE_FILE = ("market.constants",)
 WORKFLOW = [f"workflow.{part}" for part in ("show", "run", "parse", "warehouse", "project")]
 # These import nothing of the layers, and only the parts named may import them.
 APART = {
@@ -60,6 +61,8 @@ def imports():
 
 
 def part_of(module):
+    if module in LAYERS_OF_ONE_FILE:
+        return module
     parts = module.split(".")
     return ".".join(parts[:-1]) if parts[0] in ("market", "workflow") else parts[0]
 
