@@ -57,12 +57,9 @@ def level_columns(cover: Demand, chance: Array) -> dict[str, Array]:
 
 def inputs_of(given: Columns) -> tuple[DailyDemand, Stock, Terms]:
     """From the columns of int_order_inputs."""
-    demand = DailyDemand(
-        given["demand"],
-        *(given[name].values for name in ("passing_variance", "lasting_sd", "unplanned")),
-        **{name: given[name] for name in ("first_day", "is_counted", "lot", "past_lifts")},
-        **{name: given[name] for name in ("bin_days", "dispersion")},
-    )
+    by_day = {name: given[name].values for name in ("passing_variance", "lasting_sd", "unplanned")}
+    by_row = "first_day", "is_counted", "lot", "past_lifts", "bin_days", "dispersion"
+    demand = DailyDemand(given["demand"], **by_day, **{name: given[name] for name in by_row})
     times = given["batch_arrives"].values, given["batch_expires"].values
     stock = Stock(given["batch_quantity"], *times, given["is_known"])
     return demand, stock, Terms(**{field.name: given[field.name] for field in fields(Terms)})
@@ -74,7 +71,7 @@ def _orders(given: Columns) -> Columns:
     # Only a supplier's minimum reads the other options. A line that cannot grow repeats its own.
     is_kept = (given["top_up"] > 0) & given["is_known"]
     options = np.where(np.isnan(options["quantity"]), options[:, [CHOSEN]], options)
-    limits = np.take(LIMITS, np.nan_to_num(facts["limit"]).astype(int))
+    limits = np.array(LIMITS)[np.nan_to_num(facts["limit"]).astype(int)]
     return {
         **level_columns(orders.cover, orders.level_chance),
         "is_plain": orders.is_plain,
@@ -93,7 +90,7 @@ def _settled(given: Columns) -> pa.Table:
     own = {field.name: given[field.name] for field in fields(Lines)}
     lines = Lines(**own | {"options": given["options"].values.reshape(-1, OPTIONS)})
     found = settle(lines, given["min_value"][0], given["min_units"][0])
-    numbers = {
+    numbers: Columns = {
         **{name: lines.figure_at(name, found.quantity) for name in _FIGURES},
         "own_quantity": lines.options["quantity"][:, CHOSEN],
         "cost_of_waiting": found.cost_of_waiting,
