@@ -28,3 +28,12 @@ models:
       - {name: pack_size, description: "It is ordered in multiples of this many units, or null."}
       - {name: lead_time_days, description: "Days from an order to its delivery, or null."}
       - {name: counted_as, description: "The product_id under which the other marts hold it: its own, its successor's if it is replaced, or (other) for a very rare product."}
+      - {name: supplier_id, description: "Whom it is ordered from, or null."}
+      - {name: price, description: "Its price in the source products, or null."}
+      - {name: shelf_life_days, description: "Days for which a delivery can be sold, or null."}
+      - {name: min_order_quantity, description: "The fewest units that can be ordered, or null."}
+      - {name: min_stock, description: "The least stock to keep, or null."}
+      - {name: max_stock, description: "The most stock to hold, or null."}
+      - {name: service_level, description: "Its own service level, or null for the project's."}
+      - {name: replaces, description: "The product whose place it takes, or null."}
+      - {name: status, description: "Its status in the source products, such as active or discontinued, or null."}

@@ -10,7 +10,8 @@ from lmsql.ingest.loaded.in_place import make_table
 
 def row_hash(rows: Rows) -> str:
     names = ("group_id", "product_id", rows.spec.time_field, "quantity", "on_hand", "basket_id")
-    return f"hash({', '.join(name for name in names if rows.has(name))})"
+    # DuckDB only XORs in the last column, so two products sold at the same times would cancel out.
+    return f"hash(hash({', '.join(name for name in names if rows.has(name))}))"
 
 
 def halve_doubled_days(rows: Rows) -> Iterator[Note]:
