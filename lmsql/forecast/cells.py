@@ -121,11 +121,12 @@ class Targets:
     def variance(self, mean: Array, doubt: Array | float = 0.0) -> tuple[Array, Array]:
         """Of sales around `mean`, and the share of it that lasts. `doubt` adds to the level's."""
         run = self.structure.filter
-        lasting = np.minimum(self.projection.variance + doubt, constants.MOST_DOUBT) * mean**2
+        of_level = np.minimum(self.projection.variance + doubt, constants.MOST_DOUBT) * mean**2
+        lasts = 1 - ratio(self.projection.fleeting, self.projection.variance + doubt)
         shock = run.motion.shock + run.motion.promoted * self.at(self.structure.pull).clip(0) ** 2
         noise = (run.motion.counting * self.lot + shock * mean) * mean
-        variance = run.dispersion[self.rows] * noise + lasting
-        return variance, ratio(lasting, variance)
+        variance = run.dispersion[self.rows] * noise + of_level
+        return variance, ratio(lasts * of_level, variance)
 
     def _running_of(self, codes: Array) -> Array:
         rows, origins = self.rows, self.origins * (not self._is_to_come) - 1

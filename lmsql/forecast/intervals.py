@@ -20,7 +20,7 @@ from lmsql.forecast.distribution import gamma_shape as gamma_shape
 
 TAIL = 0.1
 """On each side: the intervals hold 80%."""
-_SCORED = TAIL, 1 - TAIL, 0.95, 0.98
+_SCORED = TAIL, 0.8, 1 - TAIL, 0.95, 0.98
 """The ends of the intervals, and the chances that orders are made for."""
 _CURVATURE = float((np.exp(-(ndtri(_SCORED) ** 2) / 2) * ndtri(_SCORED) ** 2).sum() / 10)
 """Of the pinball loss of one normal row, in the log of its variance."""
@@ -80,7 +80,9 @@ class Calibration:
 
         shares = (np.interp(np.log(mean / lot), _LOG_SIZES, own) for own in np.eye(len(_LOG_SIZES)))
         by_size = tuple(map(best_for, shares))
-        by_lead = tuple(best_for(band == number) - overall for number in range(band.max() + 1))
+        # In backtests a lead's rows share a few dates, and so their luck.
+        bands = ((band == number) / (10 if has_sums else 1) for number in range(band.max() + 1))
+        by_lead = tuple(best_for(rows) - overall for rows in bands)
         if not has_sums:
             return cls(by_size, by_lead)
 
@@ -99,7 +101,8 @@ class Calibration:
             return summed(variance - lasting) + summed(np.sqrt(lasting)) ** 2
 
         losses = _losses(summed(demand), summed(mean), pack[is_sum], of_sums)
-        return cls(by_size, by_lead, _best(losses.sum(axis=1), 0))
+        # The odds move a sum's variance a third as much, so they get a tenth of the steadying.
+        return cls(by_size, by_lead, _best(10 * losses.sum(axis=1), 0))
 
     def apply(
         self, leads: Array, lots: Array, variance: Array, lasting_share: Array

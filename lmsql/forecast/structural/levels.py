@@ -65,13 +65,16 @@ class Motion(NamedTuple):
         return np.array([self.walk, self.drift, self.passing, self.growth]) * (1 - memories**2)
 
     def by_lead(self, most: int) -> Array:
-        """Row h: what each part adds to the level h bins on, and the variance of the steps."""
+        """Row h: what each part adds to the level h bins on, the variance of the steps until
+        then, and the part of that which the next bin will not inherit."""
         leads = np.arange(most + 1)
         grown = np.append(0, (self.damping ** leads[:-1]).cumsum())
         carried = np.column_stack(
             [leads**0, self.drift_memory**leads, self.passing_memory**leads, grown]
         )
-        return np.column_stack([carried, np.append(0, (carried[:-1] ** 2 @ self.steps).cumsum())])
+        variances = np.vstack([np.zeros(4), (carried[:-1] ** 2 * self.steps).cumsum(axis=0)])
+        fading = variances[:, 2] * (1 - self.passing_memory)
+        return np.column_stack([carried, variances.sum(axis=1), fading])
 
 
 class Track(NamedTuple):
@@ -97,6 +100,8 @@ class Projection(NamedTuple):
     drift: Array
     passing: Array
     growth: Array
+    fleeting: Array
+    """The part of the variance that is this bin's alone."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +131,7 @@ class Filter:
         if (places[1:] >= places[:-1]).all():
             return Projection(*self._run(rows, origins, leads)[-1])
         order = np.argsort(places, kind="stable")
-        found = np.empty((5, len(rows)))
+        found = np.empty((6, len(rows)))
         found[:, order] = self._run(rows[order], origins[order], leads[order])[-1]
         return Projection(*found)
 
@@ -169,7 +174,7 @@ def _filter(
     kept = count if keeps_track else 0
     levels, variances = np.empty((kept, bins + 1)), np.empty((kept, bins))
     believed, gains = np.empty((kept, bins)), np.empty((kept, bins, 4))
-    found, place = np.empty((5, asked.shape[1])), 0
+    found, place = np.empty((6, asked.shape[1])), 0
     surprises = np.empty((kept, bins))
     shock, promoted, roughness, counting = numbers[4], numbers[5], numbers[6], numbers[7]
     slow, fast, damping, recall = numbers[8], numbers[9], numbers[10], numbers[11]
@@ -199,6 +204,7 @@ def _filter(
                 doubt += zc * (zc * cc + 2 * (ac + zg * cg)) + moves * by_lead[lead, 4]
                 found[0, place], found[1, place] = level, scale * doubt * size * noise / level**2
                 found[2, place], found[3, place], found[4, place] = b / level, c / level, g / level
+                found[5, place] = found[1, place] * moves * by_lead[lead, 5] / (doubt + 1e-300)
                 place += 1
 
             is_seen = t < bins and weight[s, t] > 0
