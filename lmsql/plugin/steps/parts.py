@@ -43,7 +43,7 @@ def plan_parts(
         "group_id": pa.array([group for groups in parts for group in groups], pa.string()),
         "part": pa.array([part for part, groups in enumerate(parts) for _ in groups], pa.int32()),
     }
-    rows = choices.set_alias("choices").join(session.from_arrow(pa.table(places)), "group_id")
+    rows = session.from_arrow(pa.table(places)).join(choices.set_alias("own"), "group_id", "left")
     return rows.select("part, group_id, group_key, choice_key")
 
 
