@@ -2,13 +2,15 @@
 
 import json
 import tarfile
+from pathlib import Path
 
 import pytest
 
 from lmsql.testing import build_warehouse
 from tests.models.building import Warehouse
 from tests.plugin.projects import lmsql
-from tests.scaffold.test_exports import ARCHIVE
+
+ARCHIVE = Path(__file__).parents[1] / "scaffold" / "exports.tar.xz"
 
 
 @pytest.mark.parametrize("name", ["stock-caps-sales-offers", "stock-snapshot-ignored"])
