@@ -120,10 +120,13 @@ def test_demand_is_the_forecast_over_the_days_that_the_order_must_last(built, or
     assert 180 + 1.2 * 180**0.5 < orders.loc["fresh", "order_up_to"] < 180 + 4 * 180**0.5
 
 
-def test_a_lead_time_beyond_the_horizon_is_forecast_too(orders):
+def test_a_lead_time_beyond_the_horizon_is_forecast_too(built, orders):
     late = orders.loc["late"]
+    week = built.value(
+        "select avg(usual_promotions_sales) from marts.lm_forecast where product_id = 'late'"
+    )
     # It would arrive on a closed Sunday, so the days are five weeks, and Thursday to Saturday.
-    assert late["expected_demand"] == pytest.approx(20 * (5 * 7 + 4), 0.05)
+    assert late["expected_demand"] == pytest.approx(week * (5 + 4 / 7), 0.01)
     assert late["lead_time_days"] == 32 and late["days_beyond_forecast"] == 0
     assert "its last week is repeated" in orders.loc["top 0", "caveat"]
 

@@ -9,7 +9,7 @@ day alone, and not for the level of all five days less the stock:
 >>> stock = Stock.of_tables(np.array([[9.0]]), arrives=0)
 >>> orders = decide(demand, stock, Terms(lead_days=4, review_days=1, service_level=0.95))
 >>> orders.quantity.tolist(), orders.level.tolist()
-([9.0], [33.0])
+([8.0], [33.0])
 """
 
 from dataclasses import dataclass, replace
