@@ -59,6 +59,7 @@ TELLING = 5  # purchases that a silence must have cost to be more than a slow se
 SLOWEST = 0.25  # purchases a day below which no silence is suspect
 SLOWEST_GROUP = 0.9  # nor is any where even the best seller makes fewer
 DAYS_PER_PACE = 28  # a silence is a lull if it lasts this many days for each purchase a day
+LEAST_DELIVERY = 0.02  # a count above the books by less than this share is a miscount or a return
 LULLS_IN_STOCK = 0.1  # if this share of silences with stock outlast a delivery, all are lulls
 LULLS_PRIOR = 5  # silences imagined that did not
 HABIT_DAYS = 28  # of history, before a product can have a week or a day of its own

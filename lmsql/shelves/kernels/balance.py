@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmsql.shelves.books import DELIVERED, EMPTY, IN_BOOKS, RAN_DOWN
+from lmsql.shelves.constants import LEAST_DELIVERY
 from lmsql.shelves.kernels import compiled
 from lmsql.shelves.records import Flags, Floats, Integers
 
@@ -26,7 +27,7 @@ def keep_books(
         if row == 0 or product[row - 1] != j:
             balance = np.nan
         is_last = row + 1 == len(product) or product[row + 1] != j
-        has_risen = count > 0 and count > balance + 1e-6
+        has_risen = count > 0 and count > (1 + LEAST_DELIVERY) * balance + 1e-6
         if start > 0:
             if count <= 0:
                 books[j, start - 1] = EMPTY
