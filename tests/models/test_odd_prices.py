@@ -42,10 +42,13 @@ def built(tmp_path_factory):
     cuts = np.where((WEEKS < 55) & (WEEKS % 2 > 0) | SOME, 1.2, 2.0)
     lines.append(sold("overpriced", cuts, elasticity=steep))
     names = [rows["product_id"][0] for rows in lines]
+    folder = tmp_path_factory.mktemp("odd")
+    pd.concat(lines).to_parquet(folder / "sales.parquet")
     return build(
-        tmp_path_factory.mktemp("odd"),
+        folder,
         "+lm_prices +lm_what_if_basis",
-        transactions=pd.concat(lines),
+        # The audit would mend prices in cents before the forecast saw them.
+        transactions={"path": "sales.parquet", "audit": False},
         products=pd.DataFrame({"product_id": names, "cost": [COSTS.get(n, 1.2) for n in names]}),
         estimator="poisson",
         backtest_bins=0,
