@@ -141,5 +141,5 @@ def test_a_group_that_takes_no_priors_is_left_out_of_its_pool():
     messages = fits.set_index("group_id")["message"]
     assert "It was not pooled" in messages["g01"]
     assert "Pooled among 2 groups" in messages["g03"]
-    fits = lmsql.fit(bins, features=["price"], estimator="em", pool_by="category").fits
+    fits = lmsql.fit(bins, features=["price"], solver="ah", pool_by="category", workers=1).fits
     assert fits["message"].str.contains("It was not pooled").all()
