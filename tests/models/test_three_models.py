@@ -74,7 +74,7 @@ def test_a_price_diverts_no_more_than_a_removal(sample):
                 = (prices.group_id, price_of_product_id, prices.product_id)
         """
     ).df()
-    assert len(pairs) == 36 and pairs.eval("0 < diversion_ratio <= share + 1e-9").all()
+    assert len(pairs) == 4 * 4 * 3 and pairs.eval("0 < diversion_ratio <= share + 1e-9").all()
 
 
 def test_with_the_projects_options_python_and_sql_give_the_marts_fit(sample):
