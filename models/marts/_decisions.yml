@@ -40,7 +40,7 @@ models:
       - {name: expected_lost_sales, description: "Units expected to find it empty from due_at to next_due_at, with planned_quantity ordered."}
       - {name: expected_waste, description: "Units expected to expire unsold, of those on hand, on order and in planned_quantity."}
       - {name: range_state, description: "selling, launch, ending, out_of_stock, unclear, ended, replaced or never_sold."}
-      - {name: still_sold_probability, description: "The chance that it is still sold: 0 or 1 where you or the stock records say, and else from its silence."}
+      - {name: still_sold_probability, description: "The chance that it is still sold: 0 or 1 where you or the stock records say, and else from its silence. Null for a product within (other)."}
 
   - name: lm_purchase_orders
     description: >

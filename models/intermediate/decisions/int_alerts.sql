@@ -71,7 +71,7 @@ empty_shelves as (
     left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
     where chance >= 0.5 and daily_units > 0 and range_state <> 'launch'
         -- Stock that has stopped selling is worth a look, unless the user has said why.
-        and (unsold_because is null or (still_sold_probability > 0 and kind = 'phantom_stock'))
+        and (unsold_because is null or (coalesce(still_sold_probability, 1) > 0 and kind = 'phantom_stock'))
 ),
 
 running_out as (
