@@ -35,7 +35,7 @@ def cached_in(folder: Path) -> Iterator[None]:
     """A file that is damaged, or cannot be written, costs only time."""
     file, stored = folder / _FILE, {}
     with suppress(OSError, EOFError, ValueError, TypeError):
-        content = file.read_bytes()
+        content = file.read_bytes().decode().encode("latin-1")
         if hashlib.blake2b(content[64:]).digest() == content[:64]:
             stored = marshal.loads(content[64:])
     before = set(_codes)
@@ -43,9 +43,9 @@ def cached_in(folder: Path) -> Iterator[None]:
     yield
     if _codes.keys() - before - stored.keys():
         content = marshal.dumps(dict(list(_codes.items())[-_MOST_KEPT:]))
+        # As UTF-8, like all else in the folder, so that a search of it for secrets can read this.
+        text = (hashlib.blake2b(content).digest() + content).decode("latin-1")
         with suppress(OSError):
             folder.mkdir(exist_ok=True)
-            (draft := folder / f".{_FILE}.{os.getpid()}").write_bytes(
-                hashlib.blake2b(content).digest() + content
-            )
+            (draft := folder / f".{_FILE}.{os.getpid()}").write_bytes(text.encode())
             draft.replace(file)
