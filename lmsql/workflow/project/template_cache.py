@@ -17,32 +17,36 @@ from lmsql.workflow.redaction import scrub
 _FILE = f"templates.{sys.implementation.cache_tag}.cache"
 _MOST_KEPT = 2_000
 
-_codes: dict[bytes, CodeType] = {}
-"""By a digest of all that each was compiled from, the latest used last."""
+_codes: dict[bytes, CodeType] | None = None
+"""By a digest of all that each was compiled from, the latest used last. None outside a run: the
+profile is rendered then, before its secrets are known."""
 
 
 def code_for(source: str, origin: str, compile_it: Callable[[], CodeType]) -> CodeType:
-    if scrub(source) != source:
+    if (codes := _codes) is None or scrub(source) != source:
         return compile_it()
     known = "\0".join((__version__, jinja2.__version__, origin, source))
     key = hashlib.blake2b(known.encode(errors="surrogatepass"), digest_size=16).digest()
-    code = _codes[key] = _codes.pop(key, None) or compile_it()
+    code = codes[key] = codes.pop(key, None) or compile_it()
     return code
 
 
 @contextmanager
 def cached_in(folder: Path) -> Iterator[None]:
     """A file that is damaged, or cannot be written, costs only time."""
+    global _codes
     file, stored = folder / _FILE, {}
     with suppress(OSError, EOFError, ValueError, TypeError):
         content = file.read_bytes().decode().encode("latin-1")
         if hashlib.blake2b(content[64:]).digest() == content[:64]:
             stored = marshal.loads(content[64:])
-    before = set(_codes)
-    _codes.update(stored)
-    yield
-    if _codes.keys() - before - stored.keys():
-        content = marshal.dumps(dict(list(_codes.items())[-_MOST_KEPT:]))
+    codes = _codes = dict(stored)
+    try:
+        yield
+    finally:
+        _codes = None
+    if codes.keys() - stored.keys():
+        content = marshal.dumps(dict(list(codes.items())[-_MOST_KEPT:]))
         # As UTF-8, like all else in the folder, so that a search of it for secrets can read this.
         text = (hashlib.blake2b(content).digest() + content).decode("latin-1")
         with suppress(OSError):

@@ -173,7 +173,7 @@ def test_compiled_templates_are_kept_and_never_outlive_their_source(tmp_path):
             output = process.stdout.read()
         return [name for name in files if f"compiled {name}" in output], project.rows("from a")
 
-    project.run("run")
+    assert compiled() == (list(files), [(71,)])
     project.write({"macros/n.sql": "{% macro n() %}72{% endmacro %}"})
     assert compiled() == (["macros/n.sql"], [(72,)])
     [cache] = (tmp_path / "target").glob("templates.*")
