@@ -170,8 +170,8 @@ class Series:
 
         # Weighed goods that have never sold get the mean of their category's.
         is_weighed, has_sold = ~self.is_counted, self.sales.any(axis=1)
-        totals = (np.bincount(self.category, own * is_weighed * has_sold) for own in (lot, 1.0))
-        return np.where(is_weighed & ~has_sold, ratio(*totals)[self.category], lot)[:, None]
+        total, count = (np.bincount(self.category, own * is_weighed * has_sold) for own in (lot, 1))
+        return np.where(is_weighed & ~has_sold, ratio(total, count)[self.category], lot)[:, None]
 
     def by_size(self, then_by: Array) -> Array:
         """The rows in an order that owes nothing to their names, to draw samples in."""

@@ -45,9 +45,10 @@ def to_table(value: object) -> pa.Table:
 def from_table(kind: type[Kind], table: pa.Table) -> Kind:
     nodes: dict[tuple[str, ...], Any] = {}
     for row in table.to_pylist():
-        path, node = tuple(row["path"]), {}
+        path = tuple(row["path"])
+        node: Any = {}
         if row["shape"] is not None:
-            node = np.reshape(row["texts"] or row["numbers"], row["shape"])  # type: ignore[assignment]
+            node = np.reshape(row["texts"] or row["numbers"], row["shape"])
         nodes[path] = node
         if path:
             nodes[path[:-1]][path[-1]] = node

@@ -71,7 +71,7 @@ class Boosted(Forecaster):
     def predict(self, targets: Targets) -> Array:
         logs = self.trees.predict(_in_steps(_features(targets), self.edges))
         # The trees have seen no series without a history.
-        is_new = ~targets.series.seen.any(axis=1)[targets.rows]
+        is_new = targets.series.seen.sum(axis=1)[targets.rows] == 0
         return np.where(is_new, targets.structural, _base(targets) * np.exp(logs))
 
 

@@ -76,7 +76,8 @@ def fit_structure(
     kin = pooled.kin if pooled else Kin.learn(series, *totals)
     levels_move = pooled.levels_move if pooled else levels_move
     typical = typical_motion(series.calendar.bin_days, levels_move)
-    regression = Regression(series, limits, _shares(series, demand), pooled and pooled.slopes)
+    priors = pooled.slopes if pooled else None
+    regression = Regression(series, limits, _shares(series, demand), priors)
     run = Filter(
         series.demand * series.seen / lot,
         time * np.exp(regression.effects[:, past]),

@@ -140,8 +140,8 @@ class Filter:
     ) -> tuple[Array, ...]:
         jump = constants.JUMP_DEVIATIONS if self.follows_jumps else np.inf
         limits = [jump, constants.OUTLIER_DEVIATIONS]
-        arrays = self.lots, self.due, self.time, self.lift, self.weight
-        arrays += self.start, self.start_variance, self.dispersion
+        arrays = [self.lots, self.due, self.time, self.lift, self.weight]
+        arrays += [self.start, self.start_variance, self.dispersion]
         return _filter(
             *(np.ascontiguousarray(each, float) for each in arrays),
             np.array([*self.motion, *limits]),

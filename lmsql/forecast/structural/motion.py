@@ -1,6 +1,7 @@
 """Learns how levels move, by the negative binomial likelihood of forecasts at several leads."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, gammaln, logit
@@ -54,7 +55,8 @@ def learn_motion(series: Series, run: Filter, typical: Motion) -> Motion:
     some = series.by_size(then_by=np.log(run.start))[min(stride, len(series)) // 2 :: stride]
     arrays = {name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)}
     # A search would blow up a difference in the last bit, as from adding in another order.
-    run = replace(run, **{name: _coarse(own) for name, own in arrays.items()})
+    coarse: dict[str, Any] = {name: _coarse(own) for name, own in arrays.items()}
+    run = replace(run, **coarse)
     age = series.age[some]
     rows, bins = np.nonzero((run.weight > 0) & (age > 1))
     if not len(rows):

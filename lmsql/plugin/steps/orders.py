@@ -96,7 +96,9 @@ def _settled(given: Columns) -> pa.Table:
         "cost_of_waiting": found.cost_of_waiting,
         "cost_of_topping_up": found.cost_of_topping_up,
     }
-    columns = {name: np.round(values, DIGITS) for name, values in numbers.items()}
+    columns: dict[str, object] = {
+        name: np.round(values, DIGITS) for name, values in numbers.items()
+    }
     columns |= {"outcome": found.outcome, "is_proved": found.is_proved}
     columns |= {key: given[key] for key in ("group_id", "product_id")}
     rows = len(found.quantity)

@@ -71,6 +71,7 @@ def plan_run(
         last = None
         if finished := _stored(session, finished_name):
             corrections = days.query("today", _CORRECTIONS.format(finished=finished_name))
+            assert corrections is not None  # the query is a select
             last = LastRun(
                 _conditions(finished),
                 finished["learnt_until"],

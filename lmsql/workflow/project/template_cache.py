@@ -27,7 +27,7 @@ def code_for(source: str, origin: str, compile_it: Callable[[], CodeType]) -> Co
         return compile_it()
     known = "\0".join((__version__, jinja2.__version__, origin, source))
     key = hashlib.blake2b(known.encode(errors="surrogatepass"), digest_size=16).digest()
-    code = codes[key] = codes.pop(key, None) or compile_it()
+    code = codes[key] = codes.pop(key) if key in codes else compile_it()
     return code
 
 
