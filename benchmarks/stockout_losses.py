@@ -201,8 +201,8 @@ def losses_of(folder: Path, histories: Sequence[History], told: str) -> pd.DataF
         columns=["group_id", "truth"],
     )
     found = build_from(folder, LMSQL, exports(histories, told), "+int_shelves").query(
-        "select group_id, lost, lost_low, lost_high "
-        "from intermediate.int_shelves join intermediate.int_groups using (group_key)"
+        "select group_id, lost, lost_low, lost_high from intermediate.int_shelves "
+        "where split = 'full'"
     )
     return truth.merge(found, how="left")
 

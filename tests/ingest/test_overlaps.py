@@ -185,9 +185,8 @@ def test_the_newest_prices_open_orders_and_undated_counts_hold(tmp_path):
     assert dated == [(ago(1),), (TODAY,)]
 
 
-@pytest.mark.parametrize(
-    ("seed", "truth"), [(0, DAYS), (1, lines(90, busy=0.1))], ids=["totals", "lines"]
-)
+@pytest.mark.parametrize("seed", [0, 1, 13])  # at 13, many of one day's totals are corrected
+@pytest.mark.parametrize("truth", [DAYS, lines(90, busy=0.1)], ids=["totals", "lines"])
 def test_sixty_mornings_end_as_one_clean_export(tmp_path, seed, truth):
     random, truth = np.random.default_rng(seed), truth.copy()
     stock, waiting, checked = [], [], 0

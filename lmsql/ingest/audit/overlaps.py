@@ -88,6 +88,8 @@ class _Judge:
             return Verdict.SAME if own.share >= constants.APART_LIFT else Verdict.UNCLEAR
         is_habit = pooled.pairs >= constants.HABIT
         verdict = self._by_rows(pooled if is_habit and not is_certain else own)
+        if verdict is Verdict.UNCLEAR and self._by_rows(pooled) is Verdict.SAME:
+            return Verdict.SAME  # a day with many corrections, in feeds that repeat each other
         is_saved_twice = any(is_copy(self._names[number]) for number in pair)
         if verdict is Verdict.SAME and pooled.cells + self._baseline.cells <= 1:
             return verdict if is_saved_twice else Verdict.UNCLEAR  # one row, and nothing to go by
