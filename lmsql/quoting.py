@@ -20,6 +20,14 @@ def file_literal(path: Path) -> str:
     return literal(glob.escape(path.absolute().as_posix()))
 
 
+def summable_hash(*expressions: str) -> str:
+    """A row's hash, for sums and XORs over rows.
+
+    DuckDB only XORs in the last column, so without the outer hash swapped or paired values cancel.
+    """
+    return f"hash(hash({', '.join(expressions)}))"
+
+
 def as_json(value: Any) -> str:
     """What YAML can hold, as JSON. Dates, and keys of any type, become text."""
     return json.dumps(_with_text_keys(value), default=str)

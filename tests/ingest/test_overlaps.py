@@ -252,3 +252,8 @@ def test_files_that_are_read_in_place_are_copied_once_a_row_must_go(load, monkey
     assert load.methods == ["in place"] * 2 and len(apart) == len(DAYS)
     WEEK.to_parquet(load.folder / "c.parquet")
     assert sorted(load(path="*.parquet")) == apart
+
+
+def test_two_tills_whose_quantities_come_in_pairs_still_add_up(tmp_path):
+    tills = {"a": DAYS.assign(Qty=1), "b": DAYS.assign(Qty=40)}
+    assert sold(morning(tmp_path, transactions=tills)) == totals(pd.concat(tills.values()))

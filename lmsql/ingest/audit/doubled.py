@@ -6,12 +6,12 @@ from lmsql.ingest.audit import constants
 from lmsql.ingest.audit.notes import DOUBLED, Note, count, say
 from lmsql.ingest.audit.rows import Rows
 from lmsql.ingest.loaded.in_place import make_table
+from lmsql.quoting import summable_hash
 
 
 def row_hash(rows: Rows) -> str:
     names = ("group_id", "product_id", rows.spec.time_field, "quantity", "on_hand", "basket_id")
-    # DuckDB only XORs in the last column, so two products sold at the same times would cancel out.
-    return f"hash(hash({', '.join(name for name in names if rows.has(name))}))"
+    return summable_hash(*filter(rows.has, names))
 
 
 def halve_doubled_days(rows: Rows) -> Iterator[Note]:

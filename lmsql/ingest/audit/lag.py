@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 from lmsql.ingest.audit import constants
 from lmsql.ingest.audit.notes import Note, count, say
 from lmsql.ingest.audit.shop import Shop
+from lmsql.quoting import summable_hash
 
 History = dict[date, tuple[int, datetime]]
 """A store's days with a sale -> their lines, and the time of the last."""
@@ -172,7 +173,7 @@ def _stock_stood_still(shop: Shop, store: str, since: datetime) -> bool:
     if not shop.has("stock"):
         return False
     totals = shop.fetch(
-        f"""select round(sum(on_hand), 3), bit_xor(hash(group_id, product_id))
+        f"""select round(sum(on_hand), 3), bit_xor({summable_hash("group_id", "product_id")})
             from {shop.by_store("stock")} where store = ? and counted_at >= ?
             group by counted_at::date""",
         store,

@@ -7,12 +7,13 @@ from itertools import pairwise
 from lmsql.ingest.audit import constants
 from lmsql.ingest.audit.rows import Rows
 from lmsql.ingest.row_filter import FILTERED
-from lmsql.quoting import literal
+from lmsql.quoting import literal, summable_hash
 
 TEMPORARY_TABLES = ("file_days", "shared_days", "shared_cells")
 
 # A cell is the lines of one product at one time. With several, their number is what must agree.
 _IS_EQUAL = "a.lines = b.lines and (a.lines > 1 or a.value is not distinct from b.value)"
+_CELL_HASH = summable_hash("store", "moment", "item", "lines", "value")
 _CLOSENESS = """coalesce(
     least(abs(a.value), abs(b.value)) / nullif(greatest(abs(a.value), abs(b.value)), 0), 1)"""
 
@@ -89,7 +90,7 @@ def find_shared_days(rows: Rows) -> bool:
             create or replace temp table shared_days as
             from file_days inner join (
                 select file, store, day, count(*) as cells,
-                       bit_xor(hash(store, moment, item, lines, value)) as version
+                       bit_xor({_CELL_HASH}) as version
                 from shared_cells group by all
             ) using (file, store, day)"""
     )

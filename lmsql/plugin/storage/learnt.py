@@ -16,7 +16,7 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.compute.version import estimator_version
 from lmsql.errors import LmsqlError
-from lmsql.quoting import identifier
+from lmsql.quoting import identifier, summable_hash
 
 SCHEMA = "learnt"
 Tables = dict[str, pa.Table]
@@ -157,6 +157,5 @@ def digest_of(*inputs: object) -> str:
 
 
 def _summed(rows: DuckDBPyRelation) -> object:
-    # DuckDB only XORs in the last column; the outer hash keeps swapped values from cancelling.
-    row_hash = f"hash(hash({', '.join(map(identifier, rows.columns))}))"
+    row_hash = summable_hash(*map(identifier, rows.columns))
     return rows.columns, rows.types, rows.aggregate(f"count(*), sum({row_hash})").fetchall()

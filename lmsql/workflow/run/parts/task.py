@@ -14,7 +14,7 @@ from typing import Self
 
 import duckdb
 
-from lmsql.quoting import identifier, literal
+from lmsql.quoting import identifier, literal, summable_hash
 from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.project.templates import using_environment
 from lmsql.workflow.run.executor import Executor
@@ -145,7 +145,7 @@ class PartTask:
     ) -> Table:
         # A name of its own, since a part that is overdue may be built twice at once.
         parcel = parcel_of(cursor, relation, outbox and outbox / uuid.uuid4().hex)
-        strays, digest = "false", "count(*) || ' ' || coalesce(sum(hash(hash(own))), 0)"
+        strays, digest = "false", f"count(*) || ' ' || coalesce(sum({summable_hash('own')}), 0)"
         if name := key_of(parcel.columns, self.job.keys):
             key = identifier(name)
             strays, digest = f"count({key}) < count(*)", "null"
