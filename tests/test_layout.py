@@ -8,7 +8,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-BASE = ("errors", "quoting", "text", "contract", "moved", "variables", "compute", "options")
+BASE = (
+    "errors",
+    "quoting",
+    "text",
+    "wording",
+    "contract",
+    "moved",
+    "variables",
+    "compute",
+    "options",
+)
 # Each part may import those on the lines below it, and BASE.
 LAYERS = [
     ["cli", "testing", "tuning", "notebook"],

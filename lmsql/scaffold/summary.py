@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.loaded.reversals import REVERSED
 from lmsql.ingest.row_filter import FILTERED
+from lmsql.wording import plural
 
 
 def totals(loaded: Loaded) -> Iterator[str]:
@@ -22,9 +23,9 @@ def totals(loaded: Loaded) -> Iterator[str]:
     money = "no price or revenue" if revenue is None else f"revenue {revenue:,.2f}"
     if revenue is None and (offered := _revenue_at_offers(loaded)):
         money = f"revenue {offered:,.2f} at the prices of the offers"
-    yield f"{_count(rows, 'row')}, of which {sold:,} are sales: {_count(units, 'unit')}, {money}"
+    yield f"{plural(rows, 'row')}, of which {sold:,} are sales: {plural(units, 'unit')}, {money}"
     yield f"dates {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    yield f"{_count(products, 'product')} in {_count(groups, 'group')}"
+    yield f"{plural(products, 'product')} in {plural(groups, 'group')}"
 
 
 def bad_rows(loaded: Loaded, will_stop: bool) -> Iterator[str]:
@@ -37,7 +38,7 @@ def bad_rows(loaded: Loaded, will_stop: bool) -> Iterator[str]:
         ).fetchall()
         if count:
             fate = "stop the build, unless bad_rows is quarantine" if will_stop else "be set aside"
-            rows = _count(count, "row")
+            rows = plural(count, "row")
             yield f"{source}: {rows} cannot be read, and will {fate}. The first: {first}"
 
 
@@ -55,7 +56,3 @@ def _revenue_at_offers(loaded: Loaded) -> float | None:
         if revenue:
             return revenue
     return None
-
-
-def _count(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"

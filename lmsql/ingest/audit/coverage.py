@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from lmsql.ingest.audit import constants
-from lmsql.ingest.audit.notes import FUTURE, Note, count, say
+from lmsql.ingest.audit.notes import FUTURE, Note, say
 from lmsql.ingest.audit.shop import Shop
 from lmsql.ingest.sources import CATALOG
+from lmsql.wording import plural
 
 _MAY_BE_EMPTY = ("open_orders", "overrides", "scenarios")
 _FOR_AN_ORDER = ("open_orders", "overrides")
@@ -151,7 +152,7 @@ def unknown_products(shop: Shop, source: str) -> Iterator[Note]:
 
 
 def _more(strangers: int) -> str:
-    return f" So it is with {count(strangers - 1, 'more id')}." * (strangers > 1)
+    return f" So it is with {plural(strangers - 1, 'more id')}." * (strangers > 1)
 
 
 def _bears_on_orders(source: str) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from lmsql.ingest.audit import constants
-from lmsql.ingest.audit.notes import DOUBLED, Note, count, say
+from lmsql.ingest.audit.notes import DOUBLED, Note, say
 from lmsql.ingest.audit.rows import Rows
 from lmsql.ingest.loaded.in_place import make_table
 from lmsql.quoting import summable_hash
+from lmsql.wording import plural
 
 
 def row_hash(rows: Rows) -> str:
@@ -51,7 +52,7 @@ def halve_doubled_days(rows: Rows) -> Iterator[Note]:
     )
     last, file, _ = days[-1]
     earlier = len({day for day, *_ in days}) - 1
-    more = f", and so it is on {count(earlier, 'earlier day')}" * bool(earlier)
+    more = f", and so it is on {plural(earlier, 'earlier day')}" * bool(earlier)
     yield Note(
         "doubled",
         rows.spec.name,

@@ -11,9 +11,10 @@ import pyarrow
 from lmsql.errors import DataError, OptionError
 from lmsql.ingest.assemble import Loaded
 from lmsql.ingest.audit import constants, coverage, lag
-from lmsql.ingest.audit.notes import Note, attempted, count, say
+from lmsql.ingest.audit.notes import Note, attempted, say
 from lmsql.ingest.audit.partial import partial_period
 from lmsql.ingest.audit.shop import Shop
+from lmsql.wording import plural
 
 _NOTES = (
     "kind varchar, group_id varchar, product_id varchar, from_at timestamp, to_at timestamp, "
@@ -112,7 +113,7 @@ def refuse_stale(loaded: Loaded, notes: list[Note], limits: Any) -> None:
         if (days := max(behind, (today - _day_after(until)).days)) > int(limit):
             whose = f" of {store}" if store and (found[1:] or store in late) else ""
             raise DataError(
-                f"The source {source}{whose} is {count(days, 'day')} behind: it has nothing from "
+                f"The source {source}{whose} is {plural(days, 'day')} behind: it has nothing from "
                 f"{say(_day_after(until))} on. The var max_days_behind allows {limit}."
             )
 
@@ -171,7 +172,7 @@ def _feeds(
             plain = (
                 "Read."
                 if behind is None
-                else f"{count(behind, 'day')} behind the newest data."
+                else f"{plural(behind, 'day')} behind the newest data."
                 if behind
                 else "Up to date."
             )

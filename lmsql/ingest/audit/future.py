@@ -6,8 +6,9 @@ from itertools import pairwise
 from statistics import median
 
 from lmsql.ingest.audit import constants
-from lmsql.ingest.audit.notes import FUTURE, Note, count, say
+from lmsql.ingest.audit.notes import FUTURE, Note, say
 from lmsql.ingest.audit.rows import Rows
+from lmsql.wording import plural
 
 LineOf = Callable[[int, str, datetime], str]
 """A file's number, a product and a time -> where that row stands."""
@@ -31,7 +32,7 @@ def set_aside_future(rows: Rows, line_of: LineOf) -> Iterator[Note]:
     rows.update(f"set _error = ? where {condition}", FUTURE, late[0], late[-1])
     file, product, moment, _ = found[0]
     last = max(day for day in lines if day < late[0])
-    others = f", and so {'is' if len(found) == 2 else 'are'} {count(len(found) - 1, 'more line')}"
+    others = f", and so {'is' if len(found) == 2 else 'are'} {plural(len(found) - 1, 'more line')}"
     yield Note(
         "future",
         "transactions",

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
 from lmsql.ingest.audit import constants
-from lmsql.ingest.audit.notes import Note, count, say
+from lmsql.ingest.audit.notes import Note, say
 from lmsql.ingest.audit.shop import Shop
 from lmsql.quoting import summable_hash
+from lmsql.wording import plural
 
 History = dict[date, tuple[int, datetime]]
 """A store's days with a sale -> their lines, and the time of the last."""
@@ -20,7 +21,7 @@ def stale_sales(shop: Shop) -> Iterator[Note]:
     closed = sum(shop.is_closed("", day) for day in between)
     if counted_at and days - closed > max(constants.STALE_DAYS, span.period_days):
         seen = (
-            f"The sales end on {say(span.last_day)}, {count(days, 'day')} before the last stock "
+            f"The sales end on {say(span.last_day)}, {plural(days, 'day')} before the last stock "
             f"count ({say(counted_at)})."
         )
         remedy = "Forecasts and orders start from there. Check that the sales are still sent."

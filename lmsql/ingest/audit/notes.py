@@ -35,10 +35,6 @@ def say(day: date) -> str:
     return f"{day:%Y-%m-%d}"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def attempted(source: str, audit: Iterable[Note]) -> list[Note]:
     """An audit that odd values defeat says so, and stops no build."""
     try:

@@ -9,7 +9,7 @@ from itertools import islice
 from lmsql.errors import DataError
 from lmsql.ingest.audit import constants, likeness
 from lmsql.ingest.audit.likeness import Likeness
-from lmsql.ingest.audit.notes import Note, count, say
+from lmsql.ingest.audit.notes import Note, say
 from lmsql.ingest.audit.recency import oldest_first
 from lmsql.ingest.audit.replacing import replace_older
 from lmsql.ingest.audit.rows import Rows
@@ -17,6 +17,7 @@ from lmsql.ingest.cells import read_text
 from lmsql.ingest.file_names import is_copy, is_correction, places_in, series_of
 from lmsql.ingest.grid import Broken
 from lmsql.ingest.vocabulary import TILL
+from lmsql.wording import plural
 
 OVERLAPPING = ("transactions", "stock", "offers", "open_orders")
 
@@ -49,7 +50,7 @@ def settle_overlaps(rows: Rows) -> Iterator[Note]:
                 raise question
             yield Note("overlap", spec.name, f"They are added up, as before. {question}")
         if same and (replaced := replace_older(rows, oldest_first(rows.grids, same))):
-            said = f"A newer file repeats or corrects {count(replaced, 'row')}, which count once."
+            said = f"A newer file repeats or corrects {plural(replaced, 'row')}, which count once."
             yield Note("replaced", spec.name, said, is_warning=False)
         if judge.pairs.keys() - {*same, *unclear} and not spec.file_name:
             said = "Files that share days have different rows, and are added up."
@@ -117,7 +118,7 @@ class _Judge:
         )
         days = f" for {say(first)}" + f" to {say(last)}" * (last > first)
         is_dated = self._source != "open_orders" and self._rows.has(self._rows.spec.time_field)
-        more = f" The same doubt holds for {count(len(unclear) - 1, 'more pair')}."
+        more = f" The same doubt holds for {plural(len(unclear) - 1, 'more pair')}."
         parts = "tills" if self._source == "transactions" else "places or orders"
         return UnclearOverlap(
             self._source,

@@ -10,8 +10,9 @@ from statistics import median
 import pyarrow
 
 from lmsql.ingest.audit import constants
-from lmsql.ingest.audit.notes import Note, count, say
+from lmsql.ingest.audit.notes import Note, say
 from lmsql.ingest.audit.rows import Rows
+from lmsql.wording import plural
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,10 @@ def mend_scale(rows: Rows) -> Iterator[Note]:
             f"{10 ** abs(units or price):,} times too {'high' if (units or price) > 0 else 'low'}"
         )
         recent = [cell for cell in cells if (day - cell[0]).days <= constants.CAVEAT_DAYS]
-        earlier = f" and {count(days - 1, 'earlier day')}"
+        earlier = f" and {plural(days - 1, 'earlier day')}"
         message = (
             f"{rows.grids[file].name}: on {say(day)}{earlier * (days > 1)}, the {what} of "
-            f"{count(len({cell[3] for cell in cells}), 'product')} such as {product!r} are about "
+            f"{plural(len({cell[3] for cell in cells}), 'product')} such as {product!r} are about "
             f"{times}. They are scaled back{', with their prices' * bool(units and price)}. Mend "
             f"the file, or set `audit: false` in the var {rows.spec.name} if they are right."
         )

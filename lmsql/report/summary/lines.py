@@ -10,6 +10,7 @@ from textwrap import fill
 import duckdb
 
 from lmsql.report.summary.losses import Losses, read_losses
+from lmsql.wording import plural
 from lmsql.workflow import Project
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.warehouse.published import open_warehouse
@@ -81,7 +82,7 @@ def _feeds(connection: Connection, marts: Mapping[str, str], _: str) -> Iterator
         [_SHOWN],
     ).fetchall()
     if faults:
-        yield f"{_count(faults[0][1], 'fault')} in the data, in marts.lm_feeds:"
+        yield f"{plural(faults[0][1], 'fault')} in the data, in marts.lm_feeds:"
         yield from (_wrapped(message, "  - ", "    ") for message, _ in faults)
 
 
@@ -131,7 +132,7 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
         yield _row("Not counted", f"{_amount(losses.unpriced_units)} lost units that have no price")
     if count := losses.groups_without_figure:
         yield _row(
-            "Not counted", f"{_count(count, 'group')} with no figure; marts.lm_fits says why"
+            "Not counted", f"{plural(count, 'group')} with no figure; marts.lm_fits says why"
         )
 
 
@@ -161,7 +162,7 @@ def _alerts(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         has_faults = "lm_feeds" in marts and connection.execute(faults).fetchall()
         yield "No product needs a look today." if has_faults else "Nothing needs a look today."
         return
-    yield f"{_count(alerts[0][1], 'thing')} to look at today, in marts.lm_alerts:"
+    yield f"{plural(alerts[0][1], 'thing')} to look at today, in marts.lm_alerts:"
     yield from (_wrapped(str(message), "  - ", "    ") for message, _ in alerts)
 
 
@@ -174,7 +175,7 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         from {marts["lm_orders"]}
     """).fetchall()
     if products:
-        size = f"{_count(round(units), 'unit')} on {_count(products, 'line')}"
+        size = f"{plural(round(units), 'unit')} on {plural(products, 'line')}"
         yield f"To order now: {size}, in marts.lm_orders."
         if guessed:
             yield f"  Read the column caveat on {guessed:,} of them before you order."
@@ -182,7 +183,7 @@ def _orders(connection: Connection, marts: Mapping[str, str], _: str) -> Iterato
         yield f"Nothing{' that was counted' * bool(uncounted)} needs ordering now."
     if uncounted:
         yield _wrapped(
-            f"For {_count(uncounted, 'product')} with no stock count, marts.lm_orders gives the "
+            f"For {plural(uncounted, 'product')} with no stock count, marts.lm_orders gives the "
             "level to stock up to. Add counts, as the source `stock`, to get quantities."
         )
         yield "  Read the column caveat before you use a level: it may allow for promotions."
@@ -201,7 +202,7 @@ def _second_opinions(connection: Connection, marts: Mapping[str, str], _: str) -
         if mart in marts and "second_opinion" in connection.sql(f"from {marts[mart]}").columns:
             query = f"select count(second_opinion), count(*) from {marts[mart]} where {rows}"
             [(count, total)] = connection.execute(query).fetchall()
-            held += [f"{count:,} of {_count(total, 'row')} in marts.{mart}"] * bool(count)
+            held += [f"{count:,} of {plural(total, 'row')} in marts.{mart}"] * bool(count)
     if held:
         yield _wrapped(
             f"Second opinion: {' and '.join(held)} were far from recent sales for no known reason, "
@@ -233,10 +234,6 @@ def _wrapped(text: str, first: str = "", later: str = "") -> str:
     return fill(
         words, _WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _short(name: str) -> str:
