@@ -47,10 +47,10 @@ def main(topics: tuple[str, ...], quick: bool, data: Path | None) -> None:
     if not tables:
         click.echo(f"{topic} needs --data, and was skipped.")
         return
-    section = "\n".join(table.markdown() for table in tables)
-    click.echo(section)
+    click.echo("\n".join(table.markdown() for table in tables))
     if not quick:
         heading = f"# {module.TITLE}\n\nTopic `{topic}`, on {_machine()}.\n\n"
+        section = "\n".join(table.markdown() for table in tables if table.on_page)
         (PAGES / f"{topic}.md").write_text(heading + section)
 
 

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Settings:
     quick: bool
-    """Small sizes and few seeds: checks that the benchmark runs, not the targets."""
+    """Small sizes and few seeds: checks only that the benchmark runs."""
     data: Path | None
     """Folder of the real data sets; benchmarks that need them return nothing without it."""
     scratch: Path
@@ -26,9 +26,11 @@ class Settings:
 class Table:
     title: str
     method: str
-    """How the figures were made, and the target, in a few sentences of Markdown."""
+    """How the figures were made, in a few sentences of Markdown."""
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    on_page: bool = True
+    """False for a table that is only printed, such as a comparison with another release."""
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
