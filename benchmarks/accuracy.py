@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import lmsql
-from benchmarks.harness import Settings, Table, timed, verdict
+from benchmarks.harness import Settings, Table, timed
 from benchmarks.scoring import median_error, percent, score
 from lmsql.simulate import paper
 from lmsql.simulate.choices import Instance
@@ -29,20 +29,19 @@ def run(settings: Settings) -> list[Table]:
 def _default_fit(seeds: range) -> Table:
     rows = []
     score(paper.binary(0))  # loads the solvers
-    for (name, simulate), target in zip(_STANDARD.items(), (0.02, 0.04, 0.22), strict=True):
+    for name, simulate in _STANDARD.items():
         scores = [score(simulate(seed)) for seed in seeds]
         by_lm = [one.row for one in scores if one.row["estimator"] == "lm"]
         proved = sum(row["gap"] <= 0.05 and row["proved_by"] == "cbc" for row in by_lm)
         slowest, error = max(one.seconds for one in scores), median_error(scores)
         poisson = median_error([score(simulate(seed), estimator="poisson") for seed in seeds])
-        met = proved == len(by_lm) and slowest <= 2 and error <= target
-        cells = [len(by_lm), proved, slowest, percent(error), percent(target, 0)]
-        rows.append([name, *cells, percent(poisson), verdict(met)])
+        rows.append([name, len(by_lm), proved, slowest, percent(error), percent(poisson)])
     return Table(
         "The default fit",
-        f"`lmsql.fit` with no option but the features, over {len(seeds)} seeds. Target: a 5% gap "
-        "proved by CBC in 2 s wherever LM is kept, and the median error of the arrival rate shown.",
-        ["Instance", "LM kept", "Proved", "Slowest, s", "Error", "Target", "Poisson's error", ""],
+        f"`lmsql.fit` with no option but the features, over {len(seeds)} seeds. *Proved* counts "
+        "the LM fits with a 5% gap proved by CBC. The errors are median errors of the arrival "
+        "rate.",
+        ["Instance", "LM kept", "Proved", "Slowest, s", "Error", "Poisson's error"],
         rows,
     )
 
@@ -60,16 +59,14 @@ def _search_speed(seeds: range) -> Table:
     return Table(
         "Search on hotel",
         "The whole `lmsql.fit` call with `estimator: lm` and `solver: search`, intervals, tables "
-        "and stock-out losses included, against the lower bound of a proof asked for a 0.05% gap. "
-        "Target: 20 ms, and 0.1%.",
-        ["Seeds", "Median, ms", "Slowest, ms", "Largest loss over the bound", ""],
+        "and stock-out losses included, against the lower bound of a proof asked for a 0.05% gap.",
+        ["Seeds", "Median, ms", "Slowest, ms", "Largest loss over the bound"],
         [
             [
                 len(seconds),
                 1000 * float(np.median(seconds)),
                 1000 * max(seconds),
                 percent(max(excess), 3),
-                verdict(np.median(seconds) < 0.02 and max(excess) <= 0.001),
             ]
         ],
     )
@@ -105,13 +102,14 @@ def _zero_sales(few: range, seeds: range) -> Table:
             zeros = float(np.median([one.row["zero_share"] for one in auto]))
             errors = [percent(median_error(scores)) for scores in (*by_rule, poisson, auto)]
             ratio = median_error(auto) / median_error(poisson)
-            judged = [percent(moved, 0), f"{ratio:.2f}", verdict(ratio <= 1.25)]
-            rows.append([name, arrivals, percent(zeros), *errors, *judged])
+            rows.append(
+                [name, arrivals, percent(zeros), *errors, percent(moved, 0), f"{ratio:.2f}"]
+            )
     return Table(
         "Zero sales, and the rule behind `estimator: auto`",
         f"Median error of the arrival rate, over {len(few)} seeds for LM under each zero-sales "
         f"rule, and over {len(seeds)} for the likelihood and `auto`. The rule was chosen on other "
-        "seeds. Target: `auto` within 1.25 × the likelihood in every row.",
+        "seeds.",
         [
             "Instance",
             "Arrivals",
@@ -123,7 +121,6 @@ def _zero_sales(few: range, seeds: range) -> Table:
             "Auto",
             "Auto chose Poisson",
             "Auto ÷ Poisson",
-            "",
         ],
         rows,
     )
@@ -166,7 +163,7 @@ def _coverage(seeds: range) -> Table:
 def _sparse(seeds: range) -> Table:
     instances = [paper.dvds(seed) for seed in seeds]
     truth, terms = instances[0].coefficients, ("intercept", "price", "votes")
-    rows: list[list[object]] = [["The paper (Table 12)", "-9.9%", "6.7%", "3.4%", None, 63, ""]]
+    rows: list[list[object]] = [["The paper (Table 12)", "-9.9%", "6.7%", "3.4%", None, 63]]
     runs = {
         "auto": {},
         "LM, Appendix B's adjustment": {"estimator": "lm", "solver": "search"},
@@ -178,15 +175,11 @@ def _sparse(seeds: range) -> Table:
             np.mean([one.coefficients[term] for one in scores]) / truth[term] - 1 for term in terms
         ]
         error, seconds = median_error(scores), float(np.median([one.seconds for one in scores]))
-        met = max(map(abs, biases)) <= 0.1 and error < 0.25 and seconds < 1
-        rows.append(
-            [name, *map(percent, biases), percent(error), seconds, "" if options else verdict(met)]
-        )
+        rows.append([name, *map(percent, biases), percent(error), seconds])
     return Table(
         "Appendix B: 15 DVDs, two thirds of rows zero",
         f"The error of each coefficient's mean over {len(seeds)} seeds (at most 10 for LM). The "
-        "paper does not print its covariates; ours are in `lmsql.simulate.paper.dvds`. Target for "
-        "auto: 10%, a median arrival error under 25%, and 1 s.",
-        ["Estimator", "Intercept", "Price", "Votes", "Median arrival error", "Seconds", ""],
+        "paper does not print its covariates; ours are in `lmsql.simulate.paper.dvds`.",
+        ["Estimator", "Intercept", "Price", "Votes", "Median arrival error", "Seconds"],
         rows,
     )

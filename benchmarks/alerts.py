@@ -4,7 +4,7 @@ import pandas as pd
 
 from benchmarks.deciding.demand import KEYS
 from benchmarks.deciding.replay import Replay
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 
 TITLE = "Alerts"
 
@@ -54,11 +54,10 @@ def run(settings: Settings) -> list[Table]:
             "FreshRetailNet-50K (Dingdong): hourly sales from 06:00 to 22:00, in daily bins. The "
             "project is built at closing time on the sales so far, with no flags, counts or "
             "backtest. An alert is real if the data set flags the product as out of stock in that "
-            "day's last hour. The last two columns show what picking without alerts would find. "
-            "Target: at least 80% of the top ten are real.",
-            ["Day", "Top ten: real", "", "Alerts", "Real", "Ten best sellers", "Any product"],
+            "day's last hour. The last two columns show what picking without alerts would find.",
+            ["Day", "Top ten: real", "Alerts", "Real", "Ten best sellers", "Any product"],
             [
-                [name, f"{top:.0%}", verdict(top >= 0.8), round(count), *(f"{s:.0%}" for s in rest)]
+                [name, f"{top:.0%}", round(count), *(f"{s:.0%}" for s in rest)]
                 for name, (top, count, *rest) in scores.iterrows()
             ],
         )

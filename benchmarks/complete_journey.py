@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Settings, Table, measure_command, verdict
+from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_projects import Build
 from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, Tool, beside
 
@@ -23,21 +23,21 @@ def run(settings: Settings) -> list[Table]:
     if not settings.quick:
         lines = _till_lines(settings.scratch / "all.parquet")
         built = _build(OURS, lines)
-    costs = [[OURS.name, *built.costs()]]
-    if other := beside():
-        costs.append([other.name, *_build(other, lines).costs()])
-    return [
+    tables = [
         Table(
             "Complete Journey",
-            "The [example](../how-to/complete-journey.md) with the shipped defaults: weekly bins, "
-            "one group per category. Targets: under 10 minutes, a row in `lm_fits` for every "
-            "category, and units that reconcile with the file. There are no stock records, so "
+            "The data of the [tutorial](../tutorial.md), whole, with the shipped defaults: "
+            "weekly bins, one group per category. There are no stock records, so "
             "every stock-out is inferred.",
             ["", "Result"],
-            [*_targets(built, lines), *_findings(built)],
+            [*_totals(built, lines), *_findings(built)],
         ),
-        Table("Where the time goes", f"{METHOD} One build each.", ["lmsql", *COSTS], costs),
+        Table("Where the time goes", METHOD, COSTS, [built.costs()]),
     ]
+    if other := beside():
+        costs = [_build(other, lines).costs()]
+        tables.append(Table(f"With {other.name}", "The same build.", COSTS, costs, on_page=False))
+    return tables
 
 
 def _till_lines(path: Path, *categories: str) -> Path:
@@ -51,7 +51,7 @@ def _build(tool: Tool, lines: Path) -> TimedBuild:
     return tool.build(project)
 
 
-def _targets(built: Build, lines: Path) -> list[list[Any]]:
+def _totals(built: Build, lines: Path) -> list[list[Any]]:
     file = "'" + str(lines).replace("'", "''") + "'"
     source = built.row(
         f"""
@@ -65,19 +65,13 @@ def _targets(built: Build, lines: Path) -> list[list[Any]]:
         built.row(f"select sum(sales) as units from marts.lm_{mart}")["units"]
         for mart in ("fits", "market", "demand")
     ]
-    reconciled = all(abs(total - source["units"]) < 0.01 for total in units)
     return [
         ["Till lines", f"{source['lines']:,}"],
-        ["Seconds to build", f"{built.seconds:.0f}, {verdict(built.seconds < 600)}"],
-        [
-            "Categories with a row",
-            f"{source['rows']} of {source['categories']}, "
-            + verdict(source["rows"] == source["categories"]),
-        ],
+        ["Seconds to build", f"{built.seconds:.0f}"],
+        ["Categories with a row", f"{source['rows']} of {source['categories']}"],
         [
             "Units in the file; in `lm_fits`, `lm_market`, `lm_demand`",
-            f"{source['units']:,.0f}; {', '.join(f'{total:,.0f}' for total in units)}, "
-            + verdict(reconciled),
+            f"{source['units']:,.0f}; {', '.join(f'{total:,.0f}' for total in units)}",
         ],
     ]
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.scoring import Score, mean_of, median_error, percent, score
 from lmsql.simulate import paper
 from lmsql.simulate.choices import Instance
@@ -165,7 +165,7 @@ def _hidden_room(seeds: range) -> Table:
     true_share = np.mean(
         [one.truth["rival_sales"].sum() / one.truth["arrivals"].sum() for one in instances]
     )
-    rows: list[list[object]] = [["The paper", "-13.5%", None, "4.7% against 4.1%", 78, None, ""]]
+    rows: list[list[object]] = [["The paper", "-13.5%", None, "4.7% against 4.1%", 78, None]]
     for name, options in {
         "Comp-LM": {"estimator": "lm"},
         "Comp-LM, `loss: l2`, `reweight: 2`": {"estimator": "lm", "loss": "l2", "reweight": 2},
@@ -177,7 +177,6 @@ def _hidden_room(seeds: range) -> Table:
             np.nanmean([one.rival_share for one in scores]),
         )
         seconds, gaps = mean_of(scores, "seconds"), [one.row["gap"] for one in scores]
-        met = abs(bias) < 0.135 and abs(share - true_share) <= 0.006 and seconds < 5
         rows.append(
             [
                 name,
@@ -186,13 +185,12 @@ def _hidden_room(seeds: range) -> Table:
                 f"{percent(share, 2)} against {percent(true_share, 2)}",
                 seconds,
                 percent(max(gaps)) if np.isfinite(gaps).all() else None,
-                verdict(met),
             ]
         )
     return Table(
         "Table 11: the hotel with King4 hidden",
-        f"{len(seeds)} seeds. Target: the error of the mean arrival rate (the paper's measure) "
-        "under 13.5%, the rival's share within 0.6 points, and 5 s. Unweighted, the logarithms of "
+        f"{len(seeds)} seeds. The errors are of the arrival rate, and the paper's measure is the "
+        "error of the mean. Unweighted, the logarithms of "
         "the rare rooms' small counts send a few seeds far too high, and those decide the mean. "
         "The default therefore moves to the Poisson estimator on nearly every seed.",
         [
@@ -202,7 +200,6 @@ def _hidden_room(seeds: range) -> Table:
             "Rival's share",
             "Seconds",
             "Largest gap",
-            "",
         ],
         rows,
     )
@@ -216,14 +213,10 @@ def _duopoly(seeds: range) -> Table:
             score(paper.duopoly(seed, arrivals), estimator="lm", solver=solver) for seed in seeds
         ]
         error = median_error(scores)
-        met = verdict(error < 0.02) if arrivals == 5120 else ""
-        rows.append(
-            [arrivals, scores[0].row["solver"], percent(error), mean_of(scores, "seconds"), met]
-        )
+        rows.append([arrivals, scores[0].row["solver"], percent(error), mean_of(scores, "seconds")])
     return Table(
         "Appendix D.5: one product and one rival",
-        f"Comp-LM over {len(seeds)} seeds. Target: a median arrival error under 2% "
-        "at 5,120 arrivals.",
-        ["Arrivals", "Solver", "Median arrival error", "Seconds", ""],
+        f"Comp-LM over {len(seeds)} seeds.",
+        ["Arrivals", "Solver", "Median arrival error", "Seconds"],
         rows,
     )

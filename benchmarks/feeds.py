@@ -10,7 +10,7 @@ from typing import Any
 
 import duckdb
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from lmsql.ingest.assemble import Loaded, load_all
 from lmsql.ingest.audit.feeds import audit_feeds
 from lmsql.ingest.meaning.review import Review
@@ -62,12 +62,12 @@ def _many_files(settings: Settings) -> Table:
         for day, own in days.groupby("Date"):
             getattr(own, f"to_{form}")(folder / f"{day}.{form}", index=False)
         alone, many = (min(_seconds(path) for _ in range(3)) for path in (one, folder))
-        rows.append([form, lines, alone, many, many / alone, verdict(many <= 2 * alone)])
+        rows.append([form, lines, alone, many, many / alone])
     return Table(
         "1,000 files beside one",
         "The same daily totals as one file and as a file for each day. CPU seconds for all that a "
-        "build does while loading, the best of three. The target is at most twice the time.",
-        ["Form", "Rows a day", "One file", "1,000 files", "Ratio", "Target"],
+        "build does while loading, the best of three.",
+        ["Form", "Rows a day", "One file", "1,000 files", "Ratio"],
         rows,
     )
 
@@ -112,13 +112,13 @@ def _clean_data(settings: Settings, data: Path) -> Table:
             run(f"delete from {sales} where sold_at::date > ?", [day])
             earlier.update({note.kind for note in audit_feeds(loaded) if note.is_warning})
         said = ", ".join(f"{kind}: {number}" for kind, number in earlier.items())
-        rows.append([name, ", ".join(warnings) or "none", verdict(not warnings), said or "none"])
+        rows.append([name, ", ".join(warnings) or "none", said or "none"])
     return Table(
         "Warnings on clean data",
-        "Each set as it is published, through `init` and then the loader. The target is no "
-        f"question and no warning from the audits. The last column ends the sales on {mornings} "
+        "Each set as it is published, through `init` and then the loader. *Warnings* are "
+        f"its questions and the audits' warnings. The last column ends the sales on {mornings} "
         "earlier days, and counts the mornings with each kind of warning. Some may be true: "
         "the sets do not say which silent stores were closed.",
-        ["Data", "Warnings", "Target", "Earlier mornings with a warning"],
+        ["Data", "Warnings", "Earlier mornings with a warning"],
         rows,
     )

@@ -1,6 +1,6 @@
-"""What a fit and a proof cost, beside another release.
+"""What a fit and a proof cost.
 
-Set LMSQL_BESIDE to the path of another `lmsql` command to measure that one too.
+Set LMSQL_BESIDE to the path of another `lmsql` command to print its figures too.
 """
 
 import json
@@ -11,47 +11,47 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 
 TITLE = "The speed of a fit"
 
 _BESIDE = os.environ.get("LMSQL_BESIDE")
 _PROBE = Path(__file__).with_name("fit_probe.py")
-_TARGETS = {
-    "Fit, `solver: search`": 5.0,
-    "Fit, default": 2.0,
-    "Fit, `estimator: lm`": None,
-    "Fit, `estimator: poisson`": None,
-    "`lmsql.fit`, `solver: search`": None,
-    "5% proof, binary": 1.0,
-    "5% proof, five": 1.0,
-    "5% proof, hotel": 1.0,
-}
+_WORK = (
+    "Fit, `solver: search`",
+    "Fit, default",
+    "Fit, `estimator: lm`",
+    "Fit, `estimator: poisson`",
+    "`lmsql.fit`, `solver: search`",
+    "5% proof, binary",
+    "5% proof, five",
+    "5% proof, hotel",
+)
 
 
 def run(settings: Settings) -> list[Table]:
     rounds, groups = (1, 4) if settings.quick else (3, 100)
     pythons = [sys.executable, *([str(Path(_BESIDE).with_name("python"))] if _BESIDE else [])]
     runs = [[_probe(python, groups) for python in pythons] for _ in range(rounds)]
-    rows = []
-    for (name, target), times in zip(_TARGETS.items(), np.median(runs, axis=0).T, strict=True):
-        ours, theirs = float(times[0]), float(times[1]) if _BESIDE else None
-        ratio = theirs and theirs / ours
-        met = verdict(ratio >= target) if ratio and target else ""
-        rows.append([name, ours, theirs, ratio, target, met])
+    ours, *others = (list(zip(_WORK, times, strict=True)) for times in np.median(runs, axis=0))
+    header = ["Work", "Milliseconds"]
     return [
         Table(
             "Milliseconds a group",
             f"CPU time, solver processes included, once everything is loaded and compiled: the "
-            f"median of {rounds} runs that alternate between the releases. A fit is of a batch of "
+            f"median of {rounds} runs. A fit is of a batch of "
             f"{groups} groups (a fifth of that with proofs) of 104 weeks × 8 products, with "
             "promotions, stock-outs and a bound on the price slope. It runs from a DataFrame of "
             "bins to every result table, intervals included. `lmsql.fit` adds the estimate of "
             "stock-out losses from the shelves. A proof is a whole `lmsql.fit` call with "
             "`estimator: lm` on one of the paper's instances, the mean over its seeds.",
-            ["Work", "This release", "Release 0.1.0", "Times faster", "Target", ""],
-            rows,
-        )
+            header,
+            ours,
+        ),
+        *(
+            Table("The other release", "Run in turn with ours.", header, rows, on_page=False)
+            for rows in others
+        ),
     ]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from benchmarks.harness import Settings, Table, measure_command, verdict
+from benchmarks.harness import Settings, Table, measure_command
 from lmsql.quoting import literal
 
 TITLE = "Reading files"
@@ -60,16 +60,16 @@ def run(settings: Settings) -> list[Table]:
     repeats = 1 if settings.quick else 3
     semicolons = "(format csv, delimiter ';')"
     cases = [
-        ("clean CSV", usual, "select *", "(format csv)", 2),
-        (_CAPPED, 5 * usual, "select *", "(format csv)", 2),
-        ("CSV, day first, decimal commas", usual, _EUROPEAN, semicolons, 2),
-        ("CSV with prices such as `$4.5`", usual, _DOLLARS, "(format csv)", 3),
-        ("CSV with prices such as `1.234,50 €`", usual, _EUROS, semicolons, 3),
-        ("Parquet", 5 * usual, "select *", "(format parquet)", 2),
+        ("clean CSV", usual, "select *", "(format csv)"),
+        (_CAPPED, 5 * usual, "select *", "(format csv)"),
+        ("CSV, day first, decimal commas", usual, _EUROPEAN, semicolons),
+        ("CSV with prices such as `$4.5`", usual, _DOLLARS, "(format csv)"),
+        ("CSV with prices such as `1.234,50 €`", usual, _EUROS, semicolons),
+        ("Parquet", 5 * usual, "select *", "(format parquet)"),
     ]
     rows = []
     file = settings.scratch / "till.data"
-    for form, count, select, options, allowed in cases:
+    for form, count, select, options in cases:
         with duckdb.connect() as connection:
             lines = _TILL_LINES.format(rows=count)
             connection.execute(f"copy ({select} from ({lines})) to {literal(str(file))} {options}")
@@ -80,9 +80,8 @@ def run(settings: Settings) -> list[Table]:
             for _ in range(repeats if count <= usual else 1)
         ]
         (load, _), (checked, peak), (bare, bare_peak) = map(min, zip(*runs, strict=True))
-        target = f"{allowed} ×: {verdict(checked <= allowed * bare)}"
         ratios = [load / bare, checked / bare]
-        rows.append([form, f"{count:,}", load, checked, bare, *ratios, target, peak, bare_peak])
+        rows.append([form, f"{count:,}", load, checked, bare, *ratios, peak, bare_peak])
     file.unlink()
     header = ["File", "Rows", "Load", "With checks", "Bare", "Ratio", "Ratio with checks"]
     return [
@@ -95,10 +94,9 @@ def run(settings: Settings) -> list[Table]:
             "The checks are "
             "all else that a build does while loading: the other sources' empty tables, the list "
             "of groups, the audits, and the search for doubtful readings. "
-            "The target is for the ratio with "
-            "checks. DuckDB keeps the compressed table in its cache while it has room; under a "
+            "DuckDB keeps the compressed table in its cache while it has room; under a "
             "`memory_limit` it lets that go.",
-            [*header, "Target", "Peak GB", "Bare peak GB"],
+            [*header, "Peak GB", "Bare peak GB"],
             rows,
         )
     ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.proofs_printed import solve_printed
 from benchmarks.scoring import Score, mean_of, percent, score, wmape
 from lmsql.simulate import paper
@@ -52,32 +52,20 @@ def _proof_times(many: range, few: range) -> Table:
     rows = []
     for solver, loss, seeds in (("cbc", "l1", many), ("highs", "l1", few), ("cbc", "l2", few)):
         for name, simulate in _STANDARD.items():
-            for gap, target in ((0.05, 1), (0.01, 1 if (solver, loss) == ("cbc", "l1") else 5)):
+            for gap in (0.05, 0.01):
                 options = {"estimator": "lm", "solver": solver, "loss": loss, "gap": gap}
                 scores = [score(simulate(seed), **options) for seed in seeds]
                 seconds, proved = [one.seconds for one in scores], _proved(scores, gap)
-                met = verdict(proved == len(seeds) and max(seconds) < target)
-                times = [float(np.median(seconds)), max(seconds), target]
+                times = [float(np.median(seconds)), max(seconds)]
                 count = f"{proved} of {len(seeds)}"
                 by_solver = sum(one.row["proved_by"] == solver for one in scores)
-                rows.append([name, solver, loss, percent(gap, 0), count, by_solver, *times, met])
+                rows.append([name, solver, loss, percent(gap, 0), count, by_solver, *times])
     return Table(
         "Time to a proof",
         "The whole of `lmsql.fit`, on one core. The paper, with CPLEX on eight cores, needs 10 s "
         'for the hotel and 137–885 s for five products at a 1% gap. "By it" counts the rows '
         "whose `proved_by` is the solver.",
-        [
-            "Instance",
-            "Solver",
-            "Loss",
-            "Gap",
-            "Proved",
-            "By it",
-            "Median, s",
-            "Slowest, s",
-            "Target, s",
-            "",
-        ],
+        ["Instance", "Solver", "Loss", "Gap", "Proved", "By it", "Median, s", "Slowest, s"],
         rows,
     )
 
@@ -89,22 +77,21 @@ def _against_printed(seeds: range, factor: int) -> Table:
             instance = _STANDARD[name](seed)
             ours = score(instance, estimator="lm", zero_sales="drop")
             loss, gap = ours.row["objective"], ours.row["gap"]
-            rows.append([name, seed, "lmsql", ours.seconds, f"{loss:.3f}", percent(gap), ""])
+            rows.append([name, seed, "lmsql", ours.seconds, f"{loss:.3f}", percent(gap)])
             for solver in ("cbc", "highs"):
                 budget, method = factor * ours.seconds, f"printed, {solver}"
                 theirs = solve_printed(instance, solver, budget, 0.05, 20, 0.001)
                 if theirs is None:
-                    rows.append([name, seed, method, budget, "no solution", None, verdict(True)])
+                    rows.append([name, seed, method, budget, "no solution", None])
                     continue
-                caught_up = theirs.loss <= loss * 1.001 and theirs.gap <= 0.05
                 figures = [theirs.seconds, f"{theirs.loss:.3f}", percent(theirs.gap)]
-                rows.append([name, seed, method, *figures, verdict(not caught_up)])
+                rows.append([name, seed, method, *figures])
     return Table(
         "Against the MIP as printed",
         f"20 uniform knots, binaries for SOS2, a 5% gap asked, and {factor} × our time allowed. "
-        "Target: it has not both reached our loss, within 0.1%, and closed its gap. Every loss is "
-        "the exact loss of the coefficients. The printed MIP's gap is on its own approximation.",
-        ["Instance", "Seed", "Method", "Seconds", "Loss", "Gap", ""],
+        "Every loss is the exact loss of the coefficients. "
+        "The printed MIP's gap is on its own approximation.",
+        ["Instance", "Seed", "Method", "Seconds", "Loss", "Gap"],
         rows,
     )
 

@@ -1,4 +1,4 @@
-"""lm_range and lm_prices against shoppers who can be sent past other ranges and prices."""
+"""lm_range and lm_prices against shoppers who can be sent past other assortments and prices."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from benchmarks.harness import Settings, Table
 from lmsql.simulate.shelf import Array
 from lmsql.simulate.shoppers import SHOPS, Crowd, draw_crowd
 
-TITLE = "Range and prices"
+TITLE = "Dropping a product, and prices"
 
 _SHOPS = ("logit", "sells_out", "close_substitutes", "everything", "few_shoppers", "never_out")
 _WEEKS, _HORIZON = 52, 8

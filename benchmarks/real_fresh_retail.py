@@ -51,7 +51,7 @@ def run(settings: Settings) -> list[Table]:
             f"the last {_HELD_OUT_DAYS} days held out. Only hours flagged in stock are scored. "
             "Bias is forecast ÷ sold − 1. Deviance is the mean Poisson deviance per product and "
             "hour. WMAPE is over each product's scored hours summed by day, as most single hours "
-            "sell nothing. Lower is better, and there is no target.",
+            "sell nothing. Lower is better.",
             ["Hours when", "Rows", "Forecast", "Bias", "Deviance", "WMAPE"],
             [
                 [when, f"{chosen.sum():,}", name, *_scores(rows[chosen], column)]

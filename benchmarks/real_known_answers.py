@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lmsql
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 
 TITLE = "Real data with a known answer"
 
@@ -36,7 +36,9 @@ def _hotel(data: Path) -> Table:
         price = fit.parameters.set_index("term").loc["price"]
         agrees = abs(price["estimate"] - _XLOGIT_PRICE) < 5e-6
         name = f"lmsql, `lost_share: {share}`"
-        rows.append([name, f"{price['estimate']:.6f}", price["std_error"], verdict(agrees)])
+        rows.append(
+            [name, f"{price['estimate']:.6f}", price["std_error"], "yes" if agrees else "no"]
+        )
     return Table(
         "Hotel bookings",
         f"Hotel 1 of Bodea, Ferguson and Garrow (2009): the {len(common):,} bookings whose set of "
@@ -87,7 +89,7 @@ def _tuna(data: Path) -> Table:
         "bayesm). The chain counted its visits: one less units per visit is "
         f"**{counted:.3f}**. The fits never see the visits. Arrivals are those who consider tuna, "
         "so the count is a ceiling "
-        "on the lost share rather than its true value. There is no target.",
+        "on the lost share rather than its true value.",
         ["Features", "Estimator", "Lost share", "95% interval", "Verdict", "Holds the count"],
         rows,
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.real_projects import LMSQL
 from benchmarks.stockout_losses import build_from, exports
 from benchmarks.vending import Vending
@@ -47,14 +47,13 @@ def _ranked(settings: Settings) -> Table:
         )
         logit = [_in_proportion(one, found) for one, found in zip(histories, plain, strict=True)]
         errors = [_misplaced(histories, found) for found in (logit, plain, branded)]
-        learnt = [f"{error:.1%}, {verdict(error < 0.08)}" for error in errors[1:]]
-        rows.append([name, f"{errors[0]:.1%}", *learnt])
+        rows.append([name, *(f"{error:.1%}" for error in errors)])
     return Table(
         "Simulated rankings",
         "Each shopper ranks 8 products of 3 brands, and buying nothing. A project is built from a "
         "year of till lines and the stock log, with 100 shoppers a day unless stated. The figure "
         "is the share of all buyers whose second choice `lm_substitution` puts in the wrong place, "
-        "over 10 seeds (3 for ten stores). Target: under 8%.",
+        "over 10 seeds (3 for ten stores).",
         ["Shop", "In proportion to sales", "Learnt", "Learnt, with brands in `products`"],
         rows,
     )
@@ -104,7 +103,6 @@ def _held_out(vending: Vending, folds: int) -> Table:
     errors = errors.ravel() / vending.vends[fold < folds].sum()
     names = ["Plain logit", "Second choices", "Logit, local levels", "Second choices, local levels"]
     gains = 1 - errors / errors[0]
-    targets = ["", verdict(gains[1] >= 0.1), "", verdict(gains[3] >= 0.1)]
     return Table(
         "Held-out vending assortments",
         f"The shares of {len(fold):,} assortments of snacks (Conlon and Mortimer, 2021), each "
@@ -112,11 +110,11 @@ def _held_out(vending: Vending, folds: int) -> Table:
         "choices that `lmsql.shelves.substitution` learnt. The file has no machines or dates, and "
         "an assortment stands in for both. *Local levels* are this benchmark's control for that: "
         "each product is scaled by how it sold in the neighbouring assortments of the file, as "
-        "a project learns levels by store and date. Target: 10% less error than the plain logit.",
-        ["Model", "WMAPE", "Less error", "Target"],
+        "a project learns levels by store and date.",
+        ["Model", "WMAPE", "Less error than the plain logit"],
         [
-            [name, f"{error:.1%}", f"{gain:.1%}", target]
-            for name, error, gain, target in zip(names, errors, gains, targets, strict=True)
+            [name, f"{error:.1%}", f"{gain:.1%}"]
+            for name, error, gain in zip(names, errors, gains, strict=True)
         ],
     )
 

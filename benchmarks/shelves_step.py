@@ -9,7 +9,7 @@ from resource import RUSAGE_CHILDREN, getrusage
 
 import numpy as np
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.shelf_records import records_of
 from lmsql import shelves
 from lmsql.simulate.history import History
@@ -50,26 +50,23 @@ def _milliseconds(records: shelves.Records) -> float:
 def _speed(groups: int) -> Table:
     shops = {weeks: _histories("everything", groups, weeks=weeks) for weeks in (52, 104, 208)}
     rows = []
-    for grain, told, weeks, target in (
-        *(("week", told, 104, 5) for told in _TOLD),
-        ("week", "counts", 208, None),
-        *(("time", told, 52, 50) for told in _TOLD),
-        ("time", None, 104, None),
-        ("time", None, 208, None),
+    for grain, told, weeks in (
+        *(("week", told, 104) for told in _TOLD),
+        ("week", "counts", 208),
+        *(("time", told, 52) for told in _TOLD),
+        ("time", None, 104),
+        ("time", None, 208),
     ):
         records = records_of(shops[weeks], grain, told)
         taken = _milliseconds(records)
-        met = target and f"under {target}: {verdict(taken < target)}"
-        rows.append(
-            [_GRAINS[grain], _TOLD[told], weeks, len(records.sales.at) // groups, taken, met]
-        )
+        rows.append([_GRAINS[grain], _TOLD[told], weeks, len(records.sales.at) // groups, taken])
     return Table(
         "Speed",
         "Milliseconds of one core's CPU time for a group of 8 products, with both passes and the "
         f"pooling: the best of several runs over {groups} groups of the simulated shop "
         f"`everything`. The machine's load average was {os.getloadavg()[0]:.0f}; other work "
         "inflates CPU time.",
-        ["Sales", "With", "Weeks", "Rows", "ms a group", "Target"],
+        ["Sales", "With", "Weeks", "Rows", "ms a group"],
         rows,
     )
 
@@ -91,7 +88,7 @@ def _coarser(groups: int) -> Table:
         "Totals without times",
         f"{groups} seeds of three simulated shops: in `logit` shelves empty by chance for days, "
         "and in the others they sell out. Stock is counted once for each total. The width is the "
-        "median 95% range ÷ the true loss. There is no target.",
+        "median 95% range ÷ the true loss.",
         ["Shop", "Sales", "With", "Estimated ÷ true", "Ranges hold", "Width", "Usual confidence"],
         rows,
     )

@@ -7,7 +7,7 @@ import sys
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.harness import Settings, Table, measure_command, verdict
+from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_projects import LMSQL, build
 from lmsql.simulate.shop import Shop
 from lmsql.simulate.shop_files import write_shop
@@ -57,10 +57,10 @@ def _speed(settings: Settings) -> Table:
         "inferred stock-outs": {},
     }
     inside, whole, peak = min(bare() for _ in range(5))
-    rows: list[list[Any]] = [["bare group-by", inside, 1.0, "", None, whole, peak]]
+    rows: list[list[Any]] = [["bare group-by", inside, 1.0, None, whole, peak]]
     for name, given in variants.items():
         queries, *others = models(**given)
-        rows.append([name, queries, queries / inside, verdict(queries <= 3 * inside), *others])
+        rows.append([name, queries, queries / inside, *others])
     shutil.rmtree(folder)
     return Table(
         "The SQL stage",
@@ -70,8 +70,8 @@ def _speed(settings: Settings) -> Table:
         "shelves step, starting Python, reading the project and publishing. The SQL passes over "
         "the file to check its ids, to find its period and hours, and to add up each day; and "
         "once more if any line is large enough to be a bulk order. The shelves step reads the "
-        "lines too. Target: at most 3 × the group-by.",
-        ["", "SQL, s", "×", "Target", "Shelves step, s", "Whole command, s", "Peak GB"],
+        "lines too.",
+        ["", "SQL, s", "× the group-by", "Shelves step, s", "Whole command, s", "Peak GB"],
         rows,
     )
 

@@ -128,7 +128,7 @@ def _imposed(settings: Settings) -> Table:
         "four sizes of store and scattered. Each period is stocked with 1.25 × a moving average "
         "adjusted for price. Once a shelf is empty, the share shown of its buyers take another "
         "product, and the rest are the true loss. The method was tuned on the first three, and "
-        "a fault in it was traced on the tuna. The tuna is one category, so its groups are not "
+        "the tuna is not wholly held out either. It is one category, so its groups are not "
         "independent.",
         ["Demand", "Recapture", "From", *_SCORES],
         rows,

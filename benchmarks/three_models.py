@@ -73,7 +73,7 @@ def run(settings: Settings) -> list[Table]:
             [[shop, *own_elasticity(rows)[models]] for shop, rows in responses.items()],
         ),
         Table(
-            "Who switches at a change of price or range",
+            "Who switches at a change of price or assortment",
             "What the other products gain, as a share of what the product loses, or the reverse "
             "for a cut. At a removal the forecast uses the shelves' second choices. The misses are "
             "the mean absolute errors of the groups. Shoppers in `promotions` and `everything` "

@@ -47,10 +47,10 @@ Pricing = Callable[[np.random.Generator, int], Array]
 
 _PRICINGS: dict[str, Pricing] = {
     "Each price redrawn weekly, ±50%": lambda random, n: random.uniform(-0.5, 0.5, (_WEEKS, n)),
-    "Markdowns of the whole range, every 13 weeks": lambda random, n: (
+    "Markdowns of all products, every 13 weeks": lambda random, n: (
         0.4 - 0.075 * (np.arange(_WEEKS) % 13)[:, None] + random.normal(0, 0.08, (_WEEKS, n))
     ),
-    "Three price levels for the range, in random weeks": lambda random, n: (
+    "Three price levels for all products, in random weeks": lambda random, n: (
         random.choice([-0.45, 0, 0.45], (_WEEKS, 1)) + random.normal(0, 0.1, (_WEEKS, n))
     ),
 }

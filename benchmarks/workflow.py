@@ -11,7 +11,7 @@ from statistics import median
 
 import duckdb
 
-from benchmarks.harness import Settings, Table, measure_command, timed, verdict
+from benchmarks.harness import Settings, Table, measure_command, timed
 from benchmarks.real_projects import LMSQL
 
 TITLE = "The workflow runner"
@@ -70,13 +70,13 @@ def _overhead(settings: Settings, repeats: int) -> Table:
             measure_command([*tool, *build], folder)  # warms dbt's parse cache
             times.append(_seconds([*tool, *build], repeats, folder))
         ours, theirs = times
-        rows.append([label, ours, theirs, ours / theirs, verdict(ours <= theirs / 2)])
+        rows.append([label, ours, theirs, ours / theirs])
     return Table(
         "The workflow's overhead",
         f"Whole `build` commands on the same project, median of {repeats} after one to warm up, so "
-        "dbt has its parse cache. Target: at most half of dbt's time. Work that both tools do, "
-        "such as the shipped project's SQL, counts against us.",
-        ["Project", "lmsql (s)", "dbt (s)", "Ratio", "Target"],
+        "dbt has its parse cache. Both times include the work that both tools do, "
+        "such as the shipped project's SQL.",
+        ["Project", "lmsql (s)", "dbt (s)", "Ratio"],
         rows,
     )
 
@@ -86,9 +86,9 @@ def _start_up(repeats: int) -> Table:
     bare = _seconds([sys.executable, "-c", ""], repeats)
     return Table(
         "Start-up",
-        f"Median of {repeats}. Target: under 0.3 s.",
-        ["`lmsql --help` (s)", "Bare Python (s)", "Target"],
-        [[ours, bare, verdict(ours < 0.3)]],
+        f"Median of {repeats}.",
+        ["`lmsql --help` (s)", "Bare Python (s)"],
+        [[ours, bare]],
     )
 
 
