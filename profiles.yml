@@ -14,11 +14,11 @@ lmsql:
             workers: auto  # or a number of processes
             # scheduler: tcp://127.0.0.1:8786  # build on a Dask cluster instead
 
-    # The fixture warehouse. One thread sums in one order, so every build gives the same bits.
+    # The fixture warehouse. Each query sums on one thread, so every build gives the same bits.
     ci:
       type: duckdb
       path: warehouse/ci.duckdb
-      threads: 1
+      threads: 2  # SQL models run beside Python ones
       config_options:
         storage_compatibility_version: v1.0.0
       settings:

@@ -8,8 +8,8 @@ import os
 import shutil
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,7 @@ Command = Callable[..., Any]
 _INTERRUPTED = 130
 # At Python's 700, the collector walks the large libraries again and again as they are imported.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_SECONDS_WITHOUT_COLLECTING = 5.0  # most of a small build, and too few to fill the memory
 _passing = threading.Event()
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _OPTIONS = (
@@ -50,20 +51,34 @@ def project_options(command: Command) -> Command:
         logger, console = logging.getLogger("lmsql"), _Console()
         logger.addHandler(console)
         logger.setLevel(logging.INFO)
-        thresholds = gc.get_threshold()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         try:
-            return command(*args, **keywords)
+            with _collecting_seldom():
+                return command(*args, **keywords)
         except KeyboardInterrupt:
             say("\nInterrupted.", err=True)
             raise click.exceptions.Exit(_INTERRUPTED) from None
         finally:
             say_in_passing("")
-            gc.set_threshold(*thresholds)
             logger.removeHandler(console)
             logger.setLevel(logging.NOTSET)
 
     return with_options(*_OPTIONS)(with_console)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    usual = gc.get_threshold()
+    gc.set_threshold(0)
+    timer = threading.Timer(
+        _SECONDS_WITHOUT_COLLECTING, gc.set_threshold, [_OBJECTS_BETWEEN_COLLECTIONS]
+    )
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        gc.set_threshold(*usual)
 
 
 def with_options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:

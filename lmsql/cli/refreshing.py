@@ -38,7 +38,8 @@ def as_refresh(project: Project, select: Sequence[str]) -> tuple[Project, Sequen
 def say_what_was_left(project: Project, outcome: Outcome) -> None:
     """After a published run that stands on a refresh: its own, or an earlier one."""
     ran = {result.node.name for result in outcome.results}
-    if ran.isdisjoint(("int_run", *_STEPS)) or not (refresh := _last_refresh(project)):
+    may_stand = project.vars.get("refresh") if "int_run" in ran else not ran.isdisjoint(_STEPS)
+    if not may_stand or not (refresh := _last_refresh(project)):
         return
     if "int_run" in ran:
         say(

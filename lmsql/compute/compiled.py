@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property, partial, update_wrapper
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, ClassVar, cast
@@ -23,6 +24,7 @@ from typing import Any, ClassVar, cast
 import numba
 import numpy as np
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 _USUAL_TEMPORARY = "/tmp"
@@ -186,7 +188,10 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first import all that it can compile. Loading needs only these symbols.
+            import_module("numba.cpython.hashing")
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling can raise anything
             with suppress(OSError):
                 self.flush()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -119,3 +120,14 @@ def test_all_compiled_code_goes_through_the_one_decorator():
     sources = Path(lmsql.__file__).parent.rglob("*.py")
     users = [path for path in sources if re.search(r"(from|import) numba", path.read_text())]
     assert users == [Path(compiled.__file__)]
+
+
+def test_a_new_process_loads_kept_code_without_numbas_compiler(tmp_path):
+    (tmp_path / "kept.py").write_text(
+        "import sys\nimport numpy as np\nfrom lmsql.compute.compiled import compiled\n"
+        "@compiled\ndef total(n):\n    return np.ones(n).sum() + hash(n)\n"
+        "print(total(3), 'numba.misc.cffiimpl' in sys.modules)\n"
+    )
+    command = [sys.executable, str(tmp_path / "kept.py")]
+    printed = [subprocess.check_output(command, text=True) for _ in range(2)]
+    assert printed == ["6.0 True\n", "6.0 False\n"]

@@ -20,7 +20,10 @@ from lmsql.errors import did_you_mean
 from lmsql.market.tables.tables import BIN, COLUMNS, FUNCTIONS, TEXT
 from lmsql.options.definitions import OPTION_NAMES
 
+_MAY_CALL = re.compile(rf"""({"|".join(FUNCTIONS)})"?\s*(\(|/\*|--)""", re.IGNORECASE)
+
 _adding = threading.Lock()
+_parsed: dict[str, duckdb.Statement] = {}
 
 
 def register(connection: duckdb.DuckDBPyConnection) -> None:
@@ -38,7 +41,9 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
                     # A rollback took the function away, but this connection remembers its name.
                     with connection.cursor() as cursor:
                         _add_scalar(cursor, table)
-        connection.execute(_macro(function, table))
+        if function not in _parsed:  # parsing is most of the cost, and a build has many cursors
+            [_parsed[function]] = connection.extract_statements(_macro(function, table))
+        connection.execute(_parsed[function])
 
 
 def _has_scalar(connection: duckdb.DuckDBPyConnection, table: str) -> bool:
@@ -73,7 +78,6 @@ def _scalar(table: str) -> Callable[..., Any]:
     return scalar
 
 
-@cache
 def _macro(function: str, table: str) -> str:
     # `bin` comes back as text, since a scalar function has one return type.
     columns = (
@@ -134,7 +138,7 @@ def explain_error(sql: str, message: str) -> str:
 
 def _calls(sql: str) -> Iterator[tuple[str, list[str]]]:
     """Each call's function and the names of its named arguments."""
-    if not re.search("|".join(FUNCTIONS), sql, re.IGNORECASE):
+    if not _MAY_CALL.search(sql):  # sqlglot is slow to import
         return
     from sqlglot import TokenError, TokenType, tokenize
 

@@ -37,7 +37,7 @@ class Macro:
         source = f"{self.name}\0{self.file_text}"
         return compile_tree(lambda: nodes.Template([alone], lineno=1), source, self.origin)
 
-    def call(self, names: dict[str, Any], /, *args: Any, **keywords: Any) -> Any:
+    def __call__(self, names: dict[str, Any], /, *args: Any, **keywords: Any) -> Any:
         """Run with the calling model's `this`, `ref` and so on."""
         function = getattr(self._template.make_module(names, shared=True), _COMPILED_NAME)
         function.name = self.name

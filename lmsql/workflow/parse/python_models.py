@@ -1,6 +1,7 @@
 """Python models: `def model(dbt, session)`, read without running and then run."""
 
 import ast
+import re
 import sys
 import traceback
 from types import ModuleType, SimpleNamespace
@@ -40,6 +41,11 @@ def discover(scope: Scope) -> None:
             f"{node.path}: a Python model cannot be materialized as {node.materialized}. "
             'Add dbt.config(materialized="table").'
         )
+
+
+def own_imports(code: str) -> list[str]:
+    """The modules of lmsql that a model imports. Unlike a user's, they are safe to import early."""
+    return re.findall(r"(?m)^(?:from|import) (lmsql\b[\w.]*)", code)
 
 
 def _apply(scope: Scope, name: str, call: ast.Call) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import SimpleNamespace
+from types import MethodType, SimpleNamespace
 from typing import Any
 
 from lmsql.quoting import identifier
@@ -63,9 +63,9 @@ class Scope:
         adapter = Adapter(cursor, names)
         self.config = _Config(node, settable=cursor is None)
         builtin: dict[str, Any] = {
-            name: partial(macro.call, names) for name, macro in builtin_macros().items()
+            name: MethodType(macro, names) for name, macro in builtin_macros().items()
         }
-        own = {name: partial(macro.call, names) for name, macro in manifest.macros.items()}
+        own = {name: MethodType(macro, names) for name, macro in manifest.macros.items()}
         builtin |= {
             "is_incremental": self.is_incremental,
             "should_full_refresh": self.should_full_refresh,

@@ -28,7 +28,7 @@ from lmsql.workflow.run.incremental import add_rows
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.run.seeds import seed_query
 from lmsql.workflow.run.unit_tests import UnitTest
-from lmsql.workflow.warehouse.session import Connection, Database, run_freely
+from lmsql.workflow.warehouse.session import Connection, Database, is_altered, run_freely
 from lmsql.workflow.warehouse.transactions import all_or_nothing
 
 log = logging.getLogger(__name__)
@@ -140,7 +140,8 @@ class Executor:
             def write(query: str) -> int | None:
                 if incremental:
                     return add_rows(writer, node, query)
-                return materialize.create(writer, node.relation, kind, query)
+                is_new = not (node.is_python or is_altered(writer))
+                return materialize.create(writer, node.relation, kind, query, is_new=is_new)
 
             rows = self.execute(node, sql, write)
         return Result(node, "success", "incremental" if incremental else kind, rows)

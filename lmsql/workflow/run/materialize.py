@@ -13,11 +13,16 @@ from lmsql.workflow.warehouse.transactions import is_in_transaction
 _LARGE_ROWS = 500_000
 
 
-def create(cursor: Connection, relation: Relation, kind: str, query: str) -> int | None:
-    """Make the view or table, and give a table's row count. `query` starts on line 2."""
+def create(
+    cursor: Connection, relation: Relation, kind: str, query: str, *, is_new: bool = False
+) -> int | None:
+    """Make the view or table, and give a table's row count. `query` starts on line 2.
+
+    `is_new` says that nothing can have begun a transaction on the cursor.
+    """
     statement = f"create or replace {kind} {relation} as (\n{query}\n)"
     # Looking first would take a third as long as a small model, but an error ends a transaction.
-    if is_guarded := is_in_transaction(cursor):
+    if is_guarded := not is_new and is_in_transaction(cursor):
         _make_way(cursor, relation, kind)
     try:
         rows = cursor.execute(statement).fetchall()

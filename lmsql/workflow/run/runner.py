@@ -1,9 +1,10 @@
 """`build`, `run`, `seed` and `test`, from a project to a published warehouse."""
 
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,11 +16,13 @@ from lmsql.workflow.errors import ProjectError
 from lmsql.workflow.interruption import interruptible
 from lmsql.workflow.parse.nodes import Manifest, Node
 from lmsql.workflow.parse.parser import parse_project
+from lmsql.workflow.parse.python_models import own_imports
 from lmsql.workflow.parse.selection import select_nodes
 from lmsql.workflow.project.settings import Project
 from lmsql.workflow.project.template_cache import cached_in
 from lmsql.workflow.run.artifacts import write_junit, write_manifest, write_run_results
 from lmsql.workflow.run.executor import Executor
+from lmsql.workflow.run.overlap import importing_ahead, quick_switching
 from lmsql.workflow.run.parts.split import count_parts, plan_among, split_of
 from lmsql.workflow.run.progress import Progress, Step
 from lmsql.workflow.run.results import Result
@@ -75,7 +78,11 @@ class Outcome:
 
 def run_project(project: Project, request: Request, plugin: Plugin) -> Outcome:
     started = time.perf_counter()
-    with interruptible() as check_interrupt, keeping_workers(), cached_in(project.artifacts_path):
+    with (
+        interruptible() as check_interrupt,
+        keeping_workers(),
+        cached_in(project.artifacts_path, project.root, plugin.is_as_shipped),
+    ):
         manifest = parse_project(project, plugin, request.command, request.full_refresh)
         plugin.check_vars(project.vars)
         nodes = [
@@ -182,8 +189,13 @@ class _Run:
     def nodes_only(self, database: Database) -> list[Result]:
         executor = Executor(self.manifest, database)
 
+        turn = threading.Lock()
+
         def run(node: Node) -> Result:
-            with database.session(reusable=not node.has_hooks) as cursor:
+            with (
+                turn if node.is_python else nullcontext(),
+                database.session(reusable=not node.has_hooks) as cursor,
+            ):
                 if absent := self._absent_parent(node, cursor):
                     return Result(node, "skipped", f"{absent.name} is neither built nor selected")
                 result = executor.run(node, cursor)
@@ -193,7 +205,14 @@ class _Run:
         project = self.manifest.project
         threads = self.request.threads or project.target.threads
         fail_fast = self.request.fail_fast or project.flags.fail_fast
-        with Progress(len(self.nodes), self.request.watch) as progress:
+        # SQL that calls the plugin's functions imports too, and must not wait for Python models.
+        is_safe = not any(database.plugin.is_needed_by(node.code) for node in self.nodes)
+        modules = (m for node in self.nodes if node.is_python for m in own_imports(node.code))
+        with (
+            quick_switching(),
+            importing_ahead(modules if is_safe else (), turn),
+            Progress(len(self.nodes), self.request.watch) as progress,
+        ):
             scheduler = Scheduler(self.nodes, run, progress, fail_fast=fail_fast)
             if plan := plan_among(self.nodes):
                 self._build_parts(plan, scheduler, executor, database, threads)

@@ -1,6 +1,7 @@
 """Runs nodes in order on several threads, and skips what depends on a failure."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 from lmsql.workflow.parse.graph import prerequisites, reachable
@@ -53,6 +54,10 @@ class Scheduler:
         wanted = set(self._nodes if only is None else only)
         wanted |= reachable(wanted, self._needs.__getitem__) if only else set()
         self._waiting = [node for node in self._nodes if node in wanted and node not in self._done]
+        if threads > 1:
+            # Python models first, as only this thread takes them; then what most others wait for.
+            waits = Counter(need for node in self._waiting for need in self._needs[node])
+            self._waiting.sort(key=lambda node: (not node.is_python, -waits[node]))
         helpers = [
             threading.Thread(target=self._work, args=(False,), daemon=True)
             for _ in range(min(threads, len(self._waiting)) - 1)

@@ -74,6 +74,10 @@ def run_freely(cursor: Connection, sql: str) -> None:
     cursor.execute(sql)
 
 
+def is_altered(cursor: Connection) -> bool:
+    return cursor in _altered
+
+
 class Database:
     """An open database, from which each thread takes its own cursor."""
 
