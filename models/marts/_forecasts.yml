@@ -50,6 +50,7 @@ models:
       - &override_note
         name: override_note
         description: The note of the bin's first override, or null.
+      - {name: comeback_chance, description: "For a product that looks ended by its silence, the chance that it sells again by this bin, which the other figures include. Otherwise null."}
 
   - name: lm_forecast_method
     description: One row that says how lm_forecast was made.

@@ -13,8 +13,25 @@ with overrides as (
     group by all
 ),
 
-forecast as not materialized (
+modelled as not materialized (
     select * from {{ lm_forecast_results('scenarios') }}
+),
+
+-- A scenario that says something of such a product has its own rows for it.
+comebacks as (
+    select
+        *,
+        comeback_chance as availability,
+        expected_sales as expected_demand,
+        expected_sales as usual_promotions_sales,
+        false as is_extrapolated
+    from {{ ref('int_comebacks') }}
+    cross join (select distinct scenario from modelled)
+    anti join modelled using (scenario, group_id, product_id)
+),
+
+forecast as not materialized (
+    select * from modelled union all by name select * from comebacks
 ),
 
 -- Only the products with an override need their running totals again.
@@ -61,5 +78,6 @@ select
     second_opinion,
     demand_factor,
     overridden.expected_sales as model_sales,
-    override_note
+    override_note,
+    comeback_chance
 from overridden

@@ -49,6 +49,7 @@ def sales():
             steady("range", "silent but active", TODAY - 60),
             totals("range", "slow", np.arange(5, TODAY - 60, 25), 1, 5.0),
             *(steady("outage", name, TODAY - 45) for name in ("counted out", "on order")),
+            *(steady("fashion", f"style {n}", 7 * n + 40, 7 * n) for n in range(21)),
             steady("alone", "counted out", TODAY - 45),
             steady("onorder", "late"),
             steady("festival", "beer"),
@@ -223,6 +224,25 @@ def test_a_silence_is_weighed_against_the_products_own_pace_and_doubt_is_a_quest
     assert active.still_sold_probability == 1 and "Is it still sold" in active.caveat
     assert "status active" in rows.caveat["range", "silent"]
     assert pd.isna(rows.question["range", "range staple"])
+
+
+def test_a_product_that_only_looks_ended_keeps_a_small_forecast_and_moves_no_other(shop):
+    forecast = shop.frame("from marts.lm_forecast where group_id = 'range' order by bin")
+    assert "discontinued" not in set(forecast.product_id)
+    silent = forecast[forecast.product_id == "silent"]
+    assert len(silent) == 8 and silent.comeback_chance.is_monotonic_increasing
+    assert silent.comeback_chance.min() > 0 and silent.comeback_chance.max() < 0.2
+    assert list(silent.expected_sales) == pytest.approx(list(70 * silent.comeback_chance), rel=0.02)
+    assert (silent.sales_low == 0).all() and (silent.sales_sd > 2 * silent.expected_sales).all()
+    staple = forecast[forecast.product_id == "range staple"]
+    assert list(staple.expected_sales) == pytest.approx([70] * 8, rel=0.05)
+
+
+def test_a_range_that_rotates_is_not_swollen_by_its_dead_products(shop):
+    sold = shop.frame("from marts.lm_forecast where group_id = 'fashion'")
+    dead = sold[sold.comeback_chance.notna()]
+    assert dead.product_id.nunique() <= 6
+    assert dead.expected_sales.sum() < 0.02 * sold.expected_sales.sum()
 
 
 def test_a_late_order_does_not_make_a_product_that_sells_look_stopped(rows):

@@ -15,5 +15,7 @@ models:
     description: In Python, the probability that it is still sold, from those alone.
   - name: int_range
     description: Each choice's state, from the user's word, the stock records and that probability.
+  - name: int_comebacks
+    description: The forecast of products that only a silence calls ended.
   - name: int_product_states
     description: Each product's state, with the reason not to order it and the question to ask.
