@@ -35,10 +35,9 @@ class Targets:
         The levels know nothing after that origin. The slopes and seasons know the whole history.
         """
         series, random = structure.series, np.random.default_rng(0)
-        order = series.by_size(then_by=np.log(structure.filter.start))
-        cells = np.tile(np.flatnonzero((series.seen & (series.age > 1))[order]), repeats)
+        cells = np.tile(np.flatnonzero(series.seen & (series.age > 1)), repeats)
         cells = np.sort(random.choice(cells, min(most, len(cells)), replace=False, shuffle=False))
-        rows, bins = order[cells // series.origin], cells % series.origin
+        rows, bins = np.divmod(cells, series.origin)
         origins = bins - random.integers(min(max(series.horizon, 1), series.origin), size=len(bins))
         known = series.age[rows, np.maximum(origins - 1, 0)]
         fewest = min(max(_FEWEST_BINS_BEFORE, series.origin // 8), series.calendar.bins_in(91))

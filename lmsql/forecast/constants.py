@@ -19,6 +19,8 @@ TYPICAL_GROWTH = 0.1
 """The standard deviation of growth, in a year."""
 TYPICAL_GROWTH_DAYS = 90
 """The half-life by which growth is damped."""
+TYPICAL_ROUGHNESS = 50
+"""Lots a year. A product that sells fewer moves by more, for its size, than a fast seller."""
 TYPICAL_SHOCK = 0.03
 """The variance of one bin around its level, beyond counting noise."""
 TYPICAL_PROMOTED = 0.05
@@ -45,7 +47,12 @@ DISPERSION_BINS = 10
 KIN_VARIANCE = 2.0
 """Of a log rate around what its kin suggest, until the shop's own series tell."""
 LAUNCH_ODDS = 1.0
-"""That a product was launched within its history, before its sales are seen."""
+"""That a product was launched within its history, before any sales in its category are seen."""
+
+PLAUSIBLE_PACK = 12
+"""The largest that is believed from under two bins, if all the shop's sales are multiples of it."""
+PURCHASES_IN_ONE_BIN = 5
+"""Of weighed goods, while no second bin shows how much their sales vary."""
 
 # Slopes.
 

@@ -28,6 +28,8 @@ class Lessons:
     width: Calibration
     """What makes the intervals hold within the history. Backtests adjust them further."""
     history_rows: int
+    unit: int = 1
+    """The pack that the whole shop sells in."""
     method: Method = field(default_factory=Method)
     columns: dict[str, Column] = field(default_factory=dict)
     """The features that the sample's rows were read as."""
@@ -50,7 +52,11 @@ def learn(
 ) -> Lessons:
     """`errors` are those of earlier backtests. A backtest learns every forecaster."""
     errors = pd.DataFrame(columns=ERRORS) if errors is None else errors
-    structure, rows = fit_structure(sample, limits or {}, None, levels_move), int(sample.seen.sum())
+    # A search would blow up a difference in the last bit, as from adding in another order.
+    order = sample.by_size()
+    sample = replace(sample.take(order), unit=sample.shared_pack())
+    limits = {name: (low[order], high[order]) for name, (low, high) in (limits or {}).items()}
+    structure, rows = fit_structure(sample, limits, None, levels_move), int(sample.seen.sum())
     wanted: Iterable[type[Forecaster]] = FORECASTERS if is_backtest else PUBLISHED
     if not choose_share(forecaster, rows, errors[:0] if is_backtest else errors)[0]:
         wanted = (kind for kind in wanted if kind is not Boosted)
@@ -67,4 +73,6 @@ def learn(
         "is_counted": np.take(sample.is_counted, past.rows),
     }
     width = Calibration.of(pd.DataFrame(rehearsals))
-    return Lessons(structure.pooled, forecasters, width, rows).chosen_by(errors, forecaster)
+    return Lessons(structure.pooled, forecasters, width, rows, sample.unit).chosen_by(
+        errors, forecaster
+    )

@@ -1,6 +1,6 @@
 """The demand to come with the baseline's offers and full shelves, given what was learnt."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,8 @@ class Outlook:
     @classmethod
     def of(cls, series: Series, lessons: Lessons, limits: Limits | None = None) -> "Outlook":
         """The series may be others than were learnt from, and may run on to a later origin."""
+        if series.unit != lessons.unit:
+            series = replace(series, unit=lessons.unit)
         return cls(fit_structure(series, limits or {}, lessons.pooled), lessons)
 
     def moments(self) -> tuple[Array, Array, Array]:

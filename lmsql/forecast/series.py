@@ -6,6 +6,7 @@ A series is one product in one group. The first `origin` bins are the history.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from lmsql.forecast import constants
 from lmsql.forecast.rolling import rolling_high
 
 DAYS_A_YEAR = 365.25
+_LAUNCH_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Series:
     """What is set for each product, such as a display."""
     group_features: Mapping[str, Array] = field(default_factory=dict)
     """What a group's products share, such as the weather or a rival's price."""
+    unit: int = 1
+    """The pack that the whole shop sells in, for series too short to show their own."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -109,12 +113,21 @@ class Series:
 
     def _chance_on_sale_before(self) -> Array:
         """As a column: that the empty bins before its first sale were a slow seller's luck, and
-        not the time before its launch. A launch is as likely in any bin."""
+        not the time before its launch. A launch is as likely in any bin, and as common as in the
+        rest of its category."""
         bins, since = self.seen.sum(axis=1), self.age[:, -1]
         later_sales = np.maximum(np.count_nonzero(self.sales, axis=1) - 1, 1e-6)
         surprise = later_sales * np.log(ratio(bins, since, 1.0))
-        odds = constants.LAUNCH_ODDS * np.expm1(surprise.clip(max=15)) / later_sales
-        return 1 / (1 + odds[:, None])
+        evidence, has_sold = np.expm1(surprise.clip(max=15)) / later_sales, since > 0
+        odds = np.full(len(self), constants.LAUNCH_ODDS)
+        for _ in range(_LAUNCH_ROUNDS):
+            luck = 1 / (1 + odds * evidence)
+            launched, older = (
+                np.bincount(self.category, own * has_sold)[self.category] - own * has_sold
+                for own in (1 - luck, luck)
+            )
+            odds = (launched + constants.LAUNCH_ODDS) / (older + 1)
+        return 1 / (1 + odds * evidence)[:, None]
 
     @cached_property
     def group(self) -> Array:
@@ -148,36 +161,61 @@ class Series:
     def lot(self) -> Array:
         """The units that come and go together by chance, as a column: 1 for most counted goods, 6
         for those only sold in sixes, and about one purchase for weighed goods, in any unit."""
-        lot = np.ones(len(self))
-        is_single = self.is_counted & (np.gcd.reduce(_whole(self.sales[:, -12:]), axis=1) == 1)
-        is_single |= self.is_counted & (self.sales == 1).any(axis=1)
-        [rows] = np.nonzero(~is_single & self.sales.any(axis=1))
-        time, is_counted = self.time[rows], self.is_counted[rows]
+        has_sold, is_counted = self.sales.any(axis=1), self.is_counted
+        lot = np.where(is_counted, float(self.unit), 1)
+        is_single = is_counted & (np.gcd.reduce(_whole(self.sales[:, -12:]), axis=1) == 1)
+        is_single |= is_counted & (self.sales == 1).any(axis=1)
+        lot[is_single] = 1
+        [rows] = np.nonzero(~is_single & has_sold)
+        time, is_counted = self.time[rows], is_counted[rows]
         sold = without_giants(self.sales[rows] * self.seen[rows], time)
 
         # Steady sales of 100 a week are no proof of packs of 100: they must vary by that much.
         divisor, category = np.gcd.reduce(_whole(self.sales[rows]), axis=1), self.category[rows]
-        misses = sold - ratio(sold.sum(axis=1), time.sum(axis=1))[:, None] * time
-        shown = 2 * np.abs(misses).max(axis=1)
+        swing = _swing(sold, time)
         common, widest = np.zeros(len(self), np.int64), np.zeros(len(self))
         common[self.category[is_single]] = 1
         np.gcd.at(common, category[is_counted], divisor[is_counted])
-        np.maximum.at(widest, category, shown)
-        pack = np.minimum(divisor, np.maximum(shown, np.minimum(common, widest)[category]))
-        pack = np.where(pack < divisor, np.gcd(divisor, pack.clip(1).astype(np.int64)), divisor)
+        np.maximum.at(widest, category, swing)
+        shared = np.where(widest >= common, common, np.gcd(common, self.unit))[category]
+        pack = np.where(swing >= divisor, divisor, shared)
         found = np.where(is_counted, pack.clip(1), _dispersion(sold, time))
         lot[rows] = np.where(sold.any(axis=1), np.maximum(found, 1e-6 * sold.max(axis=1)), 1)
 
         # Weighed goods that have never sold get the mean of their category's.
-        is_weighed, has_sold = ~self.is_counted, self.sales.any(axis=1)
+        is_weighed = ~self.is_counted
         total, count = (np.bincount(self.category, own * is_weighed * has_sold) for own in (lot, 1))
         return np.where(is_weighed & ~has_sold, ratio(total, count)[self.category], lot)[:, None]
 
-    def by_size(self, then_by: Array) -> Array:
-        """The rows in an order that owes nothing to their names, to draw samples in."""
-        marks, past = np.sqrt(np.arange(self.origin) + 2), self.exposure[:, : self.origin]
-        timing, time = ((own * marks).sum(axis=1) for own in (self.sales, past))
-        return np.lexsort([then_by.round(6), time.astype(np.float32), timing.astype(np.float32)])
+    def shared_pack(self) -> int:
+        """What all counted sales are multiples of, if their swings show it or cannot yet."""
+        sales, time = self.sales[self.is_counted], self.time[self.is_counted]
+        divisor = int(np.gcd.reduce(_whole(sales), axis=None))
+        if divisor <= 1:
+            return 1
+        is_plausible = divisor <= constants.PLAUSIBLE_PACK and (sales == divisor).any()
+        if is_plausible and np.count_nonzero(sales) > 1 and time.sum(axis=1).max() < 2:
+            return divisor
+        return divisor if _swing(sales, time).max() >= divisor else 1
+
+    def by_size(self) -> Array:
+        """The rows in an order that owes nothing to their names: by when they sold how much, and
+        among equals by the same of their kin."""
+        marks = np.sqrt(np.arange(self.exposure.shape[1]) + 2)
+        given = self.sales, self.exposure, self.demand, self.log_price
+        keys = [(own * marks[: own.shape[1]]).sum(axis=1).astype(np.float32) for own in given]
+        for codes in (self.group, self.product, self.category) * 2:
+            # Ranks add up alike in any order. Squares keep 1 + 4 apart from 2 + 3.
+            ranks = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+            keys.append(np.bincount(codes, (ranks + len(self)) ** 2.0)[codes])
+        return np.lexsort(keys[::-1])
+
+    def take(self, rows: Array) -> "Series":
+        by_series = "demand", "sales", "in_stock", "exposure", "log_price"
+        given: dict[str, Any] = {name: getattr(self, name)[rows] for name in by_series}
+        for kind in ("offer_features", "group_features"):
+            given[kind] = {name: own[rows] for name, own in getattr(self, kind).items()}
+        return replace(self, labels=self.labels.iloc[rows].reset_index(drop=True), **given)
 
     @cached_property
     def regular_log_price(self) -> Array:
@@ -231,13 +269,21 @@ def _whole(units: Array) -> Array:
     return units.clip(0, 2**62).astype(np.int64)
 
 
+def _swing(sold: Array, time: Array) -> Array:
+    """Twice the furthest that any bin lies from the mean."""
+    misses = sold - ratio(sold.sum(axis=1), time.sum(axis=1))[:, None] * time
+    return 2 * np.abs(misses).max(axis=1, initial=0) * (1 + 1e-9)
+
+
 def _dispersion(sold: Array, time: Array) -> Array:
     """Neighbouring bins share a level, so their gap is chance. This is its variance ÷ the mean."""
     gaps = sold[:, 1:] * time[:, :-1] - sold[:, :-1] * time[:, 1:]
     both = ratio(sold[:, 1:] + sold[:, :-1], time[:, 1:] + time[:, :-1])
     squares = ratio(gaps**2, time[:, 1:] + time[:, :-1]).sum(axis=1)
     dispersion = ratio(squares, (both * time[:, 1:] * time[:, :-1]).sum(axis=1), np.nan)
-    return np.where(np.isnan(dispersion), sold.max(axis=1).clip(max=1), dispersion)
+    return np.where(
+        np.isnan(dispersion), sold.max(axis=1) / constants.PURCHASES_IN_ONE_BIN, dispersion
+    )
 
 
 def without_giants(units: Array, time: Array) -> Array:

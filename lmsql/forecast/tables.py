@@ -119,7 +119,7 @@ class Forecast:
             availability=offers.availability,
             relative_variance=ratio(variance, own**2),
             lasting_share=lasting_share,
-            lot=series.lot,
+            lot=outlook.structure.series.lot,
             is_counted=series.is_counted[:, None],
         )
 
@@ -139,7 +139,7 @@ class Forecast:
             "last_bin_ratio": self._last_bin_ratio(),
             "was_listed": shop.was_listed,
             "is_counted": series.is_counted,
-            "pack": series.pack[:, 0],
+            "pack": structure.series.pack[:, 0],
             "substitutes": substitutes(shop),
             "past_lifts": past_lifts(structure),
         }
@@ -172,7 +172,8 @@ class Forecast:
     def _opinion(self) -> SecondOpinion:
         baseline, demand = self.shop.baseline, self._own_demand
         variance, _ = self.outlook.spread(demand, baseline.values[PRICE])
-        plain = Plain.of(self.shop.series, self.outlook.structure.effects, baseline.is_novel)
+        structure = self.outlook.structure
+        plain = Plain.of(structure.series, structure.effects, baseline.is_novel)
         return SecondOpinion.of(plain, demand, variance, self.asks_second_opinion)
 
     def _doubt(self, mean: Array, offers: Offers) -> tuple[Array, Array]:
@@ -181,7 +182,7 @@ class Forecast:
 
     def _ranges(self, sales: Array, offers: Offers) -> dict[str, Array]:
         variance, lasting_sd = self._doubt(sales, offers)
-        pack, total = self.shop.series.pack, sales.cumsum(axis=1)
+        pack, total = self.outlook.structure.series.pack, sales.cumsum(axis=1)
         low, high = interval(sales, variance, pack)
         total_low, total_high = interval(total, total_variance(variance, lasting_sd), pack)
         return {

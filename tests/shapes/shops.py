@@ -141,8 +141,8 @@ def random_shop(seed):
         rate, lot = rate * weight, 1.25 * weight
     else:
         sales = random.poisson(mean)
-    if not sales.any():
-        sales[0, np.flatnonzero(is_open)[-1]] = 1
+    if not sales.any():  # one purchase
+        sales[0, np.flatnonzero(is_open)[-1]] = round(weight, 3) if goods == "weighed" else 1
 
     stores, each = random.integers(1, 5), random.integers(1, 31)
     store, product = np.divmod(np.arange(count), -(-count // stores))

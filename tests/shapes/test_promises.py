@@ -19,6 +19,12 @@ HARD = {
     "six days by quarter": 669,
     "a weekday by chance": 2343,
     "a season by chance": 10685,
+    "one sale in a stub": 10090,
+    "packs that one bin cannot show": 11156,
+    "rare goods that sold alike": 11692,
+    "a lump is no jump": 11914,
+    "a lump in December is no rush": 10393,
+    "three late sales where nothing is launched": 10300,
 }
 
 

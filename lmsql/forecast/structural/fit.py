@@ -99,7 +99,8 @@ def fit_structure(
         mean = run.due * track.level[:, :-1]
         misses = track.surprise
         if number:
-            run = replace(run, dispersion=_dispersion(misses, track.variance, series.seen))
+            dispersion = _dispersion(misses, track.variance, series.seen, run.motion.counting)
+            run = replace(run, dispersion=dispersion)
         else:  # Far from the fit a step in logs is the safer: nine times too few is not e⁸ times.
             misses = np.log((demand / lot + 0.5) / (mean + 0.5)) * (mean + 0.5)
         weight = mean**2 / track.variance * (recency / run.dispersion[:, None])
@@ -129,13 +130,13 @@ def fit_structure(
     )
 
 
-def _dispersion(misses: Array, variance: Array, seen: Array) -> Array:
+def _dispersion(misses: Array, variance: Array, seen: Array, counting: float) -> Array:
     """Each series' squared misses ÷ their variance, drawn toward 1.
 
-    A bin in which next to nothing was due says little. A steady seller may prove itself far calmer
-    than its peers, so that side is drawn in logs.
+    A bin in which next to no purchase was due says little. A steady seller may prove itself far
+    calmer than its peers, so that side is drawn in logs.
     """
-    weight, steadying = seen / (variance + 0.5), constants.DISPERSION_BINS
+    weight, steadying = seen / (variance + counting**2 / 3), constants.DISPERSION_BINS
     squares, bins = (np.einsum("st,st->s", weight, own) for own in (misses**2, variance))
     in_logs = np.maximum(ratio(squares, bins), 1e-4) ** (bins / (bins + steadying))
     return np.minimum(in_logs, (squares + steadying) / (bins + steadying))

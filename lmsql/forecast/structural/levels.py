@@ -257,9 +257,11 @@ def _filter(
                     signals[k, 2], signals[k, 3] = luck, open_for
                     gap, bar = (sold - hoped) ** 2, jump_deviations**2 * luck
                     if gap > bar:
-                        if sold > hoped:  # counts have a long upper tail
-                            bar *= (1 + math.sqrt((sold + 0.5) / (hoped + 0.5))) ** 2 / 4
-                        jump = max(jump, (gap - bar) / (open_for**2 * scale * size * noise))
+                        if sold > hoped:  # counts have a long upper tail: one lump is no jump
+                            bar = (jump_deviations * (math.sqrt(luck) + spread / mean)) ** 2
+                        after = max(size, sold / open_for)
+                        unit = scale * after * (counting + shock * after)
+                        jump = max(jump, (gap - bar) / (open_for**2 * unit))
                 aa, bb = aa + stays * jump, bb + (1 - stays) * jump
 
                 ma, mb, mc, mg = aa + ab + ac, ab + bb + bc, ac + bc + cc, ag + bg + cg

@@ -34,7 +34,7 @@ def typical_motion(bin_days: float, levels_move: bool = True) -> Motion:
         growth=moves * (constants.TYPICAL_GROWTH * years) ** 2,
         shock=constants.TYPICAL_SHOCK,
         promoted=constants.TYPICAL_PROMOTED,
-        roughness=1.0,
+        roughness=constants.TYPICAL_ROUGHNESS * years,
         counting=1.2,
         drift_memory=drift,
         passing_memory=min(passing, 0.8),
@@ -48,15 +48,16 @@ def typical_motion(bin_days: float, levels_move: bool = True) -> Motion:
 def learn_motion(series: Series, run: Filter, typical: Motion) -> Motion:
     """A few Gauss-Newton steps from `run`'s motion, on series of every size.
 
-    With little data it stays near the typical. Every other origin is scored on the next bin, and
-    the rest on later ones, which alone can tell a drift from a step that stays.
+    The series are in order of size. With little data it stays near the typical. Every other origin
+    is scored on the next bin, and the rest on later ones, which alone can tell a drift from a step
+    that stays.
     """
     stride = -(-np.count_nonzero(run.weight) // constants.MOTION_CELLS) or 1
-    some = series.by_size(then_by=np.log(run.start))[min(stride, len(series)) // 2 :: stride]
-    arrays = {name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)}
-    # A search would blow up a difference in the last bit, as from adding in another order.
-    coarse: dict[str, Any] = {name: _coarse(own) for name, own in arrays.items()}
-    run = replace(run, **coarse)
+    some = slice(min(stride, len(series)) // 2, None, stride)
+    arrays: dict[str, Any] = {
+        name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)
+    }
+    run = replace(run, **arrays)
     age = series.age[some]
     rows, bins = np.nonzero((run.weight > 0) & (age > 1))
     if not len(rows):
@@ -69,7 +70,7 @@ def learn_motion(series: Series, run: Filter, typical: Motion) -> Motion:
     due, time, lift, weight = (own[rows, bins] for own in (run.due, run.time, run.lift, run.weight))
     sold, dispersion = run.track().believed[rows, bins], run.dispersion[rows]
     # A steady seller is counted in smaller lots, in which its sales vary as counts do.
-    lot, stub = np.minimum(dispersion, 1), np.sqrt(np.minimum(time, 1))
+    lot, stub = np.minimum(dispersion * run.motion.counting, 1), np.sqrt(np.minimum(time, 1))
 
     def scores(packed: Array) -> Array:
         motion = _unpacked(packed)
@@ -108,11 +109,6 @@ def _log_chance(count: Array, mean: Array, spread: Array) -> Array:
     found = count * np.log(extra) - (size + count) * np.log1p(extra)
     found[some] += gammaln((size + count)[some]) - gammaln(size[some])
     return found
-
-
-def _coarse(values: Array) -> Array:
-    """To about six digits."""
-    return values.astype(np.float32).astype(float)
 
 
 def _packed(motion: Motion) -> Array:

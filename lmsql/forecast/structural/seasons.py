@@ -43,9 +43,8 @@ class Year:
     def learn(cls, series: Series, demand: Array, expected: Array) -> tuple["Year", Array]:
         """With the effects of these series."""
         calendar = series.calendar.extended(_LASTS_DAYS)
-        totals = ((own * series.weight).sum(axis=0, keepdims=True) for own in (demand, expected))
-        excess, weight = _log_ratio(*totals)
-        [effects] = _patterns(calendar, excess, weight, "shop", {})
+        sold, due = ((own * series.weight).sum(axis=0, keepdims=True) for own in (demand, expected))
+        [excess], [effects] = _patterns(calendar, sold, due, "shop", {})
         measured = np.append(excess, effects[series.origin :])
         sets = sorted(_SETS, key=lambda name: getattr(series, name).max())
         year = cls(calendar.days, effects, measured, tuple(sets), {})
@@ -73,9 +72,9 @@ class Year:
             [rows] = np.nonzero(_shows_a_pattern(series, codes, wider, demand))
             if len(rows):
                 codes = np.unique(codes[rows], return_inverse=True)[1]
-                totals = (sum_by(codes, own[rows]) for own in (demand, expected))
-                excess, weight = _log_ratio(*totals)
-                effects[rows] += _patterns(calendar, excess, weight, name, self.agreements)[codes]
+                sold, due = (sum_by(codes, own[rows]) for own in (demand, expected))
+                excess, found = _patterns(calendar, sold, due, name, self.agreements)
+                effects[rows] += found[codes]
                 expected[rows] *= np.exp(excess)[codes]
         return effects.clip(*shown)
 
@@ -98,17 +97,19 @@ def _shows_a_pattern(series: Series, codes: Array, wider: list[Array], demand: A
 
 
 def _patterns(
-    calendar: Calendar, excess: Array, weight: Array, name: str, agreements: dict[str, Array]
-) -> Array:
-    """Of some sets of series, whose log sales ÷ due are `excess`."""
+    calendar: Calendar, sold: Array, due: Array, name: str, agreements: dict[str, Array]
+) -> tuple[Array, Array]:
+    """Of some sets of series: log(sold ÷ due) in the history, and the effects in every bin."""
+    times, usual = _times_due(sold, due)
+    excess, weight = np.log(times), np.minimum(ratio(due, usual), 1)
     origin, effects = excess.shape[1], np.zeros((len(excess), len(calendar.starts)))
     if holidays := holiday_bins(calendar):
         effects += _holidays(calendar, holidays, excess, weight)
     if name in ("shop", "category"):
-        effects += year_end_effects(calendar, excess - effects[:, :origin], weight)
+        effects += year_end_effects(calendar, excess - effects[:, :origin], weight, sold == 0)
     if _has_year(calendar, origin):
         effects += _season(calendar, excess - effects[:, :origin], weight, name, agreements)
-    return effects
+    return excess, effects
 
 
 def _shown(calendar: Calendar, sold: Array, due: Array) -> tuple[Array, Array]:
@@ -119,12 +120,6 @@ def _shown(calendar: Calendar, sold: Array, due: Array) -> tuple[Array, Array]:
     times, _ = _times_due(sold, due)
     low, high = (np.log(end(times, axis=1, keepdims=True)) for end in (np.min, np.max))
     return np.where(has_year, low, -np.inf), np.where(has_year, high, np.inf)
-
-
-def _log_ratio(sold: Array, due: Array) -> tuple[Array, Array]:
-    """log(sold ÷ due), and how much each bin counts."""
-    times, usual = _times_due(sold, due)
-    return np.log(times), np.minimum(ratio(due, usual), 1)
 
 
 def _times_due(sold: Array, due: Array) -> tuple[Array, Array]:

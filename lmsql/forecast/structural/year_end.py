@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from lmsql.compute.arrays import Array
+from lmsql.compute.arrays import Array, ratio
 from lmsql.forecast import constants
 from lmsql.forecast.series import Calendar, median
 
@@ -16,17 +16,20 @@ _DAYS_AROUND, _FEWEST_BINS = 91, 6
 _LEAST_EXCESS = 0.1
 
 
-def year_end_effects(calendar: Calendar, excess: Array, weight: Array) -> Array:
+def year_end_effects(calendar: Calendar, excess: Array, weight: Array, is_empty: Array) -> Array:
     """Logs, for every bin. `excess` is log(sold ÷ due) in the history, for some sets of series."""
     origin, effects = excess.shape[1], np.zeros((len(excess), len(calendar.starts)))
     middles = calendar.starts + pd.Timedelta(days=calendar.bin_days / 2)
     values = np.where(weight > 0, excess, np.nan)
+    # Where most bins are empty, most differences are 0, and any purchase would stand out.
+    lived = weight * np.maximum.accumulate(~is_empty, axis=1)
+    luck = ratio(*((lived * own).sum(axis=1, keepdims=True) for own in (is_empty, ~is_empty)))
     earlier: list[tuple[Array, Array]] = []
     for year in range(middles[0].year, middles[-1].year + 1):
         day = ((middles - pd.Timestamp(year, 12, 25)) / pd.Timedelta(days=1)).to_numpy()
         bins = np.flatnonzero((day >= -54) & (day < 8))
         past = bins[bins < origin]
-        found = _excess(calendar, values, past, day[past]) if len(past) else None
+        found = _excess(calendar, values, past, day[past], luck) if len(past) else None
         is_over = len(past) and origin - past[-1] > calendar.bins_in(14)
         if found is not None and is_over:
             effects[:, bins] = found
@@ -55,8 +58,13 @@ def _lasting(calendar: Calendar, found: Array, day: float) -> Array:
     return np.maximum(by_week.min(axis=1, keepdims=True), 0)
 
 
-def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Array | None:
-    """What stands out from the months before and after. None if too little came before."""
+def _excess(
+    calendar: Calendar, values: Array, bins: Array, days: Array, luck: Array
+) -> Array | None:
+    """What stands out from the months before and after. None if too little came before.
+
+    `luck` is the least that the noise of a bin is taken to be.
+    """
     span = max(calendar.bins_in(_DAYS_AROUND), _FEWEST_BINS)
     before = values[:, max(bins[0] - span, 0) : bins[0]]
     if before.shape[1] < max(_FEWEST_BINS, calendar.bins_in(21)):
@@ -72,7 +80,7 @@ def _excess(calendar: Calendar, values: Array, bins: Array, days: Array) -> Arra
     noise = 1.05 * median(np.abs(np.diff(half_year)))  # a normal's deviation, whatever the trend
 
     above, week = np.nan_to_num(values[:, bins] - top), calendar.bins_in(7)
-    clear = np.maximum(constants.RUSH_DEVIATIONS * noise, _LEAST_EXCESS)
+    clear = np.maximum(constants.RUSH_DEVIATIONS * np.maximum(noise, luck), _LEAST_EXCESS)
     clear_for_a_week = np.maximum(clear / week**0.25, _LEAST_EXCESS)
     is_peak = (above > clear) | ((uniform_filter1d(above, week) > clear_for_a_week) & (above > 0))
     # Summer goods fade in November for good, so only the holidays themselves count as a lull.
