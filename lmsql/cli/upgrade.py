@@ -69,6 +69,7 @@ def _account(upgrade: Upgrade, dry_run: bool) -> Iterator[str]:
             "Make your edits again in each .new file, and let it replace yours. Until then the "
             "build may fail, or lack what is new in that file."
         )
+    yield from (f"Warning: {message}" for message in plan.lost_edits)
     if dry_run:
         yield "Nothing was changed."
     elif upgrade.changes:

@@ -20,3 +20,8 @@ def model(dbt, session):
         all_groups=dbt.ref("stg_groups"),
         most_arrivals=dbt.ref("int_most_arrivals"),
     )
+
+
+def also_after(dbt):
+    """Never called. It lets `--select int_bins+` reach this model."""
+    dbt.ref("int_bins")

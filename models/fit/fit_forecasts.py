@@ -18,3 +18,8 @@ def model(dbt, session):
         run=dbt.ref("int_run"),
         contract=3,
     )
+
+
+def also_after(dbt):
+    """Never called. It lets `--select int_future_bins+` reach this model."""
+    dbt.ref("int_future_bins")

@@ -1,8 +1,6 @@
 {# One row per row of any result table. #}
 {{ config(materialized='view') }}
 
--- Whoever builds the fit also gets the view of its input.
--- depends_on: {{ ref('int_bins') }}
 {% set fitted = ref('fit_all_bins') %}
 
 {%- for kind in ['fits', 'parameters', 'market', 'expected', 'competitors', 'size_profile', 'lost_share_profile'] %}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lmsql.scaffold.copied import Files
 from lmsql.scaffold.upgrade import names
+from lmsql.scaffold.upgrade.bypassed import lost_edits
 from lmsql.scaffold.upgrade.merging import merge
 from lmsql.scaffold.upgrade.retired import with_old_parents
 
@@ -25,6 +26,8 @@ class Plan:
     """A file that this release no longer has → why it stays."""
     old_parents: list[str] = field(default_factory=list)
     """Copies of what the kept models read."""
+    lost_edits: list[str] = field(default_factory=list)
+    """A message for each edit that no longer reaches what it did."""
 
 
 def plan_upgrade(copied: Files, theirs: Files, ours: Files, settings: str) -> Plan:
@@ -34,6 +37,7 @@ def plan_upgrade(copied: Files, theirs: Files, ours: Files, settings: str) -> Pl
     planner.keep_used_models()
     planner.keep_used_macros()
     planner.define_each_name_once()
+    planner.plan.lost_edits = list(lost_edits(copied, theirs, ours))
     return planner.plan
 
 

@@ -1,6 +1,7 @@
 {#
     One row per group, past bin and choice of the LM fit: its input, as lmsql.fit takes it. The
-    adjusted sales take several passes, so models that can do without them read int_fit_bins.
+    adjusted sales take several passes, so the fit reads int_fit_bins, and an edit here changes no mart.
+    Edit int_past_bins for that. `--select int_bins+` still rebuilds the fit, the forecast and the marts.
 #}
 {{ config(materialized='view') }}
 

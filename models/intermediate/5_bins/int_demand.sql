@@ -1,5 +1,6 @@
 {# One row per group, past bin and listed product of ours: lm_demand, less what only the fit knows. #}
 {{ config(materialized='view') }}
+-- depends_on: {{ ref('int_bins') }}
 
 select
     group_key,

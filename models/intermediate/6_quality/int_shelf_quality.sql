@@ -1,4 +1,5 @@
 {# One row per outcome. #}
+-- depends_on: {{ ref('int_bins') }}
 with reasons (outcome, is_used, reason) as (
     values
         ('inferred_listing', true, 'Product-bins whose time on the shelf was worked out from sales or stock counts, not read from offers.'),
