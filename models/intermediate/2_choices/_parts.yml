@@ -15,6 +15,7 @@ models:
           before:
             - int_fit_options
             - int_most_arrivals
+            - int_shared_products
             - int_shelf_traffic
             - int_shop_silences
             - lm_groups

@@ -7,6 +7,8 @@ models:
     description: Each product's plain rate and scatter of late, for the long tail and the second opinion.
   - name: int_stock_items
     description: Every product with its price, cost, pack and lead time. The long tail is taken apart.
+  - name: int_shared_products
+    description: The products for which a count that names no store may be another store's.
   - name: int_stock_on_hand
     description: Each product's last count, less what has sold since. on_hand is null where the count is too old to use.
   - name: int_coming_demand

@@ -29,14 +29,15 @@ sold as (
     group by all
 ),
 
--- Most of the groups that sold it in the last half year have stopped.
+-- Most of the groups of a family that sold it in the last half year have stopped.
 withdrawn as (
-    select product_id
+    select family, product_id, true as is_withdrawn
     from sold
+    inner join groups using (group_id)
     inner join {{ ref('int_stock_now') }} using (group_id, product_id)
     cross join today
     where last_slot >= history_slots - 182 / slot_days
-    group by product_id
+    group by family, product_id
     having count_if(not is_listed) >= greatest(3, count(*) / 2)
 )
 
@@ -49,7 +50,7 @@ select
         || if(group_id = 'all', '', ' (' || groups.name || ')') as title,
     products.is_long_tail,
     coalesce(is_counted, true) as is_counted,
-    product_id in (from withdrawn) as is_being_withdrawn,
+    coalesce(is_withdrawn, false) as is_being_withdrawn,
     last_slot,
     recent_units,
     recent_dispersion,
@@ -73,6 +74,7 @@ inner join {{ ref('int_product_states') }} using (group_id, product_id)
 inner join {{ ref('int_order_terms') }} as terms using (group_id, product_id)
 inner join labels using (group_id, product_id)
 inner join groups using (group_id)
+left join withdrawn using (family, product_id)
 left join usual using (choice_key)
 left join sold using (group_id, product_id)
 left join {{ ref('int_recent_sales') }} using (group_id, product_id)

@@ -31,7 +31,7 @@ last_counts as (
     from (
         select *, false as is_shared from counts semi join items using (group_id, product_id)
         union all by name
-        select items.group_id, counts.* exclude (group_id), count(*) over (partition by product_id) > 1 as is_shared
+        select items.group_id, counts.* exclude (group_id), product_id in (from {{ ref('int_shared_products') }}) as is_shared
         from counts
         inner join items using (product_id)
         where counts.group_id is null
