@@ -42,6 +42,12 @@
 {%- endmacro %}
 
 
+{# For telling whether rows have changed. Without the outer hash, swapped or paired values cancel. #}
+{% macro lm_digest(columns) -%}
+    sum(hash(hash({{ columns | join(', ') }})))
+{%- endmacro %}
+
+
 {% macro lm_columns_of(model) %}
     {% set relation = ref(model) %}
     {{ return(adapter.get_columns_in_relation(relation) | map(attribute='name') | list if execute else []) }}

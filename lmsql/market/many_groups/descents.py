@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lmsql.market.estimate.descent.compiled import plain
+from lmsql.market.estimate.descent.newton import MOST_STEPS
 from lmsql.market.estimate.likelihood.poisson import TOLERANCE_PER_SALE
 from lmsql.market.estimate.lm import search
 from lmsql.market.estimate.model.constraints import TOLERANCE
@@ -36,7 +37,7 @@ class Loss:
         limits: tuple[Array | float, Array | float],
         stops: tuple[Array | float, Array | float, Array | float],
         slack: float = TOLERANCE,
-        most_steps: int = 100,
+        most_steps: int = MOST_STEPS,
     ) -> Array:
         """Move `coefficients` and `log_odds` in place, and return the losses; NaN for a failure.
 

@@ -21,6 +21,7 @@ from lmsql.market.one_group.pooling import evidence_of
 from lmsql.market.one_group.verdict import IDENTIFIED, UNIDENTIFIED, WEAK, Verdict
 from lmsql.market.tables.arrival_range import arrival_range, counted_share
 from lmsql.market.tables.assembly import Coded, typed_frame
+from lmsql.market.tables.stockouts import demand_columns
 from lmsql.options.definitions import Options
 
 _VERDICTS = [IDENTIFIED, WEAK, UNIDENTIFIED]
@@ -233,19 +234,9 @@ class Tables:
 
     def _demand(self) -> Columns:
         layout = self._layout
-        expected, paid = layout.number("expected_availability"), layout.number("revenue")
-        columns = {
-            "available": layout.availability > 0,
-            "sales": layout.all_sales,
-            "primary_demand": layout.number("primary_demand"),
-            "recaptured_sales": layout.number("recaptured_sales"),
-            "stockout_lost_sales": self._stockout_loss,
-            "stockout_lost_revenue": self._stockout_revenue,
-            "availability": np.where(np.isnan(expected), layout.availability, expected),
-            "stockout_is_inferred": layout.number("stockout_is_inferred", 0.0) > 0,
-            "bulk_sales": layout.bulk_sales,
-            "revenue": np.where(np.isnan(paid), layout.all_sales * layout.price, paid),
-        }
+        columns = demand_columns(
+            layout, layout.all_sales, self._stockout_loss, self._stockout_revenue
+        )
         return self._expected() | self._of_fitted(columns)
 
     def _expected(self) -> Columns:

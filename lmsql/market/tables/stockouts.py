@@ -1,6 +1,6 @@
 """What the shelves step found, as columns of the result tables. None of it needs a fit."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,28 +43,45 @@ class ShelfFigures:
         }
 
     def demand(self, expected_sales: Array | None = None) -> dict[str, Any]:
-        history = self._history
-        expected, paid = history.number("expected_availability"), history.number("revenue")
-        panels = {
-            "available": history.availability > 0,
-            "sales": self._sales,
-            "expected_sales": expected_sales,
-            "primary_demand": history.number("primary_demand"),
-            "recaptured_sales": history.number("recaptured_sales"),
-            "stockout_lost_sales": self._lost,
-            "stockout_lost_revenue": self._revenue,
-            "availability": np.where(np.isnan(expected), history.availability, expected),
-            "stockout_is_inferred": history.number("stockout_is_inferred", 0.0) > 0,
-            "bulk_sales": history.bulk_sales,
-            "revenue": np.where(np.isnan(paid), self._sales * history.price, paid),
-        }
-        return self.rows({name: panel for name, panel in panels.items() if panel is not None})
+        panels = demand_columns(self._history, self._sales, self._lost, self._revenue)
+        if expected_sales is not None:
+            panels["expected_sales"] = expected_sales
+        return self.rows(panels)
 
     def rows(self, panels: dict[str, Array]) -> dict[str, Any]:
         """A row for each bin and listed product."""
         history, (bins, choices) = self._history, np.nonzero(self._cells.T)
         ids = {"bin": history.bin_codes[bins], "product_id": history.ids[choices]}
         return ids | {name: panel[choices, bins] for name, panel in panels.items()}
+
+
+class Cells(Protocol):
+    """One group's panels, or the rows of many groups."""
+
+    @property
+    def availability(self) -> Array: ...
+    @property
+    def bulk_sales(self) -> Array: ...
+    @property
+    def price(self) -> Array: ...
+    def number(self, name: str, default: float = ..., /) -> Array: ...
+
+
+def demand_columns(cells: Cells, sales: Array, lost: Array, lost_revenue: Array) -> dict[str, Any]:
+    """`sales` include the bulk orders."""
+    expected, paid = cells.number("expected_availability"), cells.number("revenue")
+    return {
+        "available": cells.availability > 0,
+        "sales": sales,
+        "primary_demand": cells.number("primary_demand"),
+        "recaptured_sales": cells.number("recaptured_sales"),
+        "stockout_lost_sales": lost,
+        "stockout_lost_revenue": lost_revenue,
+        "availability": np.where(np.isnan(expected), cells.availability, expected),
+        "stockout_is_inferred": cells.number("stockout_is_inferred", 0.0) > 0,
+        "bulk_sales": cells.bulk_sales,
+        "revenue": np.where(np.isnan(paid), sales * cells.price, paid),
+    }
 
 
 def at_least(lost_sales: Array, floor: Array, periods: Array) -> Array:

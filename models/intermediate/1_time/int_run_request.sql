@@ -41,6 +41,6 @@ select
     slot_microseconds,
     bin_origin,
     if(grain in ('time', 'hour'), last_sale_at, least(partial_until, ends_at)) as data_until,
-    (select sum(hash(hash(product_id, replaced_by)))::varchar from successions) as successions
+    (select {{ lm_digest(['product_id', 'replaced_by']) }}::varchar from successions) as successions
 from {{ ref('stg_sales_end') }}
 left join period on true

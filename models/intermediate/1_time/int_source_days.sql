@@ -16,7 +16,7 @@
 with events as (
     {%- for source, time, is_used, columns in events %}
     -- DuckDB only XORs in the last column; the outer hash keeps swapped values from cancelling.
-    select '{{ source }}' as source, {{ time }}::date as day, count(*) as row_count, sum(hash(hash({{ columns | join(', ') }}))) as digest
+    select '{{ source }}' as source, {{ time }}::date as day, count(*) as row_count, {{ lm_digest(columns) }} as digest
     from {{ ref('stg_' ~ source) }}
     where {{ is_used }} and {{ time }} is not null
     group by all

@@ -14,7 +14,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lmsql.market.estimate.descent.newton import Descent, Objective, PointT, minimise
+from lmsql.market.estimate.descent.newton import (
+    LAST_WIDTH,
+    MOST_STEPS,
+    Descent,
+    Objective,
+    PointT,
+    minimise,
+)
 from lmsql.market.estimate.model.constraints import TOLERANCE, LostShareRange
 from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.problem import Problem
@@ -88,9 +95,9 @@ def descend(
     *,
     tolerance: float,
     width: float = 0.0,
-    last_width: float = 1e-6,
+    last_width: float = LAST_WIDTH,
     slack: float = TOLERANCE,
-    most_steps: int = 100,
+    most_steps: int = MOST_STEPS,
     deadline: float = np.inf,
 ) -> Descent[PointT]:
     """As `minimise`."""

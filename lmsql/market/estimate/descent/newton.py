@@ -14,6 +14,8 @@ from lmsql.market.estimate.model.design import Array
 from lmsql.market.estimate.model.market import Prediction
 from lmsql.market.estimate.model.problem import Problem
 
+LAST_WIDTH, MOST_STEPS = 1e-6, 100
+"""Where a descent stops unless told otherwise, compiled or not."""
 _LONGEST_STEP = 2.0
 """In standardised coefficients. The loss is too far from quadratic to trust a longer one."""
 _SHRINK = 0.3
@@ -59,9 +61,9 @@ def minimise(
     *,
     tolerance: float,
     width: float = 0.0,
-    last_width: float = 1e-6,
+    last_width: float = LAST_WIDTH,
     slack: float = TOLERANCE,
-    most_steps: int = 100,
+    most_steps: int = MOST_STEPS,
     deadline: float = np.inf,
 ) -> Descent[PointT]:
     """Descend until a step gains under `tolerance` and the width has shrunk to `last_width`."""
