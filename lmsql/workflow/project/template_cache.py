@@ -17,7 +17,7 @@ from lmsql.workflow.project.files import read_text
 from lmsql.workflow.redaction import scrub
 
 _FILE = f"templates.{sys.implementation.cache_tag}.cache"
-_FOR_ALL_PROJECTS = Path(__file__).with_name("__pycache__")
+FOR_ALL_PROJECTS = Path(__file__).with_name("__pycache__")
 _MOST_KEPT = 2_000
 
 _Codes = dict[bytes, CodeType]
@@ -46,7 +46,7 @@ def cached_in(folder: Path, root: Path, is_shipped: Callable[[Path, Path], bool]
     so that a new project need not compile them. A damaged cache costs only time.
     """
     global _codes
-    common, own = _read(_FOR_ALL_PROJECTS), _read(folder)
+    common, own = _read(FOR_ALL_PROJECTS), _read(folder)
     codes = _codes = common | own
     _new.clear()
     try:
@@ -62,7 +62,7 @@ def cached_in(folder: Path, root: Path, is_shipped: Callable[[Path, Path], bool]
         return False
 
     shared = {key for key, made_from in _new.items() if is_common(*made_from)}
-    if shared and not _write(_FOR_ALL_PROJECTS, codes, shared | common.keys()):
+    if shared and not _write(FOR_ALL_PROJECTS, codes, shared | common.keys()):
         shared = set()
     if private := _new.keys() - shared:
         _write(folder, codes, private | own.keys())

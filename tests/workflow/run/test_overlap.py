@@ -41,7 +41,7 @@ def test_a_view_becomes_a_table_within_a_hooks_transaction(project):
 
 
 def test_projects_share_the_compiled_code_of_shipped_files_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(template_cache, "_FOR_ALL_PROJECTS", tmp_path / "package")
+    monkeypatch.setattr(template_cache, "FOR_ALL_PROJECTS", tmp_path / "package")
 
     def compiled_in(root):
         found = []
@@ -58,5 +58,5 @@ def test_projects_share_the_compiled_code_of_shipped_files_alone(tmp_path, monke
     assert compiled_in(tmp_path / "a") == ["1", "2", "a var"]
     assert compiled_in(tmp_path / "b") == ["2", "a var"]
     assert compiled_in(tmp_path / "a") == []
-    monkeypatch.setattr(template_cache, "_FOR_ALL_PROJECTS", tmp_path / "no" / "such")
+    monkeypatch.setattr(template_cache, "FOR_ALL_PROJECTS", tmp_path / "no" / "such")
     assert [compiled_in(tmp_path / "a") for _ in range(2)] == [["1"], []]
