@@ -33,14 +33,23 @@ class Cases:
 
 
 def draw_cases(
-    kinds: Iterable[str], seeds: Iterable[int], stores: int = 1, traffic: float = 1, weeks: int = 52
+    kinds: Iterable[str],
+    seeds: Iterable[int],
+    stores: int = 1,
+    traffic: float = 1,
+    weeks: int = 52,
+    is_growing: bool = False,
 ) -> Cases:
     bins, truths = [], []
     for kind, seed, store in ((k, s, n) for s in seeds for k in kinds for n in range(stores)):
         # Each kind has shops of its own, or all would share their luck.
         market = replace(KINDS[kind], shoppers=traffic * KINDS[kind].shoppers, weeks=weeks)
         crowd = draw_crowd(market, seed * len(KINDS) + list(KINDS).index(kind), store, kind)
-        history = crowd.shop(_wide_prices(crowd) if "wide prices" in kind else None)
+        launches = np.zeros(market.products, dtype=int)
+        if is_growing:
+            crowd, launches = _growing(crowd)
+        listed = np.arange(7 * weeks)[:, None] >= launches
+        history = crowd.shop(_wide_prices(crowd) if "wide prices" in kind else None, listed)
         group, share = history.range.group_id, crowd.lost_share(history)
         sales, prices = (
             history.sales.reshape(-1, 7, len(crowd.regular_prices)),
@@ -48,7 +57,7 @@ def draw_cases(
         )
         week, product = np.indices(sales.shape[::2]).reshape(2, -1)
         open_hours = np.unique(crowd.times // 3600 % 24)
-        stocked = history.hourly_availability()[:, open_hours].mean(axis=1)
+        stocked = history.hourly_availability()[:, open_hours].mean(axis=1) * listed
         columns = {
             "sales": sales.sum(axis=1),
             "log_price": np.log(prices[::7]),
@@ -59,6 +68,16 @@ def draw_cases(
         truths.append((group, kind, sales.sum(), share * len(crowd.times), share))
     truth = pd.DataFrame(truths, columns=["group_id", "kind", "sales", "left", "lost_share"])
     return Cases(pd.concat(bins, ignore_index=True), truth.set_index("group_id"))
+
+
+def _growing(crowd: Crowd) -> tuple[Crowd, Array]:
+    """A third more people by the end, and the day of each product's launch: two come late."""
+    random, market = np.random.default_rng([*crowd.seed, 4]), crowd.market
+    came = random.random(len(crowd.times)) < 0.75 + 0.25 * crowd.times / crowd.times.max()
+    launches = np.zeros(market.products, dtype=int)
+    launches[:2] = 7 * random.integers(market.weeks // 6, 5 * market.weeks // 6, 2)
+    people = {name: getattr(crowd, name)[came] for name in ("times", "tastes", "appetites")}
+    return replace(crowd, **people), launches
 
 
 def _wide_prices(crowd: Crowd) -> Array:

@@ -1,7 +1,7 @@
 """How far habits that the model lacks could have moved the lost share, without showing.
 
 The lost share L is read from how far the group's total rises when a product gets more attractive.
-Three common habits change that rise, so more history narrows the likelihood's interval around the
+Four common things change that rise, so more history narrows the likelihood's interval around the
 wrong answer. Each is taken as a term left out of a regression of the bins' totals on L:
 
     close substitutes   the log-odds of buying move by λ < 1 times what the model says, as in a
@@ -9,6 +9,8 @@ wrong answer. Each is taken as a term left out of a regression of the bins' tota
     sell-outs           shelves empty in busy bins, which hides what the empty shelves cost.
     stocking up         a part φ of the response to an offer is extra units for the same buyers.
                         The fit finds L + φ(1 − L).
+    growth              traffic grows while products are added or prices fall, and they get the
+                        credit. The fit finds too high an L.
 
 Arrays have a first axis for groups, so that one group and a stack share this code.
 """
@@ -33,7 +35,8 @@ _VAGUE = 10.0
 """The prior standard deviation of L itself, which keeps the regression solvable."""
 _ONE_SIDED_95 = 1.645
 _SMALL = 1e-12
-_LEVEL, _NESTED, _SOLD_OUT, _STOCKED_UP, _MISSED = range(5)
+_LEAST_GROWTH_INFORMATION = 1e-3
+_LEVEL, _NESTED, _SOLD_OUT, _STOCKED_UP, _GROWTH, _MISSED = range(6)
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ def _moments(optimum: Optimum) -> Array:
         (1 - won) * log_odds,
         unmet / (total + unmet),
         won * (expected * (optimum.lift - usual[:, :, None])).sum(axis=1) / total,
+        np.broadcast_to(np.arange(total.shape[1], dtype=float), total.shape),
         optimum.sales.sum(axis=1) / total - 1,
     )
     root = np.sqrt(total)[:, None]
@@ -141,10 +145,11 @@ def _highest(optimum: Optimum, moments: Array, best: Array, high: Array) -> Arra
 
 
 def _lowest(optimum: Optimum, moments: Array, best: Array, low: Array) -> Array:
-    """The lower end, given as much stocking up as the noise allows."""
+    """The lower end, given any steady growth, and as much stocking up as the noise allows."""
     # What is read from shelves that empty, and not from offers, is not biased.
     bias = moments[:, _LEVEL, _STOCKED_UP] / moments[:, _LEVEL, _LEVEL]
     from_offers = np.clip(bias / (1 - best + _SMALL), 0, 1)
+    best, low = _without_growth(moments, best, low)
 
     def without(part: Array, share: Array) -> Array:
         part = from_offers * np.clip(part, 0, MOST_STOCKING_UP)
@@ -153,6 +158,19 @@ def _lowest(optimum: Optimum, moments: Array, best: Array, low: Array) -> Array:
     part, error = _stocking_up(optimum)
     centre, most = without(part, best), part.clip(0) + _ONE_SIDED_95 * error
     return centre - np.hypot(centre - without(part, low), centre - without(most, best))
+
+
+def _without_growth(moments: Array, best: Array, low: Array) -> tuple[Array, Array]:
+    """The estimate and its lower end, if what a trend in traffic can explain is no evidence."""
+    level, both = moments[:, _LEVEL, _LEVEL], moments[:, _LEVEL, _GROWTH]
+    # Where a trend is among the arrival features, only rounding is left of this column.
+    slope = both / (moments[:, _GROWTH, _GROWTH] + _LEAST_GROWTH_INFORMATION)
+    left = level - slope * both
+    missed = moments[:, _LEVEL, _MISSED]
+    shift = (missed - slope * moments[:, _GROWTH, _MISSED]) / left - missed / level
+    added = NORMAL_95 * np.sqrt(np.maximum(1 / left - 1 / level, 0))
+    centre = best + np.minimum(shift, 0)
+    return centre, centre - np.hypot(best - low, added)
 
 
 def _stocking_up(optimum: Optimum) -> tuple[Array, Array]:
