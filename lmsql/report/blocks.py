@@ -26,6 +26,9 @@ def data_blocks(marts: Marts, groups: Sequence[Row], currency: str | None) -> It
         "present": sorted(marts.present),
         "starts": period.spans.starts,
         "end": period.spans.end,
+        "today": marts.today(),
+        "fitted_until": marts.fitted_until(),
+        "feed_faults": marts.feed_faults(),
         "is_coarse": period.spans.is_coarse,
         "bin_seconds": period.bin_length.total_seconds(),
         "averaged_by": period.averaged_by,
@@ -36,6 +39,10 @@ def data_blocks(marts: Marts, groups: Sequence[Row], currency: str | None) -> It
     yield "settings", _packed(json.dumps(settings, default=str))
     yield "groups", _table(groups)
     yield "items", _table(marts.items())
+    yield "markets", _table(marts.markets())
+    yield "replay", _table(marts.replayed_items())
+    yield "replay-lines", _table(marts.replay_lines())
+    yield "replay-curve", _table(marts.replay_curve())
     yield "quality", _table(marts.data_quality())
     for name in ("orders", "alerts", "overstock", "range", "prices"):
         yield name, _table(marts.advice(name))

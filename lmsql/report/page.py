@@ -21,7 +21,10 @@ from lmsql.report.warnings import group_warnings
 
 # They share one scope, and each uses only those before it while it loads.
 _PARTS = ("elements", "formats", "data", "address", "losses", "tables", "charts", "calendar")
-_VIEWS = ("rankings", "advice", "orders", "overview", "product", "forecast", "group", "statistics")
+_VIEWS = (
+    *("rankings", "advice", "orders", "overview", "product", "forecast", "market", "group"),
+    *("replay", "statistics"),
+)
 _SCRIPTS = (*(f"parts/{name}" for name in _PARTS), *(f"views/{name}" for name in _VIEWS), "main")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from importlib.resources import files
 from itertools import pairwise
 from statistics import median_low
@@ -48,15 +48,15 @@ class Marts:
         self.period = self._period()
         self.is_in_money = self._value("select count(lost_revenue) > 0 from report_items")
         self.is_sold_in_money = self.is_in_money and self._value(
-            "select coalesce(bool_or(has_revenue), false) from report_items"
+            "select count(takings) > 0 from report_items"
         )
 
     def groups(self) -> list[Row]:
-        """Every group, costliest first."""
+        """Every group, in the order of `group_number`."""
         return self._rows("from report_groups order by group_number")
 
     def items(self) -> list[Row]:
-        """Every item, costliest first. `detail` is its place in `item_details`."""
+        """Every item, by `item_number`. `detail` is its place in `item_details`."""
         return self._rows(
             """
             select group_number as "group", product_id as id, name, category,
@@ -90,7 +90,7 @@ class Marts:
         """Those to send come first, the dearest at the top."""
         return self._rows(
             f"select {', '.join(read_columns('purchase_orders'))} from source_purchase_orders "
-            "order by lines = 0, order_at, value desc, supplier_id, store"
+            "order by lines = 0, order_at, value desc, units desc, supplier_id, store"
         )
 
     def order_details(self) -> Iterator[str]:
@@ -105,6 +105,49 @@ class Marts:
 
     def item_advice(self) -> Iterator[str]:
         return self._documents("advice")
+
+    def markets(self) -> list[Row]:
+        return self._rows(_sql("markets"))
+
+    def replay_lines(self) -> list[Row]:
+        return self._rows("select kind, message from source_replay_lines order by position")
+
+    def replay_curve(self) -> list[Row]:
+        columns = ", ".join(read_columns("replay_curve"))
+        return self._rows(f"select {columns} from source_replay_curve order by all")
+
+    def replayed_items(self) -> list[Row]:
+        """Each rule's lost sales and stock, side by side."""
+        figures = ", ".join(
+            f"report_round(max({column}) filter (rule = '{rule}')) as {rule}_{name}"
+            for rule in ("lmsql", "textbook", "actual")
+            for name, column in (("lost", "lost_sales"), ("stock", "mean_stock"))
+        )
+        return self._rows(
+            "select item_number as item, "
+            f"report_round(max(demand) filter (rule = 'lmsql')) as demand, {figures} "
+            "from source_replay join report_items using (group_id, product_id) "
+            "group by item_number order by item_number"
+        )
+
+    def today(self) -> datetime | None:
+        """The moment that orders and alerts are for."""
+        return self._value("select max(today_at)::timestamp from source_today")
+
+    def fitted_until(self) -> date | None:
+        """Where the market's figures stop, if a refresh has since added sales."""
+        return self._value(
+            "select min(bin)::date from source_demand "
+            "where bin > (select max(bin) from source_market)"
+        )
+
+    def feed_faults(self) -> list[str]:
+        """Those of the sales come first."""
+        faults = self._rows(
+            "select source || ': ' || message as fault from source_feeds where is_warning "
+            "group by source, message order by source <> 'transactions', max(days_behind) desc, 1"
+        )
+        return [row["fault"] for row in faults]
 
     def data_quality(self) -> list[Row]:
         return self._rows("from source_data_quality")
@@ -135,7 +178,10 @@ class Marts:
         )
 
     def _period(self) -> Period:
-        query = "select distinct bin::timestamp as bin from source_market order by bin"
+        query = (
+            "select bin::timestamp as bin from source_market "
+            "union select bin::timestamp from source_demand order by bin"
+        )
         bins: list[datetime] = [row["bin"] for row in self._rows(query)]
         days = sorted({start.date() for start in bins})
         counts = {

@@ -24,11 +24,15 @@ def _of(kind: str, names: str) -> dict[str, str]:
 SOURCES: dict[str, tuple[str, dict[str, str]]] = {
     "fits": (
         "marts.lm_fits",
-        _of(_TEXT, "stockout_confidence stockout_reason")
+        _of(_TEXT, "stockout_confidence stockout_reason proved_by")
         | _of(_NUMBER, "recapture_rate stockout_own_sd stockout_shared_sd")
-        | _of(_NUMBER, "stockout_unjudged_share"),
+        | _of(_NUMBER, "stockout_unjudged_share objective bound"),
     ),
-    "market": ("marts.lm_market", {}),
+    "market": ("marts.lm_market", _of(_NUMBER, "arrivals_low arrivals_high")),
+    "parameters": (
+        "marts.lm_parameters",
+        _ITEM | _of(_TEXT, "part term") | _of(_NUMBER, "estimate std_error"),
+    ),
     "demand": ("marts.lm_demand", _of(_NUMBER, "revenue")),
     "groups": ("marts.lm_groups", _GROUP | _of(_TEXT, "name store store_name category")),
     "products": ("marts.lm_products", _ITEM | _of(_TEXT, "name category") | _of(_NUMBER, "cost")),
@@ -63,7 +67,7 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
     ),
     "elasticities": (
         "marts.lm_elasticities",
-        _ITEM | _of(_TEXT, "price_of_product_id") | _of(_NUMBER, "elasticity"),
+        _ITEM | _of(_TEXT, "price_of_product_id") | _of(_NUMBER, "elasticity std_error"),
     ),
     "lost_share_profile": (
         "marts.lm_lost_share_profile",
@@ -87,7 +91,7 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
         "marts.lm_purchase_orders",
         _of(_TEXT, "supplier_id supplier_name store status message")
         | _of(_TIME, "order_at")
-        | _of(_NUMBER, "lines value min_order_value min_order_units"),
+        | _of(_NUMBER, "lines units value min_order_value min_order_units"),
     ),
     "days": (
         "intermediate.int_daily_demand",
@@ -123,6 +127,26 @@ SOURCES: dict[str, tuple[str, dict[str, str]]] = {
         _ITEM
         | _of(_NUMBER, "days price best_price margin_gain margin_gain_low margin_gain_high")
         | _of(_TEXT, "advice reason message caveat"),
+    ),
+    "replay": (
+        "marts.lm_replay",
+        _ITEM | _of(_TEXT, "rule") | _of(_NUMBER, "demand lost_sales mean_stock"),
+    ),
+    "replay_lines": (
+        "marts.lm_replay_lines",
+        _of(_NUMBER, "position") | _of(_TEXT, "kind message"),
+    ),
+    "replay_curve": (
+        "marts.lm_replay_curve",
+        _of(_TEXT, "rule")
+        | _of(_FLAG, "is_chosen")
+        | _of(_NUMBER, "service_level lost_share lost_sales mean_stock waste")
+        | _of(_NUMBER, "lost_value stock_value waste_value profit"),
+    ),
+    "today": ("intermediate.int_today", _of(_TIME, "today_at")),
+    "feeds": (
+        "marts.lm_feeds",
+        _of(_TEXT, "source message") | _of(_NUMBER, "days_behind") | _of(_FLAG, "is_warning"),
     ),
     "data_quality": ("marts.lm_data_quality", _of(_TEXT, "source")),
 }

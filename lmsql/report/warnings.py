@@ -32,7 +32,7 @@ def group_warnings(group: Mapping[str, Any]) -> list[str]:
     if forecast and peak and forecast > _ABOVE_ANY_PERIOD * peak:
         warnings.append(
             f"The forecast is {forecast / peak:,.1f} times what this group sold in its best period "
-            "so far. Check its prices and range before you order on it."
+            "so far. Check its prices and assortment before you order on it."
         )
     if (product := group["extrapolated_product"]) is not None:
         warnings.append(

@@ -118,6 +118,12 @@ def test_a_guess_leads_with_what_cannot_be_told_and_ranks_nothing(chain):
     )
 
 
+def test_a_small_guess_among_firm_figures_is_not_ranked(project):
+    guess = {"models/lm_fits.sql": fits(FITS.replace("30.0, 'firm'", "30.0, 'guess'"))}
+    output = words(project.write(CHAIN | guess).run("build"))
+    assert "Worst products 450 p2 Worst stores 750 South 5 things" in output
+
+
 def test_a_total_says_what_it_could_not_judge_and_orders_without_prices_go_by_units(project):
     unjudged = "if(group_id = '1/tea', 0.5, 0.1) as stockout_unjudged_share"
     orders = f"select * replace (null as expected_revenue) from ({CHAIN['models/lm_orders.sql']})"

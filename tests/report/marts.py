@@ -38,13 +38,15 @@ from cells where week < 26;
 
 create table marts.lm_market as
 select group_id, bin, sum(sales) as sales, 290::double as expected_arrivals,
+    250::double as arrivals_low, 400::double as arrivals_high,
     90::double as lost_sales, 30::double as lost_to_competitors,
     sum(stockout_lost_sales) as stockout_lost_sales
 from marts.lm_demand group by all;
 
 create table marts.lm_fits as
 select group_id, 'ok' as status, 'identified' as identification, null::varchar as message,
-    'lm' as estimator, 'cbc' as solver, 0.01::double as gap, 26 as n_bins, 2 as n_products,
+    'lm' as estimator, 'cbc' as solver, 0.01::double as gap, 'cbc' as proved_by,
+    50::double as objective, 49.5::double as bound, 26 as n_bins, 2 as n_products,
     0::double as zero_share, 5200::double as sales, 0.4::double as lost_share,
     0.35::double as lost_share_low, 0.45::double as lost_share_high,
     39::double * sum(rate) as stockout_lost_sales,
@@ -121,11 +123,16 @@ create table marts.lm_competitors as
 select group_id, bin, 'kiosk' as competitor_id, 30::double as lost_sales from marts.lm_market;
 
 create table marts.lm_elasticities as
-select 's1 / Tea' as group_id, *
+select 's1 / Tea' as group_id, *, 0.1::double as std_error
 from (values
     ('green', 'green', -1.5), ('green', 'black', 0.25),
     ('black', 'green', 0.75), ('black', 'black', -2)
 ) as pairs(product_id, price_of_product_id, elasticity);
+
+create table marts.lm_parameters as
+select group_id, 'choice' as part, null::varchar as product_id, 'log_price' as term,
+    -2.5::double as estimate, 0.25::double as std_error
+from marts.lm_fits;
 
 create table marts.lm_lost_share_profile as
 select group_id, step / 20 as lost_share, 3.84 * (step - 8) ** 2 as deviance
@@ -143,6 +150,8 @@ AS_FIRST_RELEASED = (
     + """
     drop table fit.fit_backtests;
     alter table marts.lm_demand drop revenue;
+    alter table marts.lm_market drop arrivals_low;
+    alter table marts.lm_market drop arrivals_high;
     create or replace table marts.lm_fits as
     select * exclude (
         recapture_rate, stockout_confidence, stockout_reason, stockout_own_sd, stockout_shared_sd

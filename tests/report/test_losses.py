@@ -82,7 +82,7 @@ def test_the_allowance_for_the_unseen_goes_with_sales(visit, make_report):
         # A guess adds its own ends, 95 and 345, to 2,028 ± 1.96 × sqrt(3,300 + 45²).
         ("s2 / Coffee", "about $2,220 .* Firm Likely \\$1,980 to \\$2,520. On record"),
         ("s2 / Tea", "about $2,220 .* Rough Likely"),
-        ("s1 / Tea", "perhaps $2,200 .* A guess Could be .*, or more. Add stock counts"),
+        ("s1 / Tea", "Cannot be told Add stock counts. A guess Could .* so far: about $2,200"),
     ],
 )
 def test_a_total_is_only_as_sure_as_its_parts(visit, make_report, guessed, shown):
@@ -93,6 +93,33 @@ def test_a_total_is_only_as_sure_as_its_parts(visit, make_report, guessed, shown
         )
     )
     assert re.search(shown.replace(" $", " \\$"), text(page, "#cost"))
+
+
+def test_a_guess_is_not_ranked(visit, make_report):
+    statements = """
+        update marts.lm_fits set stockout_confidence = 'guess';
+        update marts.lm_demand set revenue = 2 * revenue where group_id = 's2 / Coffee';
+        update marts.lm_demand set revenue = revenue + 1 where product_id = 'light';
+    """
+    page = visit(make_report(statements))
+    assert page.locator("#view h2").all_inner_texts()[1:] == [
+        *("What sold", "Best sellers, and what to order", "Look at today"),
+        *("Stores that sell most", "Categories that sell most"),
+    ]
+    assert cells(page, "costliest")[0][:3] == ["Light", "Harbour", "$26,000"]
+    assert cells(click(page, "#tabs", "Stores"), "places") == [
+        ["Harbour", "$62,400", "$663"],
+        ["High Street", "$36,400", "$1,560"],
+    ]
+    assert names(click(page, "#tabs", "Products"), "products")[:2] == ["Light", "Dark"]
+
+
+def test_a_guess_among_firm_figures_follows_them(visit, make_report):
+    guess = "update marts.lm_fits set stockout_confidence = 'guess' where group_id = 's2 / Tea'"
+    page = visit(make_report(guess))
+    assert [row[2] for row in cells(page, "costliest")] == ["$780", "$624", "$195", "$156"]
+    lost = [row[2] for row in cells(click(page, "#costliest", "All products"), "products")]
+    assert lost.index("perhaps $468") > lost.index("$156")
 
 
 @pytest.mark.parametrize(
@@ -164,7 +191,8 @@ def test_a_loss_that_the_first_release_could_not_tell_is_not_in_the_file(visit, 
     click(page, "#view", "The statistics behind these figures")
     assert text(page, "#lost-units").endswith("Not known anywhere from 370 to 420")
     assert figures(page, "sales")["2025-01-06"] == {"Fit": 198, "Sold": 200}
-    assert "Not shown" in text(page, "#arrivals")
+    assert text(page, "#market .headline") == "Cannot be told"
+    assert not page.locator("#arrivals").count()
 
 
 @pytest.mark.parametrize(

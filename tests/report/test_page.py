@@ -36,6 +36,8 @@ def test_every_column_that_may_be_missing_is_one_that_the_marts_have():
         for model in yaml.safe_load(path.read_text(encoding="utf-8")).get("models", [])
     }
     for table, columns in SOURCES.values():
+        if table.startswith("marts.lm_replay"):
+            continue  # no model makes these, and test_replay.py reads a real replay's
         if table.startswith("marts."):
             assert set(columns) <= described[table], table
         else:
@@ -130,7 +132,8 @@ def test_ten_thousand_groups_are_all_counted_and_it_says_what_it_left_out(
     """
     page = visit(make_report(statements, "--top", 2))
     assert text(page, "#cost .headline") == "about $52,200"  # 2,223 + 9,996 × 9,997 / 2,000
-    assert "steps of 13 weeks, and only the 2 costliest of 10,004" in text(page, "#left-out")
+    left_out = text(page, "#left-out")
+    assert "steps of 13 weeks, and only the 2 costliest or best-selling of 10,004" in left_out
     page.locator("#costliest tbody a").nth(2).click()
     assert "only the costliest" in text(settled(page), "#no-detail")
 
@@ -148,7 +151,7 @@ def test_ten_thousand_groups_are_all_counted_and_it_says_what_it_left_out(
 
 def test_a_long_hourly_history_is_averaged_by_day(visit, make_report):
     statements = """
-        delete from marts.lm_market;
+        delete from marts.lm_market; delete from marts.lm_demand;
         insert into marts.lm_market by name
         select 's1 / Tea' as group_id, timestamp '2025-01-01' + to_hours(n) as bin, n % 24 as sales
         from range(2400) as hours(n)

@@ -25,7 +25,7 @@ def test_a_product_has_its_advice_calendar_gainers_and_forecast(visit, report):
         ["5 Jul 2025", "Still out", "2 days", "Inferred, 80% likely", "6", "$12"],
         ["3 Feb 2025, 15:00", "5 Feb 2025, 07:00", "40 hours", "On record", "12", "$24"],
     ]
-    assert cells(page, "gainers") == [["Buy nothing from this range", "70%"], ["Black", "30%"]]
+    assert cells(page, "gainers") == [["Nothing instead", "70%"], ["Black", "30%"]]
     assert "A rough split" in text(page, "#gainers")
     drawn = figures(page, "sales")
     assert drawn["2025-06-30"] == {
@@ -75,6 +75,33 @@ def test_alerts_and_orders(visit, report):
     assert names(page, "orders") == ["Dark", "Green", "Black"]
 
 
+def test_without_money_overstock_goes_by_units(visit, make_report):
+    statements = """
+        create table marts.lm_overstock as
+        select 's1 / Tea' as group_id, *, 'slow' as kind
+        from (values ('green', 5), ('black', 50)) as excess(product_id, excess_units)
+    """
+    page = visit(make_report(statements), "#view=overstock")
+    assert names(page, "overstock") == ["Black", "Green"]
+
+
+def test_after_a_refresh_the_dates_are_the_latest_and_a_late_feed_is_named(visit, make_report):
+    statements = """
+        delete from marts.lm_market where bin >= '2025-06-30';
+        create schema intermediate;
+        create table intermediate.int_today as select timestamp '2025-07-04' as today_at;
+        create table marts.lm_feeds as
+        select 'stock' as source, *
+        from (values (true, 'Harbour is 3 days behind.'), (false, 'Fine.')) t(is_warning, message)
+    """
+    page = visit(make_report(statements))
+    assert text(page, "#scope") == "6 Jan 2025 to 6 Jul 2025"
+    assert text(click(page, "#tabs", "Orders"), "#scope") == "For 4 Jul 2025"
+    assert text(page, "#faults").endswith("order. stock: Harbour is 3 days behind.")
+    assert text(click(page, "#tabs", "Market"), "#scope") == "6 Jan 2025 to 29 Jun 2025"
+    assert figures(click(page, "#view", "Harbour / Tea"), "sales")["2025-06-30"]["Sold"] == 200
+
+
 def test_a_rare_product_has_its_order_but_no_losses_of_its_own(visit, make_report):
     statements = """
         insert into marts.lm_orders by name
@@ -91,7 +118,7 @@ def test_range_and_prices(visit, report):
     assert cells(page, "range")[0] == ["Green", "High Street", "$440", "30%", "$292 $242 to $352"]
     click(page, "#tabs", "Prices")
     assert cells(page, "prices")[0][2:] == ["Raise", "$2.00", "$2.20", "$30 $12 to $40"]
-    assert "No advice for 7 with a price that never moved." in text(page, "#prices")
+    assert "No advice for 7 products with a price that never moved." in text(page, "#prices")
 
 
 def test_the_forecast_stands_beside_its_track_record(visit, report):
@@ -110,7 +137,7 @@ def test_a_groups_statistics_are_one_click_down(visit, report):
     page = visit(report, "#view=statistics")
     assert cells(page, "data-quality") == [["transactions", "<b>used</b>", "1,234"]]
     click(page, "#groups", "High Street / Tea")
-    assert text(page, "#lost-share") == "Lost share 40% range 35% to 45%"
+    assert text(page, "#lost-share") == "identified 40%, range 35% to 45%."
     assert not page.locator("#warnings").count()
     assert figures(page, "arrivals")["2025-01-06"] == {
         **{"Bought from us": 200, "Went to a rival": 30, "Bought nothing": 60},

@@ -5,12 +5,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 from duckdb import DuckDBPyConnection
 
 from lmsql.workflow.warehouse.session import column_types
 
 _WORST = 5
+_GUESS_FROM = 1 / 3
+"""A sum is a guess when guesses are this much of it."""
 # Each mart's columns that are read, with a stand-in for those that a warehouse may lack.
 _COLUMNS = {
     "lm_demand": {"revenue": "null::double"},
@@ -49,7 +52,7 @@ class Losses:
     worst: dict[str, Ranking]
     """products, and stores or groups -> the names and amounts of those that lost most.
 
-    Empty for a guess, whose order would be noise.
+    Guesses are left out, as their order would be noise.
     """
 
 
@@ -85,6 +88,7 @@ def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Los
     low, high = _range(groups)
     confidence = _confidence(groups)
     typical = [group for group in groups if group.confidence == confidence != "firm"]
+    ranked = partial(_RANKING.format, lost=lost, most=_WORST, guess_from=_GUESS_FROM)
     return Losses(
         is_money=is_money,
         total=total,
@@ -102,8 +106,7 @@ def read_losses(connection: DuckDBPyConnection, marts: Mapping[str, str]) -> Los
         worst={
             kind: ranking
             for kind, label in _LABELS.items()
-            if confidence != "guess"
-            and (ranking := ask(_RANKING.format(label=label, lost=lost, most=_WORST)))
+            if confidence != "guess" and (ranking := ask(ranked(label=label)))
         },
     )
 
@@ -140,15 +143,17 @@ _LABELS = {
 _RANKING = """
     select label, lost
     from (
-        select {label} as label, fsum({lost}) as lost, count(*) over () as rivals
+        select {label} as label, fsum({lost}) as lost, count(*) over () as rivals,
+            coalesce(fsum({lost}) filter (stockout_confidence = 'guess'), 0) as guessed
         from (select group_id, product_id, fsum({lost}) as {lost} from lm_demand group by all)
+        left join (select group_id, stockout_confidence from lm_fits) using (group_id)
         left join (select group_id, name, store_name, category from lm_groups) as lm_groups
             using (group_id)
         left join (select group_id, product_id, name from lm_products) as lm_products
             using (group_id, product_id)
         group by 1
     )
-    where lost >= 0.5 and rivals > 1 and label is not null
+    where lost >= 0.5 and rivals > 1 and label is not null and guessed < lost * {guess_from}
     order by lost desc, label
     limit {most}
 """
@@ -193,6 +198,6 @@ def _confidence(groups: list[_Group]) -> str | None:
     if not any(amounts):
         return None
     total = sum(amounts.values())
-    if amounts["guess"] >= total / 3:
+    if amounts["guess"] >= total * _GUESS_FROM:
         return "guess"
     return "firm" if amounts["firm"] >= 0.8 * total else "rough"

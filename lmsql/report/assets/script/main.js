@@ -1,26 +1,29 @@
 // The tabs and the filters, and the view that the address names.
 
 const DATE_CHOICES = [[7, "Last 7 days"], [28, "Last 4 weeks"], [91, "Last 3 months"], [364, "Last 12 months"]];
+const FIRST_FAULTS = 3;
 
 function tabs() {
   return present([
-    { view: "overview", label: "Overview", draw: overview, isDated: true },
-    has("alerts") && { view: "alerts", label: "Alerts", draw: alertsView },
-    has("orders") && { view: "orders", label: "Orders", draw: ordersView },
+    { view: "overview", label: "Overview", draw: overview, isDated: true, isOfToday: true },
+    has("alerts") && { view: "alerts", label: "Alerts", draw: alertsView, isOfToday: true },
+    has("orders") && { view: "orders", label: "Orders", draw: ordersView, isOfToday: true },
     has("overstock") && { view: "overstock", label: "Overstock", draw: overstockView },
     shop.hasStores && { view: "stores", label: "Stores", draw: placesView("store"), isDated: true },
     shop.categories.size > 1 && { view: "categories", label: shop.words[1], draw: placesView("category"), isDated: true },
     { view: "products", label: "Products", draw: productsView, isDated: true },
     has("forecast") && { view: "forecast", label: "Forecast", draw: forecastView },
-    has("range") && { view: "range", label: "Range", draw: rangeView },
+    has("range") && { view: "range", label: "Assortment", draw: rangeView },
     has("prices") && { view: "prices", label: "Prices", draw: pricesView },
+    has("orders") && { view: "replay", label: "Replay", draw: replayView },
+    { view: "market", label: "Market", draw: marketView },
     { view: "statistics", label: "Statistics", draw: statisticsView },
   ]);
 }
 
 function addressedTab(fields) {
   if (fields.product != null) return { view: "products", draw: productView, isDated: true };
-  if (fields.group != null) return { view: "statistics", draw: groupView };
+  if (fields.group != null) return { view: fields.view === "market" ? "market" : "statistics", draw: groupView };
   return tabs().find(({ view }) => view === fields.view) ?? tabs()[0];
 }
 
@@ -63,7 +66,7 @@ function placeFilter(id, [one, many], names) {
     option("", `All ${many.toLowerCase()}`), [...names].map(([key, name]) => option(`=${key}`, name))));
 }
 
-function showFilters(fields, isDated, isOfOneGroup) {
+function showFilters(fields, isDated, isUnfiltered) {
   const isPreset = fields.to == null && (fields.from == null || dateChoices().some(([from]) => from === fields.from));
   function show(id, isShown, value) {
     if (!byId(id)) return;
@@ -74,22 +77,29 @@ function showFilters(fields, isDated, isOfOneGroup) {
   show("dates", isDated, () => (isPreset ? (fields.from ?? "") : "chosen"));
   show("from", isDated && !isPreset, () => fields.from ?? byId("from").min);
   show("to", isDated && !isPreset, () => fields.to ?? byId("to").max);
-  for (const id of ["store", "category"]) show(id, !isOfOneGroup, () => (fields[id] == null ? "" : `=${fields[id]}`));
+  for (const id of ["store", "category"]) show(id, !isUnfiltered, () => (fields[id] == null ? "" : `=${fields[id]}`));
+}
+
+function feedFaults() {
+  const [first, others] = [shop.feed_faults.slice(0, FIRST_FAULTS), shop.feed_faults.length - FIRST_FAULTS];
+  return first.length > 0 && html("div", { id: "faults", class: "caution" },
+    html("b", {}, "Check the data before you order."), first.map((fault) => html("p", {}, fault)),
+    others > 0 && html("p", {}, `${number(others)} more in `, code("lm_feeds"), "."));
 }
 
 async function showAddress(event) {
   const [hash, fields, holder] = [location.hash, address(), byId("view")];
   const [tab, chosen] = [addressedTab(fields), selection(fields)];
   holder.ariaBusy = "true";
-  const { heading, content, when = chosen.dates, hasPlace, isOfOneGroup } = await tab.draw(chosen, fields);
+  const { heading, content, when = chosen.dates, hasPlace, isUnfiltered } = await tab.draw(chosen, fields);
   if (hash !== location.hash) return;
   refill(byId("tabs"), tabs().map(({ view, label }) =>
     html("a", { href: hashTo({ view }), "aria-current": view === tab.view && "page" }, label)));
   byId("tabs").querySelector("[aria-current]").scrollIntoView({ block: "nearest", inline: "center" });
-  showFilters(fields, tab.isDated, isOfOneGroup);
+  showFilters(fields, tab.isDated, isUnfiltered);
   refill(byId("heading"), heading);
   refill(byId("scope"), [!hasPlace && chosen.place, when].filter(Boolean).join(" · "));
-  refill(holder, content);
+  refill(holder, tab.isOfToday && feedFaults(), content);
   document.title = `${heading} · ${byId("title").textContent}`;
   holder.ariaBusy = "false";
   if (event && !byId("filters").contains(document.activeElement)) {
@@ -102,7 +112,7 @@ function leftOut() {
   const detailed = shop.counted.filter((item) => item.detail != null).length;
   const omissions = present([
     shop.is_coarse && `dates move in steps of ${duration(shop.edges.at(-1) - shop.edges.at(-2))}`,
-    detailed < shop.counted.length && `only the ${number(detailed)} costliest of ${number(shop.counted.length)} products${
+    detailed < shop.counted.length && `only the ${number(detailed)} costliest or best-selling of ${number(shop.counted.length)} products${
       shop.hasStores ? " in stores" : ""} have a calendar and charts`,
   ]);
   return [

@@ -4,7 +4,7 @@ with advice as (
     union all
     select group_id, product_id, 2, 'Price', message, caveat from source_prices
     union all
-    select group_id, product_id, 3, 'Range', message, caveat from source_range
+    select group_id, product_id, 3, 'Assortment', message, caveat from source_range
 )
 
 select coalesce(to_json(list([label, message, caveat] order by place) filter (message is not null)), '[]')::varchar

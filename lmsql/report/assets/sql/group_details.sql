@@ -4,8 +4,11 @@ with groups as materialized (
     select group_id, group_number, known, loss_known from report_groups where group_number < $top
 ),
 
-fitted as (
-    select group_id, bin, sum(expected_sales) as expected_sales
+-- A refresh adds bins to lm_demand, and none to lm_market.
+demand as (
+    select
+        group_id, bin,
+        sum(sales) as sales, sum(expected_sales) as expected_sales, sum(stockout_lost_sales) as stockout_lost_sales
     from source_demand
     semi join groups using (group_id)
     group by all
@@ -15,15 +18,15 @@ market_points as (
     select
         group_id,
         report_time(date_trunc($unit, bin::timestamp)) as t,
-        avg(sales) as sales,
+        avg(coalesce(demand.sales, market.sales)) as sales,
         avg(expected_sales) as fit,
-        avg(stockout_lost_sales) filter (loss_known) as stockout,
+        avg(demand.stockout_lost_sales) filter (loss_known) as stockout,
         avg(lost_sales) filter (known) as lost,
         avg(lost_to_competitors) filter (known) as rivals,
         avg(expected_arrivals) filter (known) as expected_arrivals
-    from source_market
+    from source_market as market
+    full join demand using (group_id, bin)
     join groups using (group_id)
-    left join fitted using (group_id, bin)
     group by all
 ),
 
@@ -137,6 +140,20 @@ profiles as (
     group by group_id
 ),
 
+-- A product's own intercept says only how well it sells.
+coefficients as (
+    select
+        group_id,
+        list(
+            {part: part, term: term, product: product_id, estimate: report_round(estimate), error: report_round(std_error, 2)}
+            order by part desc, product_id nulls first, term
+        ) as coefficients
+    from source_parameters
+    semi join groups using (group_id)
+    where term <> 'intercept' and estimate is not null
+    group by group_id
+),
+
 rival_totals as (
     select group_id, competitor_id, sum(lost_sales) as units
     from source_competitors
@@ -153,7 +170,7 @@ rivals as (
 
 select to_json({
     history: history, forecasts: forecasts, products: products, elasticities: elasticities,
-    profile: profile, rivals: rivals
+    profile: profile, rivals: rivals, coefficients: coefficients
 })::varchar
 from groups
 left join history using (group_id)
@@ -162,4 +179,5 @@ left join products using (group_id)
 left join elasticities using (group_id)
 left join profiles using (group_id)
 left join rivals using (group_id)
+left join coefficients using (group_id)
 order by group_number

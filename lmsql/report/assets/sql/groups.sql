@@ -1,4 +1,4 @@
--- One row per group, numbered from 0 for the costliest.
+-- One row per group, numbered from 0 for the costliest. Guesses are not ranked: they follow, largest seller first.
 create or replace temp table report_groups as
 with scores as (
     select
@@ -54,8 +54,8 @@ judged as (
 
 shown as (
     select
-        group_id, verdict, known, loss_known, message, estimator, solver, gap,
-        n_bins, n_products, zero_share, sales, lost_share_low, lost_share_high, recapture_rate,
+        group_id, verdict, known, loss_known, message, estimator, solver, objective, bound, gap, proved_by,
+        n_bins, zero_share, sales, lost_share_low, lost_share_high, recapture_rate,
         if(known, lost_share, null) as lost_share,
         if(loss_known, stockout_lost_sales, null) as lost_units,
         if(loss_known, stockout_lost_revenue, null) as lost_revenue,
@@ -97,9 +97,8 @@ select
     -- A group whose loss is not known ranks by the least that it can have cost.
     row_number() over (
         order by
-            coalesce(lost_revenue, lost_revenue_low, 0) desc,
-            coalesce(lost_units, lost_units_low, 0) desc,
-            lost_units_high desc nulls last,
+            if(confidence = 'guess', 0, coalesce(lost_revenue, lost_revenue_low, 0)) desc,
+            if(confidence = 'guess', 0, coalesce(lost_units, lost_units_low, 0)) desc,
             sales desc nulls last,
             group_id
     ) - 1 as group_number

@@ -1,4 +1,5 @@
 -- One row per item, which is a product of one group, numbered from 0 for the costliest.
+-- Guesses are not ranked: they follow, largest seller first.
 -- Last come those with advice but no n_bins: rare products, whose sales are counted under (other).
 create or replace temp table report_items as
 with totals as (
@@ -10,7 +11,7 @@ with totals as (
         sum(stockout_lost_sales) filter (loss_known) as lost_units,
         sum(stockout_lost_revenue) filter (loss_known) as lost_revenue,
         sum(recaptured_sales) filter (loss_known) as recaptured,
-        count(revenue) > 0 as has_revenue
+        sum(revenue) as takings
     from source_demand as demand
     join report_groups using (group_id)
     group by group_id, product_id
@@ -41,8 +42,10 @@ numbered as (
         n_stockouts,
         row_number() over (
             order by
-                totals.n_bins is null, totals.lost_revenue desc nulls last,
-                totals.lost_units desc nulls last, totals.sales desc nulls last,
+                totals.n_bins is null,
+                if(confidence = 'guess', 0, coalesce(totals.lost_revenue, 0)) desc,
+                if(confidence = 'guess', 0, coalesce(totals.lost_units, 0)) desc,
+                takings desc nulls last, totals.sales desc nulls last,
                 group_id, product_id
         ) - 1 as item_number
     from named

@@ -9,7 +9,7 @@ with baseline as (
 
 recent_bins as (
     select bin
-    from (select distinct bin from source_market)
+    from (select distinct bin from source_demand)
     qualify row_number() over (order by bin desc)
         <= (select least(greatest(3 * count(distinct bin), 26), 168) from baseline)
 ),

@@ -1,5 +1,6 @@
 // Charts, drawn by uPlot. A series is {name, colour, x, y}: a line, `bars`, `dots`, or with `base`
-// the area between base and y. `shown(index)` is what the tooltip says in place of y.
+// the area between base and y. `shown(index)` is what the tooltip says in place of y. A line that
+// `isMarked` has a dot at each point, and `label(index)` is written beside it.
 
 const added = (lower, upper) => lower.map((value, at) => (upper[at] == null ? null : value + upper[at]));
 
@@ -29,7 +30,7 @@ function plotted(allSeries, xs) {
   }
   for (const one of allSeries) {
     const colour = paint(one.colour, one.opacity);
-    const dot = { points: { show: one.x.length === 1, size: 7, fill: colour, stroke: colour } };
+    const dot = { points: { show: one.isMarked || one.x.length === 1, size: 7, fill: colour, stroke: colour } };
     if (one.bars) {
       add(one, one.y, { fill: colour, paths: uPlot.paths.bars({ size: [0.8, 40, 1] }) });
     } else if (one.dots) {
@@ -43,6 +44,24 @@ function plotted(allSeries, xs) {
     }
   }
   return { data, series, bands };
+}
+
+// A label that would touch the one before it is left out.
+function drawLabels(plot, allSeries, font) {
+  const { ctx } = plot;
+  const scale = uPlot.pxRatio;
+  ctx.save();
+  for (const one of allSeries.filter(({ label }) => label)) {
+    Object.assign(ctx, { font: `600 ${12 * scale}px ${font}`, fillStyle: paint(one.colour), textAlign: "left", textBaseline: "bottom" });
+    let [right, level] = [-Infinity, 0];
+    one.x.forEach((at, index) => {
+      const [text, x, y] = [one.label(index), plot.valToPos(at, "x", true) + 3 * scale, plot.valToPos(one.y[index], "y", true) - 4 * scale];
+      if (!text || (x < right && Math.abs(y - level) < 13 * scale)) return;
+      ctx.fillText(text, x, y);
+      [right, level] = [x + ctx.measureText(text).width + 3 * scale, y];
+    });
+  }
+  ctx.restore();
 }
 
 function legend(allSeries) {
@@ -63,17 +82,17 @@ function reading(one, x, format) {
   return { value, text: one.shown?.(index) ?? format(value) };
 }
 
-function figuresTable(title, allSeries, xs, { xLabel, xValue, format, isTime }) {
+function figuresTable(title, allSeries, xs, { xLabel, xValue, xTitle, format, isTime }) {
   const columns = allSeries.flatMap((one) => (one.isRange
     ? [["low", one.base], ["high", one.y]].map(([end, values]) => (
       { label: `${one.name}, ${end}`, value: (x) => values[one.x.indexOf(x)], format }))
     : { label: one.name, value: (x) => reading(one, x, format).value, format }));
-  const position = { label: isTime ? "Date" : "At", text: true, value: xValue ?? (isTime ? isoMoment : Number), show: xLabel };
+  const position = { label: isTime ? "Date" : xTitle ?? "At", text: true, value: xValue ?? (isTime ? isoMoment : Number), show: xLabel };
   return table(title, [position, ...columns], xs, { pageRows: 12 });
 }
 
 function chart(title, given, options = {}) {
-  const { height = 240, format = number, xLabel = moment, xValue, domain, xTick, hasLegend = true } = options;
+  const { height = 240, format = number, xLabel = moment, xValue, domain, xTick, xTitle, yTitle, hasLegend = true } = options;
   const allSeries = given.filter((one) => one && one.y.some((value) => value != null));
   if (!allSeries.length) return absent("There is nothing to draw.");
   const drawn = allSeries.flatMap(({ x, y }) => x.filter((_, at) => y[at] != null));
@@ -92,7 +111,8 @@ function chart(title, given, options = {}) {
 
   function draw(width) {
     const { data, series, bands } = plotted(allSeries, xs);
-    const axis = { stroke: paint("quiet"), font: `12px ${getComputedStyle(holder).fontFamily}`, ticks: { show: false } };
+    const font = getComputedStyle(holder).fontFamily;
+    const axis = { stroke: paint("quiet"), font: `12px ${font}`, labelFont: `12px ${font}`, labelSize: 18, ticks: { show: false } };
     const shortNumber = (value) => format(value, SHORT);
     return new uPlot({
       width, height, series, bands,
@@ -105,10 +125,10 @@ function chart(title, given, options = {}) {
         y: { range: (_, low, high) => [0, high > 0 ? 1.05 * high : 1] },
       },
       axes: [
-        { ...axis, size: 28, space: 80, grid: { show: false }, values: isTime ? timeLabels : (_, ticks) => ticks.map(xTick) },
-        { ...axis, size: 54, grid: { stroke: paint("rule"), width: 1 }, values: (_, ticks) => ticks.map(shortNumber) },
+        { ...axis, label: xTitle, size: 28, space: 80, grid: { show: false }, values: isTime ? timeLabels : (_, ticks) => ticks.map(xTick) },
+        { ...axis, label: yTitle, size: 54, grid: { stroke: paint("rule"), width: 1 }, values: (_, ticks) => ticks.map(shortNumber) },
       ],
-      hooks: { setCursor: [follow] },
+      hooks: { setCursor: [follow], draw: [(drawnPlot) => drawLabels(drawnPlot, allSeries, font)] },
     }, data, holder);
   }
 
@@ -124,7 +144,7 @@ function chart(title, given, options = {}) {
   });
   observer.observe(holder);
   return html("div", { class: "chart" }, hasLegend && legend(allSeries), holder,
-    folded("Figures", () => figuresTable(title, allSeries, xs, { xLabel, xValue, format, isTime })));
+    folded("Figures", () => figuresTable(title, allSeries, xs, { xLabel, xValue, xTitle, format, isTime })));
 }
 
 // Sales with what stock-outs cost on top, then the forecast and its scenarios.

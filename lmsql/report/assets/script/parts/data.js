@@ -44,6 +44,8 @@ async function withMessages(alerts) {
 const has = (source) => shop.present.includes(source);
 const sum = (rows, value) => rows.reduce((total, one, at) => total + (value(one, at) ?? 0), 0);
 const descending = (value) => (a, b) => (value(b) ?? -Infinity) - (value(a) ?? -Infinity) || 0;
+const byMoneyThenUnits = (inMoney, inUnits) => (a, b) =>
+  descending((one) => one[inMoney])(a, b) || descending((one) => one[inUnits])(a, b);
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Gives each of `things` its id in brackets, where two ids share a name.
@@ -91,7 +93,9 @@ async function openShop() {
   items.forEach((item, at) => Object.assign(item, { number: at, group: groups[item.group], spans: losses[at] }));
   // A rare product has advice of its own, but its sales and losses are counted under (other).
   shop.counted = items.filter(({ spans }) => spans);
-  for (const { group, spans } of shop.counted) group.sold = (group.sold ?? 0) + sum(spans.sold, Number);
+  for (const [group, own] of Map.groupBy(shop.counted, (item) => item.group)) {
+    Object.assign(group, { itemCount: own.length, sold: sum(own, ({ spans }) => sum(spans.sold, Number)) });
+  }
   tellApart(groups, "store", "store_name");
   tellApart(items, "id", "name");
   nameItems(items, groups);
@@ -99,7 +103,6 @@ async function openShop() {
   const [orders, alerts] = await Promise.all(["orders", "alerts"].map(adviceRows));
   for (const order of orders) order.item.order = order;
   shop.alerts = alerts.sort((a, b) => a.rank - b.rank);
-  shop.orders = orders.filter((order) => order.order_up_to > 0 || order.order_quantity > 0).sort(descending(
-    (order) => order.expected_revenue ?? order.expected_demand,
-  )).sort((a, b) => (b.order_quantity > 0) - (a.order_quantity > 0));
+  shop.orders = orders.filter((order) => order.order_up_to > 0 || order.order_quantity > 0)
+    .sort(byMoneyThenUnits("expected_revenue", "expected_demand")).sort((a, b) => (b.order_quantity > 0) - (a.order_quantity > 0));
 }

@@ -30,6 +30,9 @@ function money(value, options) {
   return /\p{L}$/u.test(currency) ? `${text}\u00a0${currency}` : text.replace(/^-?/, (sign) => sign + currency);
 }
 
+// A bare figure could be read as units.
+const revenue = (value, options) => money(value, options) + (shop.currency ? "" : " in revenue");
+
 const price = (value) => money(value, CENTS);
 const units = (value, options) =>
   value == null ? NOTHING : `${number(value, options)} unit${value === 1 ? "" : "s"}`;
@@ -48,6 +51,8 @@ function percent(share) {
   const isNearEnd = Math.abs(share) < 0.0995 || (share > 0.99 && share < 1);
   return `${formatted(100 * share, { maximumFractionDigits: isNearEnd ? 1 : 0 })}%`;
 }
+
+const signed = (share) => (share > 0 ? "+" : "") + percent(share);
 
 // Only what is on record is certain.
 const chance = (probability) => percent(probability < 1 ? probability && Math.min(probability, 0.99) : probability);

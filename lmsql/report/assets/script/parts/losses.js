@@ -115,7 +115,7 @@ function bySpan(items) {
   const shares = sold.map((_, at) => shareIn({ first: at, last: at + 1 }));
   // Unlike a share of sales, a share of demand stays finite while a shelf is empty.
   const unmetIn = (spans) => within(compared, spans) / (within(compared, spans) + within(sold, spans));
-  return { lost, shares, shareIn, unmetIn };
+  return { lost, sold, shares, shareIn, unmetIn };
 }
 
 // Sets the chosen dates against as many before them or, failing that, their last quarter against

@@ -10,7 +10,7 @@ const ALERT_KINDS = {
 const PRICE_ADVICE = { raise: "Raise", lower: "Lower", keep: "Keep", none: "No advice" };
 const NO_PRICE_ADVICE = {
   no_price: "no price",
-  no_cost: "no cost (give costs with --products)",
+  no_cost: "no cost (add a column cost to the products)",
   price_never_moved: "a price that never moved",
   only_with_promotion: "a price that moved only with a promotion",
   rare_product: "too few sales",
@@ -21,7 +21,12 @@ const NO_PRICE_ADVICE = {
 const FOOTNOTES = "*†‡§";
 
 const inScope = (rows, chosen) => rows.filter(({ item }) => chosen.holds(item));
-const today = () => (shop.edges.length ? `As of ${day(shop.edges.at(-1) - DAY)}` : "");
+const dateOf = (time) => time?.slice(0, 10);
+
+function today() {
+  if (shop.today) return `For ${day(secondsOf(dateOf(shop.today)))}`;
+  return shop.edges.length ? `As of ${day(shop.edges.at(-1) - DAY)}` : "";
+}
 
 // A sentence that many rows' caveats share is said once, above the table, and marked in those rows.
 function caveats(rows) {
@@ -46,14 +51,14 @@ function alertKind({ kind, probability }) {
   return badge(kind === "out_of_stock" && probability < 1 ? "Probably out" : text, tone);
 }
 
-const atRisk = (alert) => (alert.revenue_at_risk == null ? units(alert.units_at_risk) : money(alert.revenue_at_risk));
+const atRisk = (alert, format = money) => (alert.revenue_at_risk == null ? units(alert.units_at_risk) : format(alert.revenue_at_risk));
 
 function alertsTable(alerts) {
   return table("Alerts", [
     itemColumns((alert) => aside(alert.message)),
     { label: "What", text: true, only: "wide", value: ({ kind }) => kind, show: alertKind },
     field("Chance", "probability", chance, "wide"),
-    { label: "At risk", value: (alert) => (shop.in_money ? alert.revenue_at_risk : alert.units_at_risk), show: atRisk },
+    { label: "At risk", short: shop.in_money && !shop.currency ? "Revenue at risk" : null, value: (alert) => (shop.in_money ? alert.revenue_at_risk : alert.units_at_risk), show: atRisk },
     shop.in_money && csvOnly("Units at risk", "units_at_risk", number),
     csvOnly("Message", "message"),
   ], alerts);
@@ -71,12 +76,13 @@ async function alertsView(chosen) {
 const OVERSTOCK_KINDS = { dead: ["Not selling", "bad"], expiring: ["Will expire", "bad"], slow: ["Too much", "rough"] };
 
 async function overstockView(chosen) {
-  const rows = inScope(await adviceRows("overstock"), chosen).sort(descending((one) => one.excess_value));
+  const rows = inScope(await adviceRows("overstock"), chosen).sort(byMoneyThenUnits("excess_value", "excess_units"));
   const value = sum(rows, (one) => one.excess_value);
   return {
     heading: "Overstock", when: today(),
-    content: card("overstock", value > 0 ? `${money(value)} of stock will not sell in good time` : "Stock that will not sell in good time",
-      !rows.length ? absent("No counted product has too much.") : table("Overstock", [
+    content: card("overstock", value > 0 ? `Stock worth ${money(value)} will not sell in good time` : "Stock that will not sell in good time",
+      !rows.length ? absent(shop.orders.some((order) => order.on_hand != null) ? "No counted product has too much."
+        : ["This cannot be told without stock counts. Give them as the source ", code("stock"), "."]) : table("Overstock", [
         itemColumns((one) => aside(one.message)),
         { label: "What", text: true, only: "wide", value: ({ kind }) => kind, show: ({ kind }) => badge(...OVERSTOCK_KINDS[kind]) },
         field("Units too many", "excess_units", number, value > 0 ? "wide" : null),
@@ -106,12 +112,12 @@ async function rangeView(chosen) {
   const { above, inRow } = caveats(rows);
   const where = (name) => (name === measure ? null : given(name) && name !== "lost_sales" ? "wide" : "csv");
   return {
-    heading: "Range", when: today(),
+    heading: "Assortment", when: today(),
     content: card("range", "What dropping a product would lose, least first", !rows.length ? absent("No product here has a forecast of demand.") : [
       note(`Totals ${overDays(rows)}, after those who would take another product, each with its 90% range. `,
         "They hold for dropping one product at a time. A loss below zero is a gain."),
       above,
-      table("Range", [
+      table("Assortment", [
         itemColumns(inRow),
         given("expected_revenue") ? field("Sells", "expected_revenue", money, "wide") : field("Sells", "expected_sales", number, "wide"),
         field("Would switch", "kept_share", percent),
@@ -131,15 +137,16 @@ async function pricesView(chosen) {
   const rows = inScope(await adviceRows("prices"), chosen).sort(descending((one) => one.margin_gain));
   const changes = rows.filter(({ advice }) => advice === "raise" || advice === "lower");
   const reasons = [...Map.groupBy(rows.filter(({ reason }) => reason), ({ reason }) => reason)]
-    .map(([reason, own]) => `${number(own.length)} with ${NO_PRICE_ADVICE[reason] ?? reason}`);
+    .map(([reason, own]) => `${counted(own.length, "product")} with ${NO_PRICE_ADVICE[reason] ?? reason}`);
+  const isAdvised = rows.some(({ advice }) => advice !== "none");
   const { above, inRow } = caveats(rows);
   return {
     heading: "Prices", when: today(),
     content: card("prices", changes.length ? `${counted(changes.length, "price")} worth changing` : "No price change to advise",
       note(changes.length > 0 && `The best price among those that you have charged, and the margin that it would add ${
         overDays(changes)}, with its 90% range. `, reasons.length > 0 && `No advice for ${reasons.join("; ")}.`),
-      above,
-      rows.length > 0 && table("Prices", [
+      isAdvised && above,
+      isAdvised && table("Prices", [
         itemColumns(inRow),
         { label: "Advice", only: "wide", value: ({ advice }) => PRICE_ADVICE[advice] ?? advice },
         field("Price now", "price", price),

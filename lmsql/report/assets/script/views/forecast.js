@@ -59,24 +59,24 @@ async function forecastView(chosen) {
   const rows = outlooks.flatMap(({ items }) => items).map((figures) => {
     const made = Object.fromEntries(ITEM_FIGURES.map((name, at) => [name, figures[at]]));
     return Object.assign(made, { item: shop.items[made.item] });
-  }).sort(descending((one) => (shop.in_money ? one.revenue : one.units)));
+  }).sort(byMoneyThenUnits("revenue", "units"));
   const forecast = summedLine(outlooks, "forecast");
   const ahead = periods(forecast.x.length);
-  const [allUnits, revenue, withPromotions] = ["units", "revenue", "with_promotions"].map((name) => sum(rows, (one) => one[name]));
+  const [allUnits, takings, withPromotions] = ["units", "revenue", "with_promotions"].map((name) => sum(rows, (one) => one[name]));
   const groups = [...new Set(rows.map(({ item }) => item.group))];
   const tested = groups.filter(({ wmape }) => wmape != null).length;
   const sample = tested < groups.length ? ` This was done for ${number(tested)} of these ${number(groups.length)} groups.` : "";
   const records = present([
     trackCard("published", "Track record", "Earlier builds' latest forecasts, against what then sold.", publishedScores(outlooks), outlooks),
-    trackCard("tested", "Track record in a test", `The latest sales were hidden, then forecast with their prices known.${sample}`, testScores(groups), outlooks),
+    trackCard("tested", "Track record in a test", `The latest sales were hidden, then forecast${shop.in_money ? " with their prices known" : ""}.${sample}`, testScores(groups), outlooks),
   ]);
   return {
     ...view,
     content: [
       row(records.length === 1 ? "even" : "",
         card("outlook", `The next ${ahead}`,
-          html("p", { class: "headline plain" }, html("span", {}, "about "), revenue > 0 ? money(revenue, rounded(revenue)) : units(allUnits, rounded(allUnits))),
-          note(revenue > 0 && `${units(allUnits, rounded(allUnits))}. `,
+          html("p", { class: "headline plain" }, html("span", {}, "about "), takings > 0 ? revenue(takings, rounded(takings)) : units(allUnits, rounded(allUnits))),
+          note(takings > 0 && `${units(allUnits, rounded(allUnits))}. `,
             withPromotions > 1.02 * allUnits && `That counts only the promotions that you have planned. With the usual number it would be ${
               units(withPromotions, rounded(withPromotions))}. `,
             `It assumes full shelves, unless your offers say otherwise. The chart shows units per ${periodName()}.`,

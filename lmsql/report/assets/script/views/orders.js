@@ -8,7 +8,6 @@ const OPEN_SUPPLIERS = 3;
 // An 80% range reaches so many deviations to each side.
 const DEVIATIONS = 1.28;
 
-const dateOf = (time) => time?.slice(0, 10);
 const quantityOf = (order) => order.edited ?? order.order_quantity;
 const costOf = (order) => (order.cost == null ? null : quantityOf(order) * order.cost);
 const supplierKey = (supplier, store, time) => JSON.stringify([supplier, store ?? "", dateOf(time)]);

@@ -1,4 +1,4 @@
-// One product: in one store, or across stores with the costliest of them in detail.
+// One product: in one store, or across stores with the first of them in detail.
 
 const FIRST_GAINERS = 6;
 
@@ -38,13 +38,14 @@ function calendarCard(item, { stockouts }, chosen, where) {
     folded(`${counted(inside.length, has("stockouts") ? "stock-out" : "period")}, one by one`, () => stockoutsTable(item, inside)),
   ] : absent(isSuspected
     ? "No stock-out in these dates is more likely than not. The loss above adds up fainter suspicions."
+    : item.group.confidence === "guess" ? "No stock-out shows in these dates, though these data would miss short ones."
     : "No stock-out was found in these dates."));
 }
 
 function gainersCard(item, { second_choices: choices }, where) {
   if (!choices) return null;
   const rows = choices.map((choice) => ({ ...choice, item: shop.items[choice.item] }));
-  const name = ({ item: taken }) => taken?.name ?? "Buy nothing from this range";
+  const name = ({ item: taken }) => taken?.name ?? "Nothing instead";
   const switched = rows.filter((choice) => choice.item);
   const isLearnt = sum(switched, ({ share, learnt }) => share * learnt) >= 0.5 * sum(switched, ({ share }) => share);
   return card("gainers", `Who gains when it is out${where}`,
@@ -72,7 +73,7 @@ async function itemCards(item, chosen, where) {
   const details = await itemDetail(item);
   if (!details?.history) {
     return card("no-detail", "No calendar or forecast chart", absent(
-      "To keep this file small, only the costliest products have them. ",
+      "To keep this file small, only the costliest or best-selling products have them. ",
       code("lm_stockouts"), " and ", code("lm_forecast"), " have every product."));
   }
   return [
@@ -96,7 +97,7 @@ function storesCard(rows) {
 async function rareProductView(item) {
   const others = link({ group: item.group.group_id, product: "(other)" }, "Other products");
   return {
-    heading: item.name, when: item.group.name, hasPlace: true, isOfOneGroup: true,
+    heading: item.name, when: item.group.name, hasPlace: true, isUnfiltered: true,
     content: [
       await todoCard(item),
       card("no-detail", "A rare product", absent("It sells too little to be followed alone. Its sales and stock-outs are counted under ", others, ".")),
@@ -115,7 +116,7 @@ async function productView(chosen, { product, group, of }) {
   const isOne = items.length === 1;
   const isElsewhere = isOne && shop.counted.some((other) => other.product === item.product && other !== item);
   return {
-    heading: item.name, hasPlace: group != null, isOfOneGroup: group != null,
+    heading: item.name, hasPlace: group != null, isUnfiltered: group != null,
     when: present([group != null && shop.hasStores && item.storeName, group != null && (item.categoryName || null), chosen.dates]).join(" · "),
     content: [
       row("first", costCard(items, chosen), trendCard(items, chosen)),

@@ -5,12 +5,12 @@ const GLOSSARY = [
   ["Share of sales", "The loss divided by what was sold."],
   ["Firm", "The stock-outs are on record, and the sales show closely what they cost."],
   ["Rough", "The stock-outs were inferred from sales, or their cost has a wide range."],
-  ["A guess", "The data cannot pin the loss down. It shows where to look, and is no figure to budget on."],
+  ["A guess", "The data cannot pin the loss down. It is no figure to budget on, and nothing is ranked by it."],
   ["Likely range", "A 95% interval, if the model is right. For some of a group's products or dates it is an approximation."],
   ["Group", "Products that stand in for each other in one store or market."],
   ["Arrivals", "Units that people came wanting from a group. It is an estimate, and is not a count at the door."],
-  ["Lost share", "The part of arrivals that bought nothing from us, for any reason: price, a rival, an empty shelf."],
-  ["Identified, weak, unidentified", "Whether the sales pin the lost share down, do so roughly, or cannot."],
+  ["Lost share, walked away", "The part of arrivals that bought nothing from us, for any reason: price, a rival, an empty shelf."],
+  ["Identified, weak, unidentified", "Whether the sales pin the lost share down, do so roughly, or cannot. The last is usual, and leaves the other figures as they are."],
   ["Forecast error, typical miss", "Units missed, per product and period, as a share of units sold (WMAPE)."],
 ];
 
