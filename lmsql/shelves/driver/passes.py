@@ -77,7 +77,8 @@ class ShelfJob:
             if own
         )
         count = sum(map(len, sets))
-        outcomes = runner.run_any(tasks, count, self._seconds / max(count, 1), self.label)
+        seconds = self._seconds / max(count, 1)
+        outcomes = runner.run_any(tasks, count, seconds, self.label, unit="families")
         return (outcome for _, outcome in outcomes)
 
     @property
