@@ -27,7 +27,7 @@ models:
       +materialized: table
       +persist_docs: {relation: true, columns: true}
 
-# lmsql's manual lists every var, under "From sales to bins" and "Options of the fit".
+# lmsql's manual lists every var, on the page "Every var".
 # Until `transactions` names a file, the project builds the sample shop.
 vars:
   bin: week  # hour, day, week, month, 3 days, ...

@@ -64,7 +64,7 @@ def fit(
     """Estimate arrivals, preferences and lost sales for each group in `bins`.
 
     `bins` has one row per bin and product on offer: bin, product_id, sales, and the features.
-    `options` are those of docs/reference/options.md. `future` has rows like `bins` with no sales,
+    `options` are those of docs/reference/vars.md. `future` has rows like `bins` with no sales,
     and fills `Fit.forecast`. Large jobs use every core, or `workers` processes, or the Dask cluster
     at the address `scheduler`. A group that cannot be fitted has a row in `fits` that says why.
     """

@@ -18,7 +18,7 @@ def _option(default: Any, parse: values.Parser) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options; `parse_options` makes them. docs/reference/options.md explains each."""
+    """Checked options; `parse_options` makes them. docs/reference/vars.md explains each."""
 
     features: tuple[str, ...] = _option((), values.names)
     product_features: tuple[str, ...] = _option((), values.names)
