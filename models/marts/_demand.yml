@@ -66,7 +66,7 @@ models:
     columns:
       - *group_id
       - {name: product_id, description: The product that they wanted.}
-      - {name: to_product_id, description: "What they take from today's range instead, or null if they buy nothing."}
+      - {name: to_product_id, description: "What they take from today's assortment instead, or null if they buy nothing."}
       - {name: share, description: The share of its buyers who do so. A product's shares add up to 1.}
       - {name: learnt_share, description: "From 0 to 1: how far the pair's own sales decide the share, rather than brands and market shares."}
       - {name: as_of, description: "Where the sales ended at the last full build. A refresh does not move it."}

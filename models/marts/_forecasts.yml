@@ -124,7 +124,7 @@ models:
       - {name: trusted_sales, description: A what-if that takes its sales above this marks the row.}
       - {name: form, description: "log_linear, or size_profile where nothing substitutes."}
       - *lead
-      - {name: was_listed, description: Whether it was in the range at the end of the sales.}
+      - {name: was_listed, description: Whether it was listed at the end of the sales.}
       - {name: lowest_price, description: The lowest price in its history.}
       - {name: highest_price, description: The highest price in its history.}
       - {name: price_floor, description: Cuts below this price are not taken to sell any more.}

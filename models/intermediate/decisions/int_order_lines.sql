@@ -118,7 +118,7 @@ select
             if(on_hand > 0 and out_of_stock_probability >= 0.5 and not was_just_filled and arrived = 0, 'It has stopped selling, so the count may be wrong.', null),
             if({{ lm_days_between('first_sale_at', 'today_at') }} < cover_days, 'The sales cover fewer days than the stock must last, so this is a rough guess.', null),
             if(is_long_tail, 'It is forecast as its recent share of the group''s rare products.', null),
-            if(is_being_withdrawn, 'Most stores have stopped selling it: check that it is still in the range.', null),
+            if(is_being_withdrawn, 'Most stores have stopped selling it: check that it is still listed.', null),
             if(days_beyond > cover_days / 7, format(
                 'The forecast stops {} short, so its last week is repeated.', {{ lm_say_days('days_beyond') }}
             ), null),
