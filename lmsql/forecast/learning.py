@@ -52,7 +52,7 @@ def learn(
 ) -> Lessons:
     """`errors` are those of earlier backtests. A backtest learns every forecaster."""
     errors = pd.DataFrame(columns=ERRORS) if errors is None else errors
-    # A search would blow up a difference in the last bit, as from adding in another order.
+    # Samples are drawn, and sums added up, in an order that no renaming changes.
     order = sample.by_size()
     sample = replace(sample.take(order), unit=sample.shared_pack())
     limits = {name: (low[order], high[order]) for name, (low, high) in (limits or {}).items()}

@@ -54,10 +54,10 @@ def learn_motion(series: Series, run: Filter, typical: Motion) -> Motion:
     """
     stride = -(-np.count_nonzero(run.weight) // constants.MOTION_CELLS) or 1
     some = slice(min(stride, len(series)) // 2, None, stride)
-    arrays: dict[str, Any] = {
-        name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)
-    }
-    run = replace(run, **arrays)
+    arrays = {name: own[some] for name, own in vars(run).items() if isinstance(own, np.ndarray)}
+    # A search would blow up a difference in the last bit, as from a column that says nothing.
+    coarse: dict[str, Any] = {name: _coarse(own) for name, own in arrays.items()}
+    run = replace(run, **coarse)
     age = series.age[some]
     rows, bins = np.nonzero((run.weight > 0) & (age > 1))
     if not len(rows):
@@ -109,6 +109,11 @@ def _log_chance(count: Array, mean: Array, spread: Array) -> Array:
     found = count * np.log(extra) - (size + count) * np.log1p(extra)
     found[some] += gammaln((size + count)[some]) - gammaln(size[some])
     return found
+
+
+def _coarse(values: Array) -> Array:
+    """To about six digits."""
+    return values.astype(np.float32).astype(float)
 
 
 def _packed(motion: Motion) -> Array:
