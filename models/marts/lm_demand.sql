@@ -29,4 +29,5 @@ select
     revenue
 from demand
 left join fitted using (choice_key, bin_number)
-order by bin_number, choice_key
+-- Most rows lose and recapture nothing. Side by side, their zeros take no room.
+order by bin_number, stockout_lost_sales > 0, recaptured_sales > 0, choice_key

@@ -49,7 +49,7 @@ def table_rows(estimated: Estimated) -> Iterator[tuple[str, Columns]]:
     yield _rows("groups", vars(findings.groups))
     cells = vars(findings.cells) | {"stockout_is_inferred": in_inferred_stockout(findings)}
     cells |= {name: cells[name].round(digits) for name, digits in _DIGITS.items()}
-    yield _rows("slots", cells, (cells["listed"] > 0) | (cells["sales"] > 0))
+    yield _rows("slots", cells, _slots_to_store(cells))
     yield _rows("stockouts", vars(findings.stockouts))
     yield _rows("products", vars(findings.products) | {"is_listed": is_listed_now(findings)})
     is_nothing = choices.to_product == NOTHING
@@ -63,10 +63,20 @@ def failure_rows(failures: Failures) -> Columns:
     return nulls | {"group_key": pa.array(list(failures)), "reason": pa.array(reasons)}
 
 
+def _slots_to_store(cells: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Their numbers, in an order that halves the table: runs of zeros and of one time cost nothing.
+
+    int_shelf_bins inherits it where slots are bins.
+    """
+    rows = np.flatnonzero((cells["listed"] > 0) | (cells["sales"] > 0))
+    touched = (cells["turned_away"][rows] > 0) * np.int8(2) + (cells["recaptured"][rows] > 0)
+    return rows[np.lexsort((cells["starts_at"][rows], touched))]
+
+
 def _rows(
-    kind: str, arrays: Mapping[str, np.ndarray], is_kept: np.ndarray | None = None
+    kind: str, arrays: Mapping[str, np.ndarray], rows: np.ndarray | slice = slice(None)
 ) -> tuple[str, Columns]:
-    columns, rows = {}, slice(None) if is_kept is None or is_kept.all() else is_kept
+    columns = {}
     for name, column_type in TABLES[kind].items():
         values = arrays[_FIELDS.get(name, name)][rows]
         if column_type == _TIME:

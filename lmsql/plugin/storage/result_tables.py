@@ -11,12 +11,17 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from lmsql.errors import LmsqlError
-from lmsql.market.tables.tables import COLUMNS
+from lmsql.market.tables.tables import COLUMNS, NUMBER
 from lmsql.plugin.storage.arrow import schema_of
 from lmsql.plugin.storage.side_tables import SideTables, This, side_table, warehouse_folder
 
 # The last three were defined here in 0.2.0.
 __all__ = ["EveryGroupFailed", "ResultTables", "This", "side_table", "warehouse_folder"]
+
+_MARKET_DIGITS = {name: 7 for name, kind in COLUMNS["market"].items() if kind == NUMBER} | {
+    "sales": 9,
+    "lost_share": 12,  # what counts is often its distance from 1
+}
 
 
 class EveryGroupFailed(LmsqlError):
@@ -45,8 +50,11 @@ class ResultTables(SideTables):
         for kind, frame in tables.items():
             if kind == "fits":
                 frame = frame.assign(fingerprint=None)
-            elif kind == "expected":  # the largest table, which this makes far smaller on disk
-                frame = frame.assign(expected_sales=frame["expected_sales"].round(6))
+            # The two largest tables, which take far less room with fewer digits and in this order.
+            elif kind == "expected":
+                frame = frame.round({"expected_sales": 6}).sort_values("bin", kind="stable")
+            elif kind == "market":
+                frame = frame.round(_MARKET_DIGITS)
             self.add(kind, position, frame)
         if (fits := tables.get("fits")) is not None:
             failed = fits[fits["status"] == "failed"]

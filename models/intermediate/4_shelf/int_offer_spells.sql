@@ -62,3 +62,5 @@ select
 from clipped
 -- A row that another replaced entirely stays, with no length, to be counted in lm_data_quality.
 where starts_at < ends_at or (was_overlapped and starts_at = ends_at)
+-- In this order the table is a third of the size, and a refresh reads only its end.
+order by ends_at, starts_at, choice_key
