@@ -10,7 +10,7 @@ patchy as (
 ),
 
 filled as (
-    select choice_key, bin_number, {{ lm_regular_price_between('by_time') }} as regular_price
+    select choice_key, bin_number, {{ lm_assumed_price_between('by_time') }} as assumed_price
     from bins
     semi join patchy using (choice_key)
     where not is_future
@@ -18,4 +18,4 @@ filled as (
     qualify price is null
 )
 
-select choice_key, bin_number, regular_price as price from filled
+select choice_key, bin_number, assumed_price as price from filled

@@ -7,7 +7,7 @@ with history as (
         {%- for feature in features %}
         {{ lm_typical(feature, feature.alias, 'median') }} as {{ feature.alias }},
         {%- endfor %}
-        {{ lm_regular_price_ahead() }} as last_price
+        {{ lm_assumed_price_ahead() }} as last_price
     from {{ ref('int_shelf_bins') }}
     inner join {{ ref('int_groups') }} using (group_key)
     where bin_number < history_bins
