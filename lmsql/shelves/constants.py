@@ -26,7 +26,7 @@ LATEST_OPENING = 8  # the hour by which a shop is taken to be open, where only i
 
 # --- Trading and closures ---
 
-UNMISTAKABLE = 12  # purchases that a whole group's silence must have cost to be a closure
+UNMISTAKABLE = 12  # purchases that a whole group's silence must have cost to be a standstill
 LEAST_TRAFFIC = 3  # baskets for each of a group's purchases, or its stock-outs show in the traffic
 TRAFFIC_PRIOR = 10  # baskets' worth of the usual pattern that steadies a quiet hour
 LEFT_AT_LAST = 0.7  # shelves ran out in turn if the last purchases reach less of demand than this

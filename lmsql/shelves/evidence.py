@@ -22,6 +22,7 @@ from lmsql.shelves.packing.condensed import Condensed, condense
 from lmsql.shelves.packing.panel import ShelfPanel, pack
 from lmsql.shelves.packing.slow import BySpeed, by_speed
 from lmsql.shelves.records import Floats, Records, Settings
+from lmsql.shelves.stages import Staged
 from lmsql.shelves.valuing.baskets import weigh_carrying
 
 if TYPE_CHECKING:
@@ -71,14 +72,18 @@ class FirstFit:
         )
 
 
-def fit_first(records: Records, settings: Settings, start: Floats | None = None) -> FirstFit:
+def fit_first(
+    records: Records, settings: Settings, start: Floats | None = None
+) -> Staged[FirstFit]:
     """`records` holds one group. Logged totals may `start` from the beliefs of groups like it."""
     row = np.zeros(pooling.WIDTH)
     row[pooling.LOG_ODDS] = np.nan
     if not len(records.sales.at):
         return FirstFit(row)
     parts = by_speed(records)
+    yield
     panel = pack(parts.main, settings, is_draft=True)
+    yield
     if not panel.needs_a_fit:
         return FirstFit(row, parts, panel)
     from lmsql.shelves.model.fit import ShelfModel  # imports numba, which takes a second
@@ -93,6 +98,7 @@ def fit_first(records: Records, settings: Settings, start: Floats | None = None)
         if start is not None and settings.substitution and heard is panel:
             model.resume(start[pooling.HYPERPARAMETERS], 1)
             model.switching[:], sweeps, is_warm = start[pooling.SWITCHING], WARM_SWEEPS, True
+    yield
     _weigh(model, sweeps, settings, row)
     if heard is not panel:  # only the ebb and flow of what is missing tells, and demand drives that
         row[pooling.BIAS] = max(row[pooling.BIAS], EVER_MISSING_BIAS)

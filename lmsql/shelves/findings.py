@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmsql.shelves.records import Flags, Floats, Integers
+from lmsql.shelves.records import Flags, Floats, Integers, ProductHistory
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Stockouts:
 
 
 @dataclass(frozen=True)
-class Products:
+class Products(ProductHistory):
     """One row per group and product. Ranges are 95%."""
 
     group: Integers
@@ -74,18 +74,6 @@ class Products:
     lost_high: Floats
     out_now: Floats
     """The probability that the shelf is empty at the end of the last period."""
-    units_per_purchase: Floats
-    last_sale_at: Floats
-    """The end of the last step with a sale. NaN if it never sold."""
-    listed_from: Floats
-    """Since when it has been in the range without a break. Infinite if it is not in it now."""
-    days_listed: Floats
-    usual_rate: Floats
-    """Units wanted on a day in the range."""
-    recent_rate: Floats
-    """The same in the last weeks."""
-    is_logged: Flags
-    """A log that shows stock-outs covers the last period."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +119,9 @@ class Findings:
     def empty(cls) -> "Findings":
         kinds: dict[Any, Any] = {Floats: np.float64, Integers: np.int64, Flags: np.bool_}
         tables: Any = (
-            table(*(np.zeros(0, kinds.get(field.type, object)) for field in fields(table)))
+            table(
+                **{each.name: np.zeros(0, kinds.get(each.type, object)) for each in fields(table)}
+            )
             for table in (Cells, Stockouts, Products, Groups)
         )
         return cls(*tables)

@@ -7,6 +7,7 @@ from lmsql.shelves.evidence import FirstFit, fit_first
 from lmsql.shelves.findings import Beliefs, Evidence, Findings
 from lmsql.shelves.records import Records, Settings
 from lmsql.shelves.second_fit import fit_second
+from lmsql.shelves.stages import finished
 from lmsql.shelves.tables import concatenate, each_group
 
 
@@ -37,7 +38,8 @@ def estimate(
     for group, own in groups.items():
         if group not in belief_of:
             raise ValueError(f"Group {group} has no beliefs: its evidence was not given to pool.")
-        findings.append(fit_second(group, own, settings, belief_of[group], panels.pop(group, None)))
+        first = panels.pop(group, None)
+        findings.append(finished(fit_second(group, own, settings, belief_of[group], first)))
     return concatenate(findings) if findings else Findings.empty()
 
 
@@ -46,7 +48,7 @@ def _gather(
 ) -> Evidence:
     rows = {}
     for group, own in groups.items():
-        first = fit_first(own, settings)
+        first = finished(fit_first(own, settings))
         rows[group] = first.evidence
         if kept is not None:
             kept[group] = first.to_keep()

@@ -123,22 +123,30 @@ class Traffic:
     baskets: Floats
 
 
-@dataclass(frozen=True)
-class LastBuild:
-    """What the whole history showed of each product, for records that hold only its last weeks.
+@dataclass(frozen=True, kw_only=True)
+class ProductHistory:
+    """The columns that sum up each product's history, which a build finds and a refresh is told."""
 
-    These must reach back to the end of that history. The columns are those of `Products`.
-    """
+    last_sale_at: Floats
+    """The end of the last step with a sale. NaN if it never sold."""
+    listed_from: Floats
+    """Since when it has been listed without a break. Infinite if it is not listed now."""
+    days_listed: Floats
+    usual_rate: Floats
+    """Units wanted on a day on which it is listed."""
+    recent_rate: Floats
+    """The same in the last weeks."""
+    units_per_purchase: Floats
+    is_logged: Flags
+    """A log that shows stock-outs covers the last period."""
+
+
+@dataclass(frozen=True)
+class LastBuild(ProductHistory):
+    """For records that hold only the last weeks. They must reach back to that build's end."""
 
     group: Integers
     product: Integers
-    last_sale_at: Floats
-    listed_from: Floats
-    days_listed: Floats
-    usual_rate: Floats
-    recent_rate: Floats
-    units_per_purchase: Floats
-    is_logged: Flags
 
 
 @dataclass(frozen=True)

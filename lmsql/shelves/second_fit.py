@@ -13,6 +13,7 @@ from lmsql.shelves.packing.condensed import condense
 from lmsql.shelves.packing.panel import ShelfPanel, pack
 from lmsql.shelves.packing.slow import by_speed
 from lmsql.shelves.records import Floats, Records, Settings
+from lmsql.shelves.stages import Staged
 from lmsql.shelves.tables import concatenate, take
 from lmsql.shelves.valuing.account import account, without_products
 from lmsql.shelves.valuing.ledger import Ledger, enter
@@ -21,7 +22,7 @@ from lmsql.shelves.valuing.losses import StepLosses, value_losses
 
 def fit_second(
     group: int, records: Records, settings: Settings, belief: Floats, first: FirstFit | None = None
-) -> Findings:
+) -> Staged[Findings]:
     """`records` holds one group, and `belief` is its row of `Beliefs.values`."""
     if not len(records.sales.at) and not len(records.products()):
         return without_products(group)
@@ -34,27 +35,32 @@ def fit_second(
         first.panel,
         belief[pooling.PRONENESS],
     )
+    yield
     # A refresh has days that the beliefs have not seen, in which a silence may be unmistakable.
     is_clear = proneness <= LEAST_PRONENESS and not (belief[pooling.IS_SURE] or records.last_build)
     if is_clear:
         panel = pack(parts.main, replace(settings, infer=False), is_draft=True)
     is_draft = not (belief[pooling.HYPERPARAMETERS].any() or records.last_build)
     panel = panel or pack(parts.main, settings, is_draft)
-    losses = StepLosses.none(panel)
+    yield
     if panel.needs_a_fit:
-        losses = _valued(panel, settings.infer and not is_clear, settings, belief, first)
+        losses = yield from _valued(panel, settings.infer and not is_clear, settings, belief, first)
+    else:
+        losses = StepLosses.none(panel)
+    yield
     ledger, stockouts = enter(group, panel, losses, proneness, settings.infer)
     if parts.slow:
         slow = pack(parts.slow, replace(settings, infer=False), beside=panel)
         ledger, stockouts = _with_slow_sellers(
             group, ledger, stockouts, slow, parts.bundles, belief
         )
+    yield
     return account(group, panel.grid, ledger, stockouts, belief)
 
 
 def _valued(
     panel: ShelfPanel, reads_silence: bool, settings: Settings, belief: Floats, first: FirstFit
-) -> StepLosses:
+) -> Staged[StepLosses]:
     from lmsql.shelves.model.fit import ShelfModel  # imports numba, which takes a second
 
     switching, known = belief[pooling.SWITCHING], belief[pooling.HYPERPARAMETERS]
@@ -69,9 +75,11 @@ def _valued(
         is_coarse = (
             not panel.grid.is_totals and panel.units.size <= FEW_STEPS * panel.period_units.size
         )
+        yield
         for sweep in range(FINAL_SWEEPS + (is_coarse and model.is_inferring)):
             model.sweep(learn=sweep > 0)  # the first sweep has no levels to go by yet
     model.read()
+    yield
     return value_losses(model, belief[pooling.CARRYING]).expanded(condensed, panel)
 
 

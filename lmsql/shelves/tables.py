@@ -33,7 +33,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
 def take(table: Table, rows: Any) -> Table:
     """Some rows of a table: by a slice, a mask or their numbers."""
     return type(table)(
-        *(None if column is None else column[rows] for column in vars(table).values())
+        **{name: None if column is None else column[rows] for name, column in vars(table).items()}
     )
 
 

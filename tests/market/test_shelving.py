@@ -75,9 +75,10 @@ def test_one_groups_failure_leaves_the_others_their_figures(monkeypatch, caplog)
     fit_second = task.fit_second
 
     def fragile(group, *others):
+        yield
         if group == 1:
             raise FloatingPointError("overflow")
-        return fit_second(group, *others)
+        return (yield from fit_second(group, *others))
 
     monkeypatch.setattr(task, "fit_second", fragile)
     fits = lmsql.fit(stores(3), workers=1, **POISSON).fits

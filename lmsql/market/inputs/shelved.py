@@ -24,17 +24,9 @@ from lmsql.market.inputs.shelf_grid import BinGrid, CellPlaces
 from lmsql.options.definitions import Options
 from lmsql.shelves import Findings, Records, Settings, concatenate
 from lmsql.shelves.driver.marks import in_inferred_stockout
-from lmsql.shelves.driver.passes import (
-    ShelfJob,
-    item_codes,
-    linked_families,
-    sample_of,
-    warn_of,
-    within_families,
-)
+from lmsql.shelves.driver.passes import Plan, ShelfJob, warn_of
 from lmsql.shelves.driver.task import Failures
 from lmsql.shelves.records import Integers
-from lmsql.shelves.substitution import Catalogue
 from lmsql.shelves.tables import Table, in_order_of_groups, of_groups
 
 
@@ -93,9 +85,9 @@ def with_shelves(
     found: Stash[Findings] = Stash(folder)
     if listing:
         group, product, ids = map(np.concatenate, zip(*listing, strict=True))
-        catalogue = Catalogue(group, product, item_codes(ids, group))
-        job = _job(records, catalogue, sizes, unsubstituted, f"{label}, shelves", folder)
-        lessons = job.learn(sample_of(catalogue, job.families), runner)
+        plan = Plan.of(group, product, ids)
+        job = _job(records, plan, sizes, unsubstituted, f"{label}, shelves", folder)
+        lessons = job.learn(plan.sample, runner)
         failures: Failures = {}
         for results, failed in job.apply(lessons, runner):
             failures |= failed
@@ -113,15 +105,14 @@ def with_shelves(
 
 def _job(
     by_frame: Stash[Records],
-    catalogue: Catalogue,
+    plan: Plan,
     sizes: Mapping[int, int],
     unsubstituted: Collection[int],
     label: str,
     folder: Path | None,
 ) -> ShelfJob:
     """A family's groups may lie in many frames, so their records are dealt out again."""
-    families = linked_families(catalogue)
-    chunks = chunks_of(sizes, BATCH_ROWS, families)
+    chunks = chunks_of(sizes, BATCH_ROWS, plan.families)
     chunk_of = {group: chunk for chunk, groups in enumerate(chunks) for group in groups}
     by_chunk: Stash[Records] = Stash(folder)
     for records in by_frame:
@@ -133,8 +124,7 @@ def _job(
         joined = {name: concatenate([vars(part)[name] for part in parts]) for name in names}
         return replace(parts[0], **joined)
 
-    catalogue = within_families(catalogue, families)
-    return ShelfJob(catalogue, families, chunks, read, Settings(), unsubstituted, label)
+    return plan.job(chunks, read, Settings(), unsubstituted, label)
 
 
 def _deal(

@@ -16,7 +16,7 @@ from lmsql.plugin.storage.side_tables import warehouse_folder
 from lmsql.quoting import identifier
 from lmsql.shelves import Records
 from lmsql.shelves.driver.passes import LONG_TAIL
-from lmsql.shelves.records import Grain
+from lmsql.shelves.records import Grain, ProductHistory
 
 CHUNK_ROWS = BATCH_ROWS
 
@@ -38,7 +38,7 @@ def _days(column: str, name: str) -> str:
 
 _SPAN = f"{_days('starts_at', 'starts_at')}, {_days('ends_at', 'ends_at')}"
 _STATE = " ".join(f"when '{name}' then {code}" for name, code in _STATES.items())
-HISTORY = list(shelves.LastBuild.__dataclass_fields__)[2:]
+HISTORY = list(ProductHistory.__dataclass_fields__)
 # Each input: its field in Records, its table, and that table's columns in SQL.
 _INPUTS: dict[str, tuple[str, Any, str]] = {
     "periods": ("periods", shelves.Periods, f"{_GROUP}, {_SPAN}, open_share::double as open"),

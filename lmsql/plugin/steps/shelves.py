@@ -1,6 +1,6 @@
 """The work of the Python model int_shelf_step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -28,16 +28,8 @@ from lmsql.plugin.storage.learnt import Learnt
 from lmsql.plugin.storage.result_tables import EveryGroupFailed
 from lmsql.plugin.storage.side_tables import SideTables, This, side_table
 from lmsql.shelves import Settings
-from lmsql.shelves.driver.passes import (
-    ShelfJob,
-    item_codes,
-    linked_families,
-    sample_of,
-    warn_of,
-    within_families,
-)
+from lmsql.shelves.driver.passes import Plan, ShelfJob, warn_of
 from lmsql.shelves.driver.task import Failures, Lessons
-from lmsql.shelves.substitution import Catalogue
 from lmsql.variables import project_vars
 
 _NO_NESTS = ("product_id", "name", "status", "replaces")
@@ -91,7 +83,7 @@ def estimate_shelves(
     return session.sql(f"select {columns}", params=[this.identifier])
 
 
-def _learnt(job: ShelfJob, sample: list[int], runner: Runner, ids: Ids) -> dict[str, pa.Table]:
+def _learnt(job: ShelfJob, sample: Sequence[int], runner: Runner, ids: Ids) -> dict[str, pa.Table]:
     return lesson_tables(job.learn(sample, runner), ids)
 
 
@@ -123,7 +115,7 @@ def _jobs(
     attributes: DuckDBPyRelation,
     labels: DuckDBPyRelation | None,
     inputs: Mapping[str, DuckDBPyRelation],
-) -> dict[str, tuple[ShelfJob, list[int]]]:
+) -> dict[str, tuple[ShelfJob, Sequence[int]]]:
     """Each split's job, with the groups that it learns from."""
     splits = {
         row.pop("split"): row for row in settings.order("split desc").to_arrow_table().to_pylist()
@@ -133,26 +125,30 @@ def _jobs(
     options = project_vars(session, OPTION_NAMES)
     groups = listing[["group_key", "group_id"]].drop_duplicates().itertuples(index=False)
     unsubstituted = {key for key, name in groups if not substitutes(options, name)}
-    planned = {}
-    for split in splits:
-        own = listing[listing["split"] == split]
-        catalogue = _catalogue(own, nests)
-        if named is None or "family" not in named.column_names:
-            families = linked_families(catalogue)
-            sample = sample_of(catalogue, families)
-        else:
-            families, sample = _labelled(own, named, split == _FULL)
-        planned[split] = within_families(catalogue, families), families, sample
-    every = {key: family for _, families, _ in planned.values() for key, family in families.items()}
+    plans = {
+        split: _plan(listing[listing["split"] == split], nests, named, split == _FULL)
+        for split in splits
+    }
+    every = {key: family for plan in plans.values() for key, family in plan.families.items()}
     stored = StoredRecords(session, listing, every, inputs)
     jobs = {}
-    for split, (catalogue, families, sample) in planned.items():
+    for split, plan in plans.items():
         records = partial(stored.records, splits[split].pop("grain"))
         given = Settings.from_vars(**splits[split])
         label = "shelves" if split == _FULL else f"shelves, {split}"
-        job = ShelfJob(catalogue, families, stored.chunks, records, given, unsubstituted, label)
-        jobs[split] = job, sample
+        jobs[split] = plan.job(stored.chunks, records, given, unsubstituted, label), plan.sample
     return jobs
+
+
+def _plan(
+    listing: pd.DataFrame, nests: Mapping[str, np.ndarray], labels: pa.Table | None, is_whole: bool
+) -> Plan:
+    groups, products = listing[["group_key", "choice_key"]].to_numpy(np.int64).T
+    own_nests = {name: codes[listing.index] for name, codes in nests.items()}
+    labelled = None
+    if labels is not None and "family" in labels.column_names:
+        labelled = _labelled(listing, labels, is_whole)
+    return Plan.of(groups, products, listing["product_id"].to_numpy(object), own_nests, labelled)
 
 
 def _labelled(
@@ -170,13 +166,6 @@ def _labelled(
         key: firsts.setdefault(names.get(name, str(name)), key) for name, key in keys.items()
     }
     return families, [keys[name] for name in sampled_groups(labels) if name in keys]
-
-
-def _catalogue(listing: pd.DataFrame, nests: Mapping[str, np.ndarray]) -> Catalogue:
-    groups, products = listing[["group_key", "choice_key"]].to_numpy(np.int64).T
-    items = item_codes(listing["product_id"].to_numpy(object), groups)
-    own_nests = {name: codes[listing.index] for name, codes in nests.items()}
-    return Catalogue(groups, products, items, own_nests)
 
 
 def _nests(attributes: DuckDBPyRelation, product_ids: pd.Series) -> dict[str, np.ndarray]:

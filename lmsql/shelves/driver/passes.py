@@ -31,7 +31,7 @@ class ShelfJob:
     """The groups to estimate."""
 
     catalogue: Catalogue
-    """In order of group, with the `item_codes` of these families."""
+    """In order of group, with no item in two families."""
     families: Mapping[int, int]
     """Of each group."""
     chunks: Sequence[Collection[int]]
@@ -90,6 +90,42 @@ class ShelfJob:
         return [np.array([g for _, g in rows]) for _, rows in groupby(own, lambda row: row[0])]
 
 
+@dataclass(frozen=True)
+class Plan:
+    """Which groups learn from each other, and from which the whole shop learns."""
+
+    catalogue: Catalogue
+    families: Mapping[int, int]
+    sample: Sequence[int]
+
+    @classmethod
+    def of(
+        cls,
+        group: Integers,
+        product: Integers,
+        product_ids: np.ndarray,
+        nests: Mapping[str, Integers] | None = None,
+        labelled: tuple[Mapping[int, int], Sequence[int]] | None = None,
+    ) -> "Plan":
+        """From a row for each product, in order of group. `labelled` gives the families and the
+        sample, which are else found from the products that groups have in common."""
+        catalogue = Catalogue(group, product, _item_codes(product_ids, group), nests or {})
+        families = labelled[0] if labelled else linked_families(catalogue)
+        sample = labelled[1] if labelled else _sample_of(catalogue, families)
+        return cls(within_families(catalogue, families), families, sample)
+
+    def job(
+        self,
+        chunks: Sequence[Collection[int]],
+        records: Callable[[int], Records],
+        settings: Settings,
+        unsubstituted: Collection[int],
+        label: str,
+    ) -> ShelfJob:
+        given = chunks, records, settings, unsubstituted, label
+        return ShelfJob(self.catalogue, self.families, *given)
+
+
 def warn_of(failures: Failures) -> None:
     if failures:
         _log.warning(
@@ -98,7 +134,7 @@ def warn_of(failures: Failures) -> None:
         )
 
 
-def item_codes(product_ids: np.ndarray, groups: Integers) -> Integers:
+def _item_codes(product_ids: np.ndarray, groups: Integers) -> Integers:
     """One code for a product in all stores. A long tail is a different thing in each group."""
     codes, ids = pd.factorize(product_ids)
     items: Integers = np.where(product_ids == LONG_TAIL, len(ids) + groups, codes)
@@ -131,7 +167,7 @@ def linked_families(catalogue: Catalogue) -> dict[int, int]:
     return families
 
 
-def sample_of(catalogue: Catalogue, families: Mapping[int, int]) -> list[int]:
+def _sample_of(catalogue: Catalogue, families: Mapping[int, int]) -> list[int]:
     """The groups to learn from, where no labels say."""
     sizes = Counter(str(families[group]) for group in catalogue.group.tolist())
     chosen = set(sampled_families(sizes))

@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -12,10 +13,11 @@ from lmsql.compute.workers.blas import one_blas_thread
 from lmsql.shelves import pooling
 from lmsql.shelves.constants import PILOTS
 from lmsql.shelves.evidence import FirstFit, fit_first
-from lmsql.shelves.findings import Beliefs, Evidence, Findings
+from lmsql.shelves.findings import Beliefs, Cells, Evidence, Findings
 from lmsql.shelves.gainers import with_second_choices
 from lmsql.shelves.records import Floats, Integers, Records, Settings
 from lmsql.shelves.second_fit import fit_second
+from lmsql.shelves.stages import Staged, finished, side_by_side
 from lmsql.shelves.substitution import Catalogue, Pairs, SecondChoices, gather_pairs, second_choices
 from lmsql.shelves.substitution_pooling import PairPriors
 from lmsql.shelves.tables import concatenate, each_group, of_groups, rows_of, take
@@ -115,16 +117,17 @@ class HearingTask(_ShelfTask[Heard]):
     """The first fit of each group."""
 
     def _work(self, failures: Failures) -> list[Heard]:
-        rows, cells = {}, []
-        for group, own in each_group(self.records):
-            with _noted(failures, group):
-                first = fit_first(own, self._settings_of(group))
-                cells.append(first.cells(group))
-                rows[group] = first.evidence
-        if not rows:
+        heard = side_by_side(dict(each_group(self.records)), self._hear, partial(_noted, failures))
+        if not (groups := sorted(heard)):
             return []
-        pairs = gather_pairs(concatenate(cells), self.records.prices)
-        return [Heard(pooling.as_evidence(rows), pairs)]
+        evidence = pooling.as_evidence({group: heard[group][0] for group in groups})
+        cells = concatenate([heard[group][1] for group in groups])
+        return [Heard(evidence, gather_pairs(cells, self.records.prices))]
+
+    def _hear(self, group: int, records: Records) -> Staged[tuple[Floats, Cells]]:
+        first = yield from fit_first(records, self._settings_of(group))
+        yield
+        return first.evidence, first.cells(group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,18 +147,20 @@ class FamilyTask(_ShelfTask[Estimated]):
         records, found = dict(each_group(self.records)), {}
         known = self.lessons.beliefs
         beliefs = dict(zip(known.group.tolist(), known.values, strict=True))
+        firsts: dict[int, FirstFit] = {}
+
+        def second(group: int, own: Records) -> Staged[Findings]:
+            settings, first = self._settings_of(group), firsts.pop(group, None)
+            return fit_second(group, own, settings, beliefs[group], first)
+
         for family in self.groups:
             members = {group: records[group] for group in family.tolist() if group in records}
             new = {group: own for group, own in members.items() if group not in beliefs}
             firsts = self._first_fits(new, failures)
             if firsts:
                 beliefs |= zip(sorted(firsts), self._pooled(firsts), strict=True)
-            for group in members.keys() & beliefs.keys():
-                with _noted(failures, group):
-                    settings, first = self._settings_of(group), firsts.pop(group, None)
-                    found[group] = fit_second(
-                        group, members[group], settings, beliefs[group], first
-                    )
+            heard = {group: own for group, own in members.items() if group in beliefs}
+            found |= side_by_side(heard, second, partial(_noted, failures))
         if not (groups := sorted(found)):
             return []
         findings = concatenate([found[group] for group in groups])
@@ -169,17 +174,22 @@ class FamilyTask(_ShelfTask[Estimated]):
         """The first few groups of logged totals are the pilots, from which the others start."""
         firsts: dict[int, FirstFit] = {}
         pilots: dict[int, FirstFit] = {}
-        start = None
-        for group, own in family.items():
+        start, waiting = None, iter(family.items())
+        for group, own in waiting:
             with _noted(failures, group):
                 settings = self._settings_of(group)
-                first = fit_first(own, settings, start)
+                first = finished(fit_first(own, settings))
                 firsts[group] = first.to_keep()
-                if start is None and first.is_of_logged_totals and settings.substitution:
+                if first.is_of_logged_totals and settings.substitution:
                     pilots[group] = firsts[group]
                     if len(pilots) == PILOTS:
                         start = np.median(self._pooled(pilots), axis=0)
-        return firsts
+                        break
+
+        def follow(group: int, own: Records) -> Staged[FirstFit]:
+            return (yield from fit_first(own, self._settings_of(group), start)).to_keep()
+
+        return firsts | side_by_side(dict(waiting), follow, partial(_noted, failures))
 
     def _pooled(self, firsts: Mapping[int, FirstFit]) -> Floats:
         evidence = pooling.as_evidence({group: first.evidence for group, first in firsts.items()})

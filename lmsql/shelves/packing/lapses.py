@@ -1,6 +1,7 @@
 """Where a log is no evidence of full shelves: it never marks a refill, or is no longer kept."""
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def without_empty_claims(records: Records) -> Records:
     if spells is None or records.log_is_complete:
         return records
     start, end = records.periods.starts_at[0], records.periods.ends_at[-1]
-    is_claim = np.isin(spells.state, (IN_STOCK, OUT_OF_STOCK))
+    is_claim = (spells.state == IN_STOCK) | (spells.state == OUT_OF_STOCK)
     lapsed_at = _lapsed_at(take(spells, is_claim), start, end)
     if lapsed_at < end:
         is_cut = is_claim & (spells.ends_at >= end) & (spells.starts_at < lapsed_at)
@@ -44,7 +45,7 @@ def _lapsed_at(claims: Spells, start: float, end: float) -> float:
     days = np.unique(np.floor(times[(times > start) & (times < end)]))
     if not len(days):
         return end
-    due = days[-1] + max(np.median(np.diff(days, prepend=np.floor(start))), 1)
+    due = days[-1] + max(median(np.diff(days, prepend=np.floor(start)).tolist()), 1)
     has_lapsed = len(days) * np.log((due - start) / (end - start)) < np.log(LAPSE_P_VALUE)
     return float(np.ceil(due)) if has_lapsed else end
 

@@ -1,6 +1,7 @@
 """One group as dense arrays of products × steps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from lmsql.shelves.packing.sizes import (
     sporadic_sizes,
 )
 from lmsql.shelves.packing.stated import read_statements
-from lmsql.shelves.packing.trading import trading_like, trading_weights, without_closures
+from lmsql.shelves.packing.trading import trading_like, trading_weights, without_standstills
 from lmsql.shelves.records import Flags, Floats, Integers, LastBuild, Records, Sales, Settings
 from lmsql.shelves.tables import renumber, take
 
@@ -65,14 +66,14 @@ class ShelfPanel:
     known_size: Floats
     """And its units a purchase then. Both are NaN where nothing is known."""
 
-    @property
+    @cached_property
     def pace(self) -> Floats:
         """Each product's purchases a day, over the periods since its first and until its last."""
         sold = self.period_purchases > 0
         periods = sold.shape[1] - sold.argmax(axis=1) - sold[:, ::-1].argmax(axis=1)
         return self.period_purchases.sum(axis=1) / (periods * self.grid.period_days)
 
-    @property
+    @cached_property
     def usual_size(self) -> Floats:
         """Each product's units a purchase."""
         units = self.period_units.sum(axis=1) + 1e-9 * np.where(
@@ -117,21 +118,25 @@ def pack(
     if records.grain == "lines" and np.all(counted == 1):
         purchases = distinct_moments(cell, sales.at, purchases)
     if beside is None:
-        (weight, shows_closures), by_hour = trading_weights(grid, purchases, records.traffic), None
+        (weight, shows_standstills), by_hour = (
+            trading_weights(grid, purchases, records.traffic),
+            None,
+        )
     else:
-        (weight, by_hour), shows_closures = trading_like(beside.grid, beside.weight), True
+        (weight, by_hour), shows_standstills = trading_like(beside.grid, beside.weight), True
     stated = read_statements(
         grid, records, products, sales, cell, units, purchases, weight, by_hour
     )
-    if not shows_closures:
+    if not shows_standstills:
         stocked = (1 - stated.out) * (stated.books != EMPTY)
-        weight = without_closures(grid, purchases, weight, stocked)
+        weight = without_standstills(grid, purchases, weight, stocked)
 
     plain = purchases.sum(axis=1)
     if counted is None and not records.log_is_complete:
         is_unknown = ~stated.is_logged & (stated.books != EMPTY) & (weight > 0)
-        sizes = np.maximum(sizes, patchy_sizes(units, is_unknown, grid))
-        purchases = units / lumpy_sizes(units, is_unknown, sizes, not grid.is_totals)[:, None]
+        if is_unknown.any():
+            sizes = np.maximum(sizes, patchy_sizes(units, is_unknown, grid))
+            purchases = units / lumpy_sizes(units, is_unknown, sizes, not grid.is_totals)[:, None]
     if counted is None and before:  # the whole history shows sizes better than its end
         purchases = np.where(known_size[:, None] > 0, units / known_size[:, None], purchases)
     lumps = np.maximum((plain + 1e-9) / (purchases.sum(axis=1) + 1e-9), 1)

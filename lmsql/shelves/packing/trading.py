@@ -1,4 +1,9 @@
-"""How busy the shop is in each step, and when it was closed."""
+"""How busy the shop is in each step, and when it stood still.
+
+Which periods were closed is given (`Periods.open`, from int_closed_slots), and sets the exposure of
+every model. A standstill lies within open time: a till that is down, or a door shut at noon. It
+only keeps that silence from being read as a stock-out of every shelf at once.
+"""
 
 import numpy as np
 
@@ -12,7 +17,7 @@ def trading_weights(
 ) -> tuple[Floats, bool]:
     """Each step's share of a usual period's trading, and whether the shop's baskets gave it.
 
-    Baskets show when the shop was closed. Without them, `without_closures` looks for that.
+    Baskets show the standstills. Without them, `without_standstills` looks for those.
     """
     sold = purchases.sum(axis=0)
     length = np.where((sold > 0) & (grid.length == 0), 1, grid.length)
@@ -38,8 +43,10 @@ def trading_like(grid: TimeGrid, weight: Floats) -> tuple[Floats, Floats | None]
     return by_row / by_row[by_row > 0].mean() if by_row.any() else by_row, by_hour
 
 
-def without_closures(grid: TimeGrid, purchases: Floats, weight: Floats, stocked: Floats) -> Floats:
-    """`weight` with 0 where the shop must have been closed: shelves do not all empty at once.
+def without_standstills(
+    grid: TimeGrid, purchases: Floats, weight: Floats, stocked: Floats
+) -> Floats:
+    """`weight` with 0 where trade must have stopped: shelves do not all empty at once.
 
     `stocked` is the share of each step that no record puts out of stock.
     """
@@ -51,13 +58,13 @@ def without_closures(grid: TimeGrid, purchases: Floats, weight: Floats, stocked:
     totals[totals.argmax()] = 0  # one shelf may well be empty
     expected = weight * (totals @ stocked) / weight.sum()
     run = np.cumsum(~is_silent | grid.opens_period)
-    is_closed = is_silent & (np.bincount(run, expected * is_silent)[run] > UNMISTAKABLE)
-    if not is_closed.any():
+    is_still = is_silent & (np.bincount(run, expected * is_silent)[run] > UNMISTAKABLE)
+    if not is_still.any():
         return weight
     last_sale = np.maximum.accumulate(np.where(is_silent, -1, np.arange(len(sold))))
-    lasts, which = np.unique(last_sale[is_closed], return_inverse=True)
-    is_closed[is_closed] = ~_ran_out_in_turn(grid, purchases, lasts)[which]
-    return _per_period(grid, np.where(is_closed, 0, weight))
+    lasts, which = np.unique(last_sale[is_still], return_inverse=True)
+    is_still[is_still] = ~_ran_out_in_turn(grid, purchases, lasts)[which]
+    return _per_period(grid, np.where(is_still, 0, weight))
 
 
 def _ran_out_in_turn(grid: TimeGrid, purchases: Floats, lasts: Integers) -> Flags:

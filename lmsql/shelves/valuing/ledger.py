@@ -8,14 +8,14 @@ from lmsql.shelves.books import EMPTY
 from lmsql.shelves.constants import LEVEL_PRIOR, RECENT_DAYS
 from lmsql.shelves.findings import Stockouts
 from lmsql.shelves.packing.panel import ShelfPanel
-from lmsql.shelves.records import Flags, Floats, Integers
+from lmsql.shelves.records import Flags, Floats, Integers, ProductHistory
 from lmsql.shelves.valuing.allowances import spurious_losses, unseen_losses
 from lmsql.shelves.valuing.episodes import list_stockouts
 from lmsql.shelves.valuing.losses import StepLosses
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Ledger(ProductHistory):
     """One row per product. Amounts are units, and names are those of the findings."""
 
     product: Integers
@@ -55,13 +55,6 @@ class Ledger:
     """See `ShelfPanel.lumps`."""
 
     out_now: Floats
-    units_per_purchase: Floats
-    last_sale_at: Floats
-    listed_from: Floats
-    days_listed: Floats
-    usual_rate: Floats
-    recent_rate: Floats
-    is_logged: Flags
 
 
 def enter(
