@@ -13,6 +13,7 @@ from lmsql.ingest.audit.notes import Note
 from lmsql.ingest.load import Look, Reading, load_source
 from lmsql.ingest.loaded.attributes import keep_last_of_each
 from lmsql.ingest.loaded.in_place import make_table
+from lmsql.ingest.loaded.new_groups import Grouping
 from lmsql.ingest.loaded.regroup import MOVES, regroup
 from lmsql.ingest.loaded.spellings import Spellings
 from lmsql.ingest.loaded.strangers import respell_strangers
@@ -109,8 +110,17 @@ def join_up(loaded: Loaded) -> None:
     for name in grouped if not has_lists else ():
         groups.warn_if_none_match(loaded.connection, name, loaded.table(name), sales)
     if has_lists:
-        groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+        _write_groups(loaded)
         _price_from_the_list(loaded)
+
+
+def _write_groups(loaded: Loaded) -> None:
+    names = groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+    given = [name for name, readings in loaded.readings.items() if readings]
+    grouping = Grouping(loaded.connection, loaded.schema, names, given)
+    if grouping.join_successors():
+        groups.write_groups(loaded.connection, loaded.schema, loaded.group_headers)
+    grouping.write_new_groups(is_regrouped=bool(loaded.specs["transactions"].group_by))
 
 
 def _price_from_the_list(loaded: Loaded) -> None:

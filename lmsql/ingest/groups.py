@@ -136,8 +136,11 @@ def warn_if_none_match(
 
 def write_groups(
     connection: duckdb.DuckDBPyConnection, schema: Sequence[str], headers: Sequence[str]
-) -> None:
-    """Make `loaded_groups`: each group of the sales, with a column for each part of its id."""
+) -> list[str]:
+    """Make `loaded_groups`: each group of the sales, with a column for each part of its id.
+
+    Returns the names of those parts.
+    """
     table, stores = identifier(*schema, "loaded_groups"), identifier(*schema, "loaded_stores")
     connection.execute(
         f"""create or replace table {table} as
@@ -159,3 +162,4 @@ def write_groups(
     connection.execute(
         f"create or replace table {table} as select group_id, {columns} from {table} order by 1"
     )
+    return names

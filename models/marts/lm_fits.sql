@@ -32,7 +32,7 @@ fitted as (
             if(status is null, 'The group is new since the last build. The next build fits it.', message) as message
         ),
         coalesce(lost_revenue / nullif(stockout_lost_sales, 0), mean_price, lost_revenue) as revenue_per_unit
-    from (select group_key, group_id from {{ ref('int_groups') }} where split = 'full')
+    from (select group_key, group_id from {{ ref('int_groups') }} where split = 'full' and choice_count > 0)
     left join fits using (group_id)
     left join (select * exclude (group_id) from {{ ref('int_shelves') }}) using (group_key)
     left join totals using (group_id)
@@ -43,6 +43,8 @@ named_groups as (
     select group_id from {{ ref('int_set_aside') }} where set_aside in ('return', 'zero_quantity')
     union
     select group_id from {{ ref('stg_offers') }} where set_aside is null and group_id is not null
+    union
+    select group_id from {{ ref('int_groups') }} where choice_count = 0
 ),
 
 groups as (

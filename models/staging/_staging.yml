@@ -11,6 +11,8 @@ models:
     description: Stock counts, from the source stock and from a stock column of the transactions, each at the instant that it describes. `lots` lists the units that have an expiry date, soonest first, and `expires_at` is the soonest.
   - name: stg_products
     description: The products' names, costs and attributes. A product that is listed twice keeps its last row.
+  - name: stg_new_groups
+    description: The group that each product would have, where none with sales can hold it.
   - name: stg_groups
     description: The groups of the transactions, with a column for each part of their id.
   - name: stg_stores

@@ -1,7 +1,7 @@
 -- Each group's units are the same in the source, lm_market and lm_demand, and it is in lm_fits.
 -- A refresh leaves lm_market as it was.
 with used as (
-    select group_id, fsum(units) as units from {{ ref('int_products') }} where split = 'full' group by all
+    select group_id, fsum(units) as units from {{ ref('int_products') }} where split = 'full' and lines > 0 group by all
 ),
 
 market as (

@@ -128,7 +128,7 @@ def _write_notes(shop: Shop, notes: list[Note], ends_at: datetime) -> None:
     notes = [n if not n.to_at or n.to_at >= recent else replace(n, caveat=None) for n in notes]
     if not (notes := [note for note in notes if note.caveat or note.kind == "partial"]):
         return
-    groups = shop.fetch(f"select group_id, store from {shop.loaded.table('groups')} order by 1")
+    groups = shop.fetch(f"from {shop.groups} order by 1")
     by_store: dict[str, list[str]] = {}
     for group, store in groups:
         for name in {group.lower(), (store or "").lower()}:

@@ -44,13 +44,19 @@ class Shop:
     def has(self, source: str) -> bool:
         return bool(self.loaded.readings.get(source))
 
+    @property
+    def groups(self) -> str:
+        """With those of products that have not sold yet."""
+        sold, new = (self.loaded.table(name) for name in ("groups", "new_groups"))
+        return f"(select group_id, store from {sold} union select group_id, store from {new})"
+
     def by_store(self, source: str) -> str:
         """A source's rows with their `store`: '' for all, or the id itself if no group has it."""
         return f"""(
             select own.*, known.group_id is not null or own.group_id is null as is_known,
                    coalesce(if(is_known, known.store, own.group_id), '') as store
             from {self.loaded.table(source)} as own
-            left join {self.loaded.table("groups")} as known on known.group_id = own.group_id
+            left join {self.groups} as known on known.group_id = own.group_id
             where _error is null)"""
 
     @cached_property

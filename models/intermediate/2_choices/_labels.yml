@@ -1,6 +1,8 @@
 version: 2
 
 models:
+  - name: int_new_groups
+    description: Groups whose products have all yet to sell, such as a launch that is its own group.
   - name: int_group_names
     description: The parts of each group's id, with its store's name and attributes.
   - name: int_group_labels

@@ -5,6 +5,8 @@
 
 with groups as (
     select * from {{ ref('stg_groups') }}
+    union all by name
+    select * exclude (new_family) from {{ ref('int_new_groups') }}
 ),
 
 stores as (
@@ -13,6 +15,8 @@ stores as (
 
 categories as (
     select group_id, category from {{ ref('int_families') }}
+    union all
+    select group_id, category from {{ ref('int_new_groups') }}
 )
 
 select

@@ -4,7 +4,9 @@ with products as (
 ),
 
 groups as (
-    select * from {{ ref('stg_groups') }}
+    select group_id, store, category from {{ ref('stg_groups') }}
+    union all
+    select group_id, store, category from {{ ref('int_new_groups') }}
 ),
 
 listed as (

@@ -45,7 +45,7 @@ sold as (
 
 groups as (
     select split, group_id, row_number() over (order by split desc, group_id)::integer as group_key
-    from (select distinct split, group_id from sold)
+    from (select split, group_id from sold union select 'full', group_id from {{ ref('int_unsold_products') }})
 ),
 
 named_rivals as (

@@ -16,6 +16,10 @@ groups as (
     inner join (select group_id, count(*) as product_count from sold group by group_id) using (group_id)
 ),
 
+new_groups as (
+    select group_id, store, product_id, is_own_group from {{ ref('stg_new_groups') }}
+),
+
 -- Stock lists often hold every product for every store, so a count of nothing places none.
 named as materialized (
     select distinct group_id, product_id from {{ ref('stg_offers') }} where set_aside is null
@@ -34,7 +38,7 @@ homeless as (
         select product_id from {{ ref('int_listings') }} where said is distinct from 'ended' and replaced_by is null
     )
     anti join sold using (product_id)
-    anti join (select product_id from named semi join groups using (group_id)) using (product_id)
+    anti join (select product_id from named semi join (select group_id from groups union select group_id from new_groups) using (group_id)) using (product_id)
     anti join (select replaced_by as product_id from {{ ref('int_listings') }} semi join sold using (product_id)) using (product_id)
     left join products using (product_id)
 ),
@@ -45,8 +49,30 @@ categories as (
     select group_id, category from groups
 ),
 
+launches as (
+    select product_id from {{ ref('int_listings') }} where said = 'new'
+    union
+    select product_id from {{ ref('stg_open_orders') }}
+    union
+    select product_id from {{ ref('stg_stock') }} where on_order > 0
+    union
+    select product_id
+    from (
+        select product_id, min(valid_from) as first_at
+        from {{ ref('stg_offers') }}
+        semi join new_groups using (product_id)
+        where set_aside is null and available
+        group by group_id, product_id
+    ), {{ ref('int_period') }}
+    where first_at > greatest(last_sale_at - {{ lm_days('withdrawn_after_days') }}, first_sale_at)
+),
+
 homes as (
-    select group_id, product_id from homeless, groups where is_whole_store
+    select group_id, homeless.product_id
+    from homeless
+    cross join groups
+    anti join (select * from new_groups where is_own_group or product_id in (from launches)) using (product_id)
+    where is_whole_store
     union
     select group_id, homeless.product_id
     from homeless
@@ -66,10 +92,29 @@ successors as (
     inner join groups using (group_id)
     anti join (select store, product_id as replaced_by from sold inner join groups using (group_id)) using (store, replaced_by)
     where replaced_by is not null
+),
+
+placed as (
+    select group_id, product_id
+    from (from named union from homes union from successors)
+    semi join groups using (group_id)
+    anti join sold using (group_id, product_id)
+    where product_id is not null
+),
+
+-- Lists may cover more than the sales do, so only a launch starts a category.
+founders as (
+    select new_groups.group_id, new_groups.product_id
+    from (
+        select * from new_groups semi join named using (group_id, product_id)
+        union
+        select * from new_groups semi join homeless using (product_id)
+    ) as new_groups
+    left join products using (product_id)
+    anti join (select store, product_id from placed inner join groups using (group_id)) as housed
+        on housed.product_id = new_groups.product_id and housed.store is not distinct from new_groups.store
+    where new_groups.product_id in (from launches)
+        or (is_own_group and coalesce(category, '') in (select coalesce(category, '') from sold left join products using (product_id)))
 )
 
-select group_id, product_id
-from (from named union from homes union from successors)
-semi join groups using (group_id)
-anti join sold using (group_id, product_id)
-where product_id is not null
+select * from placed union all select * from founders

@@ -126,7 +126,8 @@ reopening as (
 lives as (
     select
         group_key,
-        min(bin_number) as first_bin_number,
+        -- A group that has yet to sell has no past.
+        min(bin_number) filter (choice_count > 0) as first_bin_number,
         max(bin_number) as last_bin_number,
         min(bin) as first_bin,
         -- A group that has been shut for long has no future, unless it reopens or only its sales are late.
@@ -152,10 +153,10 @@ dated as (
         bin,
         bin + to_minutes({{ (bin.hours * 30) | int }}) as middle,
         date_diff('hour', first_bin, bin) / 24 as age_days,
-        sells_all_year
+        coalesce(sells_all_year, false) as sells_all_year
     from bins
     inner join lives using (group_key)
-    inner join seasons using (group_key)
+    left join seasons using (group_key)
     inner join (select distinct bin_number, bin from {{ ref('int_slots') }}) using (bin_number)
     where if(is_future, is_trading, bin_number between first_bin_number and last_bin_number) and to_clock > from_clock
 )

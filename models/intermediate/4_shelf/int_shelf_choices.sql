@@ -6,7 +6,7 @@ with choices as (
 ),
 
 groups as (
-    select * from {{ ref('int_groups') }}
+    select * from {{ ref('int_groups') }} where choice_count > 0
 )
 
 select

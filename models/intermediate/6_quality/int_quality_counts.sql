@@ -100,7 +100,7 @@ source_rows as (
             {{ lm_unread('_error') }}
             {%- if source in ['stock', 'open_orders', 'overrides'] %}
             when product_id not in (select product_id from products union select product_id from {{ ref('stg_products') }}) then 'unknown_product'
-            when group_id not in (select group_id from {{ ref('stg_groups') }}) then 'unknown_group'
+            when group_id not in (select group_id from {{ ref('stg_groups') }} union select group_id from products) then 'unknown_group'
             {%- endif %}
             else 'used'
         end,

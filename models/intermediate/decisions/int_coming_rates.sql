@@ -11,8 +11,8 @@ with forecast as (
         bin_number,
         forecast.*,
         bins.exposure,
-        -- It also serves those who miss a product that has ended.
-        coalesce(expected_sales / nullif(availability * expected_demand, 0), 1) as gain
+        -- It also serves those who miss a product that has ended. What a launch may take from it is too rough a guess to order less for.
+        greatest(expected_sales / nullif(availability * expected_demand, 0), 1) as gain
     from {{ lm_forecast_results('scenarios', beyond_horizon=true) }} as forecast
     inner join {{ ref('int_choices') }} as choices on choices.group_id = forecast.group_id and choice_id = product_id and split = 'full'
     inner join (select distinct bin, bin_number from {{ ref('int_slots') }}) using (bin)

@@ -60,7 +60,7 @@ select
         when is_shut then 'Will it reopen? Then give the day in the calendar, with is_open.'
         when is_dormant then 'Is it still sold? Then give it a row of its own: raise the var max_sparse_products, or lower min_product_share.'
         when state = 'never_sold' then 'Is it to be launched? Then give it an offer from its first day, or the status new.'
-        when state = 'launch' and last_sold is null then 'It is new, so it is forecast from similar products: check the quantity.'
+        when state = 'launch' and last_sold is null then 'It is new, so it is forecast from similar products and the first order is a cautious one: check the quantity.'
         when state = 'ending' then 'The offers end it from ' || {{ lm_say_date('ends_from') }} || ', so nothing is ordered for later days.'
         when state = 'ended' and decided_by = 'offer' then 'Is it only out of stock? Then give the day on which it is back as that offer''s valid_to.'
         when state = 'ended' and decided_by = 'sales' then format(
