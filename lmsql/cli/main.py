@@ -29,6 +29,7 @@ _COMMANDS = {
     "diff": "diff",
     "export": "export",
     "orders": "orders",
+    "replay": "replay",
     "report": "report",
     "simulate": "simulate",
     "tune-bins": "tune_bins",

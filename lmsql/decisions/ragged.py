@@ -37,3 +37,8 @@ class Ragged:
         table = np.zeros((len(self.lengths), self.lengths.max(initial=0)))
         table[self.rows, self.places] = self.values
         return table
+
+    def take(self, rows: Array) -> "Ragged":
+        lengths = self.lengths[rows]
+        taken = Ragged(lengths, np.empty(lengths.sum()))
+        return Ragged(lengths, self.values[self.starts[rows][taken.rows] + taken.places])

@@ -119,6 +119,8 @@ select
     supplier_id,
     coalesce(name, supplier_id) as supplier_name,
     usual_lead_days,
+    order_days,
+    delivery_days,
     order_at,
     due_at,
     next_order_at,
