@@ -48,8 +48,9 @@ select
             if(is_counted_on, 'today''s order still counts on it', 'is no longer counted on, so cancel it or give it a new date')
         )
         else format(
-            'Stock more of {}: it has run out {} times since {}, which lost about {}.',
+            'Stock more of {}: it {} run out {} times since {}, which lost about {}.',
             title,
+            if(is_inferred, 'seems to have', 'has'),
             times,
             {{ lm_say_date('greatest(lately_at, first_sale_at)') }},
             coalesce({{ lm_say_money('lost_lately * price') }} || ' in revenue', {{ lm_say_number('lost_lately') }} || ' units')

@@ -68,7 +68,7 @@ select
             )
             else format(
                 'Order {} {} on {} {} from {}{}, due on {}.',
-                {{ lm_say_amount('units') }}, if(units = 1, 'unit', 'units'), lines, if(lines = 1, 'line', 'lines'), title,
+                {{ lm_say_amount('units') }}, if(units = 1, 'unit', 'units'), {{ lm_say_amount('lines') }}, if(lines = 1, 'line', 'lines'), title,
                 coalesce(', worth ' || {{ lm_say_money('value', cents_below=1000) }}, ''), {{ lm_say_day('due_at') }}
             )
         end,
@@ -83,12 +83,12 @@ select
             )
         end,
         if(not is_proved, 'CBC gave no answer, so the packs were taken in order of worth.', null),
-        if(uncosted > 0, format(
+        if(uncosted > 0 and coalesce(value, min_order_value) is not null, format(
             'The value leaves out {} with no cost{}.',
-            if(uncosted = 1, '1 line', uncosted || ' lines'), if(min_order_value is null, '', ', so check the minimum yourself')
+            if(uncosted = 1, '1 line', {{ lm_say_amount('uncosted') }} || ' lines'), if(min_order_value is null, '', ', so check the minimum yourself')
         ), null),
         if(uncounted > 0, format(
-            'It leaves out {} with no stock count.', if(uncounted = 1, '1 product', uncounted || ' products')
+            'It leaves out {} with no stock count.', if(uncounted = 1, '1 product', {{ lm_say_amount('uncounted') }} || ' products')
         ), null)
     ) as message,
     supplier_name,

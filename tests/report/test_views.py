@@ -58,7 +58,7 @@ def test_alerts_and_orders(visit, report):
         ["Dark Dark will run out.", "Harbour", "Running out", "60%", "$25"],
     ]
     click(page, "#tabs", "Orders")
-    assert text(page, "#orders h2") == "3 orders to place: 84 units, $120 at cost"
+    assert text(page, "#orders h2") == "All that is advised: 3 lines, 84 units, $120 at cost"
     assert "the 9 days until the delivery after this one, 95% of the time" in text(page, "#orders")
     assert [
         (row["Product id"], row["Store"], row["Order quantity"], row["Order up to"], row["Caveat"])

@@ -100,7 +100,7 @@ overdue as (
 ),
 
 repeats as (
-    select choice_key, count(*) as times, {{ lm_round('sum(lost)') }} as lost
+    select choice_key, count(*) as times, bool_or(is_inferred) as is_inferred, {{ lm_round('sum(lost)') }} as lost
     from stockouts, today
     where started_at >= lately_at
     group by choice_key
@@ -124,6 +124,7 @@ alerts as (
         product_id,
         'repeated_stockouts' as kind,
         times,
+        is_inferred,
         lost as lost_lately,
         lost * cycle_days / {{ lm_days_between('greatest(lately_at, first_sale_at)', 'today_at') }} as units_at_risk
     from repeats

@@ -67,8 +67,8 @@ def test_the_floor_holds_where_shoppers_stock_up():
 
 
 def test_launches_in_a_growing_shop_are_not_taken_for_new_buyers():
-    cases = draw_cases(["logit"], range(8), is_growing=True)
-    fit = lmsql.fit(cases.bins, workers=1, **OPTIONS)
+    cases = draw_cases(["logit", "never_out"], range(8), is_growing=True)
+    fit = lmsql.fit(cases.bins, workers=1, features=[], solver="search")
     groups = cases.truth.join(fit.market.groupby("group_id")["arrivals_low"].sum())
     estimates = fit.fits.set_index("group_id").lost_share[groups.index]
     assert (estimates - groups.lost_share).median() > 0.1

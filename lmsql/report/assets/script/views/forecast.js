@@ -75,7 +75,8 @@ async function forecastView(chosen) {
     content: [
       row(records.length === 1 ? "even" : "",
         card("outlook", `The next ${ahead}`,
-          html("p", { class: "headline plain" }, html("span", {}, "about "), takings > 0 ? revenue(takings, rounded(takings)) : units(allUnits, rounded(allUnits))),
+          html("p", { class: "headline plain" }, html("span", {}, "about "),
+            takings > 0 ? [money(takings, rounded(takings)), !shop.currency && html("span", {}, " in revenue")] : units(allUnits, rounded(allUnits))),
           note(takings > 0 && `${units(allUnits, rounded(allUnits))}. `,
             withPromotions > 1.02 * allUnits && `That counts only the promotions that you have planned. With the usual number it would be ${
               units(withPromotions, rounded(withPromotions))}. `,

@@ -105,7 +105,8 @@ function quantityInput(order, changed) {
   }), remark];
 }
 
-function supplierCard(head, orders, isOpen) {
+// Its totals and its download are whole whatever category is chosen, or its minimum would seem to be missed.
+function supplierCard(head, orders, chosen, isOpen) {
   const name = [head.supplier_name ?? "No supplier", shop.stores.size > 1 && orders[0].item.storeName].filter(Boolean).join(" · ");
   const [text, tone] = ORDER_STATES[head.status] ?? [head.status, "plain"];
   const [total, short] = [html("span", { class: "total", "aria-live": "polite" }), html("p", { class: "caution" })];
@@ -123,8 +124,10 @@ function supplierCard(head, orders, isOpen) {
     ["supplier", () => head.supplier_name], ["store", () => head.store],
     ["order_date", (order) => dateOf(order.order_at)], ["due_date", (order) => dateOf(order.due_at)],
   ].map(([label, value]) => ({ label, value }));
+  const shown = inScope(orders, chosen);
   const content = () => html("div", {},
     note(head.message), short,
+    shown.length < orders.length && note(`Showing ${number(shown.length)} of its ${counted(orders.length, "product")}. The totals and the download have them all.`),
     table(`Order from ${name}`, [
       {
         label: "Product", text: true, value: ({ item }) => item.name,
@@ -136,20 +139,21 @@ function supplierCard(head, orders, isOpen) {
       field("Wanted after it", "demand_after_delivery", number, "wide"),
       head.status === "not_due" && field("Likely", "planned_quantity", number, "wide"),
       { label: "Order", value: quantityOf, show: (order) => quantityInput(order, add) },
-    ], orders, { why: whyOrder, save: () => downloadCsv(`${dateOf(head.order_at)} ${name}`, sent, ordered()) }));
+    ], shown, { why: whyOrder, save: () => downloadCsv(`${dateOf(head.order_at)} ${name}`, sent, ordered()) }));
   add();
   const node = folded([html("b", {}, name), badge(text, tone), total], content);
   Object.assign(node, { className: "card supplier", open: isOpen });
   return node;
 }
 
-async function supplierCards(orders) {
-  const lines = Map.groupBy(orders.filter((order) => order.order_quantity != null),
+async function supplierCards(chosen) {
+  const lines = Map.groupBy(shop.orders.filter((order) => order.order_quantity != null),
     (order) => supplierKey(order.supplier_id, order.item.store, order.order_at));
   const heads = (await block("purchase-orders", toRows))
-    .map((head) => [head, lines.get(supplierKey(head.supplier_id, head.store, head.order_at))]).filter(([, own]) => own);
+    .map((head) => [head, lines.get(supplierKey(head.supplier_id, head.store, head.order_at))])
+    .filter(([, own]) => own?.some(({ item }) => chosen.holds(item)));
   return [
-    heads.slice(0, MOST_SUPPLIERS).map(([head, own], at) => supplierCard(head, own, at < OPEN_SUPPLIERS && head.lines > 0)),
+    heads.slice(0, MOST_SUPPLIERS).map(([head, own], at) => supplierCard(head, own, chosen, at < OPEN_SUPPLIERS && head.lines > 0)),
     heads.length > MOST_SUPPLIERS && note(`Choose a store to see the other ${number(heads.length - MOST_SUPPLIERS)} orders.`),
     heads.length > 0 && note("Changes last until this page is closed. Download CSV saves an order as it stands."),
   ];
@@ -166,6 +170,10 @@ function orderText(order, marksCaveat) {
   if (order.planned_quantity > 0) return [`Order on ${day(secondsOf(dateOf(order.order_at))).slice(0, -5)}`, mark];
   return [order.limited_by && order.limited_by !== "pack" ? "None today" : "Enough in stock", mark];
 }
+
+// What the mark in `orderColumns` means, if any of these rows has it.
+const caveatKey = (rows) => rows.some(({ item }) => item.order?.order_up_to > 0 && item.order.caveat)
+  && aside("* Open the product to see what this assumes.");
 
 // For rows that have `item`.
 function orderColumns(marksCaveats = true) {
@@ -198,11 +206,8 @@ async function ordersView(chosen) {
   const cost = hasCosts ? `, ${due.every((order) => order.order_cost != null) ? "" : "at least "}${
     money(sum(due, (order) => order.order_cost))} at cost` : "";
   const title = !hasCounts ? "Bring stock up to these levels"
-    : `${counted(due.length, "order")} to place: ${units(sum(due, (order) => order.order_quantity))}${cost}`;
-  // A supplier's order is whole whatever category is chosen, or its minimum would seem to be missed.
-  const stores = new Set(orders.map(({ item }) => item.store));
-  const suppliers = new Set(orders.map((order) => order.supplier_id));
-  const bySupplier = await supplierCards(shop.orders.filter((order) => stores.has(order.item.store) && suppliers.has(order.supplier_id)));
+    : `All that is advised: ${counted(due.length, "line")}, ${units(sum(due, (order) => order.order_quantity))}${cost}`;
+  const bySupplier = await supplierCards(chosen);
   return {
     heading: "Orders", when: today(),
     content: !orders.length ? card("orders", "Nothing to order", absent("No product here has a forecast of demand.")) : [bySupplier, card(

@@ -115,10 +115,9 @@ function costliestCard(chosen) {
     html("a", { href: hashTo({ view: "products", by: "store" }), class: "more" }, "All products"),
     has("orders") && more({ view: "orders" }, "All orders"),
   ];
-  const hasCaveats = rows.slice(0, FIRST_ROWS).some(({ item }) => item.order?.order_up_to > 0 && item.order.caveat);
   const title = rows[0].isWholeGuess ? "Best sellers" : "Products that cost most";
   return card("costliest", has("orders") ? `${title}, and what to order` : title,
-    itemsTable(title, rows, { first: FIRST_ROWS, rest: [rest, hasCaveats && aside("* Open the product to see what this assumes.")] }));
+    itemsTable(title, rows, { first: FIRST_ROWS, rest }));
 }
 
 function todayCard(chosen) {

@@ -91,7 +91,7 @@ function storesCard(rows) {
     { label: "Store", text: true, value: place, show },
     { label: "Group id", value: ({ item }) => item.group.group_id, only: "csv" },
     lossColumns(rows), has("orders") && orderColumns(),
-  ], rows, { pageRows: 10 }));
+  ], rows, { pageRows: 10, rest: caveatKey(rows) }));
 }
 
 async function rareProductView(item) {

@@ -75,7 +75,8 @@ function placesTable(chosen, key, isBrief = false) {
 
 function itemsTable(name, rows, options = {}) {
   const isBrief = Boolean(options.first);
-  return table(name, [itemColumns(), lossColumns(rows, isBrief), has("orders") && orderColumns()], rows, options);
+  return table(name, [itemColumns(), lossColumns(rows, isBrief), has("orders") && orderColumns()], rows,
+    { ...options, rest: [options.rest, caveatKey(rows.slice(0, options.first))] });
 }
 
 function productsTable(chosen) {

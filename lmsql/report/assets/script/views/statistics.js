@@ -31,6 +31,7 @@ function groupsTable(groups) {
 
 function qualityTable(rows) {
   const column = (name) => ({
+    only: ["outcome", "is_used", "units"].includes(name) ? "wide" : null,
     label: name[0].toUpperCase() + name.slice(1).replaceAll("_", " "),
     value: (one) => (typeof one[name] === "boolean" ? (one[name] ? "yes" : "no") : one[name]),
     format: rows.some((one) => typeof one[name] === "number") ? number : null,
