@@ -38,4 +38,4 @@ select
     coalesce(history.last_price, groups.last_price, 1) as last_price
 from {{ ref('int_choices') }} as choices
 left join history using (choice_key)
-inner join groups using (group_key)
+left join groups using (group_key)
