@@ -22,7 +22,7 @@ BASE = (
 # Each part may import those on the lines below it, and BASE.
 LAYERS = [
     ["cli", "testing", "tuning", "notebook"],
-    ["scaffold", "report"],
+    ["scaffold", "report", "replay"],
     ["export"],
     ["plugin"],
     ["market"],
