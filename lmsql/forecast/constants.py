@@ -77,6 +77,8 @@ SEASON_DAYS = (28, 7)
 """The widths of the season's broad and middling movements. What is left is its sharp ones."""
 TYPICAL_AGREEMENT = 0.15
 """The correlation between two years' seasons, until a second year tells."""
+AGREEMENT_STANDS_OUT = 2
+"""The square of an agreement beyond that must be this many times its variance."""
 FEWEST_LOTS_A_WEEK = 2.0
 """A product, group or category that sells less has no season of its own, and follows its peers'."""
 HOLIDAY_STANDS_OUT = 9

@@ -237,6 +237,10 @@ def _same_time_in_other_years(calendar: Calendar, origin: int) -> sparse.csr_arr
 
 def _agreement(fisher: Array, evidence: Array) -> tuple[float, float]:
     """The mean of some correlations on Fisher's scale, and their variance beyond chance."""
-    mean = (fisher @ evidence + 2 * constants.TYPICAL_AGREEMENT) / (evidence.sum() + 2)
+    # A few weeks of a second year agree by chance, so a gain counts as far as it stands out.
+    gain = (fisher - constants.TYPICAL_AGREEMENT) @ evidence
+    by_chance = constants.AGREEMENT_STANDS_OUT * evidence.sum() / max(gain**2, 1e-12)
+    gain *= max(1 - by_chance, 0) if gain > 0 else 1
+    mean = constants.TYPICAL_AGREEMENT + gain / (evidence.sum() + 2)
     beyond_chance = evidence @ (fisher - mean) ** 2 - np.count_nonzero(evidence) + 0.5
     return mean, max(beyond_chance / (evidence.sum() + 2), 0.01)
