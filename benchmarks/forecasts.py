@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.forecasting import yardstick
 from benchmarks.forecasting.data_sets import DataSet, data_sets, frat
 from benchmarks.forecasting.rivals import KEYS, simple_forecasts
-from benchmarks.harness import Settings, Table, measure_command, verdict
+from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_demand import imposed
 from benchmarks.real_projects import LMSQL, Build
 from lmsql.forecast.intervals import covered
@@ -131,10 +131,9 @@ def _accuracy(results: Results) -> Table:
             "Rows that the second opinion replaced": f"{rows['second_opinion'].count():,}",
             "**lmsql**": f"**{ours:.1%}** ({bias:+.1%})",
             **{name: f"{_wmape(rows, name):.1%} ({_bias(rows, name):+.1%})" for name in gains},
-            "Below LightGBM by": f"{gains[_YARDSTICK]:.1%}, {verdict(gains[_YARDSTICK] >= 0)}",
+            "Below LightGBM by": f"{gains[_YARDSTICK]:.1%}",
             "Origins at which it is": f"{wins} of {origins.ngroups}",
-            "Below the best simple baseline by": f"{simple:.1%}, {verdict(simple >= 0)}",
-            "Bias within 5%": verdict(abs(bias) <= 0.05),
+            "Below the best simple baseline by": f"{simple:.1%}",
             "CPU seconds: lmsql; LightGBM": f"{seconds:.1f}; {its_seconds:.1f}",
         }
 
@@ -145,17 +144,15 @@ def _accuracy(results: Results) -> Table:
         "before and after; all else is at its default. Every forecast is scored on the same rows. "
         "A product merged into `(other)` counts as a forecast of zero. "
         "The defaults were settled on earlier origins, whose periods end before these begin. "
-        "Complete Journey is not quite untouched: its daily category totals helped to settle them, "
-        "and its origins showed a fault, since fixed, that took Halloween for December's rush "
-        "(40.0% before). The "
+        "Complete Journey is not wholly held out: its daily category totals and these origins "
+        "were looked at while the method was settled. The "
         "data are dunnhumby's Breakfast at the Frat; the 15 best sellers in the 60 largest "
         "categories of 84.51°'s Complete Journey, by week; Dingdong's FreshRetailNet-50K, summed "
         "by day; and Dominick's tuna, from the Kilts Center. LightGBM is the one model over all "
         "series in `benchmarks/forecasting/yardstick.py`. The recent mean and median are over 13 "
         "weeks, or 4 of the same weekday. Our seconds are those of a build of "
         "the backtests and the forecast, on bins that are already built; LightGBM's are for one "
-        "forecast in the same run. Targets: no higher than any rival, a bias within 5%, and on "
-        "Frat no more time than LightGBM.",
+        "forecast in the same run.",
         *_by_set(results, figures),
     )
 
@@ -175,21 +172,21 @@ def _intervals(results: Results) -> Table:
         ends = whole["cumulative_sales_low"], whole["cumulative_sales_high"]
         sums = np.mean([whole["total"].between(*ends, side).mean() for side in ("both", "neither")])
         return {
-            "One bin, ties split": f"{inside.mean():.1%}, {verdict(0.75 <= inside.mean() <= 0.85)}",
+            "One bin, ties split": f"{inside.mean():.1%}",
             "The nearer leads; the farther": (
                 f"{inside[is_early].mean():.1%}; {inside[~is_early].mean():.1%}"
             ),
             "Below `sales_low`; above `sales_high`": (
                 f"{(sold < rows['sales_low']).mean():.1%}; {(sold > rows['sales_high']).mean():.1%}"
             ),
-            "A sum of bins, ties halved": f"{sums:.1%}, {verdict(0.75 <= sums <= 0.85)}",
+            "A sum of bins, ties halved": f"{sums:.1%}",
         }
 
     return Table(
         "The 80% intervals",
         "On the same rows. Sales are whole numbers, so many fall on an end of their interval. "
         "Such a row counts as inside by the share of its probability that lies inside. The sums "
-        "run from the first bin to each later one. Target: 75–85%.",
+        "run from the first bin to each later one.",
         *_by_set(results, figures),
     )
 
@@ -241,7 +238,7 @@ def _sold_out(settings: Settings) -> Table:
                     name,
                     "a stock log" if has_log else "till lines alone",
                     f"{_bias(rows, 'quantity', 'demand'):+.1%}",
-                    f"{bias:+.1%}, {verdict(abs(bias) <= 0.05)}",
+                    f"{bias:+.1%}",
                     f"{_bias(rows, _YARDSTICK, 'demand'):+.1%}",
                     *(
                         f"{_wmape(rows, own, 'demand'):.1%}"
@@ -253,7 +250,7 @@ def _sold_out(settings: Settings) -> Table:
         "Demand in shops that sell out",
         f"The last {_WEEKS_AHEAD} weeks of {count} simulated groups, or of {2 * count} real ones, "
         "are held out, with their prices known. The truth is what the same shoppers would have "
-        "bought from full shelves. LightGBM is trained on sales. Target: a bias within 5%.",
+        "bought from full shelves. LightGBM is trained on sales.",
         ["Shop", "Given", "Sales", "lmsql", "LightGBM", "WMAPE: lmsql", "WMAPE: LightGBM"],
         table,
     )

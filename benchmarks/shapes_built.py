@@ -13,14 +13,12 @@ def run(settings: Settings) -> list[Table]:
         (settings.scratch / str(seed)).mkdir()
         return broken_in_a_build(shop, settings.scratch / str(seed))
 
-    return [
-        violations(
-            "Order levels for 14 days",
-            "The first of [the same shops](shapes.md), from their transactions alone and with the "
-            "second opinion off. A build must also tell closed days, launches, endings and "
-            "stock-outs from chance. `tests/shapes/built.py` checks `lm_orders`: that expected "
-            "demand is near the flat truth, and that the level covers it and is not far above it.",
-            range(FIRST_SEED, FIRST_SEED + (3 if settings.quick else 150)),
-            check,
-        )
-    ]
+    return violations(
+        "Order levels for 14 days",
+        "The first of [the same shops](shapes.md), from their transactions alone and with the "
+        "second opinion off. A build must also tell closed days, launches, endings and "
+        "stock-outs from chance. `tests/shapes/built.py` checks `lm_orders`: that expected "
+        "demand is near the flat truth, and that the level covers it and is not far above it.",
+        range(FIRST_SEED, FIRST_SEED + (3 if settings.quick else 150)),
+        check,
+    )
