@@ -4,6 +4,7 @@ import duckdb
 import pytest
 import yaml
 
+from lmsql.replay.tables import TABLES as REPLAY_TABLES
 from lmsql.report import queries, spans
 from lmsql.report.sources import SOURCES
 from tests.export.support import AWKWARD_IDS, lmsql, write_project
@@ -34,10 +35,8 @@ def test_every_column_that_may_be_missing_is_one_that_the_marts_have():
         f"marts.{model['name']}": {column["name"] for column in model.get("columns", [])}
         for path in (ROOT / "models/marts").rglob("*.yml")
         for model in yaml.safe_load(path.read_text(encoding="utf-8")).get("models", [])
-    }
+    } | {f"marts.{name}": set(columns) for name, (_, columns) in REPLAY_TABLES.items()}
     for table, columns in SOURCES.values():
-        if table.startswith("marts.lm_replay"):
-            continue  # no model makes these, and test_replay.py reads a real replay's
         if table.startswith("marts."):
             assert set(columns) <= described[table], table
         else:

@@ -1,7 +1,6 @@
 """The few lines with which a build ends: what stock-outs cost, and what to do today."""
 
 import logging
-import math
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date, timedelta
 from functools import partial
@@ -10,7 +9,7 @@ from textwrap import fill
 import duckdb
 
 from lmsql.report.summary.losses import Losses, read_losses
-from lmsql.wording import plural
+from lmsql.wording import amount, plural
 from lmsql.workflow import Project
 from lmsql.workflow.run.results import Result
 from lmsql.workflow.warehouse.published import open_warehouse
@@ -19,7 +18,6 @@ from lmsql.workflow.warehouse.session import Connection, relation_type
 
 log = logging.getLogger(__name__)
 
-_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "INR": "₹"}
 _WIDTH = 100
 _LABEL = 16
 _LONGEST_NAME = 70
@@ -94,14 +92,14 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
     if (losses := read_losses(connection, marts)) is None:
         yield "No group has a figure for stock-outs. marts.lm_fits and lm_data_quality say why."
         return
-    amount = partial(_amount, currency=currency if losses.is_money else "")
+    figure = partial(amount, currency=currency if losses.is_money else "")
     since = _day(losses.since)
     if losses.confidence == "guess":
         yield f"Since {since}, what stock-outs cost cannot be told from these data."
         yield _row("Confidence", f"{_CONFIDENCE['guess']} {losses.doubt or ''}")
         if losses.high >= 0.5:
             yield _row(
-                "Could be", f"{amount(losses.low)} to {_named(losses.high, losses, currency)}"
+                "Could be", f"{figure(losses.low)} to {_named(losses.high, losses, currency)}"
             )
         if losses.units >= 0.5:
             cost = _named(losses.total, losses, currency)
@@ -113,15 +111,15 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
     else:
         cost = _named(losses.total, losses, currency)
         yield _wrapped(f"Since {since}, stock-outs cost about {cost}{_share(losses)}.")
-        yield _row("95% range", f"{amount(losses.low)} to {amount(losses.high)}")
+        yield _row("95% range", f"{figure(losses.low)} to {figure(losses.high)}")
     if losses.confidence in ("firm", "rough"):
         yield _row("Confidence", f"{_CONFIDENCE[losses.confidence]} {losses.doubt or ''}")
     for kind, ranking in losses.worst.items():
         if kind != "groups" or "stores" not in losses.worst:
-            width = len(amount(ranking[0][1]))
+            width = len(figure(ranking[0][1]))
             for place, (name, lost) in enumerate(ranking):
                 label = "" if place else f"Worst {kind}"
-                yield f"  {label:<{_LABEL}}{amount(lost):>{width}}  {_short(name)}"
+                yield f"  {label:<{_LABEL}}{figure(lost):>{width}}  {_short(name)}"
     if losses.unjudged_share >= 0.005:
         yield _row(
             "Not judged",
@@ -129,7 +127,7 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
             "seen. Slow sellers need stock counts or a log.",
         )
     if losses.unpriced_units >= 0.5:
-        yield _row("Not counted", f"{_amount(losses.unpriced_units)} lost units that have no price")
+        yield _row("Not counted", f"{amount(losses.unpriced_units)} lost units that have no price")
     if count := losses.groups_without_figure:
         yield _row(
             "Not counted", f"{plural(count, 'group')} with no figure; marts.lm_fits says why"
@@ -138,8 +136,8 @@ def _stockouts(connection: Connection, marts: Mapping[str, str], currency: str) 
 
 def _named(value: float, losses: Losses, currency: str) -> str:
     if not losses.is_money:
-        return f"{_amount(value)} units"
-    return _amount(value, currency) + ("" if currency else " in revenue")
+        return f"{amount(value)} units"
+    return amount(value, currency) + ("" if currency else " in revenue")
 
 
 def _share(losses: Losses) -> str:
@@ -148,7 +146,7 @@ def _share(losses: Losses) -> str:
     percent = f"{losses.share:.1%}" if losses.share >= 0.001 else "under 0.1%"
     if losses.share_is_money:
         return f", or {percent} of sales"
-    units = f" ({_amount(losses.units)} units)" if losses.is_money else ""
+    units = f" ({amount(losses.units)} units)" if losses.is_money else ""
     return f", or {percent} of units sold{units}"
 
 
@@ -239,14 +237,3 @@ def _wrapped(text: str, first: str = "", later: str = "") -> str:
 def _short(name: str) -> str:
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
-
-
-def _amount(value: float, currency: str = "") -> str:
-    """To three figures, since these are estimates.
-
-    >>> _amount(12345.6, "eur"), _amount(7.4, "CHF"), _amount(0)
-    ('€12,300', 'CHF 7', '0')
-    """
-    digits = min(0, 2 - math.floor(math.log10(value))) if 1 <= value < math.inf else 0
-    symbol = _SYMBOLS.get(currency.upper(), currency)
-    return f"{symbol}{' ' * symbol[-1:].isalpha()}{round(value, digits):,.0f}"

@@ -1,7 +1,8 @@
-// What our orders would have done in the last weeks. The sentences are those of lm_replay_lines.
+// What our orders would have done in the last weeks. The sentences are those of lm_replay_lines, less
+// those on the curve, which is drawn.
 
 const RULES = {
-  lmsql: { name: "These orders", colour: "sales" },
+  lmsql: { name: "lmsql’s orders", colour: "sales" },
   textbook: { name: "The textbook rule", colour: "rival" },
   actual: { name: "What the shop did", colour: "cost" },
 };
@@ -59,29 +60,37 @@ function replayedTable(rows) {
   ], rows.sort(descending(({ demand }) => demand)), { pageRows: 10 });
 }
 
+// Each verdict, with the figures that follow it.
+function comparisons(lines) {
+  const found = [];
+  for (const { kind, message } of lines) {
+    if (kind === "verdict") found.push({ verdict: message, figures: [] });
+    if (kind === "figure") found.at(-1)?.figures.push(message);
+  }
+  return found;
+}
+
+const sentences = (messages) => html("ul", { class: "sentences" }, messages.map((text) => html("li", {}, text)));
+
 async function replayView() {
-  const view = { heading: "Replay", when: "The whole shop", hasPlace: true, isUnfiltered: true };
+  const view = { heading: "Replay", when: "", hasPlace: true, isUnfiltered: true };
   const [lines, points, products] = await Promise.all([block("replay-lines", toRows), block("replay-curve", toRows), adviceRows("replay")]);
   if (!lines.length) {
-    return { ...view, content: card("replay", "What these orders would have earned",
+    return { ...view, content: card("replay", "What lmsql’s orders would have earned",
       absent("To see that, run ", code("lmsql replay --days 91"), ", and then ", code("lmsql report"), " again.")) };
   }
   const said = (kind) => lines.filter((line) => line.kind === kind).map(({ message }) => message);
-  const listed = (id, messages) => messages.length > 0 && html("ul", { id, class: "sentences" }, messages.map((text) => html("li", {}, text)));
   return {
-    ...view,
+    ...view, when: said("heading").join(" "),
     content: [
       said("stale").map((text) => html("p", { id: "stale", class: "caution" }, text)),
-      row("second",
-        card("replay", "What these orders would have earned",
-          said("heading").map((text) => note(text)),
-          said("verdict").map((text) => html("p", { class: "lead" }, html("b", {}, text))),
-          listed("replay-figures", said("figure"))),
-        said("caveat").length > 0 && card("replay-caveats", "How far to trust it", listed(null, said("caveat")))),
+      row("even", comparisons(lines).map(({ verdict, figures }, at) => card(`verdict-${at}`, verdict, sentences(figures)))),
+      said("caveat").length > 0 && card("replay-caveats", "How far to trust it", sentences(said("caveat"))),
       points.length > 0 && card("curve", "Choose a service level",
         note("A higher level loses fewer sales, and holds more stock. Lower and further left is better. Set your choice as the var ",
           code("service_level"), ", such as 0.95 for 95%."),
-        row("even", curveChart(points), html("div", { id: "levels" }, levelsTable(points), said("curve").map((text) => note(text))))),
+        row("even", curveChart(points), html("div", { id: "levels" }, levelsTable(points),
+          note("Small differences between neighbouring levels can be luck.")))),
       products.length > 0 && card("replayed", "By product", replayedTable(products)),
     ],
   };
