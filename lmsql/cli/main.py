@@ -1,7 +1,5 @@
 """The `lmsql` command."""
 
-import atexit
-import gc
 from importlib import import_module
 from typing import Any
 
@@ -40,7 +38,6 @@ class _Commands(click.Group):
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         """Only the program comes this way. Tests call `main.main`, and see every warning."""
         hide_library_warnings()
-        atexit.register(gc.freeze)  # or Python would walk every library's objects, as it ends
         return super().__call__(*args, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
