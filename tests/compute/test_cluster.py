@@ -73,6 +73,23 @@ def test_a_batch_that_hangs_is_sent_again_once(empty_cluster, tmp_path, caplog):
         run_task(make_task(Stuck, 1), Compute(scheduler=address, timeout=0.5))
 
 
+def test_a_worker_that_hung_gets_no_work_from_later_steps(
+    empty_cluster, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(cluster, "_hung", set())
+    empty_cluster.new_spec["options"].update(nthreads=1, env={"FAULT_FOLDER": str(tmp_path)})
+    empty_cluster.scale(2)
+    address = empty_cluster.scheduler_address
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=90)
+        client.run(lambda: bool(__import__("tests.compute.faults")))  # which is slow
+    run_task(make_task(Stuck, 1), Compute(scheduler=address, timeout=3))
+    assert len(cluster._hung) == 1
+    caplog.clear()
+    batches = run_task(make_task(Instant, 8), Compute(scheduler=address, timeout=10))
+    assert sum(len(batch.models) for batch in batches) == 8 and "overdue" not in caplog.text
+
+
 def test_a_driver_that_is_another_user_can_read_a_result(tmp_path):
     worker.write(tmp_path / "task", make_task(Instant, 1))
     written = cluster._run(tmp_path / "task", estimator_version())

@@ -13,6 +13,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from lmsql.compute.version import estimator_version
 from lmsql.compute.workers import worker
@@ -25,6 +26,9 @@ WITHOUT_WORKERS_SECONDS = 300.0  # long enough for a cluster that starts machine
 _LOST = "Lost the Dask scheduler. Start it and try again."
 
 _log = logging.getLogger(__name__)
+_hung: set[str] = set()
+"""Workers that were late once. Dask takes one for idle as soon as its work is given up, so every
+later step would wait for it again. A restarted worker has a new address."""
 
 
 class _Sent(NamedTuple):
@@ -54,6 +58,9 @@ class ClusterWorkers:
         self._scratch = tempfile.TemporaryDirectory(prefix="lmsql-", ignore_cleanup_errors=True)
         self._is_shared, self._numbers = True, count()
         self._threads = 0
+        self._sound: list[str] | None = None
+        """The workers to use, if not all."""
+        self._keys: WeakKeyDictionary[Future[Outcome], str] = WeakKeyDictionary()
         self._sent: dict[Future[Outcome], _Sent] = {}
         self._counted_at = -float("inf")
         self._staffed_at = time.monotonic()
@@ -89,7 +96,7 @@ class ClusterWorkers:
         self._scratch.cleanup()
 
     def _send_overdue_again(self, now: float) -> None:
-        """Dask cannot stop a thread that hangs, but it gives new work to the others first."""
+        """Dask cannot stop a thread that hangs, so new work goes to the other workers."""
         self._sent = {outcome: sent for outcome, sent in self._sent.items() if not outcome.done()}
         for outcome, sent in self._sent.items():
             if now - sent.at <= self.timeout:
@@ -100,16 +107,29 @@ class ClusterWorkers:
                     "Restart its workers, or raise worker_timeout in the plugin's config in "
                     "profiles.yml."
                 )
-            _log.warning("A batch is overdue, so a Dask worker may hang. The batch is sent again.")
+            self._avoid_worker_of(outcome)
             self._sent[outcome] = _Sent(sent.task, now, is_again=True)
             self._send(sent.task, outcome, FETCH_SECONDS)
+
+    def _avoid_worker_of(self, outcome: Future[Outcome]) -> None:
+        self._count_threads()  # raises our own error if the scheduler has gone
+        busy = self._client.processing()
+        late = [address for address in busy if self._keys[outcome] in busy[address]]
+        _hung.update(late)
+        self._threads = self._count_threads()
+        _log.warning(
+            "A batch is overdue, and is sent again.%s",
+            "".join(f" The Dask worker {address} may hang: restart it." for address in late),
+        )
 
     def _send(self, task: Task, outcome: Future[Outcome], patience: float) -> None:
         given: Task | Path = task
         if self._is_shared:
             given = Path(self._scratch.name, f"task-{next(self._numbers)}").absolute()
             worker.write(given, task)
-        remote = self._client.submit(_run, given, estimator_version(), pure=False)
+        place = {"workers": sound, "allow_other_workers": True} if (sound := self._sound) else {}
+        remote = self._client.submit(_run, given, estimator_version(), pure=False, **place)
+        self._keys[outcome] = remote.key
         remote.add_done_callback(partial(self._relay, task, given, outcome, patience))
 
     def _relay(
@@ -147,7 +167,10 @@ class ClusterWorkers:
     def _count_threads(self) -> int:
         try:
             if self._client.status == "running":
-                return sum(self._client.nthreads().values())
+                threads: dict[str, int] = self._client.nthreads()
+                sound = sorted(threads.keys() - _hung)
+                self._sound = sound if 0 < len(sound) < len(threads) else None
+                return sum(threads[address] for address in self._sound or threads)
         except OSError:
             pass
         raise WorkersUnavailable(_LOST)
