@@ -13,6 +13,7 @@ PRODUCTS = pd.DataFrame(
     [
         *((name, "Dairy", None, None) for name in ("milk", "cream", "kefir", "listed", "brie")),
         ("tea", "Drinks", "new", None),
+        ("gadget", None, "new", None),
         ("spade", "Garden", None, None),
         ("new brie", "Dairy", None, "brie"),
     ],
@@ -53,7 +54,8 @@ def built(folder, group_by):
 def test_a_launch_is_forecast_and_ordered_under_any_grouping(tmp_path, part, groups):
     shop = built(tmp_path, ["store", part])
     orders = shop.frame("from marts.lm_orders").set_index(["group_id", "product_id"])
-    launches = orders[orders.range_state == "launch"]
+    assert orders.xs("gadget", level=1).order_up_to.gt(0).tolist() == [True, True]
+    launches = orders[orders.range_state == "launch"].drop("gadget", level=1)
     keys = list(zip(groups, ["kefir", "cream", "tea", "tea"], strict=True))
     assert sorted(launches.index) == sorted(keys)
     assert list(launches.expected_demand) == pytest.approx([90] * 4, rel=0.2)

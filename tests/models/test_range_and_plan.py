@@ -253,6 +253,12 @@ def test_a_late_order_does_not_make_a_product_that_sells_look_stopped(rows):
 
 def test_a_store_that_reopens_gets_an_opening_order(rows):
     assert (rows.order_quantity["refit"] >= 65).all()
+    assert rows.alerts["refit"].isna().all()
+
+
+def test_the_weeks_after_an_offer_ends_a_product_are_no_bins_of_unknown_loss(shop):
+    bins = shop.bins("ended", "gone", "int_past_bins")
+    assert bins.index.max() <= day(TODAY - 10) and bins.stockout_lost_sales.notna().all()
 
 
 def test_an_override_is_shown_beside_our_own_figure(shop, rows):

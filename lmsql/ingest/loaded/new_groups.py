@@ -77,7 +77,7 @@ class Grouping:
             rows += f" union select group_id, product_id from {self._table(name)}"
             rows += " where _error is null"
         is_own = any(self._is_product)
-        moves = _moves(self._parts, of_product, rows, products, is_regrouped or is_own)
+        moves = _moves(self.names, of_product, rows, products, is_regrouped or is_own)
         named = "".join(
             f", {part} as {identifier(name)}"
             for name, part in zip(self.names, self._parts, strict=True)
@@ -140,18 +140,20 @@ class Grouping:
 
 
 def _moves(
-    parts: Sequence[str],
+    names: Sequence[str],
     of_product: Mapping[int, str],
     rows: str,
     products: str,
     is_named_by_parts: bool,
 ) -> str:
     """The query of each row's `old` group, its product, and the `new` group that it belongs in."""
+    parts = [part_sql(names, place) for place in range(len(names))]
     of_place = [part for place, part in enumerate(parts) if place not in of_product]
     place = f"concat_ws({_SEPARATOR}, {', '.join(of_place)})" if of_place else "''"
-    whole = f" || {_SEPARATOR} || ".join(
-        f"{'homes' if n in of_product else 'places'}.parts[{n + 1}]" for n in range(len(parts))
-    )
+    own = [f"{'homes' if n in of_product else 'places'}.parts[{n + 1}]" for n in range(len(parts))]
+    filled = (f"coalesce({own[n]}, {literal(f'(no {name})')})" for n, name in enumerate(names))
+    whole, lacking = (f" || {_SEPARATOR} || ".join(each) for each in (own, filled))
+    lacking = "null" if list(names) == ["group_id"] else lacking
     as_listed = ", ".join(f"{of_product.get(n, 'null')}::varchar" for n in range(len(parts)))
     choices = (whole, "if(is_whole, old, null)")
     return f"""
@@ -176,7 +178,7 @@ def _moves(
             select null, product_id, false, place from unsold, places
         )
         select old, product_id,
-               coalesce({", ".join(choices if is_named_by_parts else choices[::-1])}) as new
+               coalesce({", ".join(choices if is_named_by_parts else choices[::-1])}, {lacking}) as new
         from placed
         anti join sold using (place, product_id)
         inner join places using (place)

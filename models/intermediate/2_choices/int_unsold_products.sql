@@ -71,7 +71,10 @@ homes as (
     select group_id, homeless.product_id
     from homeless
     cross join groups
-    anti join (select * from new_groups where is_own_group or product_id in (from launches)) using (product_id)
+    anti join (
+        select product_id from new_groups left join products using (product_id)
+        where is_own_group or (product_id in (from launches) and category is not null)
+    ) using (product_id)
     where is_whole_store
     union
     select group_id, homeless.product_id
