@@ -14,6 +14,7 @@ PRODUCTS = pd.DataFrame(
         *((name, "Dairy", None, None) for name in ("milk", "cream", "kefir", "listed", "brie")),
         ("tea", "Drinks", "new", None),
         ("gadget", None, "new", None),
+        ("mate", "Herbs", "new", None),
         ("spade", "Garden", None, None),
         ("new brie", "Dairy", None, "brie"),
     ],
@@ -29,9 +30,9 @@ def built(folder, group_by):
         totals("North", "brie", range(TODAY - 1), 10),
         totals("North", "new brie", [TODAY - 1], 10),
     )
-    pd.concat([sales, *bries]).rename(columns={"group_id": "store"}).to_parquet(
-        folder / "sales.parquet"
-    )
+    pd.concat([sales, *bries, totals("North", "mate", [TODAY - 1], 10)]).rename(
+        columns={"group_id": "store"}
+    ).to_parquet(folder / "sales.parquet")
     coming = pd.DataFrame({"store": STORES, "product_id": ["kefir", "cream"]})
     return build(
         folder,
@@ -54,8 +55,9 @@ def built(folder, group_by):
 def test_a_launch_is_forecast_and_ordered_under_any_grouping(tmp_path, part, groups):
     shop = built(tmp_path, ["store", part])
     orders = shop.frame("from marts.lm_orders").set_index(["group_id", "product_id"])
+    assert orders.xs("mate", level=1).range_state.tolist() == ["selling", "launch"]
     assert orders.xs("gadget", level=1).order_up_to.gt(0).tolist() == [True, True]
-    launches = orders[orders.range_state == "launch"].drop("gadget", level=1)
+    launches = orders[orders.range_state == "launch"].drop(["gadget", "mate"], level=1)
     keys = list(zip(groups, ["kefir", "cream", "tea", "tea"], strict=True))
     assert sorted(launches.index) == sorted(keys)
     assert list(launches.expected_demand) == pytest.approx([90] * 4, rel=0.2)

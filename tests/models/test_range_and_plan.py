@@ -93,6 +93,7 @@ def sources():
             counts("range", "old", [TODAY], 25),
             counts("range", "successor", [TODAY], 5),
             *(counts(group, "counted out", out, 0) for group in ("outage", "alone")),
+            counts("onorder", "onorder staple", [TODAY - 3], 0),
             counts("onorder", "late", [TODAY - 3], 40, 60),
             *(counts("refit", name, [TODAY], 0) for name in "ab"),
         ]
@@ -249,6 +250,10 @@ def test_a_late_order_does_not_make_a_product_that_sells_look_stopped(rows):
     late = rows.loc[("onorder", "late")]
     assert late.state == "selling" and "phantom_stock" not in str(late.alerts)
     assert "stopped selling" not in str(late.caveat)
+
+
+def test_a_sale_since_a_count_of_zero_shows_a_refill(rows):
+    assert rows.state["onorder", "onorder staple"] == "selling"
 
 
 def test_a_store_that_reopens_gets_an_opening_order(rows):

@@ -15,6 +15,8 @@ from lmsql.ingest.sources import CATALOG, GROUP_SEPARATOR
 from lmsql.quoting import identifier, literal
 
 _SEPARATOR = literal(GROUP_SEPARATOR)
+_LONGEST_LAUNCH = "interval 92 days"
+"""After its first sale, a product may yet come to the other places for so long."""
 
 
 @dataclass(frozen=True)
@@ -109,8 +111,8 @@ class Grouping:
         tests = ", ".join(f"coalesce(bool_and({part} = product_id), false)" for part in self._parts)
         [found] = self.connection.execute(
             f"""create or replace temp table sold_in as
-                select distinct group_id, product_id from {self._table("transactions")}
-                where _error is null;
+                select group_id, product_id, min(sold_at) as first_at, max(sold_at) as last_at
+                from {self._table("transactions")} where _error is null group by all;
                 select {tests} from sold_in"""
         ).fetchall()
         return list(found)
@@ -166,6 +168,10 @@ def _moves(
             from ({rows}) anti join sold using (group_id) where product_id is not null
         ),
         unsold as (select distinct product_id from given anti join sold using (product_id)),
+        young as (
+            select product_id from sold group by product_id
+            having min(first_at) > (select max(last_at) from sold) - {_LONGEST_LAUNCH}
+        ),
         homes as (
             select product_id, min(parts) as parts from sold group by product_id
             union all
@@ -175,7 +181,7 @@ def _moves(
         placed as (
             select old, product_id, is_whole, place from given where old is not null
             union all
-            select null, product_id, false, place from unsold, places
+            select null, product_id, false, place from (from unsold union from young), places
         )
         select old, product_id,
                coalesce({", ".join(choices if is_named_by_parts else choices[::-1])}, {lacking}) as new

@@ -29,16 +29,46 @@ named as materialized (
     select group_id, product_id from {{ ref('stg_open_orders') }}
 ),
 
--- Without a group, only a product that has sold nowhere is placed: a chain's list says nothing of one store's range.
+lately as (
+    select greatest(last_sale_at - {{ lm_days('withdrawn_after_days') }}, first_sale_at) as lately_at from {{ ref('int_period') }}
+),
+
+offered as (
+    select group_id, product_id, min(valid_from) > any_value(lately_at) as is_new
+    from {{ ref('stg_offers') }}, lately
+    where set_aside is null and available
+    group by group_id, product_id
+),
+
+-- A chain's launch is still to come in the other stores once one has had a delivery or a sale.
+chain_launches as (
+    select product_id from {{ ref('int_listings') }} anti join (from offered where group_id is not null) using (product_id) where said = 'new'
+    union
+    select product_id from offered where group_id is null and is_new
+),
+
+established as (
+    select product_id
+    from {{ ref('int_slot_sales') }}
+    semi join chain_launches using (product_id)
+    semi join (select slot from {{ ref('int_slots') }}, lately where starts_at <= lately_at) using (slot)
+),
+
+-- Else only a product that has sold nowhere is placed without a group: a chain's list says nothing of one store's assortment.
 homeless as (
     select product_id, products.* exclude (product_id)
     from (
-        select product_id from named where group_id is null
+        select product_id
+        from (
+            select product_id from named where group_id is null
+            union
+            select product_id from {{ ref('int_listings') }} where said is distinct from 'ended' and replaced_by is null
+        )
+        anti join sold using (product_id)
+        anti join (from named semi join (select group_id from groups union select group_id from new_groups) using (group_id)) using (product_id)
         union
-        select product_id from {{ ref('int_listings') }} where said is distinct from 'ended' and replaced_by is null
+        select product_id from chain_launches anti join established using (product_id)
     )
-    anti join sold using (product_id)
-    anti join (select product_id from named semi join (select group_id from groups union select group_id from new_groups) using (group_id)) using (product_id)
     anti join (select replaced_by as product_id from {{ ref('int_listings') }} semi join sold using (product_id)) using (product_id)
     left join products using (product_id)
 ),
@@ -56,15 +86,7 @@ launches as (
     union
     select product_id from {{ ref('stg_stock') }} where on_order > 0
     union
-    select product_id
-    from (
-        select product_id, min(valid_from) as first_at
-        from {{ ref('stg_offers') }}
-        semi join new_groups using (product_id)
-        where set_aside is null and available
-        group by group_id, product_id
-    ), {{ ref('int_period') }}
-    where first_at > greatest(last_sale_at - {{ lm_days('withdrawn_after_days') }}, first_sale_at)
+    select product_id from offered where is_new
 ),
 
 homes as (

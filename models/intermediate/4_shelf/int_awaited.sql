@@ -9,6 +9,7 @@ counted as (
         group_key,
         choice_key,
         arg_max(on_hand, (counted_at, not is_closing, on_hand)) <= 0 as is_counted_out,
+        max(counted_at) as counted_at,
         coalesce(arg_max_null(on_order, (counted_at, not is_closing, on_order)) > 0, false) as is_on_order
     from {{ ref('int_shelf_counts') }}
     inner join splits using (group_key)
@@ -39,6 +40,6 @@ ordered as (
     select group_key, choice_key from products semi join (select product_id from open_orders where group_id is null) using (product_id)
 )
 
-select group_key, choice_key, bool_or(is_counted_out) as is_counted_out, bool_or(is_on_order) as is_on_order
-from (select * from counted where is_counted_out or is_on_order union all select group_key, choice_key, false, true from ordered)
+select group_key, choice_key, bool_or(is_counted_out) as is_counted_out, max(counted_at) as counted_at, bool_or(is_on_order) as is_on_order
+from (select * from counted where is_counted_out or is_on_order union all select group_key, choice_key, false, null, true from ordered)
 group by group_key, choice_key

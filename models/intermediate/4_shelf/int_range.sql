@@ -33,7 +33,8 @@ facts as (
         said,
         offers.* exclude (choice_key),
         coalesce(is_on_order, false) as is_on_order,
-        coalesce(is_counted_out, false) as is_counted_out,
+        -- A sale since the count shows that it was refilled.
+        coalesce(is_counted_out and counted_at > coalesce(slots.starts_at, '-infinity'), false) as is_counted_out,
         coalesce(first_offered_at > last_at - {{ patience }} and first_offered_at > slot_origin, false) as is_newly_offered,
         slots.starts_at as last_sold_at,
         coalesce(slots.ends_at, slot_origin) as silent_from,
