@@ -56,6 +56,7 @@ def test_a_launch_is_forecast_and_ordered_under_any_grouping(tmp_path, part, gro
     shop = built(tmp_path, ["store", part])
     orders = shop.frame("from marts.lm_orders").set_index(["group_id", "product_id"])
     assert orders.xs("mate", level=1).range_state.tolist() == ["selling", "launch"]
+    assert list(orders.expected_demand.xs("mate", level=1)) == pytest.approx([90] * 2, rel=0.2)
     assert orders.xs("gadget", level=1).order_up_to.gt(0).tolist() == [True, True]
     launches = orders[orders.range_state == "launch"].drop(["gadget", "mate"], level=1)
     keys = list(zip(groups, ["kefir", "cream", "tea", "tea"], strict=True))

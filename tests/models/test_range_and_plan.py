@@ -78,6 +78,8 @@ def sources():
         ("promonow", "tea", MONDAY - 7, MONDAY, True, 4),
         ("promonow", "tea", MONDAY, MONDAY + 100, True, 5),
         ("weekend", "tea", MONDAY + 4, MONDAY + 7, True, 4),
+        ("onorder", "late", MONDAY, MONDAY + 7, True, 3),
+        ("range", "discontinued", 0, None, True, 5),
         ("ended", "gone", TODAY - 10, None, False, None),
         ("ended", "gone until 2030", TODAY - 10, 2200, False, None),
         ("ended", "tomorrow", TODAY + 1, None, False, None),
@@ -261,8 +263,13 @@ def test_a_store_that_reopens_gets_an_opening_order(rows):
     assert rows.alerts["refit"].isna().all()
 
 
-def test_the_weeks_after_an_offer_ends_a_product_are_no_bins_of_unknown_loss(shop):
-    bins = shop.bins("ended", "gone", "int_past_bins")
+def test_a_cut_where_prices_have_never_moved_says_that_it_is_not_allowed_for(rows):
+    assert "planned price is not allowed for" in rows.caveat["onorder", "late"]
+
+
+@pytest.mark.parametrize("key", [("ended", "gone"), ("range", "discontinued")])
+def test_an_offer_that_outlasts_its_product_leaves_no_bins_of_unknown_loss(shop, key):
+    bins = shop.bins(*key, "int_past_bins")
     assert bins.index.max() <= day(TODAY - 10) and bins.stockout_lost_sales.notna().all()
 
 

@@ -96,6 +96,8 @@ select
     last_sold_at,
     silent_days,
     ends_from,
+    -- With no day given, it was launched with its first sale.
+    case when said = 'new' then timestamp 'infinity' when is_newly_offered then first_offered_at end as launched_at,
     -- What the shelves step is to make of the time since the last sale.
     case
         when state = 'launch' then if(is_newly_offered and not has_sales, null, 'unlisted')

@@ -14,6 +14,18 @@ long_tails as (
     inner join {{ ref('int_slots') }} using (slot)
     where slot < cutoff_slot
     group by all
+),
+
+-- One or two sales cannot tell a launch from a slow seller, but the user's word can.
+launches as (
+    select group_key, choice_key, slot_origin as starts_at, least(min(slots.starts_at), any_value(launched_at)) as ends_at
+    from {{ ref('int_choice_sales') }}
+    inner join (select choice_key, launched_at from {{ ref('int_range') }} where launched_at is not null) using (choice_key)
+    inner join {{ ref('int_slots') }} as slots using (slot)
+    inner join {{ ref('int_groups') }} using (group_key)
+    group by group_key, choice_key, slot_origin
+    -- A first offer of what had sold before is no launch.
+    having any_value(launched_at) = 'infinity' or min(slots.ends_at) > any_value(launched_at)
 )
 
 select
@@ -26,5 +38,7 @@ select
 from spells
 union all
 select *, 'in_stock' from long_tails
+union all
+select *, 'unlisted' from launches where starts_at < ends_at
 union all
 select group_key, choice_key, silent_from, silent_to, silence_state from {{ ref('int_range') }} where silence_state is not null

@@ -4,18 +4,10 @@
 {%- set features = lm_features('product') %}
 {%- set run = lm_run() %}
 
--- Once it has ended, a product of ours is no longer listed. Only the bins to come still show that it is not on sale.
-with listing as not materialized (
-    select spells.* replace (if(is_ending and not is_competitor, greatest(from_position, cutoff_slot), from_position) as from_position)
-    from {{ ref('int_offer_spells') }} as spells
-    inner join {{ ref('int_groups') }} using (group_key)
-    where not is_ending or is_competitor or to_position > cutoff_slot
-),
-
-offers as not materialized (
+with offers as not materialized (
     select * exclude (is_competitor, starts_at, ends_at, was_overlapped, is_ending, is_assumed_over, is_dated_price)
     {%- if run.is_refresh %} replace (greatest(from_position, {{ run.recent_slot }}) as from_position){% endif %}
-    from listing
+    from {{ ref('int_offer_spells') }}
     where {{ lm_since('to_position', 'recent_slot', '>') }}
 ),
 

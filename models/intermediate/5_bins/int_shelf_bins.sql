@@ -7,7 +7,10 @@
 {%- set run, group_bins = lm_run(), ref('int_group_bins') %}
 
 with offered as (
-    select * from {{ ref('int_offer_bins') }}
+    select offers.*, is_competitor or bin_number >= history_bins as is_last_word
+    from {{ ref('int_offer_bins') }} as offers
+    inner join {{ ref('int_choices') }} using (group_key, choice_key)
+    inner join {{ ref('int_groups') }} using (group_key)
 ),
 
 slot_sales as not materialized (
@@ -98,6 +101,8 @@ shelves as (
     from stocked
     full join offered using (choice_key, bin_number)
     full join sales using (choice_key, bin_number)
+    -- An offer may outlast its product. Of our own past, the shelves step says what was listed.
+    where is_last_word or stocked.group_key is not null or sales.group_key is not null
 )
 
 select * replace (greatest(listed_share, if(sales > 0, 0.01, 0)) as listed_share)

@@ -28,6 +28,14 @@ feeds as (
     select * from {{ ref('stg_feed_caveats') }}
 ),
 
+-- Where prices have never moved, nothing shows what a new one would do.
+unheeded_prices as (
+    select distinct group_id, product_id, true as has_unheeded_price
+    from {{ lm_forecast_results('scenarios', beyond_horizon=true) }}
+    inner join {{ lm_forecast_results('products') }} using (group_id, product_id)
+    where scenario = 'baseline' and is_extrapolated and price_slope = 0 and price not between 0.99 * lowest_price and 1.01 * highest_price
+),
+
 lines as (
     select
         *,
@@ -45,6 +53,7 @@ lines as (
     inner join days using (group_id, product_id)
     left join {{ ref('int_stock_on_hand') }} using (group_id, product_id)
     left join batches using (group_id, product_id)
+    left join unheeded_prices using (group_id, product_id)
     left join (select group_id, product_id, out_of_stock_probability from {{ ref('int_stock_now') }}) using (group_id, product_id)
     left join (select group_id, caveat as group_caveat from feeds where product_id is null) using (group_id)
     left join (select group_id, product_id, caveat as product_caveat from feeds) using (group_id, product_id)
@@ -126,7 +135,12 @@ select
                 when promotion_outlook > 1.2 then 'A promotion seems likely, and is allowed for: add the plan as offers.'
                 when promotion_cover > 0.2 then 'It allows for unplanned promotions: with a plan of them, it could be lower.'
             end,
-            if(is_extrapolated and range_state <> 'launch', 'The forecast is for an offer unlike any seen so far.', null)
+            case
+                when not is_extrapolated or range_state = 'launch' then null
+                when has_unheeded_price and not has_factor
+                    then 'The planned price is not allowed for, as no past price shows what it would do: give a demand_factor in the overrides.'
+                else 'The forecast is for an offer unlike any seen so far.'
+            end
         ), ''))
     ), '') as caveat
 from lines
