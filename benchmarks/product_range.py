@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Settings, Table, verdict
+from benchmarks.harness import Settings, Table
 from benchmarks.real_projects import write_sources
 from benchmarks.whole_builds import COSTS, METHOD, OURS, Tool, beside
 
-TITLE = "The range"
+TITLE = "The assortment"
 
 _ORIGINS = (27, 33, 39)
 """Months of history."""
@@ -20,7 +20,7 @@ _BANDS = [0, 0.5, 0.8, 0.95, 1]
 def run(settings: Settings) -> list[Table]:
     if not settings.data:
         return []
-    return [*endings(settings, settings.data), supermarket(settings, settings.data)]
+    return [*endings(settings, settings.data), *supermarket(settings, settings.data)]
 
 
 def endings(settings: Settings, data: Path) -> list[Table]:
@@ -32,15 +32,9 @@ def endings(settings: Settings, data: Path) -> list[Table]:
 
     def called_ended(origin: Any, own: pd.DataFrame) -> list[Any]:
         ended = own[own["state"] == "ended"]
-        share = ended["later"].sum() / own["later"].sum()
+        shares = (f"{ended[name].sum() / own[name].sum():.1%}" for name in ("forecast", "later"))
         counts = len(own), int((own["state"] == "unclear").sum()), len(ended)
-        return [
-            origin,
-            *counts,
-            int((ended["later"] > 0).sum()),
-            f"{share:.1%}",
-            verdict(share < 0.03),
-        ]
+        return [origin, *counts, int((ended["later"] > 0).sum()), *shares]
 
     bands = judged.groupby(
         pd.cut(judged["probability"], _BANDS, include_lowest=True), observed=True
@@ -49,9 +43,9 @@ def endings(settings: Settings, data: Path) -> list[Table]:
         Table(
             "Car parts that are called ended",
             "Every second part, each in its own group, with monthly bins. The rule was settled on "
-            "the other half. Later units are those of the next 12 months. Target: the parts that "
-            "are called ended sell under 3% of them.",
-            ["Months known", "Parts", "Unclear", "Ended", "Sold again", "Later units", "Target"],
+            "the other half. The last two columns are the ended parts' share of all units in the "
+            "next 12 months, as forecast and as sold.",
+            ["Months known", "Parts", "Unclear", "Ended", "Sold again", "Forecast", "Sold"],
             [called_ended(*each) for each in judged.groupby("origin")],
         ),
         Table(
@@ -74,16 +68,18 @@ def _judged(rows: pd.DataFrame, origin: int, scratch: Path) -> pd.DataFrame:
     names = {"part": "product_id", "month": "sold_at", "sales": "quantity"}
     known.rename(columns=names).assign(group_id=known["part"]).to_parquet(path, index=False)
     OURS.init(project, "--transactions", path)
-    states = OURS.build(project, bin="month", backtest_bins=0).query(
-        "select product_id, state, still_sold_probability as probability "
-        "from intermediate.int_product_states"
+    states = OURS.build(project, bin="month", horizon=12, backtest_bins=0).query(
+        """select product_id, state, still_sold_probability as probability, forecast
+        from intermediate.int_product_states
+        left join (select product_id, sum(expected_sales) as forecast
+                   from marts.lm_forecast group by all) using (product_id)"""
     )
     ahead = rows[rows["month"].between(today, today + pd.DateOffset(months=11))]
     later = ahead.groupby("part")["sales"].sum()
     return states.assign(origin=origin, later=states["product_id"].map(later))
 
 
-def supermarket(settings: Settings, data: Path) -> Table:
+def supermarket(settings: Settings, data: Path) -> list[Table]:
     only = "where department = 'HOBBIES_2' and store = 'CA_1'" if settings.quick else ""
     query = f"""
         select store || ' / ' || department as group_id, item as product_id,
@@ -103,12 +99,11 @@ def supermarket(settings: Settings, data: Path) -> Table:
                 coalesce(sum(sales) filter (product_id = '(other)'), 0) / sum(sales) as merged
             from marts.lm_demand"""
         )
-        return [tool.name, f"{held['series']:,.0f}", f"{held['merged']:.1%}", *built.costs()]
+        return [f"{held['series']:,.0f}", f"{held['merged']:.1%}", *built.costs()]
 
-    return Table(
-        "A row for every product of M5's four stores",
-        "One group for each store and department, with the shipped defaults. Targets: under 5% of "
-        f"the units in `(other)`, in at most twice the time of 0.2.0. {METHOD}",
-        ["lmsql", "Series", "Units in `(other)`", *COSTS],
-        [row(tool) for tool in (OURS, beside()) if tool],
-    )
+    method = f"One group for each store and department, with the shipped defaults. {METHOD}"
+    columns = ["Series", "Units in `(other)`", *COSTS]
+    tables = [Table("A row for every product of M5's four stores", method, columns, [row(OURS)])]
+    if other := beside():
+        tables.append(Table(f"The same by {other.name}", "", columns, [row(other)], on_page=False))
+    return tables

@@ -157,7 +157,8 @@ def _moves(
     whole, lacking = (f" || {_SEPARATOR} || ".join(each) for each in (own, filled))
     lacking = "null" if list(names) == ["group_id"] else lacking
     as_listed = ", ".join(f"{of_product.get(n, 'null')}::varchar" for n in range(len(parts)))
-    choices = (whole, "if(is_whole, old, null)")
+    as_given = "if(is_whole, old, null)"
+    choices = (whole, as_given) if is_named_by_parts else (as_given, whole)
     return f"""
         with sold as (select *, {place} as place, [{", ".join(parts)}] as parts from sold_in),
         places as (select place, min(parts) as parts from sold group by place),
@@ -183,8 +184,7 @@ def _moves(
             union all
             select null, product_id, false, place from (from unsold union from young), places
         )
-        select old, product_id,
-               coalesce({", ".join(choices if is_named_by_parts else choices[::-1])}, {lacking}) as new
+        select old, product_id, coalesce({", ".join(choices)}, {lacking}) as new
         from placed
         anti join sold using (place, product_id)
         inner join places using (place)

@@ -24,6 +24,19 @@ offers as (
     group by choice_key
 ),
 
+-- Price lists outlast their products, so only an offer that follows a break speaks against a silence.
+renewals as (
+    select choice_key, max(starts_at) as renewed_at
+    from (
+        select choice_key, starts_at
+        from {{ ref('int_offer_spells') }}
+        semi join (select choice_key from {{ ref('int_still_sold') }} where probability < 0.5) using (choice_key)
+        where available and starts_at < ends_at
+        qualify starts_at is distinct from lag(ends_at) over (partition by choice_key order by starts_at)
+    )
+    group by choice_key
+),
+
 facts as (
     select
         choices.group_key,
@@ -38,6 +51,7 @@ facts as (
         coalesce(first_offered_at > last_at - {{ patience }} and first_offered_at > slot_origin, false) as is_newly_offered,
         slots.starts_at as last_sold_at,
         coalesce(slots.ends_at, slot_origin) as silent_from,
+        coalesce(renewed_at > greatest(slots.starts_at, last_at - {{ patience }}), false) as is_renewed,
         silent_days,
         probability as by_sales,
         last_at,
@@ -46,6 +60,7 @@ facts as (
     from {{ ref('int_choices') }} as choices
     inner join groups using (group_key)
     left join offers using (choice_key)
+    left join renewals using (choice_key)
     left join {{ ref('int_awaited') }} using (group_key, choice_key)
     left join {{ ref('int_still_sold') }} using (group_key, choice_key)
     left join {{ ref('int_slots') }} as slots on slots.slot = last_slot
@@ -71,8 +86,8 @@ judged as (
             when ends_from is not null and (by_sales >= 0.5 or decided_by <> 'sales') then 'ending'
             when is_logged_out or is_counted_out or (is_on_order and by_sales < 0.8) then 'out_of_stock'
             when by_sales >= if(said is null, 0.8, 0.5) then 'selling'
-            when by_sales >= 0.5 or said is not null or is_offered then 'unclear'
-            when will_be_offered then 'launch'
+            when by_sales >= 0.5 or said is not null or (is_renewed and is_offered) then 'unclear'
+            when is_renewed and will_be_offered then 'launch'
             else 'ended'
         end as state
     from facts
