@@ -46,6 +46,15 @@ products as (
     cross join (select history_slots, slot_days, today_at from today)
 ),
 
+-- Empty shelves are no news in a store that has been shut for a week, and still is.
+shut as (
+    select group_key
+    from {{ ref('int_trading_slots') }}, today
+    where slot between history_slots - ceil(7 / slot_days) and history_slots
+    group by group_key
+    having not bool_or(is_open)
+),
+
 logged_out as (
     select choice_key from stockouts where ended_at is null and not is_inferred
 ),
@@ -68,6 +77,7 @@ empty_shelves as (
         -- Nobody reorders what the books say is there.
         chance * daily_units * if(kind = 'phantom_stock', cycle_days, greatest(days_to_delivery, 1)) as units
     from products
+    anti join shut using (group_key)
     left join logged_out on logged_out.choice_key = products.choice_key and not is_long_tail
     where chance >= 0.5 and daily_units > 0 and range_state <> 'launch'
         -- Stock that has stopped selling is worth a look, unless the user has said why.
