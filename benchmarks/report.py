@@ -14,7 +14,7 @@ from benchmarks.browser import launch
 from benchmarks.harness import Settings, Table, measure_command
 from benchmarks.real_projects import LMSQL, build
 from lmsql.report import TOP_GROUPS
-from lmsql.report.sources import SOURCES
+from lmsql.report.sources import SOURCES, create_views
 
 TITLE = "The report"
 
@@ -56,7 +56,8 @@ def run(settings: Settings) -> list[Table]:
 
 def _copy_stores(warehouse: Path, copies: int) -> None:
     with duckdb.connect(warehouse) as connection:
-        for name, _ in SOURCES.values():
+        for source in create_views(connection):
+            name, _ = SOURCES[source]
             table = connection.table(name)
             if "group_id" not in table.columns:
                 continue

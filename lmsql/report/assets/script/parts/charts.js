@@ -52,13 +52,13 @@ function drawLabels(plot, allSeries, font) {
   const scale = uPlot.pxRatio;
   ctx.save();
   for (const one of allSeries.filter(({ label }) => label)) {
-    Object.assign(ctx, { font: `600 ${12 * scale}px ${font}`, fillStyle: paint(one.colour), textAlign: "left", textBaseline: "bottom" });
+    Object.assign(ctx, { font: `600 ${12 * scale}px ${font}`, fillStyle: paint(one.colour), textAlign: "right", textBaseline: "top" });
     let [right, level] = [-Infinity, 0];
     one.x.forEach((at, index) => {
-      const [text, x, y] = [one.label(index), plot.valToPos(at, "x", true) + 3 * scale, plot.valToPos(one.y[index], "y", true) - 4 * scale];
-      if (!text || (x < right && Math.abs(y - level) < 13 * scale)) return;
+      const [text, x, y] = [one.label(index), plot.valToPos(at, "x", true) - 2 * scale, plot.valToPos(one.y[index], "y", true) + 4 * scale];
+      if (!text || (x - ctx.measureText(text).width < right && Math.abs(y - level) < 13 * scale)) return;
       ctx.fillText(text, x, y);
-      [right, level] = [x + ctx.measureText(text).width + 3 * scale, y];
+      [right, level] = [x + 3 * scale, y];
     });
   }
   ctx.restore();

@@ -25,7 +25,7 @@ function curveChart(points) {
   const [least, most] = [Math.min, Math.max].map((end) => end(...points.map(stock)));
   const margin = 0.06 * (most - least) || 1;
   return chart("Stock held against sales lost", series, {
-    height: 300, format: percent, domain: [Math.max(0, least - margin), most + margin],
+    height: 300, format: percent, domain: [Math.max(0, least - 2 * margin), most + margin],
     xTick: (value) => (format === money ? money : number)(value, SHORT), xLabel: (value) => `Stock of ${format(value)}`,
     xTitle: `Average stock held${format === money ? "" : ", in units"}`, yTitle: "Share of demand lost",
   });
