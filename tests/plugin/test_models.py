@@ -12,6 +12,7 @@ from lmsql.plugin.connection import check_vars, configure_connection
 from lmsql.plugin.steps import market_pools
 from lmsql.plugin.steps.market import fit_groups, known_before
 from lmsql.plugin.storage import stored_bins
+from lmsql.plugin.storage.result_tables import MARKET_DIGITS
 from tests.market.shelves import QUICK, simulate_bins
 
 BINS = simulate_bins(6, n_bins=16)
@@ -81,7 +82,8 @@ def test_the_tables_hold_what_python_finds(warehouse, pool_by):
     fit = lmsql.fit(BINS, future=FUTURE, **warehouse.options)
     for kind in ("parameters", "market", "demand", "forecast"):
         columns = warehouse.connection.table(f"results__{kind}").columns
-        expected = warehouse.connection.from_df(getattr(fit, kind)[columns]).order("all")
+        stored = getattr(fit, kind)[columns].round(MARKET_DIGITS if kind == "market" else {})
+        expected = warehouse.connection.from_df(stored).order("all")
         found = warehouse.rows(f"from results__{kind}")
         assert found
         assert found == expected.fetchall()

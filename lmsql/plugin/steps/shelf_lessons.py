@@ -102,6 +102,7 @@ def state_rows(estimated: Estimated, ids: Ids) -> Iterator[tuple[str, Columns]]:
     }
     yield "history", vars(products) | named
     named = {"group_id": ids.of_groups(pairs.group), "product_id": ids.of_products(pairs.product)}
+    named |= {name: vars(pairs)[name].round(9) for name in _PAIR}  # which halves the table
     yield "pairs", vars(pairs) | named | {"to_product_id": ids.of_products(pairs.to_product)}
 
 

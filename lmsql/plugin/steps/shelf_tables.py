@@ -54,6 +54,7 @@ def table_rows(estimated: Estimated) -> Iterator[tuple[str, Columns]]:
     yield _rows("products", vars(findings.products) | {"is_listed": is_listed_now(findings)})
     is_nothing = choices.to_product == NOTHING
     pairs = vars(choices) | {"to_product": np.where(is_nothing, np.nan, choices.to_product)}
+    pairs["learnt"] = choices.learnt.round(7)
     yield _rows("second_choices", pairs, (choices.share > 0) | is_nothing)
 
 

@@ -18,7 +18,7 @@ from lmsql.plugin.storage.side_tables import SideTables, This, side_table, wareh
 # The last three were defined here in 0.2.0.
 __all__ = ["EveryGroupFailed", "ResultTables", "This", "side_table", "warehouse_folder"]
 
-_MARKET_DIGITS = {name: 7 for name, kind in COLUMNS["market"].items() if kind == NUMBER} | {
+MARKET_DIGITS = {name: 7 for name, kind in COLUMNS["market"].items() if kind == NUMBER} | {
     "sales": 9,
     "lost_share": 12,  # what counts is often its distance from 1
 }
@@ -54,7 +54,7 @@ class ResultTables(SideTables):
             elif kind == "expected":
                 frame = frame.round({"expected_sales": 6}).sort_values("bin", kind="stable")
             elif kind == "market":
-                frame = frame.round(_MARKET_DIGITS)
+                frame = frame.round(MARKET_DIGITS)
             self.add(kind, position, frame)
         if (fits := tables.get("fits")) is not None:
             failed = fits[fits["status"] == "failed"]

@@ -1,6 +1,6 @@
 """Bins in the warehouse, read a few groups at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -38,15 +38,15 @@ class StoredBins:
     def read(
         self, groups: Sequence[str], with_future: bool = False
     ) -> Iterator[tuple[list[str], pd.DataFrame, pd.DataFrame | None]]:
-        """Each chunk's groups, bins and future. The session must run nothing else meanwhile."""
+        """Each chunk's groups, bins and future.
+
+        They wait on disk: a sorted stream would hold its memory while the workers need theirs.
+        """
         chunks = self._chunks(groups)
+        future: Iterable[pd.DataFrame | None] = [None] * len(chunks)
         if with_future and self._future is not None:
-            past, future = (self._read(rows, chunks) for rows in (self._bins, self._future))
-            yield from zip(chunks, past, future, strict=True)
-            return
-        rows = ChunkedRows(self._session, self._bins, chunks, self._folder).in_turn()
-        for chunk, table in zip(chunks, rows, strict=True):
-            yield chunk, to_frame(table, compact=True), None
+            future = self._read(self._future, chunks)
+        return zip(chunks, self._read(self._bins, chunks), future, strict=True)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """All the bins, a few groups at a time. Each call gives the rows in the same order."""

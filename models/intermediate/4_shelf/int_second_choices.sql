@@ -1,10 +1,12 @@
 {# One row per split, group, product and second choice. A null to_product_id buys nothing. #}
+{{ config(materialized='view') }}
+
 with pairs as (
     select * from {{ lm_shelf_results('second_choices') }}
 ),
 
 choices as (
-    select * from {{ ref('int_choices') }}
+    select * from {{ lm_portable_ref('int_choices') }}
 )
 
 select
