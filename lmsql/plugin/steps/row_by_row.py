@@ -8,8 +8,10 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from lmsql.compute.arrays import Array
+from lmsql.compute.runner import Runner
 from lmsql.contract import refuse_newer
 from lmsql.decisions.ragged import Ragged
+from lmsql.plugin.config import config_of
 from lmsql.plugin.storage.side_tables import warehouse_folder
 from lmsql.plugin.storage.spool import Spool
 
@@ -30,15 +32,17 @@ def row_by_row(
     """The keys of `rows` beside what `work` makes of them, a batch at a time."""
     refuse_newer(contract)
     keys = ["group_id", "product_id", *more_keys]
-    folder, batches = warehouse_folder(session), rows.to_arrow_reader(_BATCH_ROWS)
+    folder, compute = warehouse_folder(session), config_of(session).compute
+    batches = rows.to_arrow_reader(_BATCH_ROWS)
 
     def done(batch: pa.RecordBatch) -> pa.Table:
         found = {name: as_arrow(values) for name, values in work(columns_of(batch)).items()}
         return pa.table({key: batch[key].cast(pa.string()) for key in keys} | found)
 
     spool = Spool(done(pa.RecordBatch.from_pylist([], batches.schema)).schema, folder)
-    for position, batch in enumerate(batches):
-        spool.add(position, done(batch))
+    with Runner(compute) as runner:
+        for position, table in enumerate(runner.in_order(done, batches)):
+            spool.add(position, table)
     return session.from_arrow(spool)
 
 

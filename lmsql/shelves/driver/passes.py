@@ -20,7 +20,8 @@ from lmsql.shelves.substitution_pooling import linked
 from lmsql.shelves.tables import concatenate, in_order_of_groups
 
 LONG_TAIL = "(other)"
-_SECONDS_PER_SERIES = 0.0005  # a guess, until the first piece is timed
+# Guesses, until the first piece is timed. They decide whether workers are worth starting.
+_SECONDS_PER_SERIES, _SECONDS_PER_RECENT_SERIES = 0.0005, 0.00015
 _FAMILY_SERIES, _FAMILY_GROUPS = 2_000, 4
 
 _log = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ class ShelfJob:
             for chunk, own in enumerate(sets)
             if own
         )
-        seconds = self._seconds / max(len(self.families), 1)
+        seconds = _SECONDS_PER_SERIES * self._series / max(len(self.families), 1)
         outcomes = runner.run_any(tasks, sum(map(len, sets)), seconds, f"{self.label}, learning")
         heard = [one for _, (results, _) in outcomes for one in results]
         heard.sort(key=lambda one: int(one.evidence.group[0]))
@@ -77,13 +78,14 @@ class ShelfJob:
             if own
         )
         count = sum(map(len, sets))
-        seconds = self._seconds / max(count, 1)
+        each = _SECONDS_PER_SERIES if lessons.pairs is None else _SECONDS_PER_RECENT_SERIES
+        seconds = each * self._series / max(count, 1)
         outcomes = runner.run_any(tasks, count, seconds, self.label, unit="families")
         return (outcome for _, outcome in outcomes)
 
     @property
-    def _seconds(self) -> float:
-        return _SECONDS_PER_SERIES * max(len(self.catalogue.group), 1)
+    def _series(self) -> int:
+        return max(len(self.catalogue.group), 1)
 
     def _families_in(self, groups: Collection[int]) -> list[Integers]:
         own = sorted((self.families[group], group) for group in groups if group in self.families)
