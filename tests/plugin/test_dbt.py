@@ -72,19 +72,28 @@ def dbt(folder, *commands, **environment):
     assert ran.returncode == 0, ran.stdout[-4000:] + ran.stderr[-2000:]
 
 
-def test_an_init_project_gives_the_same_marts_under_dbt(tmp_path):
+def test_an_init_project_builds_and_refreshes_to_the_same_marts_under_dbt(tmp_path):
     """The ci target, whose results are the same bits in every build."""
-    flags = ["--target", "ci", "--vars", "{solver: search}"]
     for name in ("ours", "dbt"):
         lmsql("init", tmp_path / name)
-    lmsql("build", "--project-dir", tmp_path / "ours", *flags)
-    dbt(tmp_path / "dbt", ["build", *flags])
-
     ours, theirs = (tmp_path / name / "warehouse" / "ci.duckdb" for name in ("ours", "dbt"))
-    assert rows(theirs, LAYOUT) == rows(ours, LAYOUT)
-    assert rows(theirs, "select distinct status from marts.lm_fits") == [("ok",)]
-    for table in {table for table, *_ in rows(ours, LAYOUT)}:
-        assert contents(theirs, f"marts.{table}") == contents(ours, f"marts.{table}"), table
+    runs = [
+        ("build", "{solver: search, end_date: '2023-06-25'}"),
+        ("refresh", "{solver: search, refresh: true}"),
+    ]
+    sold = []
+    for mode, given in runs:
+        flags = ["--target", "ci", "--vars", given]
+        lmsql(mode, "--project-dir", tmp_path / "ours", *flags)
+        dbt(tmp_path / "dbt", ["build", *flags])
+
+        assert rows(theirs, "select mode from intermediate.int_run") == [(mode,)]
+        assert rows(theirs, LAYOUT) == rows(ours, LAYOUT)
+        assert rows(theirs, "select distinct status from marts.lm_fits") == [("ok",)]
+        for table in {table for table, *_ in rows(ours, LAYOUT)}:
+            assert contents(theirs, f"marts.{table}") == contents(ours, f"marts.{table}"), table
+        sold += rows(theirs, "select sum(sales) from marts.lm_demand")
+    assert sold[1] > sold[0]
 
 
 def test_another_project_uses_ours_as_a_package(built_shop, tmp_path):
