@@ -22,7 +22,7 @@ models:
       - {name: days_beyond_forecast, description: "Those of the days that lie past the forecast, whose last week is then repeated."}
       - {name: chance_of_lasting, description: "The chance of no stock-out in the days served, or without a count, that order_up_to is enough. Whole packs and limits make it differ from service_level."}
       - {name: order_cost, description: order_quantity at the product's cost.}
-      - {name: expected_revenue, description: expected_demand at the product's regular price.}
+      - {name: expected_revenue, description: expected_demand at the price that the product has in most bins of the forecast.}
       - &message {name: message, description: The row in words.}
       - &caveat {name: caveat, description: "The guesses behind the row, or null if there are none."}
       - {name: second_opinion, description: "Why a plain estimate from recent sales took the model's place. Null where the model's figures stand."}
@@ -123,7 +123,7 @@ models:
       - *group_id
       - *product_id
       - *days
-      - {name: price, description: Its regular price in the forecast.}
+      - {name: price, description: Its price in most bins of the forecast.}
       - {name: cost, description: "What a unit costs, from the products source."}
       - {name: lowest_price, description: The lowest price judged. It was charged in the last year without a display or other promotion.}
       - {name: highest_price, description: The highest price judged.}
