@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import Settings, Table, verdict
 from benchmarks.scale import SHOP
-from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, beside
+from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild
 from lmsql.simulate.shop import Shop
 from lmsql.simulate.shop_files import write_shop
 
@@ -22,8 +22,11 @@ _M5 = """
     select store, department as category, item as product_id, date as sold_at, units as quantity
     from source where {}
 """
-_FEW = "store in ('CA_1', 'TX_1') and department = 'HOBBIES_2'"
+_FEW = "store in ('CA_1', 'TX_1') and item like 'FOODS_1_00%'"
+_DEPARTMENT = "FOODS_1"
+"""The part of M5 that is built again every morning."""
 _DAYS_AHEAD = 7
+_MOST_TIME, _MOST_GAP, _MOST_WORSE = 0.25, 0.03, 0.01
 _DATE_COLUMNS = {"transactions": "sold_at", "offers": "valid_from"}
 _FIGURES = {
     "Expected demand": """select group_id, product_id, bin, expected_demand as units
@@ -31,6 +34,9 @@ _FIGURES = {
     "Order levels": "select group_id, product_id, order_up_to as units from marts.lm_orders",
     "Past demand": "select group_id, product_id, bin, primary_demand as units from marts.lm_demand",
 }
+
+Target = tuple[str, float, float]
+"""A name, the figure, and the most that it should be."""
 
 
 @dataclass(frozen=True)
@@ -64,15 +70,22 @@ class Feed:
 
 def run(settings: Settings) -> list[Table]:
     weekly = settings.scratch / "weekly"
-    groups = 100 if settings.quick else 5_000
+    groups = 10 if settings.quick else 5_000
     write_shop(Shop(groups=groups, products=8, grain="week", rival=False), weekly, "parquet")
     feeds = [Feed(f"{groups:,} weekly groups", weekly, timedelta(7), {"solver": "search"})]
-    if not settings.data:
-        return _one_step(feeds)
-    feeds.append(_m5(settings, "M5", _FEW if settings.quick else "true", {}))
-    by_day = {"bin": "day", "horizon": _DAYS_AHEAD, "solver": "search"}
-    store = _m5(settings, "M5 by day", _FEW if settings.quick else "store = 'CA_1'", by_day)
-    return [*_one_step(feeds), _in_a_row(store, 2 if settings.quick else 14)]
+    targets: list[Target] = []
+    if settings.data:
+        feeds.append(_m5(settings, "M5", _FEW if settings.quick else "true", {}))
+    tables = _one_step(feeds, targets)
+    if settings.data:
+        rows = _FEW if settings.quick else f"department = '{_DEPARTMENT}'"
+        by_day = {"bin": "day", "horizon": _DAYS_AHEAD, "solver": "search"}
+        part = _m5(settings, "M5 by day", rows, by_day)
+        tables.append(_in_a_row(part, 2 if settings.quick else 14, targets))
+    judged = [
+        [name, f"{got:.2%}", f"{most:.0%}", verdict(got <= most)] for name, got, most in targets
+    ]
+    return [*tables, Table("Targets", "", ["", "Measured", "At most", ""], judged, on_page=False)]
 
 
 def _m5(settings: Settings, name: str, rows: str, given: dict[str, Any]) -> Feed:
@@ -83,8 +96,8 @@ def _m5(settings: Settings, name: str, rows: str, given: dict[str, Any]) -> Feed
     return Feed(name, folder, timedelta(1), given)
 
 
-def _one_step(feeds: list[Feed]) -> list[Table]:
-    costs, targets = [], []
+def _one_step(feeds: list[Feed], targets: list[Target]) -> list[Table]:
+    costs, compared = [], []
     for feed in feeds:
         daily, whole = feed.folder / "daily", feed.folder / "whole"
         OURS.init(daily, *feed.arrive(feed.end() - feed.step))
@@ -93,22 +106,13 @@ def _one_step(feeds: list[Feed]) -> list[Table]:
         refreshed = _refreshed(daily, feed)
         OURS.init(whole, *flags)
         built = OURS.build(whole, **feed.settings)
-        costs += [[feed.name, "refresh", *refreshed.costs()], [feed.name, "build", *built.costs()]]
-        if other := beside():
-            other.init(feed.folder / "other", *flags)
-            theirs = other.build(feed.folder / "other", **feed.settings)
-            costs.append([feed.name, f"build by {other.name}", *theirs.costs()])
-        share = refreshed.seconds / built.seconds
+        for name, timed in {"refresh": refreshed, "build": built}.items():
+            costs.append([feed.name, name, *timed.costs(), timed.warehouse_gb])
+        shares = refreshed.seconds / built.seconds, refreshed.cpu_seconds / built.cpu_seconds
         gaps = [_gap(refreshed.query(sql), built.query(sql)) for sql in _FIGURES.values()]
-        targets.append(
-            [
-                feed.name,
-                f"{share:.0%}",
-                verdict(share <= 0.25),
-                *(f"{gap:.2%}" for gap in gaps),
-                verdict(gaps[0] <= 0.03),
-            ]
-        )
+        compared.append([feed.name, *map("{:.0%}".format, shares), *map("{:.2%}".format, gaps)])
+        targets.append((f"{feed.name}: time ÷ a build's", shares[0], _MOST_TIME))
+        targets.append((f"{feed.name}: gap in expected demand", gaps[0], _MOST_GAP))
         shutil.rmtree(feed.folder)
     return [
         Table(
@@ -116,21 +120,21 @@ def _one_step(feeds: list[Feed]) -> list[Table]:
             "A shop is built without its last day or week, which then arrives. The refresh stands "
             f"beside a full build of the same files. {SHOP} M5 is the daily totals of four Walmart "
             f"stores, with the default settings. {METHOD}",
-            ["Shop", "Run", *COSTS],
+            ["Shop", "Run", *COSTS, "Warehouse, GB"],
             costs,
         ),
         Table(
             "The refresh against the full build",
-            "Each gap is the sum of absolute differences, row by row, as a share of the build's "
-            "total. Expected demand is the baseline of `lm_forecast`. Targets: 25% of the time, "
-            "and a gap of 3% in expected demand.",
-            ["Shop", "Time", "Target", *_FIGURES, "Target"],
-            targets,
+            "Time and CPU time are the refresh's, as a share of the build's. Each gap is the sum "
+            "of absolute differences, row by row, as a share of the build's total. Expected demand "
+            "is the baseline of `lm_forecast`.",
+            ["Shop", "Time", "CPU time", *(f"Gap in {name.lower()}" for name in _FIGURES)],
+            compared,
         ),
     ]
 
 
-def _in_a_row(feed: Feed, mornings: int) -> Table:
+def _in_a_row(feed: Feed, mornings: int, targets: list[Target]) -> Table:
     sales = duckdb.read_parquet(str(feed.folder / "transactions.parquet")).df()
     sold = sales.astype({"sold_at": "datetime64[us]"}).set_index(["store", "product_id", "sold_at"])
     first = feed.end() - timedelta(mornings + _DAYS_AHEAD)
@@ -150,14 +154,15 @@ def _in_a_row(feed: Feed, mornings: int) -> Table:
             "RMSE": np.sqrt((missed**2).mean()),
             "MAE": missed.abs().mean(),
         }.items():
-            ratio = values["refreshes"] / values["builds"]
-            rows.append([name, score, *values, f"{ratio - 1:+.2%}", verdict(ratio <= 1.01)])
+            worse = values["refreshes"] / values["builds"] - 1
+            rows.append([name, score, *values, f"{worse:+.2%}"])
+            targets.append((f"Refreshes in a row, {name.lower()}: {score}", worse, _MOST_WORSE))
     return Table(
         f"{mornings} refreshes in a row",
-        f"Daily totals of M5 in daily bins. Each morning's forecast of the next {_DAYS_AHEAD} days "
-        "is scored against what each product then sold on each day. One project is only refreshed, "
-        "and its twin is built in full every morning. Target: at most 1% worse.",
-        ["Forecasts of", "Score", "Refreshes", "Daily builds", "Difference", "Target"],
+        f"M5's department {_DEPARTMENT} in four stores, in daily bins. Each morning's forecast of "
+        f"the next {_DAYS_AHEAD} days is scored against what each product then sold on each day. "
+        "One project is only refreshed, and its twin is built in full every morning.",
+        ["Forecasts of", "Score", "Refreshes", "Daily builds", "Difference"],
         rows,
     )
 

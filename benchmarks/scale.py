@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from benchmarks.harness import Settings, Table, verdict
 from benchmarks.whole_builds import COSTS, METHOD, OURS, TimedBuild, Tool, beside
@@ -15,7 +16,7 @@ SHOP = (
     "Each group is 104 weeks × 8 products from `lmsql simulate --grain week`, with offers, "
     "promotions and stock-outs, fitted with `solver: search`."
 )
-_SIZES, _QUICK_SIZES = (500, 5_000), (20, 60)
+_SIZES, _QUICK_SIZES = (500, 5_000), (5, 10)
 _GROUPS_THAT_COMPILE = 60
 """A smaller job may do without some of the compiled code."""
 
@@ -61,23 +62,24 @@ def groups_fitted(built: TimedBuild) -> int:
 def run(settings: Settings) -> list[Table]:
     sizes = _QUICK_SIZES if settings.quick else _SIZES
     tools = [OURS, *filter(None, [beside()])]
-    with WeeklyShop(settings.scratch, _GROUPS_THAT_COMPILE) as shop:
-        for tool in tools:
-            shop.build(tool)
-    rows, builds = [], {}
+    if not settings.quick:
+        with WeeklyShop(settings.scratch, _GROUPS_THAT_COMPILE) as shop:
+            for tool in tools:
+                shop.build(tool)
+    builds: dict[str, list[TimedBuild]] = {tool.name: [] for tool in tools}
+    rows: dict[str, list[list[Any]]] = {tool.name: [] for tool in tools}
     for groups in sizes:
         with WeeklyShop(settings.scratch, groups) as shop:
             for tool in tools:
-                built = builds[tool.name, groups] = shop.build(tool)
-                rows.append([tool.name, groups_fitted(built), *built.costs(), built.warehouse_gb])
+                built = shop.build(tool)
+                builds[tool.name].append(built)
+                rows[tool.name].append([groups_fitted(built), *built.costs(), built.warehouse_gb])
+    header = ["Groups ok", *COSTS, "Warehouse, GB"]
+    method = f"{SHOP} {METHOD} Each figure is from one build."
     return [
-        Table(
-            "Transactions to marts",
-            f"{SHOP} {METHOD} Each figure is from one build.",
-            ["lmsql", "Groups ok", *COSTS, "Warehouse, GB"],
-            rows,
-        ),
-        _targets(sizes, [[builds[tool.name, groups] for groups in sizes] for tool in tools]),
+        Table("Transactions to marts", method, header, rows.pop(OURS.name)),
+        *(Table(f"By {name}", "", header, own, on_page=False) for name, own in rows.items()),
+        _targets(sizes, list(builds.values())),
     ]
 
 
@@ -86,21 +88,18 @@ def _targets(sizes: Sequence[int], builds: Sequence[Sequence[TimedBuild]]) -> Ta
     (small, large), *others = builds
     growth = large.seconds / small.seconds
     rows = [
-        [f"Time ÷ that of {sizes[0]:,} groups", growth, 1.05 * sizes[1] / sizes[0]],
-        ["Peak GB", large.peak_gb, 2],
+        (f"Time ÷ that of {sizes[0]:,} groups", growth, 1.05 * sizes[1] / sizes[0]),
+        ("Peak GB", large.peak_gb, 2),
     ]
     for _, theirs in others:
         rows += [
-            ["Time ÷ that of the other release", large.seconds / theirs.seconds, 0.7],
-            [
-                "Warehouse ÷ that of the other release",
-                large.warehouse_gb / theirs.warehouse_gb,
-                0.5,
-            ],
+            ("Time ÷ the other release's", large.seconds / theirs.seconds, 0.7),
+            ("Warehouse ÷ the other release's", large.warehouse_gb / theirs.warehouse_gb, 0.5),
         ]
     return Table(
         f"Targets, at {sizes[1]:,} groups",
         "From the builds above.",
         ["", "Measured", "At most", ""],
         [[name, measured, most, verdict(measured <= most)] for name, measured, most in rows],
+        on_page=False,
     )
