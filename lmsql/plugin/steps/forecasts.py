@@ -60,6 +60,7 @@ def _schema(texts: str, numbers: str, flags: str = "", by_bin: bool = False) -> 
 
 _RANGES = """availability expected_sales sales_low sales_high sales_sd lasting_sd cumulative_sales
     cumulative_sales_low cumulative_sales_high"""
+_DEMAND = "expected_demand usual_promotions_sales usual_demand demand_sd demand_lasting_sd"
 _PRICES = "lowest_price highest_price price_floor"
 _BACKTEST = _schema(
     "split",
@@ -68,11 +69,12 @@ _BACKTEST = _schema(
     "is_counted",
     by_bin=True,
 )
+_DIGITS = dict.fromkeys(f"{_RANGES} {_DEMAND}".split(), 9)
+"""Three large marts repeat these columns, and whole doubles take half as much room again."""
 _TABLES = {
     "scenarios": _schema(
         "scenario second_opinion",
-        f"""{_RANGES} price expected_demand usual_promotions_sales usual_demand demand_sd
-        demand_lasting_sd attraction trusted_sales""",
+        f"{_RANGES} price {_DEMAND} attraction trusted_sales",
         "is_extrapolated is_planned",
         by_bin=True,
     ),
@@ -235,7 +237,7 @@ def _applied(
 
 def _rows(made: Forecast, shown_bins: int | None) -> list[tuple[str, Rows]]:
     return [
-        *(("scenarios", rows) for rows in made.scenarios()),
+        *(("scenarios", rows.round(_DIGITS)) for rows in made.scenarios()),
         ("products", made.products()),
         ("rivals", rival_prices(made.shop)),
         ("elasticities", elasticities(made.response, made.limits, made.demand[:, :shown_bins])),
