@@ -47,7 +47,7 @@ def run(settings: Settings) -> list[Table]:
             "that the copies do not compress into each other. Times are CPU seconds, over all "
             "threads and processes. In the browser they are headless Chromium's: until the "
             "overview's chart is drawn, to redraw it for the last 3 months, and from a click on "
-            "the costliest product to its calendar.",
+            "the first product to its calendar.",
             ["Groups", "`--top`", "Write", "Peak GB", "File, MB", "Open", "Filter", "A product"],
             rows,
         )
@@ -106,14 +106,14 @@ def _cpu_timed(work: Callable[[Any], Any], argument: Any) -> tuple[Any, float]:
 
 def _open(page: Page, path: Path) -> None:
     page.goto(path.as_uri())
-    page.locator("#trend canvas").wait_for()
+    page.locator("#view canvas").wait_for()
 
 
 def _filter(page: Page) -> None:
     before = page.inner_text("#scope")
     page.select_option("#dates", label="Last 3 months")
     page.locator("#scope", has_not_text=before).wait_for()
-    page.locator("#trend canvas").wait_for()
+    page.locator("#view canvas").wait_for()
 
 
 def _product(page: Page) -> None:
