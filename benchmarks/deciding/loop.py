@@ -1,5 +1,4 @@
-"""The closed loop: orders decide the stock, the stock decides the sales, and the next order sees
-only those."""
+"""The replay's closed loop, on demand that is known and with one set of terms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,23 +8,16 @@ import numpy as np
 from benchmarks.deciding.demand import Shop
 from lmsql.compute.arrays import Array
 from lmsql.decisions.ordering.inputs import Terms
-from lmsql.decisions.ordering.shelf import Shelf
+from lmsql.decisions.ordering.shelf import Day, Shelf
+from lmsql.replay import loop
 
 
-@dataclass
-class Books:
-    """Products × steps. Before `start` the shelves were the real shop's, and were not counted."""
+@dataclass(kw_only=True)
+class Books(loop.Books):
+    """Before `start` the shelves were the real shop's, and were not counted."""
 
     shop: Shop
     start: int
-    now: int
-    sales: Array
-    closing: Array
-    waste: Array
-
-    @property
-    def lost(self) -> Array:
-        return (self.shop.demand - self.sales)[:, : self.now]
 
 
 Planner = Callable[[Books, Shelf, Terms], Array]
@@ -34,21 +26,21 @@ Planner = Callable[[Books, Shelf, Terms], Array]
 
 def play(shop: Shop, planner: Planner, terms: Terms, steps: range, shelf: Shelf) -> Books:
     """An order is placed every review period, while it could still arrive in time to be scored."""
-    sales, closing, waste = (np.zeros(shop.demand.shape) for _ in range(3))
-    sales[:, : steps.start] = shop.demand[:, : steps.start]
-    books, random = (
-        Books(shop, steps.start, steps.start, sales, closing, waste),
-        np.random.default_rng(0),
-    )
-    for step in steps:
-        days_gone, days_left = (n * shop.step_days for n in (step - steps.start, steps.stop - step))
-        if days_gone % terms.review_days == 0 and terms.lead_days < days_left:
+    books = Books(*np.zeros((4, *shop.demand.shape)), now=steps.start, shop=shop, start=steps.start)
+    books.sales[:, : steps.start] = shop.demand[:, : steps.start]
+    random = np.random.default_rng(0)
+
+    def order(*_: object) -> None:
+        gone, left = (n * shop.step_days for n in (books.now - steps.start, steps.stop - books.now))
+        if gone % terms.review_days == 0 and terms.lead_days < left:
             shelf.order(planner(books, shelf, terms), terms.lead_days)
+
+    def trade(step: int, _: Shelf) -> Day:
         wanted = shop.demand[:, step]
         of_newest = random.binomial(wanted.astype(int), terms.newest_share)
-        day = shelf.trade(wanted, of_newest, shop.step_days)
-        sales[:, step], closing[:, step], waste[:, step] = day.sales, day.closing, day.waste
-        books.now = step + 1
+        return shelf.trade(wanted, of_newest, shop.step_days)
+
+    loop.play(books, shelf, order, trade, steps.stop)
     return books
 
 

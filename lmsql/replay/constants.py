@@ -21,8 +21,10 @@ CURVE_PRODUCTS = 400
 
 MISSED_SPREAD = 0.8
 """In logs: how far the demand that a stock-out hid strays from its estimate, day by day."""
+LEAST_SWITCHING = 0.4
+"""Of the usual, at the low end of a range. Orders run out on other days than the shop did, mostly
+in promotions, whose shoppers stock up and take little else instead."""
 OWN_LOSS_DOUBT = 0.3
-"""Of the sales that a rule loses in the replay. Real shoppers come hour by hour, and switch in
-their own ways."""
+"""Of the sales that a rule loses in the replay, for the luck of who came when."""
 OWN_STOCK_DOUBT = 0.04
 """Likewise, of the stock that it holds."""

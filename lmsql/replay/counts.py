@@ -16,7 +16,9 @@ _COUNTS = """
             row, on_hand, counted_at,
             counted_at::time = time '00:00' and is_closing as is_last_night,
             date_diff('day', timestamp '{start}', counted_at) - is_last_night::integer as day,
-            if(is_last_night, 0, 1 - day_profile[hour(counted_at) + 1]) as share
+            minute(counted_at) / 60 as late,
+            day_profile[hour(counted_at) + 1 : hour(counted_at) + 2] as gone,
+            if(is_last_night, 0, 1 - gone[1] * (1 - late) - gone[2] * late) as share
         from intermediate.int_shelf_counts
         inner join replayed_choices using (choice_key)
         cross join (select day_profile from intermediate.int_today)

@@ -72,8 +72,9 @@ def built_before(
             log.setLevel(level)
         for failure in failures:
             raise DataError(
-                f"The project does not build on its sales before {at:%Y-%m-%d}, so try a smaller "
-                f"--days. {failure.node.name}: {failure.message}"
+                f"The project does not build on its sales before {at:%Y-%m-%d}. If it has changed "
+                "since the last build, run `lmsql build`. Else try a smaller --days.\n"
+                f"{failure.node.name}: {failure.message}"
             )
         with reading(earlier, plugin) as database, database.cursor() as cursor:
             yield cursor

@@ -23,10 +23,12 @@ def lines_of(
     first, last = (f"{day.day} {day:%b %Y}" for day in period.dates[[period.first, period.end - 1]])
     days, products = plural(period.end - period.first, "day"), plural(count, "product")
     lines = [("heading", f"A replay of {days}, from {first} to {last}, with {products}.")]
+    if results.worth.has_prices and not currency:
+        lines = [("heading", f"{lines[0][1]} Amounts are money, in the currency of your prices.")]
     for versus, rows in summary.groupby("versus"):
         figures = {row.measure: row for row in rows.itertuples()}
-        lines.append(("verdict", _verdict(str(versus), figures, count)))
-        lines += [("figure", _figure(row, currency)) for row in figures.values()]
+        lines.append(("verdict", verdict(str(versus), figures, count)))
+        lines += [("figure", figure(row, currency)) for row in figures.values()]
     lines += [("curve", text) for text in _curve(results, curve, currency)]
     lines += [("caveat", text) for text in _caveats(results, currency, sales_only)]
     return pd.DataFrame(lines, columns=["kind", "message"]).assign(
@@ -39,7 +41,7 @@ def _side(row: Any) -> int:
     return int(row.difference_low > 0) - int(row.difference_high < 0)
 
 
-def _verdict(versus: str, figures: dict[str, Any], count: int) -> str:
+def verdict(versus: str, figures: dict[str, Any], count: int) -> str:
     sales, stock = _side(figures["sales"]), _side(figures["stock"])
     if "profit" in figures:
         side, gain = _side(figures["profit"]), "earned more"
@@ -53,7 +55,7 @@ def _verdict(versus: str, figures: dict[str, Any], count: int) -> str:
     return f"Against {_OTHERS[versus]}{among}, lmsql's orders would have {did}."
 
 
-def _figure(row: Any, currency: str) -> str:
+def figure(row: Any, currency: str) -> str:
     def said(value: float) -> str:
         return _said(abs(value), row.unit, currency)
 
@@ -86,6 +88,8 @@ def _curve(results: Results, curve: pd.DataFrame, currency: str) -> Iterator[str
             more = row["profit"] - ours["profit"][ours["is_chosen"]].iloc[0]
             text += f", {amount(abs(more), currency)} {'less' if more < 0 else 'more'} profit"
         yield text + "."
+    if apart := int((results.stage.supply["follows_the_var"] == 0).sum()):
+        yield f"Ordered for profit or to their own level throughout: {plural(apart, 'product')}."
 
 
 def _caveats(results: Results, currency: str, sales_only: bool) -> Iterator[str]:
@@ -98,8 +102,7 @@ def _caveats(results: Results, currency: str, sales_only: bool) -> Iterator[str]
     else:
         lost, unit = results.ledgers[ACTUAL]["lost_value"].sum(), worth.unit_of("sales")
         middle, low, high = (
-            _said(lost * times, unit, currency)
-            for times in (1, stage.hindsight.low, stage.hindsight.high)
+            _said(lost * times, unit, currency) for times in (1, *stage.hindsight.ends())
         )
         yield (
             f"What the shop's own stock-outs lost in these days, {middle} (range {low} to {high}), "

@@ -54,9 +54,10 @@ class Period:
 
 
 def period_of(built: DuckDBPyConnection, days: int, start_at: datetime | None = None) -> Period:
-    """The last `days` of whole slots. `start_at` overrules the day of the first order."""
+    """The last `days` of slots that are whole, to within minutes. `start_at` overrules the day of
+    the first order."""
     [(slot_unit, end_slot, horizon_slot, cover)] = built.sql("""
-        select slot_unit, floor(end_position)::integer, horizon_slot,
+        select slot_unit, floor(end_position + 0.01)::integer, horizon_slot,
             (select max(usual_lead_days + review_days) from intermediate.int_order_terms)
         from intermediate.int_today
     """).fetchall()

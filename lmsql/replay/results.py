@@ -145,12 +145,15 @@ class Results:
         """The range joins three doubts, as independent errors: what stock-outs hid, when the
         shop's deliveries came between its counts, and how true to life the replay's shelf is."""
         found, period = [], self.stage.period
+        other_shoppers = self._other_shoppers(
+            self.stage.hindsight.ends(self._rows_of(LMSQL) & among)
+        )
         for versus in (ACTUAL, TEXTBOOK):
             if not (rows := self._rows_of(versus) & among).any():
                 continue
             ours, theirs = (self.ledgers[rule][rows].sum() for rule in (LMSQL, versus))
             below, above = self._own_doubt(versus, rows), self._own_doubt(versus, rows)
-            for ends in (self._other_shoppers, self._other_deliveries):
+            for ends in (other_shoppers, self._other_deliveries):
                 moves = pd.DataFrame([(own[LMSQL] - own[versus])[rows].sum() for own in ends])
                 moves -= ours - theirs
                 below += moves.min().clip(upper=0) ** 2
@@ -230,12 +233,12 @@ class Results:
         waste = stage.held.vanished * np.isfinite(stage.supply.shelf_life)[:, None]
         return self.ledger(Books(stage.hindsight.sales, lost, waste, closing))
 
-    @cached_property
-    def _other_shoppers(self) -> list[Ledgers]:
-        """Had stock-outs hidden as little, and as much, as their range allows."""
+    def _other_shoppers(self, times: tuple[float, float]) -> list[Ledgers]:
+        """Had stock-outs hidden as little as their range allows, and few switched; or as much."""
         stage, found = self.stage, []
-        for seed, times in enumerate((stage.hindsight.low, stage.hindsight.high), 1):
-            shoppers, lost = stage.hindsight.drawn(times, seed)
+        for seed, switching in enumerate((constants.LEAST_SWITCHING, 1)):
+            shoppers, lost = stage.hindsight.drawn(times[seed], seed + 1)
+            shoppers = replace(shoppers, second_choices=switching * shoppers.second_choices)
             planners = {LMSQL: ToTheSameStock(self._ours), TEXTBOOK: stage.textbook()}
             played = {rule: stage.play(own, shoppers.trade) for rule, own in planners.items()}
             ledgers = {rule: self.ledger(books) for rule, books in played.items()}

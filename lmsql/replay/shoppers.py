@@ -77,9 +77,8 @@ class Hindsight:
     is_counted: Array
     second_choices: sparse.csr_array
     newest_share: float
-    low: float
-    high: float
-    """The ends of the range of all that was lost, as multiples of it."""
+    doubts: pd.DataFrame
+    """In what each product lost in the days scored."""
 
     @classmethod
     def read(cls, built: Reader, period: Period, trading: Array) -> "Hindsight":
@@ -119,7 +118,6 @@ class Hindsight:
         price = price[:, bin_of[:end]]
         is_counted = products["is_counted"].to_numpy(bool)
         groups = pd.factorize(products["group_id"])[0]
-        scored = pd.Series(lost[:, period.scored].sum(axis=1)).groupby(products["group_id"]).sum()
         return cls(
             _over_days(sold, period, is_counted),
             lost,
@@ -130,14 +128,22 @@ class Hindsight:
             is_counted,
             built.second_choices(),
             float(products["newest_share"].iloc[0]),
-            *_range_of(built, scored),
+            _doubts(built, lost[:, period.scored].sum(axis=1)),
         )
 
     def without_estimates(self) -> "Hindsight":
         none, pairs = 0 * self.lost, sparse.csr_array(self.second_choices.shape)
-        return replace(
-            self, lost=none, switched=none, recaptured=none, second_choices=pairs, low=1, high=1
-        )
+        sure = replace(self, second_choices=pairs, doubts=0 * self.doubts)
+        return replace(sure, lost=none, switched=none, recaptured=none)
+
+    def ends(self, rows: Array | slice = slice(None)) -> tuple[float, float]:
+        """The range of what these products lost, as multiples of it."""
+        own = self.doubts.iloc[rows].sum()
+        if not own["lost"]:
+            return 1.0, 1.0
+        margin = 1.96 * np.sqrt(own["variance"] + own["shared_sd"] ** 2)
+        below, above = ((own[side] + margin) / own["lost"] for side in ("below", "above"))
+        return max(1 - below, 0.0), 1 + above
 
     def drawn(self, times: float = 1.0, seed: int = 0) -> tuple[Shoppers, Array]:
         """Whole shoppers, and those of them whom the shop lost, if stock-outs cost so many `times`
@@ -191,17 +197,17 @@ def _over_days(sold: Array, period: Period, is_counted: Array) -> Array:
     return np.hstack(pieces)
 
 
-def _range_of(built: Reader, lost: pd.Series) -> tuple[float, float]:
-    """From each group's range for its whole history. Groups' own errors partly cancel, and count
-    for more in a part of it. Shared errors add up, and so do the ends of guesses."""
+def _doubts(built: Reader, lost: Array) -> pd.DataFrame:
+    """Each product's part of its group's doubt, which is of the whole history. A group's own error
+    counts for more in a part of it. A guess's range is no deviation, so its ends are kept."""
     groups = built.frame("from intermediate.int_shelves where split = 'full' and lost > 0")
-    part = (groups["group_id"].map(lost).fillna(0) / groups["lost"]).clip(upper=1)
-    if not (total := (part * groups["lost"]).sum()):
-        return 1.0, 1.0
-    is_guess = groups["confidence"] == "guess"
-    own = (part * groups["own_sd"] ** 2)[~is_guess].sum()
-    margin = 1.96 * np.sqrt(own + (part * groups["shared_sd"])[~is_guess].sum() ** 2)
-    low, high = (
-        (part * (groups[end] - groups["lost"]))[is_guess].sum() for end in ("lost_low", "lost_high")
-    )
-    return max(1 + (low - margin) / total, 0.0), 1 + (high + margin) / total
+    own = groups.set_index("group_id").reindex(built.labels["group_id"]).reset_index()
+    part, is_guess = (lost / own["lost"]).clip(upper=1), own["confidence"] == "guess"
+    doubts = {
+        "lost": lost,
+        "variance": part * own["own_sd"] ** 2 * ~is_guess,
+        "shared_sd": part * own["shared_sd"] * ~is_guess,
+        "below": part * (own["lost"] - own["lost_low"]) * is_guess,
+        "above": part * (own["lost_high"] - own["lost"]) * is_guess,
+    }
+    return pd.DataFrame(doubts).astype(float).fillna(0)

@@ -133,7 +133,7 @@ def _trading(now: Reader, then: Reader, period: Period) -> Array:
         7,
         1 / slots_per_bin,
     )
-    return is_open * by_weekday[:, period.dates.dayofweek]
+    return is_open * by_weekday[:, period.dates.day_of_week]
 
 
 def _opening(supply: Supply, forecasts: Forecasts) -> Array:

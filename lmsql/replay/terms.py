@@ -137,7 +137,7 @@ def schedule(
     """`Supply.due` and `next_due`. An order that would come after the last day is not made."""
     lead = np.ceil(products["usual_lead_days"].to_numpy(float)).astype(int)[:, None]
     days = np.arange(period.end + lead.max() + int(review_days) + _LONGEST_WAIT)
-    weekdays = (period.dates[0].dayofweek + days) % 7
+    weekdays = (period.dates[0].day_of_week + days) % 7
 
     def on_weekdays(column: str, otherwise: Array | bool) -> Array:
         masks = [
