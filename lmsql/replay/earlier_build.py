@@ -13,7 +13,6 @@ from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import duckdb
 from duckdb import DuckDBPyConnection
 
 from lmsql.errors import DataError
@@ -82,8 +81,8 @@ def built_before(
 
 def _copy_sources(built: DuckDBPyConnection, earlier: Project, at: datetime) -> None:
     names = built.sql("""
-        select table_name from duckdb_tables()
-        where database_name = current_database() and schema_name = 'sources'
+        select table_name from information_schema.tables
+        where table_catalog = current_database() and table_schema = 'sources'
             and (starts_with(table_name, 'loaded_') or table_name = 'source_files')
     """).fetchall()
     options = earlier.target.config_options
@@ -91,7 +90,5 @@ def _copy_sources(built: DuckDBPyConnection, earlier: Project, at: datetime) -> 
         new.execute("create schema sources")
         for (name,) in names:
             table, moment = identifier("sources", name), f"timestamp {literal(str(at))}"
-            rows: duckdb.DuckDBPyRelation = built.sql(
-                _AS_KNOWN.get(name, "from {table}").format(table=table, at=moment)
-            )
+            rows = built.sql(_AS_KNOWN.get(name, "from {table}").format(table=table, at=moment))
             new.from_arrow(rows.to_arrow_reader()).create(table)

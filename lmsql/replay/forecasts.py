@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
+from scipy import sparse
 from scipy.special import gammaincc
 
 from lmsql.compute.arrays import Array, ratio
@@ -66,7 +67,12 @@ class Forecasts:
     """Made afresh for the first order in each bin, from the whole bins before it."""
 
     def __init__(
-        self, earlier: Reader, built: DuckDBPyConnection, period: Period, trading: Array
+        self,
+        earlier: Reader,
+        built: DuckDBPyConnection,
+        period: Period,
+        trading: Array,
+        second_choices: sparse.csr_array,
     ) -> None:
         """`trading` is products × days: each day's trading time, where a usual bin has 1."""
         session = earlier.connection
@@ -82,7 +88,7 @@ class Forecasts:
             for chunk in longer.chunks()
             if (shop := longer.shop(chunk, list(lessons.columns.values())))
         ]
-        self._second_choices = earlier.second_choices()
+        self._second_choices = second_choices
         self._is_counted = earlier.labels["is_counted"].to_numpy(bool)
         self._exposure = period.by_bin(trading)
         self._rates = np.zeros((4, *self._exposure.shape))

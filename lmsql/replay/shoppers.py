@@ -81,7 +81,9 @@ class Hindsight:
     """In what each product lost in the days scored."""
 
     @classmethod
-    def read(cls, built: Reader, period: Period, trading: Array) -> "Hindsight":
+    def read(
+        cls, built: Reader, period: Period, trading: Array, second_choices: sparse.csr_array
+    ) -> "Hindsight":
         """`trading` is each day's share of its bin."""
         products, end, first_slot = built.labels, period.end, period.slots[0]
         slot_of, bin_of = period.slots - first_slot, period.bin_of
@@ -126,7 +128,7 @@ class Hindsight:
             np.where(np.isnan(price), products["price"].to_numpy(float)[:, None], price),
             groups,
             is_counted,
-            built.second_choices(),
+            second_choices,
             float(products["newest_share"].iloc[0]),
             _doubts(built, lost[:, period.scored].sum(axis=1)),
         )

@@ -54,10 +54,9 @@ class Stage:
         now, then = Reader(built, products), Reader(earlier, products)
         trading = _trading(now, then, period)
         supply = Supply.read(now, period, trading > 0, review_days)
-        forecasts, hindsight = (
-            Forecasts(then, built, period, trading),
-            Hindsight.read(now, period, trading),
-        )
+        pairs = then.second_choices()  # by the last build's, later sales would move the shelf
+        forecasts = Forecasts(then, built, period, trading, pairs)
+        hindsight = Hindsight.read(now, period, trading, pairs)
         [(sold,)] = built.sql(
             "select sum(units + bulk_units) from intermediate.int_slot_sales "
             f"where slot >= {period.slots[period.first]} and slot < {period.slots[period.end]}"
