@@ -37,22 +37,12 @@ class WeeklyShop:
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self._folder)
 
-    def build(
-        self, tool: Tool = OURS, solver: str = "search", afresh: bool = False, scheduler: str = ""
-    ) -> TimedBuild:
-        """A tool's second build starts from the warehouse of its first, unless `afresh`."""
-        project = self._folder / tool.name
-        if afresh:
-            shutil.rmtree(project)
+    def build(self, tool: Tool = OURS) -> TimedBuild:
+        """A tool's second build starts from the warehouse of its first."""
+        project, offers = self._folder / tool.name, self._folder / "offers.parquet"
         if not project.exists():
-            offers = self._folder / "offers.parquet"
             tool.init(project, "--transactions", self._transactions, "--offers", offers)
-        if scheduler:
-            profile = project / "profiles.yml"
-            profile.write_text(
-                profile.read_text().replace("workers: auto", f"scheduler: {scheduler}")
-            )
-        return tool.build(project, solver=solver)
+        return tool.build(project, solver="search")
 
 
 def groups_fitted(built: TimedBuild) -> int:
