@@ -54,3 +54,15 @@ def test_names_stay_text_and_overstock_is_listed(visit, supplied):
     assert download(page, "chosen")[0]["name"] == f"'{ODD}"
     click(page, "#tabs", "Overstock")
     assert "South is short of it" in cells(page, "overstock")[0][0]
+
+
+def test_a_category_narrows_an_orders_lines_but_not_its_download(visit, make_report):
+    statements = """
+        create table marts.lm_purchase_orders as
+        select 's1' as store, 'ready' as status, 3 as lines, null::timestamp as order_at
+    """
+    page = visit(make_report(statements), "#view=orders&category=Tea")
+    card_of(page, "No supplier")
+    assert [row[0] for row in cells(page, "chosen")] == ["Green", "Black"]
+    assert "3 lines, 84 units" in text(page, "#chosen > summary")
+    assert [line["product_id"] for line in download(page, "chosen")] == ["dark", "green", "black"]
