@@ -30,7 +30,7 @@ _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "12
 _WORKERS = 2
 _FAULTS = (psutil.Process.kill, psutil.Process.suspend)
 _CPU_BEFORE_A_FAULT = 1.5
-_GROUPS_WITH_FAULTS = 625  # five families, of which three are the sample
+_GROUPS_WITH_FAULTS = 625  # enough to leave a family out of the part that learns
 _STORES, _PRODUCTS, _MANY_WORKERS = 1_000, 30_000, 256
 
 
