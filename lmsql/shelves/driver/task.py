@@ -144,7 +144,7 @@ class FamilyTask(_ShelfTask[Estimated]):
         return replace(super().only(sets), catalogue=catalogue, lessons=self.lessons.of(keys))
 
     def _work(self, failures: Failures) -> list[Estimated]:
-        records, found = dict(each_group(self.records)), {}
+        records, found = dict(each_group(self.records)), dict[int, Findings]()
         known = self.lessons.beliefs
         beliefs = dict(zip(known.group.tolist(), known.values, strict=True))
         firsts: dict[int, FirstFit] = {}
