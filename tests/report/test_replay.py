@@ -7,7 +7,8 @@ REPLAYED = """
     from (values
         (5, 'figure', 'Stock: $9 less.'), (4, 'verdict', 'Better than the textbook.'),
         (1, 'heading', 'A replay of 91 days.'), (2, 'verdict', 'Worse than <b>you</b> did.'),
-        (3, 'figure', 'Sales: $40 less.'), (6, 'caveat', 'It could flatter us.')
+        (3, 'figure', 'Sales: $40 less.'), (6, 'caveat', 'It could flatter us.'),
+        (7, 'curve', 'At service_level 0.8: 6%.'), (8, 'curve', 'Ordered for profit: 1 product.')
     ) as lines(position, kind, message);
 
     create table marts.lm_replay_curve as
@@ -37,6 +38,7 @@ def test_each_verdict_has_its_figures_and_the_curve_its_levels(visit, make_repor
     assert text(page, "#verdict-0") == "Worse than <b>you</b> did. Sales: $40 less."
     assert text(page, "#verdict-1") == "Better than the textbook. Stock: $9 less."
     assert "It could flatter us." in text(page, "#replay-caveats")
+    assert text(page, "#levels").endswith("can be luck. Ordered for profit: 1 product.")
     assert not page.locator("#stale").count()
     assert cells(page, "levels") == [
         ["80%", "$300", "6%", "$120"],
@@ -62,8 +64,9 @@ def test_without_prices_it_counts_units_and_an_old_replay_says_so(visit, make_re
         insert into marts.lm_replay_lines values (0, 'stale', 'It is out of date.')
     """
     page = visit(make_report(REPLAYED + statements), "#view=replay")
+    assert cells(page, "levels")[0][3] == "60 units"
     page.set_viewport_size({"width": 360, "height": 700})
     assert text(page, "#stale") == "It is out of date."
-    assert cells(page, "levels")[0] == ["80%", "100 units", "6%", "60 units"]
+    assert cells(page, "levels")[0] == ["80%", "100 units", "6%"]
     page.locator("#curve canvas").wait_for()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -1,5 +1,5 @@
 // What our orders would have done in the last weeks. The sentences are those of lm_replay_lines, less
-// those on the curve, which is drawn.
+// those of single levels, which are drawn.
 
 const RULES = {
   lmsql: { name: "lmsql’s orders", colour: "sales" },
@@ -44,7 +44,7 @@ function levelsTable(points) {
     },
     { label: "Stock held", value: stock, format },
     field("Demand lost", "lost_share", percent),
-    either("Sales lost", "lost_value", "lost_sales", given("profit") ? "wide" : null),
+    either("Sales lost", "lost_value", "lost_sales", "wide"),
     levels.some(({ waste }) => waste > 0) && either("Waste", "waste_value", "waste", "wide"),
     given("profit") && field("Profit", "profit", money),
   ], levels);
@@ -90,7 +90,8 @@ async function replayView() {
         note("A higher level loses fewer sales, and holds more stock. Lower and further left is better. Set your choice as the var ",
           code("service_level"), ", such as 0.95 for 95%."),
         row("even", curveChart(points), html("div", { id: "levels" }, levelsTable(points),
-          note("Small differences between neighbouring levels can be luck.")))),
+          note("Small differences between neighbouring levels can be luck."),
+          said("curve").filter((text) => !text.startsWith("At service_level")).map((text) => note(text))))),
       products.length > 0 && card("replayed", "By product", replayedTable(products)),
     ],
   };
