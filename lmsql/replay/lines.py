@@ -96,11 +96,13 @@ def _caveats(results: Results, currency: str, sales_only: bool) -> Iterator[str]
     stage, worth, counted = results.stage, results.worth, results.is_counted
     if sales_only:
         yield (
-            "Demand is taken to be what really sold. So no sale can be won back from the shop, "
-            "and days on which it was out of stock look like days without shoppers."
+            "Demand is taken to be what really sold, which is the worst case for lmsql: no sale "
+            "can be won back, and the shop's stock-outs look like days without shoppers."
         )
+    elif not (lost := results.ledgers[ACTUAL]["lost_value"].sum()):
+        yield "No stock-out of the shop's own was found in these days, so demand is what it sold."
     else:
-        lost, unit = results.ledgers[ACTUAL]["lost_value"].sum(), worth.unit_of("sales")
+        unit = worth.unit_of("sales")
         middle, low, high = (
             _said(lost * times, unit, currency) for times in (1, *stage.hindsight.ends())
         )
