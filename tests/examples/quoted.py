@@ -19,8 +19,10 @@ import tempfile
 import textwrap
 from pathlib import Path
 
+from click.testing import CliRunner
+
 import lmsql
-from lmsql.testing import build_warehouse
+from lmsql.cli.main import main
 from tests.examples import benchmark_tables
 
 ROOT = Path(__file__).parents[2]
@@ -33,8 +35,13 @@ _BLOCK = re.compile(
 
 
 def build_sample(folder):
-    settings = {"currency": "USD", "solver": "search"}
-    return build_warehouse(ROOT, vars=settings, path=folder / "lmsql.duckdb")
+    """Built, and then replayed."""
+    project = folder / "sample"
+    settings = ["--project-dir", str(project), "--vars", "{currency: USD, solver: search}"]
+    for command in (["init", str(project)], ["build", *settings], ["replay", *settings]):
+        done = CliRunner().invoke(main, command, catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+    return project / "warehouse/lmsql.duckdb"
 
 
 def run_tutorial(folder):

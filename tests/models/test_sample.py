@@ -71,8 +71,7 @@ def test_the_manuals_queries_run(sample):
     lmsql.register(sample)
     manual = "\n".join(page.read_text() for page in quoted.PAGES)
     queries = quoted.QUERY.findall(manual) + re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
-    # The sample is not replayed, and the page's own model is for a project.
-    queries = [query for query in queries if "lm_replay" not in query and "{{" not in query]
+    queries = [query for query in queries if "{{" not in query]  # those are models
     assert len(queries) > 20
     for query in queries:
         sample.execute(query)
