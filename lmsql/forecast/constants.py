@@ -51,7 +51,7 @@ LAUNCH_ODDS = 1.0
 
 PLAUSIBLE_PACK = 12
 """The largest that is believed from under two bins, if all the shop's sales are multiples of it."""
-PURCHASES_IN_ONE_BIN = 5
+PURCHASES_IN_ONE_BIN = 25
 """Of weighed goods, while no second bin shows how much their sales vary."""
 
 # Slopes.

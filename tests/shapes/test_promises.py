@@ -20,6 +20,7 @@ HARD = {
     "a weekday by chance": 2343,
     "a season by chance": 10685,
     "one sale in a stub": 10090,
+    "one quarter of weighed goods": 10851,
     "packs that one bin cannot show": 11156,
     "rare goods that sold alike": 11692,
     "a lump is no jump": 11914,
