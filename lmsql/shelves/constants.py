@@ -193,6 +193,7 @@ LEAST_EVIDENCE = 0.3  # Σ sales × (missing share − its mean)², without whic
 LEAST_AFFINITY = 0.05  # of a proportional share: no pair is ruled out altogether
 KEPT_BY_SUBSTITUTES = 0.25  # the share of a close substitute's gain that would else have left
 MOST_SWITCHING = 0.98  # so that the odds of staying are finite
+MOST_ODDS_OF_STAYING = 4.0  # times the group's, for a product with no special substitute
 
 # --- The range about a loss, and its confidence ---
 

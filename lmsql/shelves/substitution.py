@@ -25,6 +25,7 @@ from lmsql.shelves.constants import (
     LEAST_AFFINITY,
     MOST_ALIKE,
     MOST_LISTED,
+    MOST_ODDS_OF_STAYING,
     MOST_PAIRED,
     MOST_SWITCHING,
     PAIR_VARIANCE,
@@ -237,12 +238,18 @@ def _with_best(label: Integers, rank: Floats, most: Integers) -> Integers:
 
 
 def _odds_that_give(rate: Floats, pull: Floats, usual: Floats, owner: Integers) -> Floats:
-    """The factor on a group's pulls, against 1 for leaving, at which `rate` of its buyers stay."""
-    factor = rate / (1 - rate)
+    """The factor on a group's pulls, against 1 for leaving, at which `rate` of its buyers stay.
+
+    Where one product is nearly all of the group, its buyers need a huge factor to stay at all.
+    The others' buyers must not get that, or every one of them would stay.
+    """
+    odds = rate / (1 - rate)
+    factor, most = odds, MOST_ODDS_OF_STAYING * odds / np.maximum(1 - usual, 1e-9)
     for _ in range(20):
-        stay = sums(owner, usual * factor * pull / (1 + factor * pull))[owner]
-        factor = np.minimum(factor * rate / (1 - rate) * (1 - stay) / (stay + 1e-12), 1e9)
-    return factor
+        own = np.minimum(factor, most) * pull
+        stay = sums(owner, usual * own / (1 + own))[owner]
+        factor = np.minimum(factor * odds * (1 - stay) / (stay + 1e-12), 1e9)
+    return np.minimum(factor, most)
 
 
 def _described(

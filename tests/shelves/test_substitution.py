@@ -75,6 +75,14 @@ def test_with_no_evidence_it_is_the_logit():
     assert not found.learnt.any()
 
 
+@pytest.mark.parametrize("sold", [0, 2])
+def test_beside_a_product_that_is_nearly_the_whole_group_half_still_leave(sold):
+    pairs = gather_pairs(cells_of(0, *steady([100, sold])))
+    [shares] = matrices(second_choices(pairs, np.array([0]), np.array([0.2])))
+    assert shares[1, 0] == pytest.approx(0.5, abs=0.01)  # four times the odds of 0.2
+    assert shares[0, 1] == pytest.approx(0.2, abs=0.02)
+
+
 def test_a_delisting_shows_who_gained_and_the_delisted_gain_nothing():
     sales, listed = steady([300, 200, 200, 300], periods=60)
     sales[30:], listed[30:, 0] = [0, 350, 200, 300], 0
