@@ -76,10 +76,8 @@ class Lmsql(_Planner):
         is_since = (books.sales[:, past] > 0)[:, ::-1].cumsum(axis=1)[:, ::-1] == 0
         days = (is_since & ((books.closing + books.waste)[:, past] > 0)).sum(axis=1)
         silence = days // supply["slot_days"] + supply["silence"] * is_since.all(axis=1)
-        pace = (supply[name] for name in ("sales", "span", "purchases"))
-        return (
-            probability_still_sold(*pace, silence, supply["slot_days"], supply["patience"]) >= 0.5
-        )
+        names = "sales", "span", "purchases", "slot_days", "patience"
+        return probability_still_sold(silence=silence, **{own: supply[own] for own in names}) >= 0.5
 
     def _settled(self, orders: Orders, terms: Terms, rows: Array) -> Array:
         quantity, given = orders.quantity, terms.table(len(rows))

@@ -1,6 +1,6 @@
 """Plays the rules, and adds up what each would have earned."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from lmsql.compute.arrays import Array, ratio
 from lmsql.replay import constants
-from lmsql.replay.loop import Books
+from lmsql.replay.loop import Books, Planner
 from lmsql.replay.planners import AtLevels, Placed, ToTheSameStock
 from lmsql.replay.stage import Stage
 
@@ -44,7 +44,7 @@ class Worth:
 
     @classmethod
     def of(cls, price: Array, cost: Array, units: Array) -> "Worth":
-        lacks_price, lacks_cost = np.isnan(price).any(axis=1), np.isnan(cost)
+        lacks_price, lacks_cost = np.isnan(price.sum(axis=1)), np.isnan(cost)
         units = units + 1e-9
         has_prices = bool(units[lacks_price].sum() <= units.sum() / 2)
         has_costs = has_prices and bool(units[lacks_cost | lacks_price].sum() <= units.sum() / 2)
@@ -186,7 +186,7 @@ class Results:
         levels = np.unique([*constants.CURVE_LEVELS, stage.service_level])
         rows, is_chosen = np.tile(sample, len(levels)), levels == stage.service_level
         trade, tables = self._shoppers.copies(sample, len(levels)).trade, []
-        planners = {
+        planners: dict[str, Planner] = {
             LMSQL: AtLevels(self._ours, levels),
             TEXTBOOK: replace(stage.textbook(), copies=(rows, levels.repeat(len(sample)))),
         }
@@ -233,13 +233,16 @@ class Results:
         waste = stage.held.vanished * np.isfinite(stage.supply.shelf_life)[:, None]
         return self.ledger(Books(stage.hindsight.sales, lost, waste, closing))
 
-    def _other_shoppers(self, times: tuple[float, float]) -> list[Ledgers]:
+    def _other_shoppers(self, times: tuple[float, float]) -> Sequence[Ledgers]:
         """Had stock-outs hidden as little as their range allows, and few switched; or as much."""
         stage, found = self.stage, []
         for seed, switching in enumerate((constants.LEAST_SWITCHING, 1)):
             shoppers, lost = stage.hindsight.drawn(times[seed], seed + 1)
             shoppers = replace(shoppers, second_choices=switching * shoppers.second_choices)
-            planners = {LMSQL: ToTheSameStock(self._ours), TEXTBOOK: stage.textbook()}
+            planners: dict[str, Planner] = {
+                LMSQL: ToTheSameStock(self._ours),
+                TEXTBOOK: stage.textbook(),
+            }
             played = {rule: stage.play(own, shoppers.trade) for rule, own in planners.items()}
             ledgers = {rule: self.ledger(books) for rule, books in played.items()}
             found.append(ledgers | {ACTUAL: self._actual(lost, stage.held.closing)})

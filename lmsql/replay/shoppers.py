@@ -157,8 +157,8 @@ class Hindsight:
         def uneven(values: Array) -> Array:
             """Each week keeps its total."""
             weeks = np.arange(values.shape[1]) // 7
-            sums = (sum_by(weeks, own.T).T for own in (values, values * luck))
-            return values * luck * ratio(*sums)[:, weeks]
+            even, drawn = (sum_by(weeks, own.T).T for own in (values, values * luck))
+            return values * luck * ratio(even, drawn)[:, weeks]
 
         # Far more than the estimate means stock-outs that nothing showed, on any day.
         unseen = max(times - 2, 0) * self.sales * self.lost.sum() / max(self.sales.sum(), 1)
