@@ -116,6 +116,8 @@ def _caveats(results: Results, currency: str, sales_only: bool) -> Iterator[str]
             "known. Add the source stock, with counts from the start of them to the end."
         )
     else:
+        if stage.supply["slot_days"][0] > 1 and not sales_only:
+            yield "From totals of a week or more, sales won back come out high: read the low end."
         yield "lmsql's deliveries all come in full and on time here, which the shop's may not have."
         if np.isfinite(stage.supply.shelf_life[counted]).any():
             yield (
