@@ -109,6 +109,8 @@ def stamp_query(connection: DuckDBPyConnection) -> str:
     runs = "from duckdb_tables() where (schema_name, table_name) = ('marts', 'lm_runs')"
     if connection.sql(runs).fetchall():
         parts.append("select arg_max(invocation_id, run_number) from marts.lm_runs")
+    else:  # the first whole build will make it
+        parts.append(f"select count(*) {runs}")
     return f"concat_ws(' ', {', '.join(f'({part})' for part in parts)})"
 
 
