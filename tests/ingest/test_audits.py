@@ -126,6 +126,12 @@ def test_a_last_total_that_is_not_complete_says_where_it_stops(tmp_path, period,
     assert "is not complete" in reading.warnings[0]
 
 
+def test_a_count_at_midnight_does_not_make_a_slow_day_a_short_one(tmp_path):
+    slow = pd.concat([BEFORE, LAST.assign(Qty=(0.8 * LAST.Qty).round())])
+    stock = counts(TODAY - pd.Timedelta(minutes=1))
+    assert notes(morning(tmp_path, transactions=slow, stock=stock), "partial") == []
+
+
 def test_sales_that_end_long_before_the_count_put_a_caveat_on_every_order(tmp_path):
     reading = morning(tmp_path, transactions=between(DAYS, 999, 31), stock=counts())
     assert [group for group, *_ in notes(reading, "stale")] == ["North", "South"]

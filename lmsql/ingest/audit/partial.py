@@ -30,7 +30,9 @@ def partial_period(shop: Shop) -> Iterator[Note]:
     passed = (counted_at - span.last_start) / length if counted_at else 0
     is_nearer = share < min((1 + passed) / 2, earlier[len(earlier) // 10])
     days = (span.last_start.date() + timedelta(days=n) for n in range(span.period_days))
-    if counted_at and 0 < passed < 1 and is_nearer and share > passed - constants.SHARE_LEEWAY:
+    hour = timedelta(hours=1)
+    is_within = 0 < passed < 1 - hour / length  # a count in the last hour closes the period
+    if counted_at and is_within and is_nearer and share > passed - constants.SHARE_LEEWAY:
         until, reason = counted_at, "when the stock was counted"
     elif (
         share < min(constants.SHORT_SHARE, constants.SHORT_OF_LOWEST * earlier[0])
@@ -38,7 +40,6 @@ def partial_period(shop: Shop) -> Iterator[Note]:
         and not any(shop.is_closed("", day) for day in days)
         and _is_in_most_products(shop, before)
     ):
-        hour = timedelta(hours=1)
         until = span.last_start + hour * max(1, round(share * (length / hour)))
         reason = "to judge by that share"
     else:
