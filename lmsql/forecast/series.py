@@ -204,6 +204,7 @@ class Series:
         marks = np.sqrt(np.arange(self.exposure.shape[1]) + 2)
         given = self.sales, self.exposure, self.demand, self.log_price
         keys = [(own * marks[: own.shape[1]]).sum(axis=1).astype(np.float32) for own in given]
+        keys.append((self.sales * np.sin(marks[: self.origin])).sum(axis=1))  # as 2√8 = 4√2
         for codes in (self.group, self.product, self.category) * 2:
             # Ranks add up alike in any order. Squares keep 1 + 4 apart from 2 + 3.
             ranks = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()

@@ -23,6 +23,7 @@ HARD = {
     "one quarter of weighed goods": 10851,
     "packs that one bin cannot show": 11156,
     "rare goods that sold alike": 11692,
+    "unlike sales with one weighted sum": 11766,
     "a lump is no jump": 11914,
     "a lump in December is no rush": 10393,
     "three late sales where nothing is launched": 10300,
