@@ -272,11 +272,11 @@ KILL = """
     from lmsql.workflow.run import materialize
     from lmsql.workflow.run import runner
     original = {function}
-    def die(*args):
+    def die(*args, **keywords):
         if not ({only}):
-            return original(*args)
+            return original(*args, **keywords)
         if {after}:
-            original(*args)
+            original(*args, **keywords)
         os.kill(os.getpid(), 9)
     {function} = die
 """
