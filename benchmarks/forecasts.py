@@ -31,7 +31,7 @@ _ROW = [*KEYS, "sold_at"]
 _WEEKS_AHEAD = 8
 _STEPS = "fit_backtests fit_forecasts lm_forecast lm_forecast_method"
 _INPUTS = """int_past_bins int_future_offers int_backtest_bins int_backtest_future fit_origins
-    int_run int_second_choices int_group_labels int_fit_options int_override_days"""
+    int_run int_second_choices int_group_labels int_fit_options int_override_days int_comebacks"""
 
 
 def run(settings: Settings) -> list[Table]:
