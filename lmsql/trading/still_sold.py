@@ -23,7 +23,7 @@ def probability_still_sold(
     `patience` is w, in days."""
     # The last sale only marks where the silence begins, and one sale alone shows no pace at all.
     share = (sales - 0.5) / span
-    rate = np.where(share < 0.5, -np.log1p(-share.clip(max=0.5)), share * purchases.clip(1))
+    rate = np.maximum(-np.log1p(-share), share * purchases * (share >= 0.5))
     shape = 1 / (1 / (sales - 0.5) + constants.RATE_DRIFT**2)
     chance = (1 + rate * silence / shape) ** -shape
 

@@ -51,6 +51,10 @@ def sales():
             totals("range", "slow", np.arange(5, TODAY - 60, 25), 1, 5.0),
             *(steady("outage", name, TODAY - 45) for name in ("counted out", "on order")),
             *(steady("fashion", f"style {n}", 7 * n + 40, 7 * n) for n in range(21)),
+            *(steady("returns", f"back {n}", 7 * n + 14) for n in range(6)),
+            *(steady("returns", f"back {n}", start=7 * n + 14 + 70) for n in range(6)),
+            steady("returns", "away", TODAY - 45),
+            totals("returns", "lull", np.arange(0, TODAY - 48, 2), 1, 5.0),
             steady("alone", "counted out", TODAY - 45),
             steady("onorder", "late"),
             steady("festival", "beer"),
@@ -84,6 +88,7 @@ def sources():
         ("range", "silent", MONDAY - 14, None, True, 5),
         ("ended", "seasonal", TODAY + 2, None, True, 5),
         ("range", "discontinued", 0, None, True, 5),
+        ("returns", "lull", 0, None, True, 5),
         ("ended", "gone", TODAY - 10, None, False, None),
         ("ended", "gone until 2030", TODAY - 10, 2200, False, None),
         ("ended", "tomorrow", TODAY + 1, None, False, None),
@@ -243,7 +248,24 @@ def test_a_product_that_only_looks_ended_keeps_a_small_forecast_and_moves_no_oth
     assert list(silent.expected_sales) == pytest.approx(list(70 * silent.comeback_chance), rel=0.02)
     assert (silent.sales_low == 0).all() and (silent.sales_sd > 2 * silent.expected_sales).all()
     staple = forecast[forecast.product_id == "range staple"]
-    assert list(staple.expected_sales) == pytest.approx([70] * 8, rel=0.05)
+    # Its sales are a little lower, as the product with the status active comes back beside it.
+    assert list(staple.expected_demand) == pytest.approx([70] * 8, rel=0.005)
+
+
+def test_the_chance_of_a_comeback_follows_how_often_others_came_back(shop):
+    chance = shop.value(
+        "select max(comeback_chance) from marts.lm_forecast where product_id = 'away'"
+    )
+    # Beyond their first 16 days, six silences ended after 54 more each, and this has run for 29.
+    assert chance == pytest.approx(1 - np.exp(-6 / (6 * 54 + 29) * 7 * 7.5), rel=0.1)
+
+
+def test_a_silence_that_may_be_luck_lowers_the_forecast_under_a_price_list_too(shop, rows):
+    assert rows.state["returns", "lull"] in ("selling", "unclear")
+    weekly = shop.value(
+        "select avg(expected_sales) from marts.lm_forecast where product_id = 'lull'"
+    )
+    assert 0 < weekly < 0.6 * 3.5
 
 
 def test_a_range_that_rotates_is_not_swollen_by_its_dead_products(shop):

@@ -24,3 +24,7 @@ def test_it_only_falls_as_a_silence_goes_on():
     span = np.where(sales > 1, sales * random.integers(1, 40, (300, 1)), 1)
     found = probability(np.arange(400), sales, span, random.uniform(0.2, 30, (300, 1)))
     assert (found[:, 0] == 1).all() and (found > 0).all() and (np.diff(found) <= 1e-12).all()
+
+
+def test_a_sale_in_every_slot_shows_a_pace_however_few_the_purchases_seem():
+    assert probability(31, sales=9, span=9, slot_days=7) < 0.2

@@ -16,8 +16,7 @@ offers as (
         bool_or(not available and not is_ending and from_position <= end_position and to_position >= end_position) as is_logged_out,
         bool_or(available and from_position <= end_position and to_position >= end_position) as is_offered,
         bool_or(available and to_position > end_position) as will_be_offered,
-        min(starts_at) filter (available) as first_offered_at,
-        max(ends_at) as offers_until
+        min(starts_at) filter (available) as first_offered_at
     from {{ ref('int_offer_spells') }}
     inner join groups using (group_key)
     where not is_competitor and starts_at < ends_at
@@ -118,8 +117,7 @@ select
         when state = 'launch' then if(is_newly_offered and not has_sales, null, 'unlisted')
         when state = 'ended' and decided_by <> 'offer' then 'unlisted'
         when state = 'out_of_stock' and is_on_order then 'awaited'
-        when state in ('selling', 'unclear') and by_sales >= 0.5 and silent_from < last_at - {{ patience }}
-            and coalesce(offers_until <= silent_from, true) then 'in_range'
+        when state in ('selling', 'unclear') and by_sales >= 0.5 and silent_from <= cutoff_at - {{ patience }} then 'in_range'
     end as silence_state,
     silent_from,
     horizon_at as silent_to

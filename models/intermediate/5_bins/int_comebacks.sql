@@ -8,43 +8,68 @@ with groups as (
     select * from {{ ref('int_groups') }} where split = 'full'
 ),
 
+families as (
+    select group_key, family from groups inner join {{ ref('int_group_labels') }} using (group_id)
+),
+
 ended as (
     select * from {{ ref('int_range') }} semi join groups using (group_key) where state = 'ended'
 ),
 
-open_bins as (
-    select group_key, bin_number, row_number() over (partition by group_key order by bin_number) as place
-    from {{ ref('int_group_bins') }}
-    semi join (select group_key from ended where decided_by = 'sales') using (group_key)
-    where exposure > 0 and not is_future
+ended_by_silence as (
+    select
+        family,
+        ended.*,
+        -- Silences are compared from about half this one's length. Rounding lets many products share the sums.
+        2 ^ (floor(2 * log2(greatest(silent_days, 1))) / 2 - 1) as from_days
+    from ended
+    inner join families using (group_key)
+    where decided_by = 'sales'
 ),
 
-came_back as (
-    select group_key, choice_key
+open_bins as (
+    select
+        family,
+        group_key,
+        bin_number,
+        row_number() over (partition by group_key order by bin_number) as place,
+        count(*) over (partition by group_key) as places
+    from {{ ref('int_group_bins') }}
+    inner join families using (group_key)
+    where exposure > 0 and not is_future and family in (select family from ended_by_silence)
+),
+
+-- Every silence in those families that is too long to be luck, whether it is over or not.
+silences as (
+    select
+        family,
+        lead(place) over (own order by place) is not null as is_over,
+        coalesce(lead(place) over (own order by place), places + 1) - place - 1 as bins
     from {{ ref('int_shelf_bins') }}
     inner join open_bins using (group_key, bin_number)
-    group by all
-    having (max(place) - min(place) + 1 - count(*)) * {{ bin.hours / 24 }} >= 7
+    where sales > 0
+    window own as (partition by choice_key)
+    qualify bins * (count(*) over own - 0.5) / (max(place) over own - min(place) over own + 1) >= 3
 ),
 
--- The odds of a pause follow the group's own record: how many of its products have come back, and how many have not.
 records as (
-    select group_key, (1 + coalesce(any_value(pauses), 0)) / (1 + sum(1 - probability)) as times_usual
-    from ended
-    left join (select group_key, count(*) as pauses from came_back group by all) using (group_key)
-    group by group_key
+    select family, from_days, count_if(is_over) as comebacks, fsum(bins * {{ bin.hours / 24 }} - from_days) as days
+    from (select distinct family, from_days from ended_by_silence)
+    inner join silences using (family)
+    where bins * {{ bin.hours / 24 }} > from_days
+    group by all
 ),
 
+-- The family's record, and one more silence like this one that ends as lmsql/trading/still_sold.py supposes.
 silent as (
     select
         group_key,
         choice_key,
         last_sold_at,
-        greatest(silent_days, 1) as silent_days,
-        least(probability * times_usual / (probability * times_usual + 1 - probability), 0.5) as pause_chance
-    from ended
-    inner join records using (group_key)
-    where decided_by = 'sales' and pause_chance >= 0.01
+        (coalesce(comebacks, 0) + 2 * probability) / (coalesce(days, 0) + greatest(silent_days, 1)) as daily_chance
+    from ended_by_silence
+    left join records using (family, from_days)
+    where 28 * daily_chance >= 0.01
 ),
 
 past as (
@@ -65,7 +90,6 @@ paces as (
     group by choice_key
 ),
 
--- Of the pauses that have lasted d days, (d / (d + t))² last t more: see lmsql/trading/still_sold.py.
 bins as (
     select
         choice_key,
@@ -75,7 +99,7 @@ bins as (
         bin_number - history_bins + 1 as lead,
         if(has_price, last_price, null) as price,
         is_counted,
-        pause_chance * (1 - (silent_days / (silent_days + lead * {{ bin.hours / 24 }})) ^ 2) as chance,
+        1 - exp(-daily_chance * (lead - 0.5) * {{ bin.hours / 24 }}) as chance,
         rate * exposure as if_back,
         chance * if_back as expected,
         chance * scatter * exposure as passing_variance,
