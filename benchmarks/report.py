@@ -86,8 +86,9 @@ def _measure(browser: Browser, project: Path, top: int) -> list[Any]:
     path = (project / "target" / "report.html").resolve()
     page = browser.new_page()
     page.set_default_timeout(120_000)
-    steps = (partial(_open, path=path), _filter, _product)
-    times = [_cpu_timed(step, page)[1] for step in steps]
+    times = [_cpu_timed(step, page)[1] for step in (partial(_open, path=path), _filter)]
+    _open(page, path)  # only the costliest products over all dates have a calendar
+    times.append(_cpu_timed(_product, page)[1])
     page.close()
     return [seconds, peak, path.stat().st_size / 1e6, *times]
 

@@ -61,18 +61,26 @@ def _ranked(settings: Settings) -> Table:
 
 def _built(folder: Path, histories: Sequence[History], brands: bool) -> list[Array]:
     sources = exports(histories, "log")
+    ids = {one.range.group_id: _store_first(one.range.group_id) for one in histories}
+    sources = {name: own.assign(group_id=own["group_id"].map(ids)) for name, own in sources.items()}
     if brands:
         sources["products"] = pd.concat([one.products() for one in histories]).drop_duplicates()
     built = build_from(folder, LMSQL, sources, "+lm_substitution", solver="search")
     rows = built.query("from marts.lm_substitution").groupby("group_id")
     matrices = []
     for history in histories:
-        own, products = rows.get_group(history.range.group_id), pd.Index(history.range.products)
+        own = rows.get_group(ids[history.range.group_id])
+        products = pd.Index(history.range.products)
         shares = np.zeros((len(products), len(products) + 1))
         cells = (products.get_indexer(own[column]) for column in ("product_id", "to_product_id"))
         shares[tuple(cells)] = own["share"]  # buying nothing is not found, so it comes last
         matrices.append(shares)
     return matrices
+
+
+def _store_first(group_id: str) -> str:
+    """A project reads an id in two parts as store / category, and pools a category's stores."""
+    return " / ".join(group_id.split(" / ")[::-1])
 
 
 def _in_proportion(history: History, found: Array) -> Array:

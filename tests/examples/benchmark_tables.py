@@ -48,6 +48,20 @@ def _orders():
         f"{-_numbers(loop['Against it']).mean():.0f}% less stock on average than the textbook "
         f"rule, for the same lost sales. Service is within {off:.1f} points of the level asked",
     )
+    contest = _table("order_contest", "Cost of eight weeks").set_index("First week")
+    yield (
+        "[The VN2 ordering contest](order_contest), on eight earlier windows of its data, which "
+        "were also used in tuning",
+        f"{-_numbers(contest['lmsql in whole builds'].tail(1)).item():.0f}% less cost than the "
+        "organiser's benchmark",
+    )
+    replays = _table("replay", "The gain over what the shop did")
+    errors = _numbers(replays["Sales: error"])
+    yield (
+        "[A replay's](replay) sales won back, against the truth",
+        f"{_span((1 + errors / 100).astype(str), 1)} times the true gain, the highest from weekly "
+        f"totals. The ranges hold the truth in {_span(replays['Sales: held'])}% of shops",
+    )
     samples = _table("order_service", "Cycles served").drop(columns="Sample").stack()
     yield (
         "[Order levels of slow sellers](order_service), asked for 95% service",
