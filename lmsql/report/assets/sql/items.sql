@@ -57,9 +57,13 @@ numbered as (
 
 select
     *,
-    n_bins is not null and group_number < $top and sum(
-        if(group_number < $top, least(n_bins, $most_points) + 2 * coalesce(n_stockouts, 0), 0)
-    ) over (order by item_number) <= $item_points as has_detail,
+    n_bins is not null and (
+        group_number < $top and sum(
+            if(group_number < $top, least(n_bins, $most_points) + 2 * coalesce(n_stockouts, 0), 0)
+        ) over (order by item_number) <= $item_points
+        -- Where the shop's whole loss is a guess, the overview lists these first.
+        or row_number() over (order by takings desc nulls last, sales desc nulls last, item_number) <= least($top // 10, 20)
+    ) as has_detail,
     -- The page filters by store and category, so a group's items of one category go together.
     min(item_number) over (partition by group_number, category) as first_of_category
 from numbered;
