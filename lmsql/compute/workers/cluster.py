@@ -129,7 +129,7 @@ class ClusterWorkers:
             worker.write(given, task)
         place = {"workers": sound, "allow_other_workers": True} if (sound := self._sound) else {}
         remote = self._client.submit(_run, given, estimator_version(), pure=False, **place)
-        self._keys[outcome] = remote.key
+        self._keys[outcome] = str(remote.key)
         remote.add_done_callback(partial(self._relay, task, given, outcome, patience))
 
     def _relay(
