@@ -17,7 +17,7 @@ from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import jinja2
-import pytz  # type: ignore[import-untyped]
+import pytz  # type: ignore[import-untyped, unused-ignore]
 import yaml
 from jinja2 import nodes
 from jinja2.ext import Extension
